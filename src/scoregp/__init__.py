@@ -1,0 +1,58 @@
+"""Exact-model maximum likelihood for Gaussian processes on gappy grids and scattered sites."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from scoregp import ozone
+    from scoregp._errors import ConvergenceWarning, InputError
+    from scoregp._fit import fit
+    from scoregp._io import read, write
+    from scoregp._models.matern import Matern
+    from scoregp._models.power_law import PowerLaw
+    from scoregp._results.fit import Fit, Prediction, load
+    from scoregp._simulate import simulate
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ConvergenceWarning",
+    "Fit",
+    "InputError",
+    "Matern",
+    "PowerLaw",
+    "Prediction",
+    "fit",
+    "load",
+    "ozone",
+    "read",
+    "simulate",
+    "write",
+]
+
+# Names load on first use, so that `scoregp --help` does not wait for Numba.
+_HOMES = {
+    "ConvergenceWarning": "_errors",
+    "Fit": "_results.fit",
+    "InputError": "_errors",
+    "Matern": "_models.matern",
+    "PowerLaw": "_models.power_law",
+    "Prediction": "_results.fit",
+    "fit": "_fit",
+    "load": "_results.fit",
+    "read": "_io",
+    "simulate": "_simulate",
+    "write": "_io",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "ozone":
+        return import_module("scoregp.ozone")
+    if name in _HOMES:
+        return getattr(import_module(f"scoregp.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'scoregp' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)
