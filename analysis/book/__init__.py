@@ -1,0 +1,1 @@
+"""Assemble the book's source from book/ and the experiments' reports."""

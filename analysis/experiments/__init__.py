@@ -1,0 +1,1 @@
+"""One folder for each experiment. book/contributing.md tells how to add one."""

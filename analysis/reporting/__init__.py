@@ -1,0 +1,1 @@
+"""What an experiment's report.py works with: the page, claims and the figure style."""

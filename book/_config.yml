@@ -1,0 +1,24 @@
+title: scoregp
+author: The scoregp developers
+copyright: "2026"
+only_build_toc_files: true
+
+execute:
+  execute_notebooks: "off" # the workflow has run them
+
+parse:
+  myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath]
+
+sphinx:
+  recursive_update: true
+  extra_extensions:
+    - sphinx.ext.autodoc
+    - sphinx.ext.napoleon
+    - sphinx-mathjax-offline
+  config:
+    autodoc_member_order: bysource
+    autodoc_typehints: description
+    html_context: {default_mode: light} # the figures have white backgrounds
+    html_show_search_summary: false # summaries are fetched, which a page on disk may not do
+    html_theme_options: {use_download_button: false}
+    myst_heading_anchors: 3

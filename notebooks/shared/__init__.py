@@ -1,0 +1,1 @@
+"""Code that several notebooks use. A job reruns when a module that it imports changes."""
