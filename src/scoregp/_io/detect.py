@@ -1,0 +1,75 @@
+"""Tell a file's format from its first bytes; names are not to be trusted."""
+
+import re
+from enum import StrEnum
+from pathlib import Path
+
+from scoregp._errors import InputError
+from scoregp._io.text import unicode_encoding
+
+
+class Format(StrEnum):
+    """Each value completes the sentence "The file is ..."."""
+
+    NETCDF = "classic netCDF"
+    HDF5 = "netCDF-4 or HDF5"
+    TIFF = "a TIFF image"
+    NUMPY = "a NumPy array"
+    ZIP = "a zip archive"
+    ESRI = "an ESRI ASCII grid"
+    OZONE_TEXT = "a daily ozone map in text"
+    TEXT = "plain text"
+    EMPTY = "empty"
+    WEB_PAGE = "a web page"
+    MARKUP = "XML or JSON"
+    COMPRESSED = "compressed"
+    SPREADSHEET = "a spreadsheet"
+    BINARY = "in an unknown binary format"
+
+
+_SIGNATURES = {
+    Format.NETCDF: rb"CDF[\x01\x02\x05]",
+    Format.HDF5: rb"\x89HDF\r\n",
+    Format.TIFF: rb"II[*+]\x00|MM\x00[*+]",
+    Format.NUMPY: rb"\x93NUMPY",
+    Format.SPREADSHEET: rb"(?s)\xd0\xcf\x11\xe0|PK\x03\x04.{26}(\[Cont|_rels|docProps|xl/|mime)",
+    Format.ZIP: rb"PK\x03\x04",
+    Format.COMPRESSED: rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd",
+}
+_OPENINGS = {
+    Format.EMPTY: r"\s*\Z",
+    Format.BINARY: r"(?s).*[\x00-\x08]",
+    Format.WEB_PAGE: r"(?s)\s*(?=<).*<(!doctype html|html|head|body)\b|HTTP Basic: Access denied",
+    Format.MARKUP: r"\s*(<\?xml|\{\s*\"|\[\s*[\[{])",
+    Format.OZONE_TEXT: r"(?s)\s*Day:\s*\d+\s+[a-z]{3}|.*\n\s*Longitudes:\s*\d+ bins",
+    Format.ESRI: r"(?ms)(?=.*^[ \t]*ncols\s+\d)(?=.*^[ \t]*nrows\s+\d)",
+}
+_REMEDIES = {
+    Format.EMPTY: "If a download or a copy failed, repeat it.",
+    Format.WEB_PAGE: "It is probably a login page saved in place of the data: log in, and "
+    "download the file again.",
+    Format.COMPRESSED: "Unpack it first.",
+    Format.ZIP: "Unpack it first.",
+    Format.SPREADSHEET: "Save the sheet as CSV.",
+}
+
+
+def detect(path: Path) -> Format:
+    """The format of the file at `path`."""
+    if path.exists() and not path.is_file():
+        raise InputError("This is a folder or a stream. Give the path of one file.")
+    with path.open("rb") as file:
+        start = file.read(4096)
+    for kind, signature in _SIGNATURES.items():
+        if re.match(signature, start):
+            return kind
+    text = start.decode(unicode_encoding(start), errors="replace").replace("\r", "\n")
+    for kind, opening in _OPENINGS.items():
+        if re.match(opening, text, re.IGNORECASE):
+            return kind
+    return Format.TEXT
+
+
+def refusal(kind: Format, remedy: str) -> InputError:
+    """The error for a format that cannot be read; `remedy` serves where no better one is known."""
+    return InputError(f"The file is {kind}. {_REMEDIES.get(kind, remedy)}")

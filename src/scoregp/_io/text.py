@@ -1,0 +1,60 @@
+"""The one place where bytes become lines of text."""
+
+import codecs
+import re
+import warnings
+from pathlib import Path
+
+import charset_normalizer
+
+from scoregp._errors import InputError
+from scoregp._memory import require_memory
+
+_MARKS = {  # UTF-32 first: its little-endian mark begins with that of UTF-16
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_MEMORY_PER_BYTE = 20  # each cell becomes a Python string for a while
+
+
+def unicode_encoding(start: bytes) -> str:
+    """The Unicode encoding that a file's first bytes point to."""
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in the zero that accompanies each digit.
+    for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
+        if high_bytes.count(0) > max(len(high_bytes) / 2, 0.9 * start.count(0)):
+            return encoding
+    return "utf-8-sig"
+
+
+def read_lines(path: Path) -> list[str]:
+    """The file's lines, whatever its encoding and line ends."""
+    require_memory(
+        _MEMORY_PER_BYTE * path.stat().st_size, "Reading this text", "Convert it to netCDF."
+    )
+    text = _decode(path.read_bytes(), path).replace("\ufeff", "").rstrip("\x1a")
+    if "\0" in text:
+        raise InputError("The text holds zero bytes, so it is damaged. Get a fresh copy.")
+    return re.split(r"\r*\n|\r", text) if "\n" in text else text.split("\r")
+
+
+def _decode(content: bytes, path: Path) -> str:
+    encoding = unicode_encoding(content[:4096])
+    try:
+        return content.decode(encoding)
+    except UnicodeDecodeError as error:
+        if encoding != "utf-8-sig":
+            raise InputError(f"This {encoding} text is truncated or damaged.") from error
+    # Code pages agree on digits, so a wrong guess can garble only names.
+    guesses = charset_normalizer.from_bytes(content, cp_exclusion=["utf_16_be", "utf_16_le"])
+    plausible = [name for guess in guesses for name in guess.could_be_from_charset]
+    encoding = plausible[0] if plausible and "cp1252" not in plausible else "cp1252"
+    warnings.warn(
+        f"{path} is not UTF-8 and was read as {encoding}. If names look wrong, save it as UTF-8.",
+        stacklevel=2,
+    )
+    return content.decode(encoding, errors="replace")

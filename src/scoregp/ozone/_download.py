@@ -1,0 +1,124 @@
+"""Fetch OMTO3d files from NASA Earthdata."""
+
+import os
+import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from scoregp._errors import InputError
+from scoregp._io.messages import listed, naming
+from scoregp._io.omi import read_ozone_file
+from scoregp.ozone._read import days_of
+
+
+def download(
+    folder: str | os.PathLike[str],
+    start: str | date = "2012-04-01",
+    end: str | date = "2012-04-30",
+    *,
+    version: str = "003",
+) -> list[Path]:
+    """Download daily OMTO3d files, by default the paper's month, and return their paths.
+
+    This needs the ``earthaccess`` package and an Earthdata login. Each file is read before it
+    is kept, and sound files already in `folder` are not fetched again.
+
+    Args:
+        folder: Where the files go. It is made if need be.
+        start: The first day, as YYYY-MM-DD.
+        end: The last day, which is included.
+        version: The product's version. The paper used 003.
+    """
+    wanted = _calendar(start, end)
+    earthaccess = _log_in()
+    with _explaining("The search of NASA Earthdata failed"):
+        granules = earthaccess.search_data(
+            short_name="OMTO3d",
+            version=version,
+            temporal=(f"{wanted[0]}T00:00:00", f"{wanted[-1]}T23:59:59"),
+        )
+    target = Path(folder).expanduser()
+    with naming(target):
+        target.mkdir(parents=True, exist_ok=True)
+    found: dict[Path, np.datetime64] = {}
+    for granule in granules:
+        found |= _already_here(granule, target) or _fetch(earthaccess, granule, target, wanted)
+    found = {path: day for path, day in found.items() if day in wanted}
+    if not found:
+        raise InputError(
+            f"NASA Earthdata lists no OMTO3d file of version {version} from {start} to {end}. "
+            "Check the dates, or try version='004'."
+        )
+    if missing := sorted(set(wanted) - set(found.values())):
+        warnings.warn(f"NASA Earthdata lists no file for {listed(missing, 10)}.", stacklevel=2)
+    return sorted(found, key=found.__getitem__)
+
+
+def _calendar(start: str | date, end: str | date) -> np.ndarray:
+    try:
+        first, last = (np.datetime64(date.fromisoformat(str(day))) for day in (start, end))
+    except ValueError:
+        raise InputError(f"Give the dates as YYYY-MM-DD; got {start!r} and {end!r}.") from None
+    if last < first:
+        raise InputError(f"The end, {end}, comes before the start, {start}.")
+    return np.arange(first, last + np.timedelta64(1, "D"))
+
+
+def _log_in() -> Any:
+    try:
+        import earthaccess
+    except ImportError:
+        raise InputError("Downloading needs earthaccess: pip install earthaccess.") from None
+    remedy = "Set EARTHDATA_USERNAME and EARTHDATA_PASSWORD, or EARTHDATA_TOKEN, or use ~/.netrc."
+    with _explaining("The Earthdata login failed", remedy):
+        authenticated = earthaccess.login().authenticated
+    if not authenticated:
+        raise InputError(f"The Earthdata login failed. {remedy}")
+    return earthaccess
+
+
+def _already_here(granule: Any, folder: Path) -> dict[Path, np.datetime64]:
+    paths = [folder / link.rsplit("/", 1)[-1] for link in granule.data_links()]
+    try:
+        return {path: _day(path) for path in paths if path.is_file()}
+    except InputError as error:
+        warnings.warn(f"{error} It will be replaced.", stacklevel=3)
+        return {}
+
+
+def _fetch(
+    earthaccess: Any, granule: Any, folder: Path, wanted: np.ndarray
+) -> dict[Path, np.datetime64]:
+    kept = {}
+    with tempfile.TemporaryDirectory(dir=folder, prefix=".partial-") as staging:
+        with _explaining("A download from NASA Earthdata failed"):
+            paths = earthaccess.download([granule], staging, show_progress=False)
+        if not paths:
+            raise InputError("NASA Earthdata sent nothing for a listed file. Try again later.")
+        for path in map(Path, paths):
+            # A granule spans two days, so the search also finds the period's neighbours.
+            if (day := _day(path)) in wanted:
+                kept[path.replace(folder / path.name)] = day
+    return kept
+
+
+def _day(path: Path) -> np.datetime64:
+    with naming(Path(path.name)):
+        return days_of(read_ozone_file(path))[0]
+
+
+@contextmanager
+def _explaining(
+    failure: str, remedy: str = "Check the connection and run it again; finished files are kept."
+) -> Iterator[None]:
+    """The exceptions of earthaccess have no common base."""
+    try:
+        yield
+    except Exception as error:
+        raise InputError(f"{failure} ({error}). {remedy}") from error
