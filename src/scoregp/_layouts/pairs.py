@@ -1,0 +1,103 @@
+"""Evaluate a covariance once for each distinct lag within sets of sites."""
+
+import numpy as np
+
+from scoregp._compute import batches, in_threads, jit
+from scoregp._layouts.sites import Layout, Scattered
+from scoregp._models.base import Kernel
+from scoregp._types import Floats, Integers
+
+_MIXER = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio: Knuth's multiplicative hash
+
+
+def pair_table(
+    layout: Layout, kernel: Kernel, members: Integers, starts: Integers, sizes: Integers
+) -> tuple[Floats, Integers]:
+    """A table of the kernel's terms, and the column of it that belongs to each pair.
+
+    Set j is `members[starts[j]:][:sizes[j]]`. Pairs run set by set through the lower triangle,
+    column by column.
+    """
+    pairs = int((sizes * (sizes + 1) // 2).sum())
+    index = np.empty(pairs, np.int32)
+    if isinstance(layout, Scattered):  # lags do not repeat
+        a, b = np.empty((2, pairs), np.int32)
+        _list_pairs(members, starts, sizes, a, b)
+        index[:] = np.arange(pairs)
+    else:
+        most = min(pairs, layout.most_lags)
+        a, b = np.empty((2, most), np.int32)
+        slots = np.zeros(1 << (most + most // 4).bit_length(), np.int32)
+        count = _distinct_pairs(members, starts, sizes, *layout.addresses, slots, a, b, index)
+        a, b = a[:count], b[:count]
+    table = np.empty((kernel.terms, len(a)))
+    for part in batches(len(a), 16_384):  # small enough for the temporaries to stay in cache
+        table[:, part] = kernel.at(layout.lags(a[part], b[part]))
+    return table, index
+
+
+def dense_matrices(layout: Layout, kernel: Kernel) -> Floats:
+    """K and its derivatives in full, of shape (terms, n, n)."""
+    n = layout.size
+    everything = np.arange(n, dtype=np.int32)
+    table, index = pair_table(layout, kernel, everything, np.array([0]), np.array([n]))
+    matrices = np.empty((kernel.terms, n, n))
+    in_threads(lambda term: _unpack(table[term], index, matrices[term]), range(kernel.terms))
+    matrices[:, everything, everything] += kernel.white_noise[:, None]
+    if kernel.known_noise is not None:
+        matrices[0, everything, everything] += kernel.known_noise
+    return matrices
+
+
+@jit
+def _list_pairs(
+    members: Integers, starts: Integers, sizes: Integers, a: Integers, b: Integers
+) -> None:
+    pair = 0
+    for j in range(len(starts)):
+        for column in range(starts[j], starts[j] + sizes[j]):
+            for row in range(column, starts[j] + sizes[j]):
+                a[pair], b[pair] = members[row], members[column]
+                pair += 1
+
+
+@jit
+def _distinct_pairs(
+    members: Integers,
+    starts: Integers,
+    sizes: Integers,
+    left: Integers,
+    right: Integers,
+    slots: Integers,
+    a: Integers,
+    b: Integers,
+    index: Integers,
+) -> int:
+    """Keep one pair (a, b) for each lag, using `slots` as an open-addressed hash table."""
+    keys = np.empty(len(a), np.int64)
+    last = len(slots) - 1
+    pair = count = 0
+    for j in range(len(starts)):
+        for column in range(starts[j], starts[j] + sizes[j]):
+            origin = right[members[column]]
+            for row in range(column, starts[j] + sizes[j]):
+                key = left[members[row]] - origin
+                slot = np.int64((np.uint64(key) * _MIXER) >> np.uint64(32)) & last
+                while slots[slot] and keys[slots[slot] - 1] != key:
+                    slot = (slot + 1) & last
+                if not slots[slot]:
+                    keys[count], a[count], b[count] = key, members[row], members[column]
+                    count += 1
+                    slots[slot] = count
+                index[pair] = slots[slot] - 1
+                pair += 1
+    return count
+
+
+@jit
+def _unpack(values: Floats, index: Integers, matrix: Floats) -> None:
+    pair = 0
+    for column in range(len(matrix)):
+        for row in range(column, len(matrix)):
+            matrix[column, row] = matrix[row, column] = values[index[pair]]
+            pair += 1
