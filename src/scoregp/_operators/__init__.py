@@ -1,0 +1,1 @@
+"""Products of K and its derivatives with blocks of vectors."""

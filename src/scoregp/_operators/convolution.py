@@ -1,0 +1,120 @@
+"""Circular convolution of values on a masked grid, by FFTs that skip the padding."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from ducc0 import fft
+
+from scoregp._compute import batches, in_threads, jit, shares, thread_count
+from scoregp._types import Floats, Integers
+
+# multiply(term, transform, out): the product in the frequency domain. The two may be one array.
+Multiply = Callable[[int, np.ndarray, np.ndarray], None]
+
+_BATCH_CELLS = 1 << 16  # small grids are transformed several at a time
+_SLACK = 8  # spare numbers at the end of a row, so that strides are no power of two
+
+
+def fast_length(least: int) -> int:
+    """An even FFT length of at least `least` with small prime factors."""
+    return 1 if least <= 1 else 2 * int(fft.good_size((least + 1) // 2, True))
+
+
+class Convolution:
+    """Places vectors on a padded grid, transforms, multiplies, and reads the sites back."""
+
+    def __init__(
+        self,
+        shape: Sequence[int],
+        padded: Sequence[int],
+        indices: Sequence[Integers],
+        across_rows: bool = True,
+    ) -> None:
+        self.shape, self.padded = tuple(shape), tuple(padded)
+        self._real_shape = (*self.shape[:-1], self.padded[-1] + _SLACK)
+        self._places = np.ravel_multi_index(tuple(indices), self._real_shape)
+        self._inner_axes = range(len(shape) - 1 if across_rows else 0)
+        self._batch = max(_BATCH_CELLS // math.prod(padded), 1 if across_rows else 4)
+        self._in_place = across_rows
+        self._workspaces: dict[int, list[np.ndarray]] = {}
+
+    def add_products(
+        self, block: Floats, multiply: Multiply, terms: Sequence[int], out: Sequence[Floats]
+    ) -> None:
+        """Add each term's convolution of `block` to its block of `out`."""
+        # One vector to a thread is the most efficient; an odd one out gets them all.
+        large = self._batch == 1
+        paired = len(block) - len(block) % thread_count() if large else len(block)
+
+        def run(worker: int, share: slice, threads: int) -> None:
+            for part in batches(share.stop - share.start, self._batch):
+                rows = slice(share.start + part.start, share.start + part.stop)
+                results = [result[rows] for result in out]
+                self._convolve(block[rows], multiply, terms, results, worker, threads)
+
+        parts = shares(paired, math.prod(self.padded))
+        in_threads(lambda job: run(*job, 1), enumerate(parts))
+        run(0, slice(paired, len(block)), thread_count())
+
+    def _workspace(self, worker: int) -> list[np.ndarray]:
+        if worker not in self._workspaces:
+            frequencies = self.padded[-1] // 2 + 1
+            real = (self._batch, *self._real_shape)
+            spectral = (self._batch, *self.padded[:-1], frequencies | bool(self._inner_axes))
+            self._workspaces[worker] = [
+                np.zeros(real),  # only the sites are ever written, so the padding stays zero
+                np.empty(real),
+                *(np.empty(spectral, complex)[..., :frequencies] for _ in range(2)),
+            ]
+        return self._workspaces[worker]
+
+    def _convolve(
+        self,
+        block: Floats,
+        multiply: Multiply,
+        terms: Sequence[int],
+        out: Sequence[Floats],
+        worker: int,
+        threads: int,
+    ) -> None:
+        count, length = len(block), self.padded[-1]
+        source, result, transform, spare = (array[:count] for array in self._workspace(worker))
+        used = (slice(None), *(slice(m) for m in self.shape[:-1]))
+
+        _scatter(block, self._places, source.reshape(count, -1))
+        fft.r2c(source[..., :length], axes=[-1], out=transform[used], nthreads=threads)
+        for axis in reversed(self._inner_axes):
+            lines = transform[used[: axis + 1]]
+            lines[(slice(None),) * (axis + 1) + (slice(self.shape[axis], None),)] = 0
+            fft.c2c(lines, axes=[axis + 1], out=lines, nthreads=threads)
+
+        for term, total in zip(terms, out, strict=True):
+            product = transform if self._in_place and term == terms[-1] else spare
+            multiply(term, transform, product)
+            for axis in self._inner_axes:
+                lines = product[used[: axis + 1]]
+                fft.c2c(lines, axes=[axis + 1], forward=False, out=lines, nthreads=threads)
+            fft.c2r(
+                product[used],
+                axes=[-1],
+                lastsize=length,
+                forward=False,
+                out=result[..., :length],
+                nthreads=threads,
+            )
+            _gather(result.reshape(count, -1), self._places, total)
+
+
+@jit
+def _scatter(block: Floats, places: Integers, grids: Floats) -> None:
+    for vector in range(len(block)):
+        for site in range(len(places)):
+            grids[vector, places[site]] = block[vector, site]
+
+
+@jit
+def _gather(grids: Floats, places: Integers, total: Floats) -> None:
+    for vector in range(len(total)):
+        for site in range(len(places)):
+            total[vector, site] += grids[vector, places[site]]

@@ -1,0 +1,55 @@
+"""The exact product for scattered sites: O(n^2) time, with K's entries computed as needed."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from scoregp._compute import batches, in_threads, jit
+from scoregp._layouts.sites import Scattered
+from scoregp._models.base import Kernel
+from scoregp._operators.base import KernelOperator
+from scoregp._types import Floats
+
+_TILE = 160  # a tile of K and the model's temporaries fit in a core's cache
+_LANES = 8  # fixed, so that the order of summation does not depend on the number of cores
+
+
+class DirectOperator(KernelOperator):
+    """Each tile of K serves all vectors, and its mirror image too, before it is dropped."""
+
+    def __init__(self, sites: Scattered, kernel: Kernel) -> None:
+        super().__init__(sites.size, kernel)
+        self._tiles = [(rows, sites.points[:, rows].copy()) for rows in batches(self.size, _TILE)]
+
+    def _correlate(self, block: Floats, terms: Sequence[int], out: Sequence[Floats]) -> None:
+        names = tuple(self.kernel.wrt[term - 1] for term in terms if term)
+        kernel = Kernel(self.kernel.model, self.kernel.params, names)
+        wanted = [1 + names.index(self.kernel.wrt[term - 1]) if term else 0 for term in terms]
+
+        def lane_sum(lane: int) -> Floats:
+            total = np.zeros((len(terms), *block.shape))
+            for tile in range(lane, len(self._tiles), _LANES):
+                rows, here = self._tiles[tile]
+                for columns, there in self._tiles[: tile + 1]:
+                    entries = kernel.at(_all_lags(here, there))
+                    for result, row in zip(total, wanted, strict=True):
+                        matrix = entries[row].reshape(here.shape[1], -1)
+                        result[:, columns] += block[:, rows] @ matrix
+                        if columns != rows:
+                            result[:, rows] += block[:, columns] @ matrix.T
+            return total
+
+        for total in in_threads(lane_sum, range(min(_LANES, len(self._tiles)))):
+            for result, part in zip(out, total, strict=True):
+                result += part
+
+
+@jit
+def _all_lags(here: Floats, there: Floats) -> Floats:
+    rows, columns = here.shape[1], there.shape[1]
+    lags = np.empty((len(here), rows * columns))
+    for axis in range(len(here)):
+        for row in range(rows):
+            for column in range(columns):
+                lags[axis, row * columns + column] = here[axis, row] - there[axis, column]
+    return lags

@@ -1,0 +1,178 @@
+"""Preconditioned conjugate gradients, one vector at a time or as a block (section 4.1)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+from scipy import linalg
+
+from scoregp._compute import jit
+from scoregp._errors import NumericalError
+from scoregp._types import BlockMap, Floats, Integers
+
+Status = Literal["converged", "too many steps", "not positive definite"]
+
+_REFRESH = 50  # steps between recomputations of the true residual, from which rounding drifts
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The result of a solve. Residuals are measured in the preconditioner's norm."""
+
+    value: Floats
+    status: Status
+    steps: int
+    residuals: Floats
+    # For each vector, the (step length, residual ratio) of every step: its Lanczos coefficients.
+    coefficients: list[list[tuple[float, float]]] = field(default_factory=list)
+
+    def checked(self) -> "Solution":
+        """This solution, or an error if it is not one."""
+        if self.status != "converged":
+            raise NumericalError(
+                f"Conjugate gradients stopped after {self.steps} steps ({self.status}), so the "
+                "covariance matrix is nearly singular. Add a nugget or lower the smoothness."
+            )
+        return self
+
+
+def row_dots(a: Floats, b: Floats) -> Floats:
+    """The dot product of each vector of `a` with its match in `b`."""
+    return np.vecdot(a, b)
+
+
+def _begin(
+    apply: BlockMap, rhs: Floats, precondition: BlockMap, start: Floats | None, relative: float
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """The first iterate, its residual plain and preconditioned, and the residuals to reach."""
+    x = np.zeros(rhs.shape) if start is None else np.array(start, float, order="C")
+    r = np.array(rhs, float, order="C")
+    if start is not None and (warm := x.any(axis=1)).any():
+        r[warm] -= apply(x[warm])
+    z = precondition(r)
+    goal = np.zeros(len(rhs))
+    if relative:
+        goal += relative * np.sqrt(row_dots(rhs, z if start is None else precondition(rhs)))
+    return x, r, z, goal
+
+
+def _identity(block: Floats) -> Floats:
+    return block
+
+
+def conjugate_gradients(
+    apply: BlockMap,
+    rhs: Floats,
+    precondition: BlockMap | None = None,
+    *,
+    start: Floats | None = None,
+    relative: float = 0.0,
+    absolute: float | Floats = 0.0,
+    most_steps: int = 2000,
+    watch: Callable[[int, Integers, Floats], None] | None = None,
+) -> Solution:
+    """Solve for each vector of `rhs` separately, sharing the products.
+
+    `watch(step, active, residuals)` sees the vectors that are still being solved.
+    """
+    precondition = precondition or _identity
+    x, r, z, goal = _begin(apply, rhs, precondition, start, relative)
+    goal += absolute
+    squares = row_dots(r, z)
+    coefficients: list[list[tuple[float, float]]] = [[] for _ in rhs]
+    active, direction = np.arange(len(rhs)), np.array(z, order="C")
+    status: Status = "too many steps"
+    for step in range(most_steps + 1):
+        unfinished = ~(np.abs(squares[active]) <= goal[active] ** 2)
+        if not unfinished.any():
+            status = "converged"
+            break
+        if step == most_steps:
+            break
+        if not unfinished.all():
+            active, r, direction = active[unfinished], r[unfinished], direction[unfinished]
+        if watch:
+            watch(step, active, r)
+        image = np.ascontiguousarray(apply(direction))
+        length = squares[active] / row_dots(direction, image)
+        if not np.all((length > 0) & np.isfinite(length)):
+            status = "not positive definite"
+            break
+        _advance(x, active, r, direction, image, length)
+        if (step + 1) % _REFRESH == 0:
+            r = rhs[active] - apply(x[active])
+        z = np.ascontiguousarray(precondition(r))
+        ratio = row_dots(r, z) / squares[active]
+        squares[active] *= ratio
+        _redirect(direction, z, ratio)
+        for vector, pair in zip(active, zip(length, ratio, strict=True), strict=True):
+            coefficients[vector].append(pair)
+    return Solution(x, status, step, np.sqrt(np.abs(squares)), coefficients)
+
+
+def block_conjugate_gradients(
+    apply: BlockMap,
+    rhs: Floats,
+    precondition: BlockMap | None = None,
+    *,
+    start: Floats | None = None,
+    relative: float = 0.0,
+    absolute: float | Floats = 0.0,
+    most_steps: int = 2000,
+) -> Solution:
+    """Solve for all vectors in one shared search space.
+
+    Directions are made orthonormal under the matrix, and dependent ones are dropped, so that
+    repeated or finished vectors cause no breakdown (after Ji and Li, 2017).
+    """
+    precondition = precondition or _identity
+    x, r, z, goal = _begin(apply, rhs, precondition, start, relative)
+    goal += absolute
+    directions = z
+    status: Status = "too many steps"
+    for step in range(most_steps + 1):
+        residuals = np.sqrt(np.abs(row_dots(r, z)))
+        if np.all(residuals <= goal):
+            status = "converged"
+            break
+        if step == most_steps:
+            break
+        images = apply(directions)
+        gram = directions @ images.T
+        if not np.all(np.diag(gram) >= 0):
+            status = "not positive definite"
+            break
+        inverse = _stable_inverse(gram)
+        lengths = (r @ directions.T) @ inverse
+        x += lengths @ directions
+        r = rhs - apply(x) if (step + 1) % _REFRESH == 0 else r - lengths @ images
+        z = precondition(r)
+        directions = z - ((z @ images.T) @ inverse) @ directions
+    return Solution(x, status, step, residuals)
+
+
+def _stable_inverse(gram: Floats) -> Floats:
+    """The inverse of a Gram matrix on the span of its clearly independent vectors."""
+    scale = 1 / np.sqrt(np.where(np.diag(gram) > 0, np.diag(gram), np.inf))
+    scaling = np.outer(scale, scale)
+    return linalg.pinvh((gram + gram.T) / 2 * scaling, rtol=1e-12) * scaling
+
+
+@jit
+def _advance(
+    x: Floats, active: Integers, r: Floats, direction: Floats, image: Floats, length: Floats
+) -> None:
+    for j in range(len(active)):
+        solution, step = x[active[j]], length[j]
+        for site in range(r.shape[1]):
+            solution[site] += step * direction[j, site]
+            r[j, site] -= step * image[j, site]
+
+
+@jit
+def _redirect(direction: Floats, z: Floats, ratio: Floats) -> None:
+    for j in range(len(ratio)):
+        kept = ratio[j]
+        for site in range(z.shape[1]):
+            direction[j, site] = z[j, site] + kept * direction[j, site]
