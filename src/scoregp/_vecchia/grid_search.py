@@ -1,0 +1,148 @@
+"""Order a grid from coarse to fine, and find each tile's earlier neighbours by scanning."""
+
+import math
+from collections.abc import Iterator
+from itertools import product
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from scoregp._compute import jit
+from scoregp._layouts.sites import Grid
+from scoregp._models.base import Kernel
+from scoregp._types import Floats, Integers, Mask
+
+_SCANNED = 10  # cells looked at for each neighbour wanted
+
+
+def grid_levels(
+    grid: Grid, kernel: Kernel, neighbours: int, group_size: int, coarsen: bool = True
+) -> Iterator[tuple[Integers, Integers, Integers]]:
+    """(members, sizes, targets) for each level, from the finest.
+
+    Each level merges cells in pairs, and one site of each merged cell moves on to the next.
+    So gaps leave no holes in the coarse levels, and a full grid gives the dyadic ordering.
+    """
+    shape = (1,) * (3 - grid.mask.ndim) + grid.mask.shape
+    sites = np.full(shape, -1, np.int32)
+    sites.flat[grid.cells] = np.arange(grid.size)
+    # Column k is one cell's step along axis k, in the model's own distance.
+    steps = np.pad(kernel.metric(np.diag(grid.spacing)), ((0, 0), (3 - grid.mask.ndim, 0)))
+    steps /= np.abs(steps).max()
+    while True:
+        lengths = np.where(np.array(sites.shape) > 1, np.linalg.norm(steps, axis=0), np.inf)
+        factors = np.where(lengths < 1.5 * lengths.min(), 2, 1)
+        last = not coarsen or np.count_nonzero(sites >= 0) <= group_size
+        coarser, moves_on = (sites, np.zeros(sites.shape, bool)) if last else _merge(sites, factors)
+        stays = (sites >= 0) & ~moves_on
+        if stays.any():
+            tile = _tile_shape(stays, lengths, group_size)
+            offsets = _offsets_by_distance(tile, steps, lengths, sites.shape, neighbours)
+            tiles = np.count_nonzero(_tile_counts(stays, tile))
+            members = np.empty(tiles * neighbours + np.count_nonzero(stays), np.int32)
+            sizes, targets = np.empty((2, tiles), np.int64)
+            _scan(sites, moves_on, tile, offsets, neighbours, members, sizes, targets)
+            yield members[: sizes.sum()], sizes, targets
+        if last:
+            return
+        sites, steps = coarser, steps * factors
+
+
+def _merge(sites: Integers, factors: Integers) -> tuple[Integers, Mask]:
+    """The first site of each block of cells, and where those sites were."""
+    coarser = np.full(-(-np.array(sites.shape) // factors), -1, np.int32)
+    moves_on = np.zeros(sites.shape, bool)
+    for corner in product(*map(range, factors)):
+        cells = tuple(slice(first, None, step) for first, step in zip(corner, factors, strict=True))
+        child = sites[cells]
+        parent = coarser[tuple(map(slice, child.shape))]
+        moves_on[cells] = (parent < 0) & (child >= 0)
+        np.copyto(parent, child, where=moves_on[cells])
+    return coarser, moves_on
+
+
+def _tile_counts(cells: Mask, tile: Integers) -> Integers:
+    counts = np.pad(cells, [(0, -m % side) for m, side in zip(cells.shape, tile, strict=True)])
+    for axis, side in enumerate(tile):
+        lines = np.moveaxis(counts, axis, 0)
+        counts = np.moveaxis(sum(lines[k::side].astype(np.int16) for k in range(side)), 0, axis)
+    return counts
+
+
+def _tile_shape(stays: Mask, lengths: Floats, group_size: int) -> Integers:
+    """Double a tile's shortest side until a tile that is not empty holds about a group."""
+    tile, total = np.ones(3, np.int64), np.count_nonzero(stays)
+    while tile.prod() < 8 * group_size and np.any(tile < stays.shape):
+        if tile.prod() >= 0.7 * group_size:
+            filled = np.count_nonzero(_tile_counts(stays, tile))
+            if total >= 0.6 * group_size * filled:
+                break
+        sides = np.where(tile < stays.shape, lengths * tile, np.inf)
+        tile[2 - np.argmin(sides[::-1])] *= 2
+    return tile
+
+
+def _offsets_by_distance(
+    tile: Integers, steps: Floats, lengths: Floats, shape: tuple[int, ...], neighbours: int
+) -> Integers:
+    """Cells in and around a tile, as offsets from its corner, the nearest first."""
+    wanted = _SCANNED * neighbours + int(tile.prod())
+    limit = np.array(shape) - 1
+    margin = np.zeros(3, int)
+    radius = lengths.min()
+    while math.prod(tile + 2 * margin) < 3 * wanted and np.any(margin < limit):
+        margin = np.minimum(np.ceil(radius / lengths), limit).astype(int)
+        radius *= 1.25
+    offsets = np.indices(tile + 2 * margin).reshape(3, -1).T - margin
+    inside = np.indices(tile).reshape(3, -1).T @ steps.T
+    around = offsets @ steps.T
+    nearest = KDTree(inside).query(around)[0]
+    # A little of the distance to the centre breaks ties in favour of cells that serve many.
+    distance = nearest + 0.1 * np.linalg.norm(around - inside.mean(axis=0), axis=1)
+    return offsets[np.argsort((distance / distance.max()).round(9), kind="stable")[:wanted]]
+
+
+@jit
+def _scan(
+    sites: Integers,
+    moves_on: Mask,
+    tile: Integers,
+    offsets: Integers,
+    neighbours: int,
+    members: Integers,
+    sizes: Integers,
+    targets: Integers,
+) -> None:
+    """Tiles go in C order. A site is earlier if it is coarser, or lies in an earlier tile."""
+    m0, m1, m2 = sites.shape
+    own = np.empty(tile[0] * tile[1] * tile[2], np.int32)
+    group = end = 0
+    for c0 in range(0, m0, tile[0]):
+        for c1 in range(0, m1, tile[1]):
+            for c2 in range(0, m2, tile[2]):
+                count = 0
+                for i in range(c0, min(c0 + tile[0], m0)):
+                    for j in range(c1, min(c1 + tile[1], m1)):
+                        for k in range(c2, min(c2 + tile[2], m2)):
+                            if sites[i, j, k] >= 0 and not moves_on[i, j, k]:
+                                own[count] = sites[i, j, k]
+                                count += 1
+                if count == 0:
+                    continue
+                start = end
+                for row in range(len(offsets)):
+                    d0, d1, d2 = offsets[row, 0], offsets[row, 1], offsets[row, 2]
+                    i, j, k = c0 + d0, c1 + d1, c2 + d2
+                    if not (0 <= i < m0 and 0 <= j < m1 and 0 <= k < m2) or sites[i, j, k] < 0:
+                        continue
+                    before = d0 < 0 or (d0 < tile[0] and (d1 < 0 or (d1 < tile[1] and d2 < 0)))
+                    if before or moves_on[i, j, k]:
+                        members[end] = sites[i, j, k]
+                        end += 1
+                        if end - start == neighbours:
+                            break
+                for target in range(count):
+                    members[end + target] = own[target]
+                end += count
+                sizes[group], targets[group] = end - start, count
+                group += 1

@@ -1,0 +1,93 @@
+"""Who is conditioned on whom."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from scoregp._compute import jit
+from scoregp._layouts.sites import Addresses
+from scoregp._types import Floats, Integers
+
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
+
+
+@dataclass(frozen=True)
+class Groups:
+    """Group j is `members[starts[j]:][:sizes[j]]`: neighbours first, then `targets[j]` sites.
+
+    Each target is conditioned on everything before it in its group.
+    """
+
+    members: Integers
+    starts: Integers
+    sizes: Integers
+    targets: Integers
+    levels: Integers  # of the coarse-to-fine ordering
+    patterns: Integers  # equal for groups whose covariance matrices are equal
+    weights: Floats  # how many groups each stands for
+
+    @classmethod
+    def from_levels(
+        cls, levels: Sequence[tuple[Integers, Integers, Integers]], addresses: Addresses | None
+    ) -> "Groups":
+        """Join (members, sizes, targets) of each level, and find the repeated patterns."""
+        members, sizes, targets = (np.concatenate(part) for part in zip(*levels, strict=True))
+        members = members.astype(np.int32, copy=False)
+        sizes, targets = sizes.astype(np.int64), targets.astype(np.int64)
+        starts = np.cumsum(sizes) - sizes
+        patterns = np.arange(len(sizes))
+        if addresses is not None:
+            hashes = np.empty(len(sizes), np.uint64)
+            _hash_patterns(members, starts, sizes, targets, *addresses, hashes)
+            patterns = np.unique(hashes, return_inverse=True)[1]
+        level = np.repeat(np.arange(len(levels)), [len(part[1]) for part in levels])
+        return cls(members, starts, sizes, targets, level, patterns, np.ones(len(sizes)))
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    def thinned(self, most_patterns: int, most_groups: int) -> "Groups":
+        """A weighted sample of each level, for cheap first steps. Common patterns go first."""
+        shuffle = np.random.default_rng(0)  # a fixed, even spread: no Monte Carlo error rests on it
+        rank = np.bincount(self.patterns) + shuffle.random(self.patterns.max() + 1)
+        kept, weights = [], []
+        for level in np.unique(self.levels):
+            whole = np.flatnonzero(self.levels == level)
+            present = np.unique(self.patterns[whole])
+            common = present[np.argsort(-rank[present])[:most_patterns]]
+            sample = shuffle.permutation(whole[np.isin(self.patterns[whole], common)])
+            sample = np.sort(sample[:most_groups])
+            kept.append(sample)
+            weights += [self.targets[whole].sum() / self.targets[sample].sum()] * len(sample)
+        rows = np.concatenate(kept)
+        picked = {field.name: getattr(self, field.name)[rows] for field in fields(self)[1:]}
+        picked["patterns"] = np.unique(picked["patterns"], return_inverse=True)[1]
+        return replace(self, **picked | {"weights": np.array(weights)})
+
+
+def banded_groups(n: int, previous: int, addresses: Addresses | None) -> Groups:
+    """Each site on the `previous` sites before it, as in section 6."""
+    members = np.arange(n)[:, None] + np.arange(-previous, 1)
+    present = members >= 0
+    return Groups.from_levels([(members[present], present.sum(axis=1), np.ones(n, int))], addresses)
+
+
+@jit
+def _hash_patterns(
+    members: Integers,
+    starts: Integers,
+    sizes: Integers,
+    targets: Integers,
+    left: Integers,
+    right: Integers,
+    hashes: Integers,
+) -> None:
+    """Hash each group's lags to its first member. Two of a million collide with odds of 3e-8."""
+    for j in range(len(starts)):
+        state = np.uint64(targets[j]) * _MIXER
+        origin = right[members[starts[j]]]
+        for member in range(starts[j], starts[j] + sizes[j]):
+            state = (state ^ np.uint64(left[members[member]] - origin)) * _MIXER
+            state ^= state >> np.uint64(29)
+        hashes[j] = state
