@@ -1,0 +1,1 @@
+"""Estimating equations, the root finders that solve them, and their information."""

@@ -1,0 +1,28 @@
+"""What every method returns."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from scoregp._estimation.roots import Root
+from scoregp._estimation.space import Space
+from scoregp._types import Floats, Params
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A root and its uncertainty. Both matrices are taken at `root.last.params`."""
+
+    root: Root
+    information: Floats
+    probe_covariance: Floats  # what the probes add to the covariance of the score: J / 4N
+    loglik: float
+    loglik_error: float = 0.0
+    probes: int = 0
+    notes: list[str] = field(default_factory=list)
+
+
+def added_shares(space: Space, params: Params, information: Floats, added: Floats) -> Floats:
+    """The variance that probes add along each principal direction, as a share of the MLE's."""
+    directions = space.standard_basis(params, information)[0]
+    return np.linalg.eigvalsh(directions.T @ added @ directions)

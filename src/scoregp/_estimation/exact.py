@@ -1,0 +1,77 @@
+"""The exact likelihood, score (1.1) and information matrices, by Cholesky."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import linalg
+
+from scoregp._errors import NumericalError
+from scoregp._estimation.estimate import Estimate
+from scoregp._estimation.problem import Evaluation, Problem
+from scoregp._estimation.roots import fisher_scoring
+from scoregp._layouts.pairs import dense_matrices
+from scoregp._memory import require_memory
+from scoregp._operators.base import DenseOperator
+from scoregp._types import Floats, Params
+from scoregp._vecchia.factorize import SMALLEST_PIVOT
+
+
+def require_dense_memory(n: int, terms: int) -> None:
+    """Refuse a Cholesky fit that cannot be held."""
+    require_memory(
+        8 * n**2 * (2 * terms + 2), f"An exact fit of {n:,} values", "Use method='auto'."
+    )
+
+
+def cholesky(K: Floats) -> Floats:
+    """The lower factor, or an error if rounding leaves it meaningless."""
+    L, status = linalg.lapack.dpotrf(K.T, lower=True)
+    if status or not np.all(np.diag(L) ** 2 > SMALLEST_PIVOT * np.diag(K)):
+        raise NumericalError(
+            "The covariance matrix is singular to rounding error. "
+            "Add a nugget or lower the smoothness."
+        )
+    return L
+
+
+def inverse_and_log_determinant(K: Floats) -> tuple[Floats, float]:
+    L = cholesky(K)
+    log_determinant = 2 * float(np.log(np.diag(L)).sum())
+    lower = linalg.lapack.dpotri(L, lower=True, overwrite_c=True)[0]
+    return lower + np.tril(lower, -1).T, log_determinant
+
+
+def fisher_information(W: Floats) -> Floats:
+    """tr(W^i W^j) / 2, where W^i = K^-1 K_i."""
+    information = np.zeros((len(W), len(W)))
+    for i, matrix in enumerate(W):
+        transposed = matrix.T.ravel()
+        information[i, i:] = information[i:, i] = W[i:].reshape(len(W) - i, -1) @ transposed / 2
+    return information
+
+
+def evaluate_exactly(problem: Problem, params: Params) -> Evaluation:
+    matrices = dense_matrices(problem.layout, problem.kernel(params))
+    inverse, log_determinant = inverse_and_log_determinant(matrices[0])
+    V = problem.columns @ inverse
+    grams = np.concatenate([[V @ problem.columns.T], V @ matrices[1:] @ V.T])
+    W = matrices[1:] @ inverse
+    traces = np.append(log_determinant, np.trace(W, axis1=1, axis2=2))
+    information = fisher_information(W)
+    at = problem.evaluation(params, grams, traces, information)
+    lost = problem.information_lost_to_mean(DenseOperator(matrices), lambda block: block @ inverse)
+    return replace(at, information=information - lost)
+
+
+def estimate_exactly(problem: Problem, start: Params, tolerance: float = 1e-4) -> Estimate:
+    """The maximum likelihood estimate."""
+    root = fisher_scoring(
+        lambda params: evaluate_exactly(problem, params),
+        problem.space,
+        start,
+        tolerance,
+        has_likelihood=True,
+        report=lambda message: problem.report(f"exact likelihood: {message}"),
+    )
+    information = root.last.information
+    return Estimate(root, information, np.zeros_like(information), root.loglik)

@@ -1,0 +1,197 @@
+"""The paper's estimator: the stochastic score (1.2), or its symmetrized form (2.4)."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from scipy import linalg, sparse
+
+from scoregp._compute import batches
+from scoregp._estimation.estimate import Estimate
+from scoregp._estimation.information import Information, block_labels, estimated_information
+from scoregp._estimation.matrix_free import ControlledEquations, fewest_probes
+from scoregp._estimation.probes import block_order, dependent_probes, independent_probes
+from scoregp._estimation.problem import Evaluation, solved_grams
+from scoregp._estimation.roots import Root, fisher_scoring, nested_search
+from scoregp._estimation.vecchia import VecchiaEquations
+from scoregp._estimation.whitened import batch_size
+from scoregp._layouts.sites import Grid
+from scoregp._operators.base import FilteredOperator, Operator
+from scoregp._operators.choose import covariance_operator
+from scoregp._operators.grid import CirculantPreconditioner
+from scoregp._solvers.cg import Solution, block_conjugate_gradients, conjugate_gradients, row_dots
+from scoregp._solvers.lanczos import inverse_square_root
+from scoregp._types import BlockMap, Floats, Integers, Params
+from scoregp._vecchia.banded import BandedPreconditioner
+
+Preconditioner = Literal["vecchia", "circulant", "banded", "none"]
+
+_MOST_KEPT_NUMBERS = 10**8  # of solved probes, which start the next evaluation's solves
+
+
+@dataclass(frozen=True)
+class PaperSettings:
+    """The choices that the paper makes anew for each experiment."""
+
+    probes: int = 64
+    design: Literal["independent", "dependent"] = "independent"
+    information_probes: int = 100
+    symmetrized: bool = False
+    filter: sparse.csr_array | None = None  # applied to the values; goes with no preconditioner
+    # These change the work but not the root.
+    preconditioner: Preconditioner = "vecchia"
+    block: bool = False
+    tolerance: float = 0.01  # in standard errors
+
+
+def hutchinson_samples(operator: Operator, U: Floats, solved: Floats) -> Floats:
+    """U' K^-1 K_i U for each probe (row) and parameter, given `solved` = K^-1 U."""
+    return row_dots(operator.derivatives(U), solved).T
+
+
+def symmetrized_samples(operator: Operator, U: Floats, relative: float = 1e-8) -> Floats:
+    """U' K^(-1/2) K_i K^(-1/2) U for each probe and parameter."""
+    shaped = inverse_square_root(operator, U, relative)
+    return row_dots(operator.derivatives(shaped), shaped).T
+
+
+class PaperEquations:
+    """The probes are drawn once. Vecchia's information stands in for the Jacobian."""
+
+    def __init__(self, vecchia: VecchiaEquations, settings: PaperSettings, seed: int) -> None:
+        self.problem, self.settings, self._vecchia = vecchia.problem, settings, vecchia
+        self.solver_steps = 0
+        if settings.filter is not None:
+            self.problem = replace(self.problem, columns=self.problem.columns @ settings.filter.T)
+        n = self.problem.columns.shape[1]
+        self._rng = np.random.default_rng(seed)
+        self._blocks: Integers | None = None
+        if settings.design == "dependent":
+            filtered = settings.filter is not None
+            order = np.arange(n) if filtered else block_order(self.problem.layout, settings.probes)
+            self._blocks = block_labels(order, settings.probes)
+            self.probes = dependent_probes(self._rng, settings.probes, order)
+        else:
+            self.probes = independent_probes(self._rng, settings.probes, n)
+        self._kept: dict[int, Floats] = {}
+
+    def operator(self, params: Params) -> Operator:
+        operator = covariance_operator(self.problem.layout, self.problem.kernel(params))
+        matrix = self.settings.filter
+        return operator if matrix is None else FilteredOperator(operator, matrix)
+
+    def preconditioner(self, params: Params) -> BlockMap | None:
+        layout, kernel = self.problem.layout, self.problem.kernel(params)
+        if self.settings.preconditioner == "none" or self.settings.filter is not None:
+            return None
+        if self.settings.preconditioner == "banded":
+            return BandedPreconditioner(layout, kernel)
+        if self.settings.preconditioner == "circulant":
+            assert isinstance(layout, Grid), "the circulant preconditioner needs a grid"
+            return CirculantPreconditioner(layout, kernel)
+        return self._vecchia.factor(params).precondition
+
+    def _solve(
+        self,
+        operator: Operator,
+        precondition: BlockMap | None,
+        rhs: Floats,
+        relative: float,
+        start: Floats | None = None,
+    ) -> Solution:
+        self.problem.report("")
+        solver = block_conjugate_gradients if self.settings.block else conjugate_gradients
+        solution = solver(operator, rhs, precondition, start=start, relative=relative).checked()
+        self.solver_steps = max(self.solver_steps, solution.steps)
+        return solution
+
+    def __call__(self, params: Params) -> Evaluation:
+        operator, precondition = self.operator(params), self.preconditioner(params)
+        columns, n = self.problem.columns, operator.size
+        # A relative error e in the solves moves the score by up to e sqrt(n) standard errors.
+        relative = 2 * self.settings.tolerance / math.sqrt(n)
+
+        def solved(key: int, rhs: Floats) -> Floats:
+            value = self._solve(operator, precondition, rhs, relative, self._kept.get(key)).value
+            if key * n < _MOST_KEPT_NUMBERS:
+                self._kept[key] = value
+            return value
+
+        grams = solved_grams(columns, solved(-1, columns), operator)
+        samples = []
+        for part in batches(len(self.probes), batch_size(n) * (8 if self.settings.block else 1)):
+            U = self.probes[part].astype(float)
+            if self.settings.symmetrized:
+                samples.append(symmetrized_samples(operator, U, relative))
+            else:
+                samples.append(hutchinson_samples(operator, U, solved(part.start, U)))
+        traces = np.append(np.nan, np.concatenate(samples).mean(axis=0))
+        at = self.problem.evaluation(
+            params, grams, traces, self._vecchia.factor(params).information
+        )
+        # For a plain factor such as theta_0 the equation has no noise and a closed solution.
+        return (
+            self.problem.profiled(at) if self.problem.scaling(params) == {"variance": 1.0} else at
+        )
+
+    def solve(self, start: Params) -> Root:
+        """The root: by the nested search for a power law, by Fisher scoring otherwise."""
+        space, tolerance = self.problem.space, self.settings.tolerance
+
+        def report(message: str) -> None:
+            self.problem.report(f"{self.settings.probes} probes: {message}")
+
+        if space.names[:1] == ("alpha",) and len(space.names) > 1:
+            return nested_search(self, space, start, tolerance, report)
+        return fisher_scoring(self, space, start, tolerance, report=report)
+
+    def information(self, params: Params) -> Information:
+        """(4.1) and (4.2), for the design in use."""
+        self.problem.report(f"information, with {self.settings.information_probes} probes")
+        self._kept.clear()
+        operator, precondition = self.operator(params), self.preconditioner(params)
+        space = self.problem.space
+        directions, inverse = space.standard_basis(params, self._vecchia.factor(params).information)
+        powers = self.problem.scaling(params)
+        if powers:
+            scale = np.array([powers.get(name, 0.0) * params[name] for name in space.names])
+            others = directions @ linalg.null_space((inverse @ scale)[None])
+            directions = np.column_stack([scale, others])
+
+        def solve(rhs: Floats) -> Floats:
+            return self._solve(
+                operator, precondition, rhs, 1e-4 if precondition is None else 1e-3
+            ).value
+
+        count = self.settings.information_probes
+        found = estimated_information(
+            operator, solve, self._rng, count, self._blocks, directions, bool(powers)
+        )
+        lost = self.problem.information_lost_to_mean(operator, solve)
+        return Information(found.fisher - lost, found.J)
+
+
+def estimate_as_in_paper(
+    vecchia: VecchiaEquations, start: Params, seed: int, settings: PaperSettings
+) -> Estimate:
+    """The root of (1.2) and its Godambe information.
+
+    The paper has no likelihood. The one returned is the default estimator's, at this root.
+    """
+    equations = PaperEquations(vecchia, settings, seed)
+    root = equations.solve(start)
+    params = root.last.params
+    found = Information(*np.zeros((2, 0, 0)))
+    if vecchia.problem.space.names:
+        found = equations.information(params)
+    controlled = ControlledEquations(vecchia, seed, fewest_probes(vecchia.problem.layout.size), 0.1)
+    loglik = controlled(root.params).loglik
+    return Estimate(
+        root,
+        found.fisher,
+        found.J / (4 * settings.probes),
+        loglik,
+        math.hypot(math.sqrt(controlled.loglik_variance), controlled.precision**2 / 4),
+        settings.probes,
+    )

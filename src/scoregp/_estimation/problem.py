@@ -1,0 +1,148 @@
+"""A model with its data, and the algebra that every method shares once it has done its solves."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from scoregp._errors import NumericalError
+from scoregp._estimation.space import Space
+from scoregp._layouts.sites import Layout
+from scoregp._models.base import Kernel, Model, Parameter, Scales
+from scoregp._operators.base import Operator
+from scoregp._progress import Report, silent
+from scoregp._types import BlockMap, Floats, Params
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """The estimating equations at one point. The score is (data_term - trace) / 2."""
+
+    params: dict[str, float]
+    data_term: Floats
+    trace: Floats
+    information: Floats  # exact, or close enough to steer by
+    loglik: float  # NaN where the method has none
+    quadratic: float  # of the residuals in the inverse of K
+    coefficients: Floats
+    coefficient_covariance: Floats
+
+    @property
+    def score(self) -> Floats:
+        return (self.data_term - self.trace) / 2
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """`columns` holds the q vectors X that span the mean, then the values Z."""
+
+    layout: Layout
+    model: Model
+    columns: Floats
+    known_noise: Floats | None = None
+    reml: bool = False
+    report: Report = silent
+
+    @cached_property
+    def scales(self) -> Scales:
+        return Scales(*self.layout.spacing_and_extent(), float(np.mean(self.columns[-1] ** 2)))
+
+    @cached_property
+    def parameters(self) -> list[Parameter]:
+        return self.model._parameters(self.scales)
+
+    @cached_property
+    def space(self) -> Space:
+        return Space(self.parameters)
+
+    @property
+    def freedom(self) -> int:
+        """How many values the likelihood is a density of."""
+        return self.columns.shape[1] - self.reml * (len(self.columns) - 1)
+
+    def kernel(self, params: Params) -> Kernel:
+        return Kernel(self.model, params, self.space.names, self.known_noise)
+
+    def evaluation(
+        self, params: Params, grams: Floats, log_determinant: Floats, information: Floats
+    ) -> Evaluation:
+        """Estimate the mean by generalized least squares, and assemble the score.
+
+        With Y the columns, `grams` holds Y' K^-1 Y and then each Y' K^-1 K_i K^-1 Y.
+        `log_determinant` holds log det K and then each tr(K^-1 K_i).
+        """
+        q = len(self.columns) - 1
+        grams = (grams + grams.swapaxes(1, 2)) / 2
+        precision = grams[0, :q, :q]
+        if not np.isfinite(grams).all() or np.any(np.linalg.eigvalsh(precision) <= 0):
+            raise NumericalError("The covariance overflows or is singular. Rescale the data.")
+        covariance = np.linalg.inv(precision)
+        coefficients = covariance @ grams[0, :q, q]
+        residual = np.append(-coefficients, 1.0)
+        forms = grams @ residual @ residual
+        if self.reml:
+            of_mean = -np.einsum("ab,iab->i", covariance, grams[1:, :q, :q])
+            log_determinant = log_determinant + np.append(np.linalg.slogdet(precision)[1], of_mean)
+        loglik = -(self.freedom * math.log(2 * math.pi) + log_determinant[0] + forms[0]) / 2
+        return Evaluation(
+            dict(params),
+            forms[1:],
+            log_determinant[1:],
+            information,
+            float(loglik),
+            float(forms[0]),
+            coefficients,
+            covariance,
+        )
+
+    def scaling(self, params: Params) -> dict[str, float] | None:
+        """The model's recipe for multiplying K by a constant, if fixed values do not forbid it."""
+        powers = {k: v for k, v in self.model._scaling(params).items() if params[k] != 0}
+        allowed = self.known_noise is None and set(powers) <= set(self.space.names)
+        return powers if allowed else None
+
+    def profiled(self, at: Evaluation) -> Evaluation:
+        """The evaluation with K rescaled to fit best, which takes no further solve.
+
+        Scores are converted for parameters that the scale does not depend on, which suffices
+        for theta_0 of section 6 and for comparing likelihoods.
+        """
+        powers = self.scaling(at.params)
+        if powers is None or not at.quadratic > 0:
+            return at
+        c = at.quadratic / self.freedom
+        params = {name: value * c ** powers.get(name, 0.0) for name, value in at.params.items()}
+        factors = np.array(
+            [c ** -powers.get(name, 0.0) for name in self.space.names[: len(at.trace)]]
+        )
+        return replace(
+            at,
+            params=params,
+            data_term=at.data_term * factors / c,
+            trace=at.trace * factors,
+            information=at.information * np.outer(factors, factors),
+            loglik=at.loglik + (at.quadratic - self.freedom * (1 + math.log(c))) / 2,
+            quadratic=float(self.freedom),
+            coefficient_covariance=c * at.coefficient_covariance,
+        )
+
+    def information_lost_to_mean(self, operator: Operator, solve: BlockMap) -> Floats:
+        """What REML's information lacks, compared with that of a known mean."""
+        X, p = self.columns[:-1], operator.terms - 1
+        if not self.reml or not len(X):
+            return np.zeros((p, p))
+        V = solve(X)
+        V = linalg.solve_triangular(np.linalg.cholesky(V @ X.T), V, lower=True)
+        images = operator.derivatives(V)
+        solved = np.array([solve(block) for block in images])
+        small = images @ V.T
+        return np.einsum("ian,jan->ij", images, solved) - np.einsum("iab,jab->ij", small, small) / 2
+
+
+def solved_grams(columns: Floats, solved: Floats, operator: Operator) -> Floats:
+    """The grams of `Problem.evaluation` from approximate solves; the first errs only to second order."""
+    grams = operator.products(solved, range(operator.terms)) @ solved.T
+    grams[0] = 2 * solved @ columns.T - grams[0]
+    return grams

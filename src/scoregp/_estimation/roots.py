@@ -1,0 +1,198 @@
+"""Root finders for estimating equations: Fisher scoring, and the nested search of section 4.3."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import linalg, optimize
+
+from scoregp._errors import NumericalError
+from scoregp._estimation.problem import Evaluation
+from scoregp._estimation.space import Space
+from scoregp._progress import Report, silent
+from scoregp._types import Floats, Params
+
+Equations = Callable[[Params], Evaluation]
+
+# When rounding stops all progress, a root this many standard errors away is found all the same.
+_CLOSE_ENOUGH = 0.02
+
+
+@dataclass(frozen=True)
+class Root:
+    """`params` is one last step, of `remaining` standard errors, beyond the `last` evaluation."""
+
+    params: dict[str, float]
+    last: Evaluation
+    remaining: float
+    evaluations: int
+    failure: str | None = None
+
+    @property
+    def loglik(self) -> float:
+        return self.last.loglik + (0.0 if self.failure else self.remaining**2 / 2)
+
+
+def fisher_scoring(
+    equations: Equations,
+    space: Space,
+    start: Params,
+    tolerance: float,
+    *,
+    has_likelihood: bool = False,
+    most_steps: int = 60,
+    report: Report = silent,
+) -> Root:
+    """Take Newton steps within the limits until one is below `tolerance` standard errors.
+
+    The expected curvature is corrected by the last few changes of the score, because with
+    real data the observed curvature differs and plain scoring then converges slowly.
+    """
+    here, evaluations = equations(start), 1
+    if not space.names:
+        return Root(here.params, here, 0.0, evaluations)
+    secants: list[tuple[Floats, Floats]] = []
+    failure, trust = f"no root was reached in {most_steps} steps", 1.0
+    for count in range(most_steps + 1):
+        position, slope, expected = _local_view(space, here)
+        curvature = _corrected(expected, secants)
+        lower, upper = space.lower - position, space.upper - position
+        step = _newton_step(curvature, slope, lower, upper, space.strides)
+        size = float(np.sqrt(max(step @ expected @ step, step @ slope)))
+        report(f"step {count + 1}, {size:.2g} standard errors from the root")
+        if size <= tolerance:
+            return Root(space.moved(here.params, step), here, size, evaluations)
+        if count == most_steps:
+            break
+        if trust < 1:
+            step = _newton_step(curvature, slope, lower, upper, trust * space.strides)
+
+        reason = "no step along the score improves the fit, so rounding errors dominate"
+        for attempt in range(8):
+            evaluations += 1
+            try:
+                there = equations(space.moved(here.params, step))
+            except NumericalError as error:
+                reason = f"the fit heads for parameters that cannot be computed. {error}"
+            else:
+                reached, new_slope, new_expected = _local_view(space, there)
+                gain = (slope + new_slope) @ step / 2
+                if has_likelihood and slope @ step > 0.01:
+                    gain = there.loglik - here.loglik
+                if gain > 0:
+                    break
+            step = step * (0.5 if attempt < 2 else 0.25)
+        else:
+            failure = reason.rstrip(".")
+            break
+
+        taken = float(np.max(np.abs(step) / space.strides))
+        trust = min(2 * trust, 1.0) if attempt == 0 else max(taken, 0.05)
+        moved = reached - position
+        if taken > 0.5 or np.abs(np.log(np.diag(new_expected) / np.diag(expected))).max() > 1:
+            secants.clear()  # too far for one curvature to describe both ends
+        else:
+            surprise = slope - new_slope - (expected + new_expected) @ moved / 2
+            secants = [*secants[-len(moved) :], (moved, surprise)]
+        here = there
+    return Root(here.params, here, size, evaluations, failure if size > _CLOSE_ENOUGH else None)
+
+
+def _local_view(space: Space, at: Evaluation) -> tuple[Floats, Floats, Floats]:
+    slope = space.jacobian(at.params).T @ at.score
+    return space.position(at.params), slope, space.curvature(at.params, at.information)
+
+
+def _corrected(expected: Floats, secants: list[tuple[Floats, Floats]]) -> Floats:
+    """BFGS updates of the expected curvature, with Powell's damping to keep it positive."""
+    curvature = expected
+    for step, surprise in secants:
+        predicted, seen = curvature @ step, expected @ step + surprise
+        ratio = seen @ step / (predicted @ step)
+        if not 0.2 <= ratio <= 5:
+            seen = predicted + (np.clip(ratio, 0.2, 5) - 1) / (ratio - 1) * (seen - predicted)
+        curvature = curvature + np.outer(seen, seen) / (seen @ step)
+        curvature -= np.outer(predicted, predicted) / (predicted @ step)
+    return curvature
+
+
+def _newton_step(
+    curvature: Floats, slope: Floats, lower: Floats, upper: Floats, longest: Floats
+) -> Floats:
+    """The maximum of the quadratic model within a box."""
+    scale = np.sqrt(np.diag(curvature))
+    lower, upper = np.clip(lower, -longest, 0), np.clip(upper, 0, longest)
+    values, vectors = linalg.eigh(curvature / np.outer(scale, scale))
+    roots = np.sqrt(np.maximum(values, 1e-14))
+    best = optimize.lsq_linear(
+        roots[:, None] * vectors.T,
+        vectors.T @ (slope / scale) / roots,
+        (lower * scale, upper * scale),
+        method="bvls",
+        tol=1e-14,
+    )
+    return np.select([best.active_mask < 0, best.active_mask > 0], [lower, upper], best.x / scale)
+
+
+def nested_search(
+    equations: Equations, space: Space, start: Params, tolerance: float, report: Report = silent
+) -> Root:
+    """Solve (4.8) for the first parameter by Brent's method, the others following by Newton's."""
+    inner = Space(space.free[1:])
+    first, rest = space.names[0], slice(1, None)
+    latest: dict[str, Evaluation] = {"full": equations(start)}
+    evaluations = 1
+
+    def others(params: Params) -> Evaluation:
+        nonlocal evaluations
+        if params != latest["full"].params:
+            latest["full"], evaluations = equations(params), evaluations + 1
+        at = latest["full"]
+        return replace(
+            at,
+            data_term=at.data_term[rest],
+            trace=at.trace[rest],
+            information=at.information[rest, rest],
+        )
+
+    def along_ridge(value: float) -> tuple[dict[str, float], float, float]:
+        """From the latest evaluation: the ridge point at `value`, and the slope and curvature."""
+        at = latest["full"]
+        _, slope, curvature = _local_view(space, at)
+        follow = np.append(1.0, -np.linalg.solve(curvature[rest, rest], curvature[rest, 0]))
+        step = (value - at.params[first]) * follow
+        step[rest] += np.linalg.solve(curvature[rest, rest], slope[rest])
+        params = space.moved(at.params, step) | {first: value}
+        return params, float(slope @ follow), float(curvature[0] @ follow)
+
+    @functools.cache
+    def profile_score(value: float) -> float:
+        at = latest["full"].params
+        guess = at if value == at[first] else along_ridge(value)[0]
+        # The last Newton step is folded into the slope, so the inner search may stop early.
+        found = fisher_scoring(others, inner, guess, np.sqrt(tolerance) * 2)
+        if found.failure:
+            raise NumericalError(found.failure)
+        _, slope, curvature = along_ridge(value)
+        report(f"{first} = {value:.5g}, {abs(slope) / np.sqrt(curvature):.2g} standard errors off")
+        return 0.0 if slope**2 < tolerance**2 * curvature else slope
+
+    try:
+        a = b = start[first]
+        for _ in range(30):
+            if profile_score(a) * profile_score(b) <= 0:
+                optimize.brentq(profile_score, a, b, xtol=1e-10)
+                break
+            newton = 1.1 * profile_score(b) / along_ridge(b)[2]
+            a, b = b, b + float(np.clip(newton, -space.strides[0], space.strides[0]))
+            if not space.lower[0] < b < space.upper[0]:
+                break
+    except NumericalError as error:
+        report(f"the nested search gave up: {error}")
+    # Scoring confirms the root without a further evaluation, or takes over from a limit.
+    at = latest["full"]
+    root = fisher_scoring(
+        lambda params: at if params == at.params else equations(params), space, at.params, tolerance
+    )
+    return replace(root, evaluations=root.evaluations + evaluations - 1)

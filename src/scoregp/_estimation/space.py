@@ -1,0 +1,90 @@
+"""The estimated parameters, on the scales on which a root finder moves them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import linalg
+
+from scoregp._models.base import Parameter
+from scoregp._types import Floats, Params
+
+# A parameter whose standard error exceeds this many strides is as good as undetermined.
+_WIDEST_ERROR = 10.0
+
+
+class Space:
+    """Scores and information are in the parameters themselves; positions and steps are here."""
+
+    def __init__(self, parameters: Sequence[Parameter]) -> None:
+        self.free = tuple(parameter for parameter in parameters if parameter.value is None)
+        self.names = tuple(parameter.name for parameter in self.free)
+        self.strides = np.array([parameter.stride for parameter in self.free])
+        self._logs = np.array([parameter.moves == "log" for parameter in self.free], bool)
+        self._units = np.array([parameter.unit for parameter in self.free])
+        self.lower = self._scaled([parameter.lower for parameter in self.free])
+        self.upper = self._scaled([parameter.upper for parameter in self.free])
+
+    def _scaled(self, values: Sequence[float]) -> Floats:
+        scaled = np.array(values, float) / self._units
+        with np.errstate(divide="ignore"):
+            return np.log(scaled, out=scaled, where=self._logs)
+
+    def _exponents(self, params: Params) -> Floats:
+        return np.array([params[p.exponent] if p.exponent else 1.0 for p in self.free])
+
+    def position(self, params: Params) -> Floats:
+        return self._scaled([params[name] for name in self.names]) * self._exponents(params)
+
+    def moved(self, params: Params, step: Floats) -> dict[str, float]:
+        """The parameters after a step, kept within their limits."""
+        position = np.clip(self.position(params) + step, self.lower, self.upper)
+        linear = {name: position[i] for i, name in enumerate(self.names) if not self._logs[i]}
+        position /= self._exponents({**params, **linear})
+        values = np.exp(position, out=position, where=self._logs) * self._units
+        return {**params, **dict(zip(self.names, values.tolist(), strict=True))}
+
+    def jacobian(self, params: Params) -> Floats:
+        """The derivative of each parameter (row) in each coordinate of the position."""
+        values = np.array([params[name] for name in self.names])
+        exponents = self._exponents(params)
+        jacobian = np.diag(np.where(self._logs, values / exponents, 1.0))
+        for row, (parameter, place) in enumerate(
+            zip(self.free, self.position(params), strict=True)
+        ):
+            if parameter.exponent in self.names:
+                column = self.names.index(parameter.exponent)
+                jacobian[row, column] = -values[row] * place / exponents[row] ** 2
+        return jacobian
+
+    def curvature(
+        self, params: Params, information: Floats, widest: float = _WIDEST_ERROR
+    ) -> Floats:
+        """The information in positions, floored so that no error exceeds `widest` strides."""
+        jacobian = self.jacobian(params)
+        curvature = jacobian.T @ information @ jacobian
+        curvature += np.diag(1 / (widest * self.strides) ** 2)
+        # Rounding or probe noise can leave a flat direction slightly negative.
+        scale = np.sqrt(np.abs(np.diag(curvature)))
+        values, vectors = np.linalg.eigh(curvature / np.outer(scale, scale))
+        vectors *= scale[:, None]
+        return vectors * np.maximum(np.abs(values), 1e-13) @ vectors.T
+
+    def standard_basis(
+        self, params: Params, information: Floats, widest: float = _WIDEST_ERROR
+    ) -> tuple[Floats, Floats]:
+        """Uncorrelated changes of one standard error each, as columns; and the inverse matrix."""
+        root = linalg.cholesky(self.curvature(params, information, widest))
+        jacobian = self.jacobian(params)
+        identity = np.eye(len(root))
+        inverse_jacobian = linalg.solve_triangular(jacobian, identity, lower=True)
+        return jacobian @ linalg.solve_triangular(root, identity), root @ inverse_jacobian
+
+    def at_limit(self, params: Params) -> dict[str, str]:
+        """The parameters that sit on a limit, each with "lower" or "upper"."""
+        position, slack = self.position(params), 1e-9 * np.isfinite(self.strides)
+        low, high = position <= self.lower + slack, position >= self.upper - slack
+        return {
+            name: "lower" if low[i] else "upper"
+            for i, name in enumerate(self.names)
+            if low[i] or high[i]
+        }

@@ -1,0 +1,158 @@
+"""Vecchia's likelihood: an estimator of its own, and the start of all the others."""
+
+import math
+
+import numpy as np
+
+from scoregp._errors import NumericalError
+from scoregp._estimation.estimate import Estimate
+from scoregp._estimation.problem import Evaluation, Problem
+from scoregp._estimation.roots import Root, fisher_scoring
+from scoregp._models.base import Kernel
+from scoregp._types import Params
+from scoregp._vecchia.factor import Factor
+from scoregp._vecchia.groups import Groups
+from scoregp._vecchia.search import find_groups
+
+# (patterns, groups) in the samples that lead up to the full likelihood.
+_SMALL_SAMPLE, _LARGE_SAMPLE = (100, 500), (700, 20_000)
+
+
+class VecchiaEquations:
+    """The score of Vecchia's likelihood. The latest factor is kept for whoever comes next."""
+
+    def __init__(self, problem: Problem, groups: Groups) -> None:
+        self.problem, self.groups = problem, groups
+        self._latest: tuple[Params, Factor] | None = None
+
+    def factor(self, params: Params) -> Factor:
+        if self._latest is None or self._latest[0] != params:
+            self._latest = None  # free the old one first
+            kernel = self.problem.kernel(params)
+            self._latest = dict(params), Factor(self.problem.layout, kernel, self.groups)
+        return self._latest[1]
+
+    def __call__(self, params: Params) -> Evaluation:
+        return _evaluate(self.problem, params, self.factor(params))
+
+    def maximize(self, start: Params, tolerance: float) -> Root:
+        # A sample is less precise than its weighted information says.
+        tolerance *= math.sqrt(self.groups.weights.mean())
+        return fisher_scoring(
+            self,
+            self.problem.space,
+            start,
+            tolerance,
+            has_likelihood=True,
+            report=lambda message: self.problem.report(f"Vecchia's likelihood: {message}"),
+        )
+
+
+def _evaluate(problem: Problem, params: Params, factor: Factor) -> Evaluation:
+    grams = factor.grams(problem.columns)
+    grams[1:] *= -2
+    return problem.evaluation(params, grams, factor.log_determinant, factor.information)
+
+
+def vecchia_start(
+    problem: Problem,
+    given: Params | None = None,
+    tolerance: float = 0.3,
+    neighbours: int | None = None,
+) -> tuple[VecchiaEquations, Root]:
+    """Maximize Vecchia's likelihood, from the model's guesses and any starting values given."""
+    problem.report("choosing neighbours and starting values")
+    guesses = _guesses(problem, given or {})
+    neutral = problem.kernel(guesses[0])
+    groups = find_groups(problem.layout, neutral, neighbours)
+    params = guesses[0]
+    if not set(problem.space.names) <= set(given or ()):
+        params = _climb_samples(problem, groups, guesses)
+        if _changes_neighbours(problem, neutral, problem.kernel(params)):
+            groups = find_groups(problem.layout, problem.kernel(params), neighbours)
+    equations = VecchiaEquations(problem, groups)
+    for _ in range(6):
+        try:
+            root = equations.maximize(params, tolerance)
+            break
+        except NumericalError:  # the samples missed the closest sites
+            params = _safer(problem, params)
+    else:
+        root = equations.maximize(guesses[0], tolerance)
+    if (tidy := problem.model._tidy(root.params)) != root.params:
+        root = equations.maximize(tidy, tolerance)
+    return equations, root
+
+
+def _guesses(problem: Problem, given: Params) -> list[dict[str, float]]:
+    held = {p.name: p.value for p in problem.parameters if p.value is not None}
+    complete = [
+        tuple((p.name, float({**guess, **given, **held}[p.name])) for p in problem.parameters)
+        for guess in problem.model._starts(problem.scales)
+    ]
+    return [dict(guess) for guess in dict.fromkeys(complete)]
+
+
+def _climb_samples(
+    problem: Problem, groups: Groups, guesses: list[dict[str, float]]
+) -> dict[str, float]:
+    """Rank the guesses on a small sample, and follow the best through a larger one."""
+    levels = groups.levels.max() + 1
+    small, large = (
+        VecchiaEquations(problem, groups.thinned(*(-(-most // levels) for most in sample)))
+        for sample in (_SMALL_SAMPLE, _LARGE_SAMPLE)
+    )
+
+    def ranked(sample: Groups, points: list[dict[str, float]]) -> list[dict[str, float]]:
+        scored, error = [], NumericalError()
+        for params in points:
+            try:
+                factor = Factor(problem.layout, problem.kernel(params).alone, sample)
+                scored.append(problem.profiled(_evaluate(problem, params, factor)))
+            except NumericalError as failure:
+                error = failure
+        if not scored:
+            raise error
+        return [at.params for at in sorted(scored, key=lambda at: -at.loglik)]
+
+    # Models that offer many guesses do so because their likelihoods have several peaks.
+    best = ranked(small.groups, guesses)[: 3 if len(guesses) > 12 else 1]
+    peaks = [small.maximize(params, 0.5).last.params for params in best]
+    params = ranked(large.groups, peaks + best)[0] if len(peaks) > 1 else peaks[0]
+    if groups.patterns.max() > 2 * large.groups.patterns.max() or len(groups) > 2 * len(
+        large.groups
+    ):
+        try:
+            root = large.maximize(params, 1.0)
+        except NumericalError:
+            return best[0]
+        return root.params
+    return params
+
+
+def _safer(problem: Problem, params: Params) -> dict[str, float]:
+    """Nearby parameters with a better conditioned covariance: more nugget, shorter ranges."""
+    safer = dict(params)
+    for name in problem.space.names:
+        if name == "nugget":
+            safer[name] = max(100 * params[name], 1e-10 * problem.scales.variance)
+        elif name.startswith("range") and "nugget" not in problem.space.names:
+            safer[name] /= 3
+    return safer
+
+
+def _changes_neighbours(problem: Problem, old: Kernel, new: Kernel) -> bool:
+    """Whether the two kernels measure distance differently, beyond a common factor."""
+    keep = np.zeros(problem.layout.size, bool)
+    keep[np.random.default_rng(0).integers(len(keep), size=200)] = True
+    points = problem.layout.select(keep).points
+    before, after = (np.linalg.norm(np.diff(k.metric(points)), axis=0) for k in (old, new))
+    stretch = after[before > 0] / before[before > 0]
+    return len(stretch) > 0 and bool(stretch.max() > 1.1 * stretch.min())
+
+
+def estimate_vecchia(problem: Problem, start: Params | None, neighbours: int | None) -> Estimate:
+    """The plain Vecchia estimate, with the standard errors of its own likelihood."""
+    root = vecchia_start(problem, start, 0.01, neighbours)[1]
+    information = root.last.information
+    return Estimate(root, information, np.zeros_like(information), root.loglik)
