@@ -1,0 +1,167 @@
+"""`fit`: check the arguments, choose a method, and run it."""
+
+import math
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from scoregp._compute import serial_blas
+from scoregp._errors import ConvergenceWarning, InputError
+from scoregp._estimation.estimate import Estimate
+from scoregp._estimation.exact import estimate_exactly, require_dense_memory
+from scoregp._estimation.matrix_free import estimate_matrix_free
+from scoregp._estimation.paper import PaperSettings, estimate_as_in_paper
+from scoregp._estimation.problem import Problem
+from scoregp._estimation.vecchia import estimate_vecchia, vecchia_start
+from scoregp._inputs.arguments import check_choice, check_number, check_whole
+from scoregp._inputs.data import Data
+from scoregp._inputs.domains import find_domain, labels_of
+from scoregp._inputs.pose import pose
+from scoregp._inputs.trend import parse_mean
+from scoregp._inputs.values import checked_values
+from scoregp._models.base import Model
+from scoregp._models.matern import Matern
+from scoregp._progress import progress_line
+from scoregp._results.diagnose import describe
+from scoregp._results.fit import Fit
+
+_METHODS = ("auto", "exact", "matrix-free", "vecchia", "paper")
+_LARGEST_FOR_CHOLESKY = 1200
+
+
+def fit(
+    values: Any,
+    model: Model | None = None,
+    *,
+    spacing: Any = None,
+    coords: Any = None,
+    mean: Any = "constant",
+    reml: bool = False,
+    distance: str = "auto",
+    method: str = "auto",
+    added_variance: float = 0.01,
+    probes: int | None = None,
+    design: str = "independent",
+    neighbours: int | None = None,
+    start: Mapping[str, float] | None = None,
+    seed: int = 0,
+    progress: bool | None = None,
+) -> Fit:
+    """Estimate a covariance model by maximum likelihood.
+
+    Args:
+        values: An array with NaN for gaps, a masked array or a DataArray, in 1 to 3 dimensions.
+        model: ``Matern(...)``, a sum of two, or ``PowerLaw(...)``. The default is ``Matern()``.
+        spacing: The grid step, one number or one for each axis. The default is a DataArray's
+            own coordinates, and otherwise 1.
+        coords: For scattered sites, their coordinates, of shape (n, d).
+        mean: ``"zero"``, ``"constant"``, ``"linear"``, or covariates to go with a constant: a
+            dict or list of arrays shaped like the values, or one array with an extra last axis.
+        reml: Use the restricted likelihood.
+        distance: ``"euclidean"``, or ``"chordal"``, in kilometres, for which ``coords`` are
+            (longitude, latitude). ``"auto"`` is chordal for a DataArray with those two axes.
+        method: ``"auto"`` is ``"exact"`` (Cholesky) up to 1,200 values and ``"matrix-free"``
+            beyond. ``"vecchia"`` is Vecchia's approximation, and ``"paper"`` equation (1.2) of
+            Stein, Chen and Anitescu (2013).
+        added_variance: The variance that the matrix-free method's probes may add, as a share of
+            the exact estimate's.
+        probes: For ``"paper"``, the number of probes N. The default is 64.
+        design: For ``"paper"``, ``"independent"`` or ``"dependent"`` probes.
+        neighbours: For ``"vecchia"``, how many neighbours each group of sites is conditioned on.
+        start: Starting values for some parameters. The data choose the rest.
+        seed: Seeds the probes. The same seed gives the same answer.
+        progress: Show progress on standard error. The default is to show it after five seconds.
+
+    Returns:
+        The fit. If it did not converge, it says so and a ``ConvergenceWarning`` is issued.
+
+    Raises:
+        InputError: A ``ValueError`` that names what is wrong and what to do.
+    """
+    model = Matern() if model is None else model
+    if not isinstance(model, Model):
+        raise InputError(f"model must be a model such as Matern() or PowerLaw(); got {model!r}.")
+    options = Options(method, added_variance, probes, design, neighbours, start, seed, progress)
+    array = checked_values(values)
+    domain = find_domain(values, array.shape, spacing, coords, distance)
+    kind, covariates = parse_mean(mean, array.shape, values)
+    data = Data(array, domain, covariates, labels=labels_of(values))
+    return fit_data(data, model, kind, bool(reml), options, PaperSettings())
+
+
+@dataclass(frozen=True)
+class Options:
+    """The arguments of `fit` that say how to estimate, checked."""
+
+    method: str
+    added_variance: float
+    probes: int | None
+    design: str
+    neighbours: int | None
+    start: Mapping[str, float] | None
+    seed: int
+    progress: bool | None
+
+    def __post_init__(self) -> None:
+        check_choice("method", self.method, _METHODS)
+        check_choice("design", self.design, ("independent", "dependent"))
+        check_number("added_variance", self.added_variance, 0.0, math.inf)
+        check_whole("seed", self.seed, 0)
+        if self.method != "paper" and (self.probes is not None or self.design != "independent"):
+            raise InputError(
+                "probes and design are for method='paper'; otherwise set added_variance."
+            )
+        if self.method != "vecchia" and self.neighbours is not None:
+            raise InputError("neighbours is for method='vecchia'; the others choose their own.")
+        if self.probes is not None:
+            check_whole("probes", self.probes, 1, 4096)
+        if self.neighbours is not None:
+            check_whole("neighbours", self.neighbours, 1, 500)
+
+
+def fit_data(
+    data: Data, model: Model, mean: str, reml: bool, options: Options, paper: PaperSettings
+) -> Fit:
+    """Fit checked data. `paper` holds the settings of that method which `options` leaves open."""
+    problem, trend = pose(data, model, mean, reml)
+    _check_start(problem, options.start or {})
+    method = options.method
+    if method == "auto":
+        method = "exact" if problem.layout.size <= _LARGEST_FOR_CHOLESKY else "matrix-free"
+    with progress_line(options.progress) as report:
+        estimate = _estimate(replace(problem, report=report), method, options, paper)
+    fields = describe(problem, trend, estimate)
+    if method == "matrix-free" and fields["added_variance"] > 1.1 * options.added_variance:
+        note = f"{estimate.probes} probes still add {fields['added_variance']:.2%} to the variance."
+        fields["notes"].append(note)
+        warnings.warn(note, ConvergenceWarning, stacklevel=3)
+    if not fields["converged"]:
+        message = f"The fit did not converge: {fields['message']}."
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+    return Fit(model=model, method=method, mean=mean, _data=data, **fields)
+
+
+def _check_start(problem: Problem, start: Mapping[str, float]) -> None:
+    free = {parameter.name: parameter for parameter in problem.space.free}
+    for name, value in start.items():
+        check_choice("A name in start", name, free)
+        lower = math.nextafter(0, -1) if name == "nugget" else free[name].lower
+        check_number(f"The starting {name}", value, lower, free[name].upper)
+
+
+def _estimate(problem: Problem, method: str, options: Options, paper: PaperSettings) -> Estimate:
+    if method == "exact":
+        require_dense_memory(problem.layout.size, 1 + len(problem.space.names))
+    with serial_blas():
+        if method == "vecchia":
+            return estimate_vecchia(problem, options.start, options.neighbours)
+        vecchia, root = vecchia_start(problem, options.start)
+        start = root.last.params  # its factor is at hand
+        if method == "matrix-free":
+            return estimate_matrix_free(vecchia, start, options.seed, options.added_variance)
+        if method == "paper":
+            design: Any = options.design
+            settings = replace(paper, probes=options.probes or paper.probes, design=design)
+            return estimate_as_in_paper(vecchia, start, options.seed, settings)
+    return estimate_exactly(problem, start)

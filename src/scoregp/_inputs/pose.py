@@ -1,0 +1,127 @@
+"""Combine data, a model and a mean into the problem that an estimator solves."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from scoregp._errors import InputError
+from scoregp._estimation.problem import Problem
+from scoregp._inputs.data import Data
+from scoregp._inputs.trend import Trend, per_cell, regressors
+from scoregp._layouts.sites import Globe, Grid, Layout, Scattered
+from scoregp._models.base import Model
+from scoregp._models.matern import Matern, Sum
+from scoregp._models.power_law import BoundedPowerLaw, FilteredPowerLaw, PowerLaw, apply_laplacian
+from scoregp._types import Floats
+
+
+def pose(data: Data, model: Model, mean: str, reml: bool) -> tuple[Problem, Trend]:
+    """The problem to fit. A power law is filtered on a grid, and fitted by REML elsewhere."""
+    if data.domain.spherical and not _is_isotropic_matern(model):
+        raise InputError(
+            "On longitudes and latitudes, distance is the chord and the model must be an isotropic "
+            "Matern. Pass distance='euclidean' to treat the degrees as plane coordinates."
+        )
+    if isinstance(model, PowerLaw) and isinstance(data.domain.layout, Grid):
+        problem, trend = _filtered(data, data.domain.layout, model, reml)
+    else:
+        problem, trend = pose_unfiltered(data, model, mean, reml)
+    if isinstance(problem.layout, Scattered | Globe):
+        _refuse_duplicates(problem)
+    return problem, trend
+
+
+def pose_unfiltered(
+    data: Data, model: Model, mean: str, reml: bool, extent: Floats | None = None
+) -> tuple[Problem, Trend]:
+    """The problem of the raw values. `extent` is that of the sites to be predicted too."""
+    layout = data.domain.layout.select(data.observed)
+    _require_values(layout.size, 3, "")
+    known_noise = site_noise(data, model)
+    if isinstance(model, PowerLaw):
+        if model.laplacians > 1:
+            raise InputError("Only a power law with laplacians=1 can be used without its filter.")
+        extent = data.domain.layout.spacing_and_extent()[1] if extent is None else extent
+        model, mean, reml = BoundedPowerLaw(model, tuple(extent)), "linear", True
+    covariates = {
+        name: data.at_sites(array)[data.observed] for name, array in data.covariates.items()
+    }
+    named = mean_terms(data, mean, layout, covariates)
+    _require_values(layout.size, len(named) + 2, "")
+    trend, columns = Trend.remove(named, data.anomalies[data.observed])
+    noise = None if known_noise is None else known_noise[data.observed]
+    return _enough(Problem(layout, model, columns, noise, reml), ""), trend
+
+
+def mean_terms(
+    data: Data, mean: str, layout: Layout, covariates: dict[str, Floats]
+) -> dict[str, Floats]:
+    """The regressors at some sites of the data's domain."""
+    points = data.domain.points(layout) if mean == "linear" else np.empty((0, layout.size))
+    return regressors(mean, data.domain.axis_names, points, covariates)
+
+
+def site_noise(data: Data, model: Model) -> Floats | None:
+    """A nugget known cell by cell, at every site. Gaps without one get the average."""
+    if np.ndim(model.nugget) == 0:
+        return None
+    noise = data.at_sites(per_cell(model.nugget, data.values.shape, "A nugget for each cell"))
+    usable = np.isfinite(noise) & (noise >= 0)
+    if not usable[data.observed].all():
+        raise InputError("The nugget must be finite and not negative wherever there is a value.")
+    return np.where(usable, noise, noise[data.observed].mean())
+
+
+def _filtered(data: Data, grid: Grid, model: PowerLaw, reml: bool) -> tuple[Problem, Trend]:
+    def laplacian(at_sites: Floats) -> Floats:
+        full = np.full(grid.mask.shape, np.nan)
+        full[grid.mask] = at_sites
+        return apply_laplacian(full, model.laplacians)
+
+    raw = data.anomalies
+    values = laplacian(raw)
+    mask = np.isfinite(values)
+    why = " after the Laplacian, which needs a cell and all its nearest neighbours"
+    _require_values(np.count_nonzero(mask), len(data.covariates) + 3, why)
+    if np.abs(values[mask]).max() <= 1e-13 * np.nanmax(np.abs(raw)):
+        raise InputError(
+            "The Laplacian of the values is zero, so there is no covariance to estimate."
+        )
+    named = {name: laplacian(data.at_sites(array))[mask] for name, array in data.covariates.items()}
+    trend, columns = Trend.remove(named, values[mask])
+    filtered = FilteredPowerLaw(model, grid.spacing)
+    return _enough(Problem(Grid(mask, grid.spacing), filtered, columns, None, reml), why), trend
+
+
+def _enough(problem: Problem, why: str) -> Problem:
+    _require_values(problem.layout.size, len(problem.space.names) + len(problem.columns) + 1, why)
+    return problem
+
+
+def _require_values(count: int, least: int, why: str) -> None:
+    if count < least:
+        raise InputError(
+            f"Too few values: {count} are observed{why}, and this fit needs at least {least}."
+        )
+
+
+def _is_isotropic_matern(model: Model) -> bool:
+    parts = (model.first, model.second) if isinstance(model, Sum) else (model,)
+    return all(isinstance(part, Matern) and part.anisotropy is None for part in parts)
+
+
+def _refuse_duplicates(problem: Problem) -> None:
+    nugget = next((p.value for p in problem.parameters if p.name == "nugget"), 0.0)
+    exact = np.full(problem.layout.size, nugget == 0)
+    if problem.known_noise is not None:
+        exact &= problem.known_noise == 0
+    if np.count_nonzero(exact) < 2:
+        return
+    points = problem.layout.points.T[exact]
+    distances, nearest = KDTree(points).query(points, k=2)
+    closest = int(np.argmin(distances[:, 1]))
+    if distances[closest, 1] <= 1e-8 * problem.scales.diameter:
+        first, second = sorted(np.flatnonzero(exact)[nearest[closest]])
+        raise InputError(
+            f"Observed sites {first} and {second} are duplicated or nearly so, and without a nugget "
+            "their values would have to be equal. Estimate the nugget (nugget=None) or merge them."
+        )

@@ -1,0 +1,114 @@
+"""The mean: a linear combination of a constant, the coordinates and covariates."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from scoregp._errors import InputError
+from scoregp._inputs.values import as_floats
+from scoregp._types import Floats
+
+KINDS = ("zero", "constant", "linear")
+
+
+def parse_mean(
+    mean: Any, shape: tuple[int, ...], like: Any = None
+) -> tuple[str, dict[str, Floats]]:
+    """One of `KINDS`, and covariates by name. Covariates come with a constant."""
+    if isinstance(mean, str):
+        if mean not in KINDS:
+            raise InputError(
+                f"mean must be 'zero', 'constant', 'linear' or covariates; got {mean!r}."
+            )
+        return mean, {}
+    if isinstance(mean, Mapping) or hasattr(mean, "columns"):
+        named = {str(name): column for name, column in mean.items()}
+    else:
+        if isinstance(mean, list | tuple) and len(mean) and np.shape(mean[0]) == shape:
+            columns = list(mean)
+        elif np.ndim(mean) == len(shape) + 1:
+            columns = list(np.moveaxis(as_floats(mean, "mean"), -1, 0))
+        else:
+            columns = [mean]
+        named = {f"covariate_{k}": column for k, column in enumerate(columns)}
+    return "constant", {name: per_cell(array, shape, name, like) for name, array in named.items()}
+
+
+def per_cell(array: Any, shape: tuple[int, ...], what: str, like: Any = None) -> Floats:
+    """An array with one number for each value. A DataArray is lined up with `like`."""
+    if hasattr(array, "dims") and hasattr(like, "dims") and set(array.dims) <= set(like.dims):
+        array = array.reindex_like(like).broadcast_like(like).transpose(*like.dims)
+    floats = as_floats(array, what)
+    if floats.shape != shape:
+        raise InputError(f"{what} must have the shape of the values, {shape}; got {floats.shape}.")
+    return floats
+
+
+def regressors(
+    kind: str, axis_names: Sequence[str], points: Floats, covariates: Mapping[str, Floats]
+) -> dict[str, Floats]:
+    """The vectors that span the mean at these points, by name."""
+    named = {} if kind == "zero" else {"intercept": np.ones(points.shape[1])}
+    if kind == "linear":
+        named |= dict(zip(axis_names, points, strict=True))
+    return named | dict(covariates)
+
+
+@dataclass(frozen=True)
+class Trend:
+    """The regressors X = R' Q, where Q is orthonormal; fits see Q and the residual from it."""
+
+    names: list[str]
+    triangle: Floats
+    projection: Floats  # of the values on Q
+
+    @classmethod
+    def remove(cls, named: dict[str, Floats], values: Floats) -> tuple["Trend", Floats]:
+        """The trend, and the columns of a `Problem`."""
+        for name, column in named.items():
+            if not np.isfinite(column).all():
+                raise InputError(
+                    f"The covariate {name} is missing or infinite where there is a value."
+                )
+        # A constant covariate takes the intercept's place; a flat axis has no slope.
+        constant = [name for name, column in named.items() if np.ptp(column) == 0]
+        keep = next((name for name in reversed(constant) if named[name][0] == 1), None)
+        names = [name for name in named if name not in constant or name == keep]
+        if not names:
+            return cls([], np.empty((0, 0)), np.empty(0)), values[None]
+        X = np.array([named[name] for name in names])
+        Q, triangle = linalg.qr(X.T, mode="economic")
+        for name, pivot, length in zip(
+            names, np.diag(triangle), np.linalg.norm(X, axis=1), strict=True
+        ):
+            if abs(pivot) <= 1e-11 * length:
+                raise InputError(
+                    f"In the mean, {name} is a linear combination of the terms before it "
+                    f"({', '.join(names[: names.index(name)])}). Drop it."
+                )
+        projection = values @ Q
+        residual = values - Q @ projection
+        if np.abs(residual).max() <= 1e-13 * np.abs(values).max():
+            raise InputError(
+                "The mean fits the values exactly, so there is no covariance to estimate."
+            )
+        return cls(names, triangle, projection), np.ascontiguousarray(np.vstack([Q.T, residual]))
+
+    def basis(self, named: dict[str, Floats], count: int) -> Floats:
+        """Q at `count` other sites."""
+        X = np.reshape([named[name] for name in self.names], (len(self.names), count))
+        return self._inverse.T @ X
+
+    def coefficients(self, on_basis: Floats, covariance: Floats) -> tuple[Floats, Floats]:
+        """Coefficients of X and their standard errors, from those of the residual on Q."""
+        inverse = self._inverse
+        return inverse @ (self.projection + on_basis), np.sqrt(
+            np.vecdot(inverse @ covariance, inverse)
+        )
+
+    @property
+    def _inverse(self) -> Floats:
+        return linalg.solve_triangular(self.triangle, np.eye(len(self.names)))

@@ -1,0 +1,67 @@
+"""Turn the user's values into floats with NaN gaps, and name what is wrong with them."""
+
+from typing import Any
+
+import numpy as np
+
+from scoregp._errors import InputError
+from scoregp._memory import require_memory
+from scoregp._types import Floats
+
+_BYTES_PER_CELL = 400  # of a fit by the default method, at the least
+_FILL_VALUES = (-9999.0, -999.0, -99999.0, -999999.0, -9999.9, -9999.99, -999.9, -999.99)
+_FILL_VALUES += (-32768.0, -32767.0, 9999.0, 99999.0, 32767.0, 65535.0, -2147483648.0)
+
+
+def as_floats(array: Any, what: str) -> Floats:
+    """A new float array in which masked entries are NaN."""
+    try:
+        array = np.ma.asanyarray(array.values if hasattr(array, "dims") else array)
+        if array.dtype.kind in "cmM":
+            raise TypeError(f"their type is {array.dtype}")
+        return np.array(np.ma.filled(array.astype(float), np.nan), order="C")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{what} must be an array of real numbers: {error}.") from None
+
+
+def checked_values(values: Any) -> Floats:
+    """The values, if a covariance can be estimated from them."""
+    if hasattr(values, "data_vars"):
+        choices = ", ".join(map(str, values.data_vars))
+        raise InputError(f"Pass one variable of the Dataset, not all of it. It has: {choices}.")
+    shape = getattr(values, "shape", ())
+    require_memory(
+        _BYTES_PER_CELL * np.prod(shape, dtype=float),
+        f"Fitting a grid of {' x '.join(f'{m:,}' for m in shape)} cells",
+    )
+    array = as_floats(values, "values")
+    if array.ndim == 0 or np.squeeze(array).ndim > 3:
+        raise InputError(f"values must have 1 to 3 dimensions; their shape is {array.shape}.")
+    if np.isinf(array).any():
+        where = np.argwhere(np.isinf(array))[0].tolist()
+        raise InputError(f"The value at index {where} is infinite. Mark gaps with NaN.")
+    present = array[~np.isnan(array)]
+    if not len(present):
+        raise InputError("There are no observed values: all are missing (NaN or masked).")
+    if len(present) > 1 and present.min() == present.max():
+        raise InputError(
+            f"The data are constant (every value is {present[0]:g}), so there is no covariance "
+            "to estimate."
+        )
+    _refuse_fill_values(present)
+    return array
+
+
+def _refuse_fill_values(present: Floats) -> None:
+    for extreme in (present.min(), present.max()):
+        huge = abs(extreme) >= 1e20
+        if not (huge or np.isclose(extreme, _FILL_VALUES, rtol=1e-7, atol=0).any()):
+            continue
+        others = present[present != extreme]
+        apart = np.abs(others - extreme).min(initial=np.inf)
+        if len(others) and apart > (1e6 if huge else 0.5) * np.ptp(others):
+            raise InputError(
+                f"{len(present) - len(others):,} values equal {extreme:.10g}, far from all others: "
+                "that looks like an undeclared fill value for missing data. Replace them with NaN, "
+                "or declare it when reading the file. If they are real, add a constant to the data."
+            )

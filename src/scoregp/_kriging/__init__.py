@@ -1,0 +1,1 @@
+"""Prediction and conditional simulation under the exact model."""

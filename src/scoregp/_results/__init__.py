@@ -1,0 +1,1 @@
+"""A fitted model: its numbers, its summary, its picture and its file."""

@@ -1,0 +1,111 @@
+"""The file of a saved fit: strict JSON, with a format version.
+
+An object with the key "$" stands for something that JSON lacks: an array (little-endian,
+zlib-compressed, in base64), a number that is not finite, or one of `_CLASSES` with its fields.
+Those fields are therefore part of the format: a change to them needs a new version and a
+migration in `read`.
+"""
+
+import base64
+import json
+import math
+import os
+import zlib
+from collections.abc import Callable
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from scoregp._atomic import atomic_path
+from scoregp._errors import InputError
+from scoregp._inputs.data import Data, Domain
+from scoregp._layouts.sites import Band, Globe, Grid, Scattered
+from scoregp._memory import require_memory
+from scoregp._models.drifting import DriftingWhittle
+from scoregp._models.matern import Matern, Sum
+from scoregp._models.power_law import PowerLaw
+
+Result = TypeVar("Result")
+
+FORMAT, VERSION = "scoregp-fit", 1
+
+_CLASSES: dict[str, type] = {
+    kind.__name__: kind
+    for kind in (Matern, Sum, PowerLaw, DriftingWhittle, Data, Domain, Grid, Band, Globe, Scattered)
+}
+
+
+def write(contents: dict[str, Any], path: str | os.PathLike[str]) -> None:
+    """Store the fields of a fit. A private field is stored under its plain name."""
+    named = {name.lstrip("_"): _encode(value) for name, value in contents.items()}
+    document = {"format": FORMAT, "format_version": VERSION, **named}
+    with atomic_path(path) as temporary:
+        temporary.write_text(json.dumps(document, indent=1, allow_nan=False) + "\n", "utf-8")
+
+
+def read(path: str | os.PathLike[str], build: Callable[..., Result]) -> Result:
+    """Call `build` with the stored fields."""
+    try:
+        document = json.loads(Path(path).read_bytes())
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not a saved fit: it is not complete JSON ({error}).") from None
+    if not isinstance(document, dict) or document.pop("format", None) != FORMAT:
+        raise InputError(f"{path} is not a saved fit. Write one with Fit.save.")
+    if (version := document.pop("format_version", None)) != VERSION:
+        raise InputError(
+            f"{path} has format version {version}, and this release reads version {VERSION}. "
+            "Upgrade scoregp."
+        )
+    try:
+        contents = _decode(document)
+        return build(_data=contents.pop("data"), **contents)
+    except (KeyError, TypeError, ValueError, OverflowError, zlib.error) as error:
+        raise InputError(f"{path} is damaged: {error!r}.") from None
+
+
+def _encode(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        array = value.astype(str) if value.dtype.kind == "O" else value
+        array = array.astype(array.dtype.newbyteorder("<"), copy=False)
+        packed = base64.b64encode(zlib.compress(array.tobytes(), 1)).decode()
+        return {"$": "array", "dtype": array.dtype.str, "shape": array.shape, "bytes": packed}
+    if isinstance(value, np.generic) and value.dtype.kind in "biuf":
+        value = value.item()
+    if isinstance(value, float) and not math.isfinite(value):
+        return {"$": "float", "value": str(value)}
+    if type(value) in _CLASSES.values():
+        own = {field.name: _encode(getattr(value, field.name)) for field in fields(value)}
+        return {"$": type(value).__name__, **own}
+    if isinstance(value, dict):
+        plain = {str(name): _encode(item) for name, item in value.items()}
+        return {"$": "dict", "items": list(plain.items())} if "$" in plain else plain
+    if isinstance(value, list | tuple):
+        return [_encode(item) for item in value]
+    return value if value is None or isinstance(value, str | int | float) else str(value)
+
+
+def _decode(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_decode(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    contents = {name: _decode(item) for name, item in value.items()}
+    kind = contents.pop("$", None)
+    if kind == "array":
+        dtype = np.dtype(contents["dtype"])
+        size = dtype.itemsize * math.prod(map(int, contents["shape"]))
+        require_memory(size, "A stored array")
+        stream = zlib.decompressobj()
+        raw = stream.decompress(base64.b64decode(contents["bytes"]), size + 1)
+        if not stream.eof:
+            raise ValueError("an array is cut short")
+        return np.frombuffer(raw, dtype).reshape(contents["shape"]).copy()
+    if kind == "float":
+        return float(contents["value"])
+    if kind == "dict":
+        return dict(contents["items"])
+    return contents if kind is None else _CLASSES[kind](**contents)
