@@ -1,5 +1,6 @@
 """netCDF files, classic and netCDF-4."""
 
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,10 +10,43 @@ import netCDF4
 import xarray as xr
 
 from scoregp._errors import InputError
-from scoregp._io.messages import reporting_damage
+from scoregp._io.fields import SITE, selected
+from scoregp._io.georeference import georeferenced, role
+from scoregp._io.messages import choose, reporting_damage
 from scoregp._io.packing import require_room, unpack
 
 _DESCRIPTIVE = ("standard_name", "long_name", "units", "calendar", "axis", "positive")
+
+
+def read_netcdf(path: Path, variable: str | int | None, select: Mapping[str, int]) -> xr.DataArray:
+    """One variable. Maps are preferred to series when none is named."""
+    with open_netcdf(path) as dataset:
+        ranks = {
+            str(name): sum(size > 1 for size in stored.shape)
+            for name, stored in dataset.data_vars.items()
+            if stored.dtype.kind in "biuf"
+        }
+        names, top = list(ranks), min(2, max(ranks.values(), default=0))
+        likely = [i for i, name in enumerate(names) if ranks[name] >= top]
+        stored = dataset[names[choose(variable, names, "variable", likely)]]
+        crs = stored.rio.crs
+        stored = stored.drop_vars(stored.rio.grid_mapping, errors="ignore")
+        return georeferenced(_placed(load(selected(stored, select))), crs)
+
+
+def _placed(field: xr.DataArray) -> xr.DataArray:
+    """Use the coordinates of stations; say so where those of a curved grid cannot be used."""
+    bare = {dim for dim in field.dims if dim not in field.coords and field.sizes[dim] > 1}
+    others = [name for name, coord in field.coords.items() if bare & set(coord.dims)]
+    if others and field.ndim == 1:
+        labels = [name for name in others if not role(name)]
+        return field.drop_vars(labels if labels != others else []).rename({field.dims[0]: SITE})
+    if others:
+        warnings.warn(
+            f"{field.name!r} has no coordinates along its own axes, so distances are in cells.",
+            stacklevel=2,
+        )
+    return field
 
 
 @contextmanager

@@ -1,0 +1,52 @@
+"""NumPy's own files. They hold no coordinates, and nothing in them is ever unpickled."""
+
+import zipfile
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+import xarray as xr
+
+from scoregp._io.detect import Format, refusal
+from scoregp._io.fields import unlabelled
+from scoregp._io.messages import choose, reporting_damage
+from scoregp._io.packing import require_room, unpack
+
+
+def read_npy(path: Path) -> xr.DataArray:
+    """The one array of a .npy file."""
+    with reporting_damage("NumPy"):
+        with path.open("rb") as file:
+            require_room(_declared_shape(file))
+        return unlabelled(unpack(np.load(path, allow_pickle=False), {}))
+
+
+def read_npz(path: Path, variable: str | int | None) -> xr.DataArray:
+    """One array of a .npz file. Maps are preferred to series when none is named."""
+    with reporting_damage("zip"), zipfile.ZipFile(path) as archive:
+        shapes = {}
+        for member in archive.namelist():
+            if member.endswith(".npy"):
+                with archive.open(member) as file:
+                    shapes[member.removesuffix(".npy")] = _declared_shape(file)
+        if not shapes:
+            raise refusal(Format.ZIP, "")
+        names, top = list(shapes), min(2, max(map(len, shapes.values())))
+        likely = [i for i, name in enumerate(names) if len(shapes[name]) >= top]
+        name = names[choose(variable, names, "array", likely)]
+        require_room(shapes[name])
+        with archive.open(f"{name}.npy") as file:
+            return unlabelled(unpack(np.lib.format.read_array(file), {}), name)
+
+
+def write_npy(data: xr.Dataset, path: Path) -> None:
+    """One variable as it is; several stacked along a new first axis."""
+    stacked = data.to_dataarray().to_numpy()
+    with path.open("wb") as file:
+        np.save(file, stacked[0] if len(stacked) == 1 else stacked, allow_pickle=False)
+
+
+def _declared_shape(file: IO[bytes]) -> tuple[int, ...]:
+    npy = np.lib.format
+    is_first_version = npy.read_magic(file) == (1, 0)
+    return (npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0)(file)[0]

@@ -1,0 +1,116 @@
+"""Text with one line for each row of a grid."""
+
+import re
+import warnings
+from itertools import pairwise
+
+import numpy as np
+import xarray as xr
+
+from scoregp._errors import InputError
+from scoregp._io.cells import Row, Sheet, fitted
+from scoregp._io.fields import unlabelled
+from scoregp._io.lattice import find_lattice
+from scoregp._io.messages import listed
+from scoregp._io.numerals import is_number, is_word, parse_numbers
+from scoregp._types import Floats
+
+_WIDEST_TABLE = 4  # three coordinates and a value
+_NUMBERED_NAME = re.compile(r"[^\W\d]+[ .]?\d+")  # V1, X2, col_3
+_HOW_TO_SAY = (
+    "Name the coordinate columns with coords= (--coords), or, if each line is a row of the "
+    "grid, pass layout='matrix' (--layout matrix)."
+)
+
+
+def read_matrix(sheet: Sheet, decimal: str | None, *, insist: bool) -> xr.DataArray:
+    """The matrix. Unless we `insist`, text that could as well be a table is refused."""
+    start = first_numeric_row(sheet)
+    rows, names = sheet.rows[start:], sheet.rows[start - 1].cells if start else []
+    width = sheet.width
+    if width == 1:
+        return _series(rows, names, decimal)
+    # A line of bare delimiters is a row of gaps.
+    rows = [row for row in rows if any(row.cells) or len(row.cells) >= width]
+    cells, lines = [fitted(row, width) for row in rows], [row.line for row in rows]
+    is_header = len(names) >= width - 1 and sum(map(bool, names)) >= max(2, width - 2)
+    if not insist:
+        _refuse_tables(names if is_header else [], width, len(cells))
+    if is_header and (len(names) < width or not names[0]):
+        cells = [row[1:] for row in cells]  # the row names of R or pandas
+    if len(cells) > 1 and not any(row[-1] for row in cells):
+        cells = [row[:-1] for row in cells]  # each line ends in the delimiter
+    corner_is_word = is_word(cells[0][0])
+    flat = [cell for row in cells for cell in row]
+    flat[0] = "" if corner_is_word else flat[0]
+    (values,) = parse_numbers([flat], np.repeat(lines, len(cells[0])).tolist(), decimal)
+    return _without_labels(values.reshape(len(cells), -1), corner_is_word)
+
+
+def first_numeric_row(sheet: Sheet) -> int:
+    """The position of the first row below any titles and names."""
+    for position, (_, cells) in enumerate(sheet.rows):
+        numbers, words = sum(map(is_number, cells)), sum(map(is_word, cells))
+        is_wide = 2 * len(cells) > sheet.width
+        if is_wide and any(cells) and (numbers > words or not words):
+            return position
+    raise InputError(
+        "No rows of numbers were found. A table needs a header with coordinate names, such as "
+        f"x and y; its first line has {listed(sheet.rows[0].cells)}. {_HOW_TO_SAY}"
+    )
+
+
+def _refuse_tables(names: list[str], width: int, height: int) -> None:
+    if names and not all(_NUMBERED_NAME.fullmatch(name) for name in names if name):
+        raise InputError(
+            f"None of the columns {listed(names)} has the usual name of a coordinate. {_HOW_TO_SAY}"
+        )
+    if width <= _WIDEST_TABLE and height > width:
+        raise InputError(
+            f"These {width} columns could be coordinates and values, or a narrow matrix. "
+            f"{_HOW_TO_SAY} Columns are numbered from 1."
+        )
+
+
+def _series(rows: list[Row], names: list[str], decimal: str | None) -> xr.DataArray:
+    for above, below in pairwise(rows):
+        if below.line > above.line + 1:
+            raise InputError(
+                f"Line {above.line + 1} is blank, which in a single column may or may not be a "
+                "gap. Write NA there, or remove the line."
+            )
+    cells = [fitted(row, 1)[0] for row in rows]
+    (values,) = parse_numbers([cells], [row.line for row in rows], decimal)
+    return unlabelled(values, names[0] if names else "values")
+
+
+def _without_labels(values: Floats, corner_is_word: bool) -> xr.DataArray:
+    """Take the first row and column as coordinates, where that is what they are."""
+    top, side = values[0, 1:], values[1:, 0]
+    if corner_is_word or (np.isnan(values[0, 0]) and _is_axis(top) and _is_axis(side)):
+        if not all(_is_monotonic(labels) for labels in (top, side)):
+            raise InputError(
+                "The first cell is not a number, and the first row and column are not "
+                "coordinates in order. Correct that cell, or write NA for a missing value."
+            )
+        return unlabelled(values[1:, 1:]).assign_coords(row=side, col=top)
+    if len(top) > 1 and values[0, 0] in (0, 1) and np.all(np.diff(values[0]) == 1):
+        warnings.warn("The first row counts the columns, and is taken as a header.", stacklevel=2)
+        return unlabelled(values[1:])
+    if np.isnan(values[0, 0]) and min(len(top), len(side)) > 3 and _is_monotonic(top):
+        warnings.warn(
+            "The first row is in order, but is taken as values. If it holds coordinates, put a "
+            "word in the first cell.",
+            stacklevel=2,
+        )
+    return unlabelled(values)
+
+
+def _is_monotonic(labels: Floats) -> bool:
+    steps = np.diff(labels)
+    return bool(np.isfinite(labels).all() and (np.all(steps > 0) or np.all(steps < 0)))
+
+
+def _is_axis(labels: Floats) -> bool:
+    axis = find_lattice(labels) if len(labels) > 1 and _is_monotonic(labels) else None
+    return axis is not None and axis.size == len(labels)

@@ -1,0 +1,101 @@
+"""Write grids and sites in the format that the file's name asks for."""
+
+import os
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+import xarray as xr
+
+from scoregp._atomic import atomic_path
+from scoregp._errors import InputError
+from scoregp._io.arrays import write_npy
+from scoregp._io.fields import SITE, axis_names
+from scoregp._io.geotiff import raster_axes, write_geotiff
+from scoregp._io.messages import listed, naming
+
+Writer = Callable[[xr.Dataset, Path], None]
+
+
+def write(data: xr.DataArray | xr.Dataset, path: str | os.PathLike[str]) -> None:
+    """Write netCDF (.nc), GeoTIFF (.tif), a table (.csv, .tsv) or a bare array (.npy).
+
+    All but the last keep the coordinates and the reference system. The file appears whole or
+    not at all, and replaces any of the same name.
+
+    Args:
+        data: One array, or several on the same coordinates, such as a mean and its sd.
+        path: The file, whose ending chooses the format.
+    """
+    target, dataset = Path(path).expanduser(), _as_dataset(data)
+    check_writable(dataset, target)
+    with naming(target), atomic_path(target) as temporary:
+        _WRITERS[target.suffix.lower()](dataset, temporary)
+
+
+def check_writable(data: xr.DataArray | xr.Dataset, path: Path) -> None:
+    """Refuse a format that cannot hold data of this shape, before any work goes into them."""
+    with naming(path):
+        writer = _WRITERS.get(path.suffix.lower())
+        if writer is None:
+            raise InputError(f"The name must end in one of {listed(_WRITERS)}.")
+        if writer is write_geotiff:
+            raster_axes(_as_dataset(data))
+
+
+def _as_dataset(data: xr.DataArray | xr.Dataset) -> xr.Dataset:
+    if isinstance(data, xr.DataArray):
+        name = "values" if data.name is None or data.name in data.coords else data.name
+        data = data.to_dataset(name=str(name))
+    if not isinstance(data, xr.Dataset):
+        raise InputError(
+            f"write takes the data first, as an xarray DataArray or Dataset; got "
+            f"{type(data).__name__}. Wrap an array with xarray.DataArray(values)."
+        )
+    if not data.data_vars or any(set(layer.dims) != set(data.dims) for layer in data.values()):
+        raise InputError("write takes one or more variables that all have the same axes.")
+    return data
+
+
+def _write_netcdf(data: xr.Dataset, path: Path) -> None:
+    # Packing inherited from a source file would round or overflow the new values.
+    data = data.drop_encoding()
+    if "spatial_ref" in data.coords:
+        data = data.rio.write_grid_mapping("spatial_ref")
+    names = {name: _netcdf_name(str(name)) for name in (*data.variables, *data.dims)}
+    try:
+        data.rename(names).to_netcdf(path, engine="netcdf4")
+    except (RuntimeError, TypeError, ValueError) as error:
+        raise InputError(f"netCDF could not be written: {error}.") from error
+
+
+def _netcdf_name(name: str) -> str:
+    """A column called "yield t/ha" would otherwise be refused."""
+    return re.sub(r"^\W|[/\s]", "_", name)
+
+
+def _write_table(data: xr.Dataset, path: Path) -> None:
+    first = next(iter(data.values()))
+    axes = axis_names(first) or [SITE]
+    frame = data.to_dataframe(first.dims).reset_index()[[*axes, *data.data_vars]]
+    if crs := data.rio.crs:
+        frame["crs"] = f"EPSG:{code}" if (code := crs.to_epsg(90)) else crs.to_wkt()
+    for name in frame.select_dtypes(exclude=["number", "bool", "datetime", "timedelta"]):
+        frame[name] = frame[name].map(_inert)
+    delimiter = "\t" if path.suffix.lower() == ".tsv" else ","
+    frame.rename(columns=_inert).to_csv(path, sep=delimiter, index=False)
+
+
+def _inert(cell: object) -> object:
+    """Text that a spreadsheet will not run as a formula."""
+    return f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[-+=@]|[\t\r]", cell) else cell
+
+
+_WRITERS: dict[str, Writer] = {
+    ".nc": _write_netcdf,
+    ".tif": write_geotiff,
+    ".tiff": write_geotiff,
+    ".csv": _write_table,
+    ".tsv": _write_table,
+    ".npy": write_npy,
+}
