@@ -15,7 +15,9 @@ from analysis.experiment import Experiment, Settings, Strict
 EXPERIMENTS = ROOT / "analysis" / "experiments"
 
 Schema = TypeVar("Schema", bound=BaseModel)
-Names = Annotated[list[str], BeforeValidator(lambda v: v.split(",") if isinstance(v, str) else v)]
+Names = Annotated[
+    tuple[str, ...], BeforeValidator(lambda v: v.split(",") if isinstance(v, str) else v)
+]
 # Snakemake reads a folder named 2012 as a number.
 Folder = Annotated[DirectoryPath, BeforeValidator(lambda v: str(v) if isinstance(v, int) else v)]
 
@@ -30,8 +32,8 @@ class Options(Strict):
     scale: Literal["full", "quick", "recorded"] = "full"
     ozone_dir: Folder | None = None
     heaton_dir: Folder | None = None
-    only: Names = []
-    include: Names = []
+    only: Names = ()
+    include: Names = ()
     keep_fits: bool = False
 
 

@@ -1,6 +1,8 @@
 """A copy of the workflow in a scratch folder, for checks that must not touch results/."""
 
+import argparse
 import math
+import os
 import shutil
 import subprocess
 import sys
@@ -81,3 +83,29 @@ def differences(first: Any, second: Any, where: str = "") -> Iterator[str]:
             yield f"{where}: {first} against {second}"
     elif first != second:
         yield f"{where}: {first!r:.80} against {second!r:.80}"
+
+
+def require_same(first: Sandbox, second: Sandbox) -> None:
+    """Exit with the differences, unless both copies hold the same numbers."""
+    expected = first.values()
+    if found := list(differences(expected, second.values())):
+        sys.exit("\n".join([f"{len(found)} values differ:", *found[:20]]))
+    if not expected:
+        sys.exit("No job ran, so nothing was compared.")
+    print(f"The results of all {len(expected)} jobs agree.")
+
+
+def wants_fixture(description: str | None) -> bool:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--fixture", action="store_true", help="use the tests' tiny experiments")
+    return parser.parse_args().fixture
+
+
+def enter_private_namespaces() -> None:
+    """Start this script again with mounts, a network and processes that end with it."""
+    if os.getpid() == 1:
+        return
+    if os.geteuid() != 0:
+        sys.exit("This check needs root, to make its private mounts and network.")
+    private = ["--mount", "--net", "--pid", "--fork", "--kill-child", "--mount-proc"]
+    os.execvp("unshare", ["unshare", *private, sys.executable, *sys.orig_argv[1:]])

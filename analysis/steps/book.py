@@ -16,7 +16,8 @@ from analysis.book.reports import Report
 from analysis.files import new_folder, write_text
 from analysis.reporting.claims import as_csv
 
-JUPYTER_BOOK = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()"]
+# Importing analysis first spares the build a slow, unused import.
+JUPYTER_BOOK = [sys.executable, "-c", "import analysis, jupyter_book.cli.main as jb; jb.main()"]
 
 
 def assemble(pages: Pages, claims: str, source: Path) -> None:

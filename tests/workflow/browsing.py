@@ -1,0 +1,68 @@
+"""Open every page of a built book in Chromium, from disk."""
+
+import re
+import shutil
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+RAW_MARKUP = re.compile(r"\\[a-zA-Z]{2,}|\\[(\[]|\$\$|\$[^$\s]*[_^][^$\s]*\$|<<|<%")
+
+READ_PAGE = """async () => {
+    await window.MathJax?.startup?.promise;
+    const all = (selector) => [...document.querySelectorAll(selector)];
+    const prose = document.body.cloneNode(true);
+    prose.querySelectorAll("pre, code, .sig, script, style, mjx-container")
+        .forEach((element) => element.remove());
+    // MathJax shows an unknown command in red, and goes on.
+    const bad = all('mjx-merror, mjx-container [style*="color: red"], .math:not(:has(mjx-math))');
+    return {
+        prose: prose.textContent,
+        math: bad.map((element) => element.closest(".math").textContent),
+        images: all("img").filter((image) => !image.naturalWidth).map((image) => image.src),
+        links: all("a[href]").map((link) => link.href),
+        anchors: all("[id]").map((element) => element.id),
+    };
+}"""
+
+
+def problems_in_book(book):
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not chromium:
+        pytest.skip("needs chromium on PATH")
+    files = [path for path in sorted(book.resolve().rglob("*.html")) if "_static" not in path.parts]
+    problems, pages = [], {}
+
+    def note_request(request):
+        if urlsplit(request.url).scheme not in ("file", "data", "blob"):
+            problems.append(f"network request: {request.url}")
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium)
+        tab = browser.new_page(offline=True)
+        tab.on("request", note_request)
+        tab.on("requestfailed", lambda request: problems.append(f"did not load: {request.url}"))
+        for file in files:
+            tab.goto(file.as_uri())
+            pages[file] = tab.evaluate(READ_PAGE)
+        browser.close()
+
+    for file, page in pages.items():
+        found = [f"raw markup {raw}" for raw in RAW_MARKUP.findall(page["prose"])]
+        found += [f"bad mathematics {tex}" for tex in page["math"]]
+        found += [f"broken image {image}" for image in page["images"]]
+        found += [f"dead link {link}" for link in page["links"] if _is_dead(link, pages)]
+        problems += [f"{file.name}: {problem}" for problem in found]
+    return problems
+
+
+def _is_dead(link, pages):
+    url = urlsplit(link)
+    if url.scheme != "file":
+        return False
+    target = Path(unquote(url.path))
+    if url.fragment and target in pages:
+        return unquote(url.fragment) not in pages[target]["anchors"]
+    return not target.exists()

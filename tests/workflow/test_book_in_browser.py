@@ -1,0 +1,32 @@
+import os
+from pathlib import Path
+
+import pytest
+from browsing import problems_in_book
+
+from analysis import ROOT
+
+
+def built_books():
+    if "BOOK" in os.environ:
+        return [Path(os.environ["BOOK"])]
+    patterns = ["results/*/book/index.html", "results/*/only-*/book/index.html"]
+    books = [index.parent for pattern in patterns for index in sorted(ROOT.glob(pattern))]
+    unbuilt = pytest.mark.skip(reason="needs a book: ./run snakemake --config scale=recorded")
+    return books or [pytest.param(ROOT / "results/none", marks=unbuilt)]
+
+
+@pytest.mark.parametrize("book", built_books(), ids=lambda book: book.parent.name)
+def test_every_page_is_whole_and_offline(book):
+    assert (book / "index.html").is_file()
+    assert problems_in_book(book) == []
+
+
+def test_each_kind_of_problem_is_found(tmp_path):
+    (tmp_path / "index.html").write_text(
+        r'<p>\alpha</p> <span class="math">x</span> <img src="gone.png">'
+        '<a href="gone.html">page</a> <a href="#gone">anchor</a>'
+    )
+    found = "\n".join(problems_in_book(tmp_path))
+    for problem in ["raw markup", "bad mathematics", "broken image", "gone.html", "#gone"]:
+        assert problem in found
