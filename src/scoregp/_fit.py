@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from scoregp._compute import serial_blas
-from scoregp._errors import ConvergenceWarning, InputError
+from scoregp._errors import ConvergenceWarning, InputError, NumericalError
 from scoregp._estimation.estimate import Estimate
 from scoregp._estimation.exact import estimate_exactly, require_dense_memory
 from scoregp._estimation.matrix_free import estimate_matrix_free
@@ -157,11 +157,19 @@ def _estimate(problem: Problem, method: str, options: Options, paper: PaperSetti
         if method == "vecchia":
             return estimate_vecchia(problem, options.start, options.neighbours)
         vecchia, root = vecchia_start(problem, options.start)
-        start = root.last.params  # its factor is at hand
-        if method == "matrix-free":
-            return estimate_matrix_free(vecchia, start, options.seed, options.added_variance)
-        if method == "paper":
+    start = root.last.params  # its factor is at hand
+    try:
+        if method == "exact":
+            return estimate_exactly(problem, start)
+        with serial_blas():
+            if method == "matrix-free":
+                return estimate_matrix_free(vecchia, start, options.seed, options.added_variance)
             design: Any = options.design
             settings = replace(paper, probes=options.probes or paper.probes, design=design)
             return estimate_as_in_paper(vecchia, start, options.seed, settings)
-    return estimate_exactly(problem, start)
+    except NumericalError as error:
+        failure = f"the exact model cannot be computed at Vecchia's estimate. {error}".rstrip(".")
+        information, note = root.last.information, "These are Vecchia's starting values."
+        return Estimate(
+            replace(root, failure=failure), information, 0 * information, math.nan, notes=[note]
+        )

@@ -8,9 +8,13 @@ import numpy as np
 from scipy import linalg, sparse
 
 from scoregp._compute import batches
+from scoregp._estimation.controlled_equations import ControlledEquations, fewest_probes
 from scoregp._estimation.estimate import Estimate
-from scoregp._estimation.information import Information, block_labels, estimated_information
-from scoregp._estimation.matrix_free import ControlledEquations, fewest_probes
+from scoregp._estimation.information import (
+    Information,
+    block_labels,
+    estimated_information,
+)
 from scoregp._estimation.probes import block_order, dependent_probes, independent_probes
 from scoregp._estimation.problem import Evaluation, solved_grams
 from scoregp._estimation.roots import Root, fisher_scoring, nested_search
@@ -20,7 +24,12 @@ from scoregp._layouts.sites import Grid
 from scoregp._operators.base import FilteredOperator, Operator
 from scoregp._operators.choose import covariance_operator
 from scoregp._operators.grid import CirculantPreconditioner
-from scoregp._solvers.cg import Solution, block_conjugate_gradients, conjugate_gradients, row_dots
+from scoregp._solvers.cg import (
+    Solution,
+    block_conjugate_gradients,
+    conjugate_gradients,
+    row_dots,
+)
 from scoregp._solvers.lanczos import inverse_square_root
 from scoregp._types import BlockMap, Floats, Integers, Params
 from scoregp._vecchia.banded import BandedPreconditioner

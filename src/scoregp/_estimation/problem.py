@@ -142,7 +142,7 @@ class Problem:
 
 
 def solved_grams(columns: Floats, solved: Floats, operator: Operator) -> Floats:
-    """The grams of `Problem.evaluation` from approximate solves; the first errs only to second order."""
+    """The grams of `Problem.evaluation`. The first errs only to second order in the solves."""
     grams = operator.products(solved, range(operator.terms)) @ solved.T
     grams[0] = 2 * solved @ columns.T - grams[0]
     return grams

@@ -17,6 +17,7 @@ Equations = Callable[[Params], Evaluation]
 
 # When rounding stops all progress, a root this many standard errors away is found all the same.
 _CLOSE_ENOUGH = 0.02
+_MOST_REFUSALS = 12  # of parameters at which the covariance is singular
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,7 @@ def fisher_scoring(
         return Root(here.params, here, 0.0, evaluations)
     secants: list[tuple[Floats, Floats]] = []
     failure, trust = f"no root was reached in {most_steps} steps", 1.0
+    refusals, reason = 0, ""
     for count in range(most_steps + 1):
         position, slope, expected = _local_view(space, here)
         curvature = _corrected(expected, secants)
@@ -63,17 +65,19 @@ def fisher_scoring(
         report(f"step {count + 1}, {size:.2g} standard errors from the root")
         if size <= tolerance:
             return Root(space.moved(here.params, step), here, size, evaluations)
-        if count == most_steps:
+        if refusals >= _MOST_REFUSALS:
+            failure = reason.rstrip(".")
+        if count == most_steps or refusals >= _MOST_REFUSALS:
             break
         if trust < 1:
             step = _newton_step(curvature, slope, lower, upper, trust * space.strides)
 
-        reason = "no step along the score improves the fit, so rounding errors dominate"
         for attempt in range(8):
             evaluations += 1
             try:
                 there = equations(space.moved(here.params, step))
             except NumericalError as error:
+                refusals += 1
                 reason = f"the fit heads for parameters that cannot be computed. {error}"
             else:
                 reached, new_slope, new_expected = _local_view(space, there)
@@ -84,7 +88,7 @@ def fisher_scoring(
                     break
             step = step * (0.5 if attempt < 2 else 0.25)
         else:
-            failure = reason.rstrip(".")
+            failure = reason.rstrip(".") or "no step improves the fit, so rounding errors dominate"
             break
 
         taken = float(np.max(np.abs(step) / space.strides))

@@ -8,8 +8,9 @@ from scipy import linalg
 from scoregp._models.base import Parameter
 from scoregp._types import Floats, Params
 
-# A parameter whose standard error exceeds this many strides is as good as undetermined.
-_WIDEST_ERROR = 10.0
+# Standard errors, in strides. The first gives a positive parameter a 95% interval that spans a
+# factor of 350. Steps treat none as wider than the second.
+UNIDENTIFIED, _WIDEST_ERROR = 1.5, 10.0
 
 
 class Space:
@@ -21,10 +22,10 @@ class Space:
         self.strides = np.array([parameter.stride for parameter in self.free])
         self._logs = np.array([parameter.moves == "log" for parameter in self.free], bool)
         self._units = np.array([parameter.unit for parameter in self.free])
-        self.lower = self._scaled([parameter.lower for parameter in self.free])
-        self.upper = self._scaled([parameter.upper for parameter in self.free])
+        self.lower = self._position_of([parameter.lower for parameter in self.free])
+        self.upper = self._position_of([parameter.upper for parameter in self.free])
 
-    def _scaled(self, values: Sequence[float]) -> Floats:
+    def _position_of(self, values: Sequence[float]) -> Floats:
         scaled = np.array(values, float) / self._units
         with np.errstate(divide="ignore"):
             return np.log(scaled, out=scaled, where=self._logs)
@@ -33,7 +34,7 @@ class Space:
         return np.array([params[p.exponent] if p.exponent else 1.0 for p in self.free])
 
     def position(self, params: Params) -> Floats:
-        return self._scaled([params[name] for name in self.names]) * self._exponents(params)
+        return self._position_of([params[name] for name in self.names]) * self._exponents(params)
 
     def moved(self, params: Params, step: Floats) -> dict[str, float]:
         """The parameters after a step, kept within their limits."""
@@ -56,12 +57,24 @@ class Space:
                 jacobian[row, column] = -values[row] * place / exponents[row] ** 2
         return jacobian
 
+    def scaled(self, params: Params, information: Floats) -> Floats:
+        """A covariance of scores, such as the information, on the position's scale."""
+        jacobian = self.jacobian(params)
+        return jacobian.T @ information @ jacobian
+
+    def unscaled(self, params: Params, information: Floats) -> Floats:
+        """The inverse of `scaled`."""
+        inverse = self.inverse_jacobian(params)
+        return inverse.T @ information @ inverse
+
+    def inverse_jacobian(self, params: Params) -> Floats:
+        return linalg.solve_triangular(self.jacobian(params), np.eye(len(self.names)), lower=True)
+
     def curvature(
         self, params: Params, information: Floats, widest: float = _WIDEST_ERROR
     ) -> Floats:
         """The information in positions, floored so that no error exceeds `widest` strides."""
-        jacobian = self.jacobian(params)
-        curvature = jacobian.T @ information @ jacobian
+        curvature = self.scaled(params, information)
         curvature += np.diag(1 / (widest * self.strides) ** 2)
         # Rounding or probe noise can leave a flat direction slightly negative.
         scale = np.sqrt(np.abs(np.diag(curvature)))
@@ -74,14 +87,19 @@ class Space:
     ) -> tuple[Floats, Floats]:
         """Uncorrelated changes of one standard error each, as columns; and the inverse matrix."""
         root = linalg.cholesky(self.curvature(params, information, widest))
-        jacobian = self.jacobian(params)
-        identity = np.eye(len(root))
-        inverse_jacobian = linalg.solve_triangular(jacobian, identity, lower=True)
-        return jacobian @ linalg.solve_triangular(root, identity), root @ inverse_jacobian
+        directions = self.jacobian(params) @ linalg.solve_triangular(root, np.eye(len(root)))
+        return directions, root @ self.inverse_jacobian(params)
+
+    def widths(self, params: Params, information: Floats) -> Floats:
+        """Each parameter's standard error, in strides."""
+        directions = (
+            self.inverse_jacobian(params) @ self.standard_basis(params, information, 1e6)[0]
+        )
+        return np.linalg.norm(directions, axis=1) / self.strides
 
     def at_limit(self, params: Params) -> dict[str, str]:
         """The parameters that sit on a limit, each with "lower" or "upper"."""
-        position, slack = self.position(params), 1e-9 * np.isfinite(self.strides)
+        position, slack = self.position(params), 1e-9 * self._logs
         low, high = position <= self.lower + slack, position >= self.upper - slack
         return {
             name: "lower" if low[i] else "upper"

@@ -25,6 +25,9 @@ class VecchiaEquations:
         self.problem, self.groups = problem, groups
         self._latest: tuple[Params, Factor] | None = None
 
+    def regroup(self, groups: Groups) -> None:
+        self.groups, self._latest = groups, None
+
     def factor(self, params: Params) -> Factor:
         if self._latest is None or self._latest[0] != params:
             self._latest = None  # free the old one first

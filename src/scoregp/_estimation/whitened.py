@@ -43,7 +43,9 @@ class Whitened:
 
     def solve(self, rhs: Floats, absolute: float | Floats, start: Floats | None = None) -> Solution:
         """A^-1 times each vector."""
-        return conjugate_gradients(self, rhs, start=start, absolute=absolute).checked()
+        return conjugate_gradients(
+            self, rhs, start=start, absolute=absolute, most_steps=600
+        ).checked()
 
     def solve_covariance(
         self, block: Floats, absolute: float = np.inf, relative: float = 1e-4

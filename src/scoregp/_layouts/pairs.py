@@ -1,5 +1,7 @@
 """Evaluate a covariance once for each distinct lag within sets of sites."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from scoregp._compute import batches, in_threads, jit
@@ -10,37 +12,48 @@ from scoregp._types import Floats, Integers
 _MIXER = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio: Knuth's multiplicative hash
 
 
-def pair_table(
-    layout: Layout, kernel: Kernel, members: Integers, starts: Integers, sizes: Integers
-) -> tuple[Floats, Integers]:
-    """A table of the kernel's terms, and the column of it that belongs to each pair.
+@dataclass(frozen=True)
+class Pairs:
+    """One pair of sites (a, b) for each distinct lag, and the `index` of every pair among them."""
 
-    Set j is `members[starts[j]:][:sizes[j]]`. Pairs run set by set through the lower triangle,
-    column by column.
-    """
-    pairs = int((sizes * (sizes + 1) // 2).sum())
-    index = np.empty(pairs, np.int32)
-    if isinstance(layout, Scattered):  # lags do not repeat
-        a, b = np.empty((2, pairs), np.int32)
-        _list_pairs(members, starts, sizes, a, b)
-        index[:] = np.arange(pairs)
-    else:
+    layout: Layout
+    a: Integers
+    b: Integers
+    index: Integers
+
+    @classmethod
+    def within(
+        cls, layout: Layout, members: Integers, starts: Integers, sizes: Integers
+    ) -> "Pairs":
+        """Set j is `members[starts[j]:][:sizes[j]]`.
+
+        Pairs run set by set through the lower triangle, column by column.
+        """
+        pairs = int((sizes * (sizes + 1) // 2).sum())
+        if isinstance(layout, Scattered):  # lags do not repeat
+            a, b = np.empty((2, pairs), np.int32)
+            _list_pairs(members, starts, sizes, a, b)
+            return cls(layout, a, b, np.arange(pairs, dtype=np.int32))
         most = min(pairs, layout.most_lags)
-        a, b = np.empty((2, most), np.int32)
+        index, (a, b) = np.empty(pairs, np.int32), np.empty((2, most), np.int32)
         slots = np.zeros(1 << (most + most // 4).bit_length(), np.int32)
         count = _distinct_pairs(members, starts, sizes, *layout.addresses, slots, a, b, index)
-        a, b = a[:count], b[:count]
-    table = np.empty((kernel.terms, len(a)))
-    for part in batches(len(a), 16_384):  # small enough for the temporaries to stay in cache
-        table[:, part] = kernel.at(layout.lags(a[part], b[part]))
-    return table, index
+        return cls(layout, a[:count].copy(), b[:count].copy(), index)
+
+    def table(self, kernel: Kernel) -> Floats:
+        """The kernel's terms at the distinct lags."""
+        table = np.empty((kernel.terms, len(self.a)))
+        for part in batches(len(self.a), 16_384):  # so that the temporaries stay in cache
+            table[:, part] = kernel.at(self.layout.lags(self.a[part], self.b[part]))
+        return table
 
 
 def dense_matrices(layout: Layout, kernel: Kernel) -> Floats:
     """K and its derivatives in full, of shape (terms, n, n)."""
     n = layout.size
     everything = np.arange(n, dtype=np.int32)
-    table, index = pair_table(layout, kernel, everything, np.array([0]), np.array([n]))
+    pairs = Pairs.within(layout, everything, np.array([0]), np.array([n]))
+    table, index = pairs.table(kernel), pairs.index
     matrices = np.empty((kernel.terms, n, n))
     in_threads(lambda term: _unpack(table[term], index, matrices[term]), range(kernel.terms))
     matrices[:, everything, everything] += kernel.white_noise[:, None]

@@ -86,10 +86,10 @@ class Model(ABC):
         """The conventional one among parameter values that give the same covariance."""
         return dict(params)
 
-    def _nugget_parameter(self) -> list[Parameter]:
+    def _nugget_parameter(self, scales: Scales) -> list[Parameter]:
         if np.ndim(self.nugget) > 0:
             return []  # known cell by cell: it travels with the data
-        return [Parameter("nugget", self.nugget, 0.0, math.inf, "linear", math.inf)]
+        return [Parameter("nugget", self.nugget, 0.0, math.inf, "linear", scales.variance)]
 
     def _check(self, positive: Sequence[str], real: Sequence[str] = ()) -> None:
         """Refuse impossible values of the dataclass's fields, and store the rest as floats."""

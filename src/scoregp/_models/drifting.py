@@ -40,7 +40,7 @@ class DriftingWhittle(Model):
             Parameter("time_range", self.time_range, 0.01, 1e3),
             Parameter("space_range", self.space_range, 0.05, 1e4),
             Parameter("drift", self.drift, -180.0, 180.0, "linear", 4.0),
-            *(self._nugget_parameter() if self.nugget != 0 else []),
+            *(self._nugget_parameter(scales) if self.nugget != 0 else []),
         ]
 
     def _covariance(self, lags: Floats, params: Params, wrt: Sequence[str]) -> Floats:

@@ -93,7 +93,7 @@ class Matern(Model):
             Parameter("variance", self.variance, 1e-8 * scales.variance, 1e10 * scales.variance),
             Parameter("range", self.range, 0.05 * scales.spacing.min(), 100 * scales.diameter),
             Parameter("smoothness", self.smoothness, 0.05, 10.0, stride=0.5),
-            *self._nugget_parameter(),
+            *self._nugget_parameter(scales),
             *shape,
         ]
 
@@ -197,7 +197,7 @@ class Sum(Model):
             for part, suffix, _ in self._parts({})
             for parameter in part._parameters(scales)
             if parameter.name != "nugget"
-        ] + self._nugget_parameter()
+        ] + self._nugget_parameter(scales)
 
     def _covariance(self, lags: Floats, params: Params, wrt: Sequence[str]) -> Floats:
         rows = np.zeros((1 + len(wrt), lags.shape[1]))

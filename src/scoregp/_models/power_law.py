@@ -65,13 +65,13 @@ class PowerLaw(Model):
             if getattr(self, name) is not None:
                 raise InputError(f"{name} was given, but the data have no such axis.")
         return [
-            Parameter("alpha", self.alpha, 0.1, 4 * self.laplacians - 0.02, stride=0.4),
+            Parameter("alpha", self.alpha, 0.1, 4 * self.laplacians - 0.02, "linear", 0.4),
             *(
                 # On this scale the ridge of Figure 2 is straight.
                 Parameter(name, getattr(self, name), 0.0, math.inf, exponent="alpha", unit=step)
                 for name, step in zip(_LENGTHS, scales.spacing, strict=False)
             ),
-            *(self._nugget_parameter() if self.nugget != 0 else []),
+            *(self._nugget_parameter(scales) if self.nugget != 0 else []),
         ]
 
     def _covariance(self, lags: Floats, params: Params, wrt: Sequence[str]) -> Floats:

@@ -6,10 +6,10 @@ import numpy as np
 
 from scoregp._estimation.estimate import Estimate, added_shares
 from scoregp._estimation.problem import Problem
+from scoregp._estimation.space import UNIDENTIFIED
 from scoregp._inputs.trend import Trend
 
-# In strides: for a positive parameter, a 95% interval that spans a factor of 350.
-_UNIDENTIFIED, _INFINITE = 1.5, 1e4
+_INFINITE = 1e4  # a standard error of this many strides is rounding error in a zero information
 
 
 def describe(problem: Problem, trend: Trend, estimate: Estimate) -> dict[str, Any]:
@@ -17,19 +17,17 @@ def describe(problem: Problem, trend: Trend, estimate: Estimate) -> dict[str, An
     root, space = estimate.root, problem.space
     names, near = space.names, root.last.params
     # The covariance of the position changes less over the last step than that of the parameters.
-    jacobian = space.jacobian(near)
-    directions = np.linalg.solve(jacobian, space.standard_basis(near, estimate.information, 1e6)[0])
+    directions = (
+        space.inverse_jacobian(near) @ space.standard_basis(near, estimate.information, 1e6)[0]
+    )
     inverse = directions @ directions.T
-    sandwich = inverse + inverse @ jacobian.T @ estimate.probe_covariance @ jacobian @ inverse
+    sandwich = inverse + inverse @ space.scaled(near, estimate.probe_covariance) @ inverse
     covariance = space.jacobian(root.params) @ sandwich @ space.jacobian(root.params).T
-    strides = np.where(np.isfinite(space.strides), space.strides, problem.scales.variance / 1.5)
-    widths = np.sqrt(np.diag(inverse)) / strides
+    widths = space.widths(near, estimate.information)
     stderr = np.where(widths < _INFINITE, np.sqrt(np.abs(np.diag(covariance))), np.inf)
 
     limits = space.at_limit(root.params)
-    unidentified = [
-        name for name, width in zip(names, widths, strict=True) if width > _UNIDENTIFIED
-    ]
+    unidentified = [name for name, width in zip(names, widths, strict=True) if width > UNIDENTIFIED]
     notes = [
         f"{name} is on its {side} boundary, where its standard error is only a rough guide."
         for name, side in limits.items()

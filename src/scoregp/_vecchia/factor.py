@@ -2,17 +2,20 @@
 
 import numpy as np
 
-from scoregp._compute import batches, in_threads, jit, shares
+from scoregp._compute import batches, in_threads, shares
 from scoregp._errors import NumericalError
-from scoregp._layouts.pairs import pair_table
+from scoregp._layouts.pairs import Pairs
 from scoregp._layouts.sites import Layout
 from scoregp._memory import require_memory
 from scoregp._models.base import Kernel
-from scoregp._types import Floats, Integers
+from scoregp._types import Floats
 from scoregp._vecchia.factorize import factorize_patterns
 from scoregp._vecchia.groups import Groups
+from scoregp._vecchia.lanes import WIDTH
+from scoregp._vecchia.products import add_grams, multiply, multiply_transposed
 
-_PAIRS_PER_TASK = 300_000
+_PAIRS_PER_TASK = 200_000
+_MOST_KEPT_PAIRS = 50_000_000
 
 
 class Factor:
@@ -22,26 +25,31 @@ class Factor:
         self.groups, self.size, self.terms = groups, layout.size, kernel.terms
         examples = np.empty(groups.patterns.max() + 1, np.int64)
         examples[groups.patterns] = np.arange(len(groups))
-        starts, sizes, targets = (
-            a[examples] for a in (groups.starts, groups.sizes, groups.targets)
+        padded = -(-groups.sizes // WIDTH) * WIDTH
+        starts, sizes, targets, strides = (
+            array[examples] for array in (groups.starts, groups.sizes, groups.targets, padded)
         )
-        blocks = sizes * targets
+        blocks = strides * targets
         offsets = np.cumsum(blocks) - blocks
         require_memory(8 * self.terms * blocks.sum(), f"The sparse factor for {self.size:,} values")
-        self.rows = np.empty((self.terms, blocks.sum()))
+        self.rows = _aligned(self.terms, blocks.sum())
+        self._longest = int(strides.max())
         log_determinants = np.zeros((len(examples), self.terms))
         information = np.zeros((len(examples), self.terms - 1, self.terms - 1))
         known = np.empty(0) if kernel.known_noise is None else kernel.known_noise
+        keep = layout.addresses is not None and (sizes**2).sum() / 2 <= _MOST_KEPT_PAIRS
 
         def factorize(part: slice) -> None:
-            table, index = pair_table(layout, kernel, groups.members, starts[part], sizes[part])
+            pairs = groups.known_pairs.get(part.start)
+            pairs = pairs or Pairs.within(layout, groups.members, starts[part], sizes[part])
+            if keep:
+                groups.known_pairs[part.start] = pairs
             if not factorize_patterns(
-                *(table, index, kernel.white_noise, known),
-                *(groups.members, starts[part], sizes[part], targets[part], offsets[part]),
+                *(pairs.table(kernel), pairs.index, kernel.white_noise, known, groups.members),
+                *(starts[part], sizes[part], targets[part], strides[part], offsets[part]),
                 *(self.rows, log_determinants[part], information[part]),
-                np.empty((2, sizes[part].max() ** 2)),
-                np.empty(self.terms * blocks[part].max()),
-                np.zeros(4, np.int32),
+                _aligned(1, self._longest**2)[0],
+                _aligned(self.terms, WIDTH * self._longest),
             ):
                 raise NumericalError(
                     "The covariance matrix is singular to rounding error: neighbouring values "
@@ -56,33 +64,27 @@ class Factor:
         #: The expected curvature of Vecchia's log-likelihood under the exact model.
         self.information: Floats = np.tensordot(uses, information, 1)
         self.offsets = offsets[groups.patterns]
-        self._structure = (
-            groups.members,
-            groups.starts,
-            groups.sizes,
-            groups.targets,
-            self.offsets,
+        self._shapes = np.column_stack(
+            [groups.starts, groups.sizes, groups.targets, padded, self.offsets]
         )
 
     def times(self, block: Floats, term: int = 0) -> Floats:
         """W, or a derivative, times each vector."""
         block, out = np.ascontiguousarray(block, dtype=float), np.empty(block.shape)
+        rows, members = self.rows[term], self.groups.members
         in_threads(
-            lambda part: _times(
-                self.rows[term], *self._structure, block, out, part.start, part.stop
-            ),
-            shares(len(self.groups), 30 * len(block)),
+            lambda part: multiply(rows, members, self._shapes[part], block, out, self._scratch()),
+            shares(len(self.groups), 6 * len(block)),
         )
         return out
 
     def transposed_times(self, block: Floats, term: int = 0) -> Floats:
         """W', or a derivative, times each vector."""
         block, out = np.ascontiguousarray(block, dtype=float), np.zeros(block.shape)
+        structure = self.rows[term], self.groups.members, self._shapes
         in_threads(  # groups overlap, so threads take whole vectors
-            lambda part: _transposed_times(
-                self.rows[term], *self._structure, block[part], out[part]
-            ),
-            shares(len(block), 2 * self.size),
+            lambda part: multiply_transposed(*structure, block[part], out[part], self._scratch()),
+            shares(len(block), self.size // 2),
         )
         return out
 
@@ -92,117 +94,31 @@ class Factor:
 
     def grams(self, block: Floats) -> Floats:
         """(W_i Y)' (W Y) for each term i, with the groups' weights; Y has the block's vectors."""
-        parts = batches(len(self.groups), 2048)
-        totals = np.zeros((len(parts), self.terms, len(block), len(block)))
-        weights = self.groups.weights
-        in_threads(
-            lambda j: _grams(
+        block, groups = np.ascontiguousarray(block, dtype=float), self.groups
+
+        def over(part: slice) -> Floats:
+            grams, local = np.zeros((self.terms, len(block), len(block))), self._scratch(len(block))
+            add_grams(
                 self.rows,
-                *self._structure,
-                weights,
+                groups.members,
+                self._shapes[part],
+                groups.weights[part],
                 block,
-                totals[j],
-                parts[j].start,
-                parts[j].stop,
-            ),
-            range(len(parts)),
-        )
-        return totals.sum(axis=0)
+                grams,
+                local,
+            )
+            return grams
+
+        return np.sum(in_threads(over, batches(len(groups), 2048)), axis=0)
+
+    def _scratch(self, vectors: int = 1) -> Floats:
+        local = _aligned(1, vectors * self._longest)[0]
+        local[:] = 0.0
+        return local
 
 
-@jit
-def _times(
-    rows: Floats,
-    members: Integers,
-    starts: Integers,
-    sizes: Integers,
-    targets: Integers,
-    offsets: Integers,
-    block: Floats,
-    out: Floats,
-    first: int,
-    stop: int,
-) -> None:
-    local = np.empty(_largest(sizes))
-    for j in range(first, stop):
-        size, given, sites = sizes[j], sizes[j] - targets[j], members[starts[j] :]
-        for vector in range(len(block)):
-            for k in range(size):
-                local[k] = block[vector, np.uint32(sites[k])]
-            for t in range(targets[j]):
-                row = np.uint64(offsets[j] + t * size)
-                total = 0.0
-                for k in range(size):
-                    total += rows[row + np.uint64(k)] * local[k]
-                out[vector, sites[given + t]] = total
-
-
-@jit
-def _transposed_times(
-    rows: Floats,
-    members: Integers,
-    starts: Integers,
-    sizes: Integers,
-    targets: Integers,
-    offsets: Integers,
-    block: Floats,
-    out: Floats,
-) -> None:
-    local = np.zeros(_largest(sizes))
-    for j in range(len(sizes)):
-        size, given, sites = sizes[j], sizes[j] - targets[j], members[starts[j] :]
-        for vector in range(len(block)):
-            for t in range(targets[j]):
-                row = np.uint64(offsets[j] + t * size)
-                value = block[vector, sites[given + t]]
-                for k in range(size):
-                    local[k] += value * rows[row + np.uint64(k)]
-            for k in range(size):
-                out[vector, np.uint32(sites[k])] += local[k]
-                local[k] = 0.0
-
-
-@jit
-def _grams(
-    rows: Floats,
-    members: Integers,
-    starts: Integers,
-    sizes: Integers,
-    targets: Integers,
-    offsets: Integers,
-    weights: Floats,
-    block: Floats,
-    totals: Floats,
-    first: int,
-    stop: int,
-) -> None:
-    vectors = len(block)
-    local = np.empty((vectors, _largest(sizes[first:stop])))
-    whitened = np.empty(vectors)
-    for j in range(first, stop):
-        for vector in range(vectors):
-            for k in range(sizes[j]):
-                local[vector, k] = block[vector, members[starts[j] + k]]
-        for t in range(targets[j]):
-            row = np.uint64(offsets[j] + t * sizes[j])
-            for term in range(len(rows)):
-                for vector in range(vectors):
-                    total = 0.0
-                    for k in range(sizes[j]):
-                        total += rows[term, row + np.uint64(k)] * local[vector, k]
-                    if term == 0:
-                        whitened[vector] = total
-                        continue
-                    for other in range(vectors):
-                        totals[term, vector, other] += weights[j] * total * whitened[other]
-            for vector in range(vectors):
-                for other in range(vectors):
-                    totals[0, vector, other] += weights[j] * whitened[vector] * whitened[other]
-
-
-@jit
-def _largest(sizes: Integers) -> int:
-    largest = 0
-    for j in range(len(sizes)):
-        largest = max(largest, sizes[j])
-    return largest
+def _aligned(rows: int, columns: int) -> Floats:
+    """An empty array that starts on a cache line, so that no vector load straddles two."""
+    spare = np.empty(rows * columns + 8)
+    skip = -spare.ctypes.data % 64 // 8
+    return spare[skip : skip + rows * columns].reshape(rows, columns)

@@ -1,34 +1,22 @@
-"""The rows of W for each pattern, and their derivatives, by small LAPACK calls.
+"""The rows of W for each pattern, and their derivatives.
 
 If a group's covariance is C = L L', its rows of W are the last rows of the inverse of L. With
 Y_i the lower triangle of L^-1 C_i L^-T, its diagonal halved, the derivative is -Y_i L^-1.
+
+`upper` holds L' with rows `stride` apart and reciprocals on its diagonal. A *panel* holds up to
+WIDTH rows of W or Y side by side, one in each lane.
 """
 
+import math
+
 import numpy as np
-from llvmlite import binding
-from numba import types
-from numba.extending import get_cython_function_address
 
 from scoregp._compute import jit
 from scoregp._types import Floats, Integers
+from scoregp._vecchia.lanes import WIDTH, load, repeat, store, total, zeros  # digest 637c65de
 
 # A conditional variance below this share of the variance is mostly rounding error.
 SMALLEST_PIVOT = 1e-13
-
-
-def _fortran(library: str, name: str, arguments: int) -> types.ExternalFunction:
-    """One of SciPy's routines, linked by name so that kernels that call it can be cached."""
-    address = get_cython_function_address(f"scipy.linalg.cython_{library}", name)
-    binding.add_symbol(f"scoregp_{name}", address)
-    return types.ExternalFunction(f"scoregp_{name}", types.void(*[types.uintp] * arguments))
-
-
-_potrf = _fortran("lapack", "dpotrf", 5)
-_trsm = _fortran("blas", "dtrsm", 11)
-_symm = _fortran("blas", "dsymm", 12)
-
-LETTERS = np.frombuffer(b"LNT", np.uint8).copy()
-NUMBERS = np.array([1.0, 0.0, -1.0])
 
 
 @jit
@@ -41,100 +29,180 @@ def factorize_patterns(
     starts: Integers,
     sizes: Integers,
     targets: Integers,
+    strides: Integers,
     offsets: Integers,
     rows: Floats,
     log_determinants: Floats,
     information: Floats,
-    matrix: Floats,
-    solved: Floats,
-    counts: Integers,
+    upper: Floats,
+    panels: Floats,
 ) -> bool:
     """Fill the outputs of each pattern; return False if one is not positive definite.
 
-    `rows[term, offsets[j]:]` gets the (targets, size) block of pattern j. `matrix`, `solved`
-    and `counts` are scratch space, owned by the caller because only their addresses are used.
+    `rows[term, offsets[j]:]` gets pattern j's rows, `strides[j]` apart. The last two arguments
+    are scratch space.
     """
-    terms = len(table)
-    lower, plain, transposed = LETTERS.ctypes.data, LETTERS[1:].ctypes.data, LETTERS[2:].ctypes.data
-    one, zero, minus = NUMBERS.ctypes.data, NUMBERS[1:].ctypes.data, NUMBERS[2:].ctypes.data
-    size_, count_ = counts.ctypes.data, counts[1:].ctypes.data
-    all_count_, status_ = counts[2:].ctypes.data, counts[3:].ctypes.data
-    L, C, V = matrix[0].ctypes.data, matrix[1].ctypes.data, solved.ctypes.data
     first_pair = 0
     for j in range(len(sizes)):
-        size, count = sizes[j], targets[j]
-        given, block = size - count, size * count
-        counts[0], counts[1], counts[2] = size, count, count * (terms - 1)
-
-        _fill_lower(matrix[0], table[0], index[first_pair:], size, white_noise[0])
-        if len(known_noise):
-            for k in range(size):
-                matrix[0, k * (size + 1)] += known_noise[members[starts[j] + k]]
-        variance = table[0, index[first_pair]]
-        _potrf(lower, size_, L, size_, status_)
-        if counts[3] != 0:
-            return False
-        for k in range(block):
-            solved[k] = 0.0
-        for t in range(count):
-            pivot = matrix[0, (given + t) * (size + 1)] ** 2
-            if not pivot > SMALLEST_PIVOT * variance:
-                return False
-            log_determinants[j, 0] += np.log(pivot)
-            solved[t * size + given + t] = 1.0
-        _trsm(lower, lower, transposed, plain, size_, count_, one, L, size_, V, size_)
-
-        for term in range(1, terms):
-            image = solved[term * block : (term + 1) * block]
-            if white_noise[term]:  # the derivative in the nugget is the identity
-                for k in range(block):
-                    image[k] = solved[k]
-            else:
-                _fill_lower(matrix[1], table[term], index[first_pair:], size, 0.0)
-                X = image.ctypes.data
-                _symm(lower, lower, size_, count_, one, C, size_, V, size_, zero, X, size_)
-        if terms > 1:
-            Y = solved[block:].ctypes.data
-            _trsm(lower, lower, plain, plain, size_, all_count_, one, L, size_, Y, size_)
-            _keep_lower(solved, size, count, log_determinants[j], information[j])
-            _trsm(lower, lower, transposed, plain, size_, all_count_, minus, L, size_, Y, size_)
-
-        for term in range(terms):
-            stored, fresh = rows[term, offsets[j] :], solved[term * block :]
-            for k in range(block):
-                stored[k] = fresh[k]
+        size, stride, places = sizes[j], strides[j], index[first_pair:]
         first_pair += size * (size + 1) // 2
+        _unpack(table[0], places, size, stride, upper)
+        variance = upper[0]
+        for k in range(size):
+            upper[k * (stride + 1)] += white_noise[0]
+            if len(known_noise):
+                upper[k * (stride + 1)] += known_noise[members[starts[j] + k]]
+        if not _cholesky(upper, size, stride, SMALLEST_PIVOT * variance):
+            return False
+
+        for first in range(size - targets[j], size, WIDTH):
+            count = min(WIDTH, size - first)
+            for k in range(size):
+                store(panels[0], WIDTH * k, zeros())
+            for lane in range(count):
+                panels[0, WIDTH * (first + lane) + lane] = 1.0
+                log_determinants[j, 0] -= 2 * math.log(upper[(first + lane) * (stride + 1)])
+            _solve_upper(upper, size, stride, panels[0])
+            for term in range(1, len(table)):
+                if white_noise[term]:  # the derivative in the nugget is the identity
+                    for k in range(size):
+                        store(panels[term], WIDTH * k, load(panels[0], WIDTH * k))
+                else:
+                    _multiply_packed(table[term], places, size, panels[0], panels[term])
+                _solve_lower(upper, size, stride, panels[term])
+                log_determinants[j, term] += _keep_lower(panels[term], first, count, size)
+                for other in range(1, term + 1):
+                    shared = _inner(panels[term], panels[other], first, count)
+                    information[j, term - 1, other - 1] += shared
+                    information[j, other - 1, term - 1] = information[j, term - 1, other - 1]
+            place = offsets[j] + (first + targets[j] - size) * stride
+            for term in range(len(table)):
+                if term:
+                    _solve_upper(upper, size, stride, panels[term])
+                sign = -1.0 if term else 1.0
+                _write_rows(panels[term], count, size, stride, sign, rows[term][place:])
     return True
 
 
 @jit
-def _fill_lower(matrix: Floats, values: Floats, index: Integers, size: int, noise: float) -> None:
+def _unpack(values: Floats, places: Integers, size: int, stride: int, upper: Floats) -> None:
+    for k in range(0, size * stride, WIDTH):
+        store(upper, k, zeros())
     pair = 0
-    for column in range(size):
-        entries, places = matrix[column * (size + 1) :], index[pair:]
-        for row in range(size - column):
-            entries[row] = values[np.uint32(places[row])]
-        entries[0] += noise
-        pair += size - column
+    for row in range(size):
+        for k in range(size - row):
+            upper[np.uint64(row * (stride + 1) + k)] = values[
+                np.uint32(places[np.uint64(pair + k)])
+            ]
+        pair += size - row
 
 
 @jit
-def _keep_lower(solved: Floats, size: int, count: int, slopes: Floats, information: Floats) -> None:
-    """Turn rows of L^-1 C_i L^-T into Y_i, and take the slopes of log det and the information."""
-    block = size * count
-    for term in range(1, len(slopes)):
-        Y = solved[term * block : (term + 1) * block]
-        for t in range(count):
-            diagonal = t * size + size - count + t
-            slopes[term] += Y[diagonal]
-            Y[diagonal] /= 2
-            for k in range(diagonal + 1, (t + 1) * size):
-                Y[k] = 0.0
-        for other in range(1, term + 1):
-            Z = solved[other * block : (other + 1) * block]
-            total = 0.0
-            for k in range(block):
-                total += Y[k] * Z[k]
-            for t in range(count):
-                total += Y[t * size + size - count + t] * Z[t * size + size - count + t]
-            information[term - 1, other - 1] = information[other - 1, term - 1] = total
+def _cholesky(upper: Floats, size: int, stride: int, smallest: float) -> bool:
+    for row in range(size):
+        diagonal, begin = row * (stride + 1), row - row % WIDTH
+        for column in range(begin, stride, WIDTH):
+            even, odd = load(upper, row * stride + column), zeros()  # two chains hide the latency
+            for pair in range(row // 2):
+                k = 2 * pair * stride
+                even = even - repeat(upper, k + row) * load(upper, k + column)
+                odd = odd - repeat(upper, k + stride + row) * load(upper, k + stride + column)
+            if row % 2:
+                k = (row - 1) * stride
+                even = even - repeat(upper, k + row) * load(upper, k + column)
+            store(upper, row * stride + column, even + odd)
+        if not upper[diagonal] > smallest:
+            return False
+        for k in range(row * stride + begin, diagonal):
+            upper[k] = 0.0
+        reciprocal = upper[diagonal] = 1 / math.sqrt(upper[diagonal])
+        scale = repeat(upper, diagonal)
+        for k in range(row * stride + begin, (row + 1) * stride, WIDTH):
+            store(upper, k, scale * load(upper, k))
+        upper[diagonal] = reciprocal
+    return True
+
+
+@jit
+def _solve_lower(upper: Floats, size: int, stride: int, panel: Floats) -> None:
+    """L^-1 times a panel, in place; two rows at a time, which share their loads."""
+    for row in range(0, size, 2):
+        following = min(row + 1, size - 1)
+        this, next_ = load(panel, WIDTH * row), load(panel, WIDTH * following)
+        for k in range(row):
+            known = load(panel, WIDTH * k)
+            this = this - repeat(upper, k * stride + row) * known
+            next_ = next_ - repeat(upper, k * stride + following) * known
+        this = this * repeat(upper, row * (stride + 1))
+        next_ = next_ - repeat(upper, row * stride + following) * this
+        store(panel, WIDTH * following, next_ * repeat(upper, following * (stride + 1)))
+        store(panel, WIDTH * row, this)
+
+
+@jit
+def _solve_upper(upper: Floats, size: int, stride: int, panel: Floats) -> None:
+    """L^-T times a panel, likewise."""
+    for row in range(size - 1, -1, -2):
+        above = max(row - 1, 0)
+        this, next_ = load(panel, WIDTH * row), load(panel, WIDTH * above)
+        for k in range(row + 1, size):
+            known = load(panel, WIDTH * k)
+            this = this - repeat(upper, row * stride + k) * known
+            next_ = next_ - repeat(upper, above * stride + k) * known
+        this = this * repeat(upper, row * (stride + 1))
+        next_ = next_ - repeat(upper, above * stride + row) * this
+        store(panel, WIDTH * above, next_ * repeat(upper, above * (stride + 1)))
+        store(panel, WIDTH * row, this)
+
+
+@jit
+def _multiply_packed(
+    values: Floats, places: Integers, size: int, panel: Floats, out: Floats
+) -> None:
+    """A symmetric matrix, read from its table as needed, times a panel."""
+    for row in range(size):
+        store(out, WIDTH * row, zeros())
+    pair = 0
+    for row in range(size):
+        own = load(panel, WIDTH * row)
+        result = load(out, WIDTH * row) + repeat(values, places[pair]) * own
+        for k in range(1, size - row):
+            entry, other = repeat(values, places[np.uint64(pair + k)]), WIDTH * (row + k)
+            result = result + entry * load(panel, other)
+            store(out, other, load(out, other) + entry * own)
+        store(out, WIDTH * row, result)
+        pair += size - row
+
+
+@jit
+def _keep_lower(panel: Floats, first: int, count: int, size: int) -> float:
+    """Turn rows of L^-1 C_i L^-T into Y_i. Their diagonal's sum is the slope of log det."""
+    slope = 0.0
+    for lane in range(count):
+        slope += panel[WIDTH * (first + lane) + lane]
+        panel[WIDTH * (first + lane) + lane] /= 2
+        for k in range(first + lane + 1, size):
+            panel[WIDTH * k + lane] = 0.0
+    return slope
+
+
+@jit
+def _inner(a: Floats, b: Floats, first: int, count: int) -> float:
+    """The information: the inner product of Y_i and Y_j, with the diagonal counted twice."""
+    sums = zeros()
+    for k in range(first + count):
+        sums = sums + load(a, WIDTH * k) * load(b, WIDTH * k)
+    diagonal = 0.0
+    for lane in range(count):
+        diagonal += a[WIDTH * (first + lane) + lane] * b[WIDTH * (first + lane) + lane]
+    return total(sums) + diagonal
+
+
+@jit
+def _write_rows(
+    panel: Floats, count: int, size: int, stride: int, sign: float, out: Floats
+) -> None:
+    for lane in range(count):
+        store(out, (lane + 1) * stride - WIDTH, zeros())
+        for k in range(size):
+            out[np.uint64(lane * stride + k)] = sign * panel[np.uint64(WIDTH * k + lane)]

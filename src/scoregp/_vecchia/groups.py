@@ -1,11 +1,12 @@
 """Who is conditioned on whom."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from scoregp._compute import jit
+from scoregp._layouts.pairs import Pairs
 from scoregp._layouts.sites import Addresses
 from scoregp._types import Floats, Integers
 
@@ -26,6 +27,7 @@ class Groups:
     levels: Integers  # of the coarse-to-fine ordering
     patterns: Integers  # equal for groups whose covariance matrices are equal
     weights: Floats  # how many groups each stands for
+    known_pairs: dict[int, Pairs] = field(default_factory=dict)  # kept from one factor to the next
 
     @classmethod
     def from_levels(
@@ -61,9 +63,10 @@ class Groups:
             kept.append(sample)
             weights += [self.targets[whole].sum() / self.targets[sample].sum()] * len(sample)
         rows = np.concatenate(kept)
-        picked = {field.name: getattr(self, field.name)[rows] for field in fields(self)[1:]}
-        picked["patterns"] = np.unique(picked["patterns"], return_inverse=True)[1]
-        return replace(self, **picked | {"weights": np.array(weights)})
+        shapes = (array[rows] for array in (self.starts, self.sizes, self.targets, self.levels))
+        starts, sizes, targets, levels = shapes
+        patterns = np.unique(self.patterns[rows], return_inverse=True)[1]
+        return Groups(self.members, starts, sizes, targets, levels, patterns, np.array(weights))
 
 
 def banded_groups(n: int, previous: int, addresses: Addresses | None) -> Groups:

@@ -1,0 +1,168 @@
+"""The default estimator's equations at given parameters, and the measurement of their noise."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from scoregp._compute import batches
+from scoregp._estimation.controlled import (
+    information_samples,
+    log_determinant_sample,
+    numbered_probes,
+    trace_samples,
+)
+from scoregp._estimation.estimate import added_shares
+from scoregp._estimation.problem import Evaluation, solved_grams
+from scoregp._estimation.space import UNIDENTIFIED
+from scoregp._estimation.vecchia import VecchiaEquations
+from scoregp._estimation.whitened import Whitened, batch_size
+from scoregp._operators.choose import covariance_operator
+from scoregp._types import Floats, Mask, Params
+
+STDERR_ERROR = 0.03  # the relative Monte Carlo error of a standard error, with 90% confidence
+
+
+def fewest_probes(n: int) -> int:
+    """Two give a spread; small problems get more because there they cost little."""
+    return 2 * min(max(16_000 // n, 1), 8)
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """What probes say of the uncertainty. Matrices are on the position's scale, where they
+    change slowly, so that one measurement serves nearby parameters too.
+    """
+
+    vecchia: Floats  # its information
+    correction: Floats  # from that to the exact model's
+    per_probe: Floats  # the covariance that one probe adds to the score
+    stderr_error: float
+    probes: int
+
+    @property
+    def probes_for_stderr(self) -> float:
+        """About how many would bring the standard errors' own error within its limit."""
+        spread = self.stderr_error / special.stdtrit(self.probes - 1, 0.95)
+        return float(self.probes * (1.7 * spread / STDERR_ERROR) ** 2)
+
+
+class ControlledEquations:
+    """The exact model's score, with the controlled trace estimator.
+
+    `precision` is the standard deviation that probes may add, in standard errors. Every
+    tolerance follows from it, since loose solves cause a bias that no spread of probes shows.
+    """
+
+    def __init__(self, vecchia: VecchiaEquations, seed: int, probes: int, precision: float) -> None:
+        self.problem, self.vecchia = vecchia.problem, vecchia
+        self.seed, self.probes, self.precision = seed, probes, precision
+        self.measurement: Measurement | None = None
+        self.loglik_variance = 0.0
+        self._params: Params | None = None
+        self._solved_columns: Floats | None = None
+
+    def release(self) -> None:
+        """Free the latest system, before another is built."""
+        self._params = None
+        vars(self).pop("_system", None)
+
+    def _move_to(self, params: Params) -> Whitened:
+        """Set up the system at these parameters, and solve for the data."""
+        if params != self._params:
+            self.release()
+            factor, columns = self.vecchia.factor(params), self.problem.columns
+            operator = covariance_operator(self.problem.layout, self.problem.kernel(params))
+            self._system = system = Whitened(operator, factor, self.problem.report)
+            rhs = factor.times(columns)
+            tolerances = np.append(0.05 * np.linalg.norm(rhs[:-1], axis=1), 0.5) * self.precision
+            self._solved_columns = system.solve(rhs, tolerances, self._solved_columns).value
+            self._grams = solved_grams(
+                columns, factor.transposed_times(self._solved_columns), operator
+            )
+            self._samples: list[Floats] = []  # for each probe: log det A, the traces, a variance
+            self._first_solved = np.empty((0, 0))
+            self._params = dict(params)
+        return self._system
+
+    def _solved_probes(self, numbers: slice) -> tuple[Floats, Floats, Floats]:
+        """u, A^-1 u, and each probe's estimate of log det A with its variance."""
+        n = self.problem.layout.size
+        u = numbered_probes(self.seed, numbers, n)
+        solution = self._system.solve(u, 2 * self.precision)
+        logs = [log_determinant_sample(steps, n) for steps in solution.coefficients]
+        return u, solution.value, np.array(logs)
+
+    def __call__(self, params: Params) -> Evaluation:
+        system, done = self._move_to(params), len(self._samples)
+        for part in batches(self.probes - done, batch_size(self.problem.layout.size)):
+            u, x, logs = self._solved_probes(slice(done + part.start, done + part.stop))
+            self._samples.extend(
+                np.column_stack([logs[:, 0], trace_samples(system, u, x), logs[:, 1]])
+            )
+            if not len(self._first_solved):
+                self._first_solved = x
+        means = np.mean(self._samples, axis=0)
+        self.loglik_variance = means[-1] / (4 * self.probes)
+        information = system.W.information
+        if self.measurement:
+            information = information + self.problem.space.unscaled(
+                params, self.measurement.correction
+            )
+        return self.problem.evaluation(
+            params, self._grams, system.W.log_determinant + means[:-1], information
+        )
+
+    def measure(self, params: Params, most: int) -> Measurement:
+        """Probe the information until the standard errors are accurate, or `most` are used."""
+        self(params)
+        system, space, n = self._system, self.problem.space, self.problem.layout.size
+        known, x = system.W.information, self._first_solved
+        basis = space.standard_basis(params, known)
+        u = numbered_probes(self.seed, slice(0, len(x)), n)
+        # A standard error that only says "undetermined" needs no accuracy.
+        wanted = space.widths(params, known) < UNIDENTIFIED
+        corrections: list[Floats] = []
+        variances: list[Floats] = []
+        while True:
+            self.problem.report(f"standard errors, with {len(corrections) + len(u)} probes")
+            samples = information_samples(system, u, x, basis, 0.03)
+            corrections.extend(samples.corrections)
+            variances.extend(samples.variances)
+            count, error = (
+                len(corrections),
+                _stderr_error(known + np.array(corrections), basis[0], wanted),
+            )
+            if error <= STDERR_ERROR or count >= most:
+                break
+            u, x, _ = self._solved_probes(slice(count, count + min(count, batch_size(n), 8)))
+        lost = self.problem.information_lost_to_mean(system.K, system.solve_covariance)
+        matrices = known, np.mean(corrections, axis=0) - lost, np.mean(variances, axis=0)
+        known, correction, per_probe = (space.scaled(params, matrix) for matrix in matrices)
+        self.measurement = Measurement(known, correction, per_probe, error, count)
+        return self.measurement
+
+    def is_measured_at(self, params: Params) -> bool:
+        """Whether the information has changed too little since to show in a standard error."""
+        now = self.problem.space.scaled(params, self.vecchia.factor(params).information)
+        then = self.measurement
+        return then is not None and np.allclose(np.diag(then.vecchia), np.diag(now), 0.06, 0.0)
+
+    def shares(self, params: Params) -> Floats:
+        """The variance that one probe adds along each principal direction, over the MLE's."""
+        assert self.measurement is not None
+        space = self.problem.space
+        per_probe = space.unscaled(params, self.measurement.per_probe)
+        return added_shares(space, params, self(params).information, per_probe)
+
+
+def _stderr_error(samples: Floats, directions: Floats, wanted: Mask) -> float:
+    """A 90% bound on the relative error of the standard errors from the mean of these samples."""
+    standard = directions.T @ samples @ directions
+    values, vectors = np.linalg.eigh(standard.mean(axis=0))
+    # In this basis the information is near 1, except along directions that nothing determines.
+    rows = directions @ (vectors / np.maximum(values, 0.25) @ vectors.T)
+    changes = np.einsum("ia,kab,ib->ki", rows, standard, rows) / np.vecdot(rows, directions)
+    spread = changes.std(axis=0, ddof=1)[wanted].max(initial=0.0) / math.sqrt(len(samples)) / 2
+    return float(special.stdtrit(len(samples) - 1, 0.95) * spread)
