@@ -1,7 +1,5 @@
 """The exact likelihood, score (1.1) and information matrices, by Cholesky."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import linalg
 
@@ -50,28 +48,45 @@ def fisher_information(W: Floats) -> Floats:
     return information
 
 
-def evaluate_exactly(problem: Problem, params: Params) -> Evaluation:
+def evaluate_exactly(
+    problem: Problem, params: Params, information: Floats | None = None
+) -> Evaluation:
+    """The information costs several times the rest, so one that is close enough may be given."""
     matrices = dense_matrices(problem.layout, problem.kernel(params))
     inverse, log_determinant = inverse_and_log_determinant(matrices[0])
     V = problem.columns @ inverse
     grams = np.concatenate([[V @ problem.columns.T], V @ matrices[1:] @ V.T])
-    W = matrices[1:] @ inverse
-    traces = np.append(log_determinant, np.trace(W, axis1=1, axis2=2))
-    information = fisher_information(W)
-    at = problem.evaluation(params, grams, traces, information)
-    lost = problem.information_lost_to_mean(DenseOperator(matrices), lambda block: block @ inverse)
-    return replace(at, information=information - lost)
+    traces = np.append(log_determinant, np.tensordot(matrices[1:], inverse.T, 2))
+    if information is None:
+        lost = problem.information_lost_to_mean(
+            DenseOperator(matrices), lambda block: block @ inverse
+        )
+        information = fisher_information(matrices[1:] @ inverse) - lost
+    return problem.evaluation(params, grams, traces, information)
 
 
 def estimate_exactly(problem: Problem, start: Params, tolerance: float = 1e-4) -> Estimate:
     """The maximum likelihood estimate."""
+    space = problem.space
+    anchor: Evaluation | None = None  # the latest evaluation with its own information
+
+    def equations(params: Params) -> Evaluation:
+        nonlocal anchor
+        if anchor is not None:
+            carried = space.scaled(anchor.params, anchor.information)
+            step = space.position(params) - space.position(anchor.params)
+            if step @ carried @ step < 1 and np.all(np.abs(step) < 0.2 * space.strides):
+                return evaluate_exactly(problem, params, space.unscaled(params, carried))
+        anchor = evaluate_exactly(problem, params)
+        return anchor
+
     root = fisher_scoring(
-        lambda params: evaluate_exactly(problem, params),
-        problem.space,
+        equations,
+        space,
         start,
         tolerance,
         has_likelihood=True,
         report=lambda message: problem.report(f"exact likelihood: {message}"),
     )
-    information = root.last.information
-    return Estimate(root, information, np.zeros_like(information), root.loglik)
+    last = root.last if root.last is anchor else evaluate_exactly(problem, root.last.params)
+    return Estimate(root, last.information, np.zeros_like(last.information), root.loglik)

@@ -120,6 +120,8 @@ class PaperEquations:
         columns, n = self.problem.columns, operator.size
         # A relative error e in the solves moves the score by up to e sqrt(n) standard errors.
         relative = 2 * self.settings.tolerance / math.sqrt(n)
+        if precondition is None:
+            relative /= 50  # the plain residual understates the error
 
         def solved(key: int, rhs: Floats) -> Floats:
             value = self._solve(operator, precondition, rhs, relative, self._kept.get(key)).value

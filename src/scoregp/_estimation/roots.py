@@ -54,8 +54,7 @@ def fisher_scoring(
     if not space.names:
         return Root(here.params, here, 0.0, evaluations)
     secants: list[tuple[Floats, Floats]] = []
-    failure, trust = f"no root was reached in {most_steps} steps", 1.0
-    refusals, reason = 0, ""
+    trust, refusals, reason = 1.0, 0, ""
     for count in range(most_steps + 1):
         position, slope, expected = _local_view(space, here)
         curvature = _corrected(expected, secants)
@@ -65,9 +64,8 @@ def fisher_scoring(
         report(f"step {count + 1}, {size:.2g} standard errors from the root")
         if size <= tolerance:
             return Root(space.moved(here.params, step), here, size, evaluations)
-        if refusals >= _MOST_REFUSALS:
-            failure = reason.rstrip(".")
         if count == most_steps or refusals >= _MOST_REFUSALS:
+            failure = reason.rstrip(".") or f"no root was reached in {most_steps} steps"
             break
         if trust < 1:
             step = _newton_step(curvature, slope, lower, upper, trust * space.strides)

@@ -99,9 +99,7 @@ def _enough(problem: Problem, why: str) -> Problem:
 
 def _require_values(count: int, least: int, why: str) -> None:
     if count < least:
-        raise InputError(
-            f"Too few values: {count} are observed{why}, and this fit needs at least {least}."
-        )
+        raise InputError(f"Too few values: {count} are observed{why}, and this fit needs {least}.")
 
 
 def _is_isotropic_matern(model: Model) -> bool:

@@ -19,7 +19,7 @@ from scoregp._types import Floats
 
 _FEWEST_DRAWS = 12
 # Residuals allowed in the whitened system, where 1 is about one standard deviation at worst.
-_MEAN_TOLERANCE, _DRAW_TOLERANCE = 1e-3, 0.2
+_MEAN_TOLERANCE, _DRAW_TOLERANCE = 0.005, 0.3
 
 
 def suits_cholesky(task: Task) -> bool:
@@ -76,18 +76,26 @@ class Kriging:
             problem.layout, problem.kernel(task.kernel.params).alone, report
         )
         self._K = covariance_operator(task.joint, task.kernel)
-        solved = self._observed.solve_covariance(problem.columns, _MEAN_TOLERANCE, 1e-5)
-        self.mean = _Mean(task, solved, self._spread(solved))
+        self._local = LocalKriging(task)
+        solved = self._observed.solve_covariance(problem.columns, _MEAN_TOLERANCE, 1e-4)
+        self.mean = _Mean(task, solved, -self._errors(self._padded(problem.columns), solved))
 
     @cached_property
     def _joint(self) -> Whitened:
         return Whitened.build(self.task.joint, self.task.kernel, self._report, self._K)
 
-    def _spread(self, weights: Floats) -> Floats:
-        """The covariance of the targets with these combinations of the observations."""
-        padded = np.zeros((len(weights), self.task.joint.size))
-        padded[:, ~self.task.unknown] = weights
-        return self._K(padded)[:, self.task.unknown]
+    def _padded(self, block: Floats) -> Floats:
+        padded = np.zeros((len(block), self.task.joint.size))
+        padded[:, ~self.task.unknown] = block
+        return padded
+
+    def _errors(self, fields: Floats, solved: Floats) -> Floats:
+        """Fields at the targets less their simple kriging, given K^-1 times the observed part.
+
+        What the solve left over is kriged locally. That makes its effect small against each
+        target's own standard deviation, however small that is.
+        """
+        return self._local.errors(fields - self._K(self._padded(solved)))
 
     def _draw(self, count: int) -> tuple[Floats, Floats]:
         """Simulated fields at all sites, and the errors of their simple kriging."""
@@ -95,7 +103,7 @@ class Kriging:
         noise = self._rng.standard_normal((count, len(unknown)))
         fields = self._joint.correlate(noise, _DRAW_TOLERANCE)
         solved = self._observed.solve_covariance(fields[:, ~unknown], _DRAW_TOLERANCE, 0.01)
-        return fields, fields[:, unknown] - self._spread(solved)
+        return fields, self._errors(fields, solved)
 
     def simulate(self, count: int) -> Floats:
         """Draws from the conditional law at the targets, the mean's uncertainty included."""
@@ -112,7 +120,7 @@ class Kriging:
         The local predictor's error is the exact one's plus an independent part, and its variance
         is known. So either part's variance gives the other, and the smaller is the better guide.
         """
-        local = LocalKriging(self.task)
+        local = self._local
         exact, excess = np.zeros((2, self.task.count))
         draws, error = 0, np.inf
         while draws < _FEWEST_DRAWS or error > sd_error:

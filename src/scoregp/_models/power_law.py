@@ -175,7 +175,9 @@ class BoundedPowerLaw(_Derived):
         x = self._metric(lags, params) / math.sqrt(widest)
         rows = regular_power(x, a, 1)
         offset = a - 1 if abs(a - 1) > 1e-6 else 1e-6
-        rows[0] += 1 / a + (gamma(-1 - offset) - 1 / offset) * np.einsum("ak,ak->k", x, x)
+        # As alpha nears 4, a term in r^4 grows, which larger c0 and c1 must outweigh.
+        c0, c1 = 1 / a + 4 / (2 - a) ** 3, gamma(-1 - offset) - 1 / offset - 2 / (2 - a) ** 2
+        rows[0] += c0 + c1 * np.einsum("ak,ak->k", x, x)
         rows[1] += math.log(widest) * rows[0]
         return _by_name(widest**a * rows, params, wrt)
 

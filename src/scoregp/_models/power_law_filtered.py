@@ -15,8 +15,8 @@ from scipy.special import comb, digamma, exprel, gamma
 from scoregp._compute import batches, in_threads, jit
 from scoregp._types import Floats
 
-_NEAR = 1 / 25  # the series is used where q is below this for the whole stencil
-_ORDERS = 14  # enough for rounding error at that border
+_NEAR = 1 / 9  # the series is used where q is below this for the whole stencil
+_ORDERS = 16  # enough for rounding error at that border
 
 
 def stencil_sum(x: Floats, offsets: Floats, weights: Floats, a: float, tau: int) -> Floats:

@@ -68,6 +68,8 @@ def read(path: str | os.PathLike[str], build: Callable[..., Result]) -> Result:
 
 
 def _encode(value: Any) -> Any:
+    if isinstance(value, np.datetime64 | np.timedelta64):
+        value = np.asarray(value)
     if isinstance(value, np.ndarray):
         array = value.astype(str) if value.dtype.kind == "O" else value
         array = array.astype(array.dtype.newbyteorder("<"), copy=False)

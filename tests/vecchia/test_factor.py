@@ -1,0 +1,94 @@
+import numpy as np
+import pytest
+from cases import OZONE_TRUTH
+from hypothesis import given
+from hypothesis import strategies as st
+
+import scoregp as sg
+from scoregp._layouts.pairs import dense_matrices
+from scoregp._layouts.sites import Band, Grid, Scattered
+from scoregp._models.base import Kernel
+from scoregp._models.drifting import DriftingWhittle
+from scoregp._vecchia.banded import BandedPreconditioner
+from scoregp._vecchia.factor import Factor
+from scoregp._vecchia.search import find_groups
+
+PARAMS = {"variance": 2.0, "range": 4.0, "smoothness": 1.2, "nugget": 0.1}
+KERNEL = Kernel(sg.Matern(), PARAMS, tuple(PARAMS))
+LAYOUTS = {
+    "grid": Grid(np.random.default_rng(0).random((24, 19)) < 0.8, (1.0, 1.3)),
+    "repeating patterns": Grid(np.ones(400, bool), (1.0,)),
+    "scattered": Scattered(20 * np.random.default_rng(0).random((2, 300))),
+}
+
+
+def dense(factor, term=0):
+    return factor.times(np.eye(factor.size), term).T
+
+
+@pytest.mark.parametrize("name", LAYOUTS)
+@pytest.mark.parametrize("sizes", [(9, 3), (52, 12), (112, 48)])
+def test_factor_against_dense_algebra(name, sizes, rng):
+    layout = LAYOUTS[name]
+    groups = find_groups(layout, KERNEL, *sizes)
+    factor, K = Factor(layout, KERNEL, groups), dense_matrices(layout, KERNEL)[0]
+    W, slopes = dense(factor), [dense(factor, term) for term in range(1, 5)]
+
+    # Each row is a standardized regression residual: uncorrelated with what it conditions on.
+    assert np.diag(W @ K @ W.T) == pytest.approx(1.0)
+    assert np.abs((W @ K)[(W != 0) & ~np.eye(layout.size, dtype=bool)]).max() < 1e-9
+    assert factor.log_determinant[0] == pytest.approx(-2 * np.linalg.slogdet(W)[1])
+    assert factor.transposed_times(np.eye(layout.size), 2) == pytest.approx(slopes[1])
+
+    for term, (parameter, value) in enumerate(PARAMS.items(), 1):
+        up, down = (
+            Factor(layout, Kernel(sg.Matern(), PARAMS | {parameter: value + h}), groups)
+            for h in (1e-5, -1e-5)
+        )
+        assert np.abs(slopes[term - 1] - (dense(up) - dense(down)) / 2e-5).max() < 1e-5
+        change = (up.log_determinant[0] - down.log_determinant[0]) / 2e-5
+        assert factor.log_determinant[term] == pytest.approx(change, rel=1e-6)
+
+    logs = [np.diag(slope) / np.diag(W) for slope in slopes]
+    wanted = [[np.sum(a @ K * b) for b in slopes] for a in slopes] + np.inner(logs, logs)
+    assert factor.information == pytest.approx(wanted, rel=1e-7)
+    Y = rng.standard_normal((3, layout.size))
+    assert factor.grams(Y) == pytest.approx(np.array([Y @ M.T @ W @ Y.T for M in (W, *slopes)]))
+
+
+@given(
+    st.lists(st.integers(1, 14), min_size=1, max_size=3),
+    st.floats(0.05, 1),
+    st.booleans(),
+    st.integers(0, 99),
+)
+def test_each_site_is_a_target_once_and_the_order_has_no_cycle(shape, density, scattered, seed):
+    mask = np.random.default_rng(seed).random(shape) < density
+    mask.flat[0] = True
+    layout = Grid(mask, (1.0, 3.0, 0.5)[: len(shape)])
+    layout = Scattered(layout.points) if scattered else layout
+    groups = find_groups(layout, KERNEL)
+    coarse_first = groups.levels if scattered else -groups.levels
+    seen = set()
+    for j in np.argsort(coarse_first, kind="stable"):
+        members = groups.members[groups.starts[j] :][: groups.sizes[j]].tolist()
+        given, targets = members[: -groups.targets[j]], members[-groups.targets[j] :]
+        assert len(set(members)) == len(members)
+        assert seen.issuperset(given) and seen.isdisjoint(targets)
+        seen.update(targets)
+    assert len(seen) == layout.size
+
+
+def test_banded_preconditioner_regresses_on_the_previous_twenty(rng):
+    positions, rows = np.nonzero(rng.random((360, 2)) < 0.9)
+    band, kernel = (
+        Band(np.array([44.5, 45.5]), 360, rows, positions),
+        Kernel(DriftingWhittle(), OZONE_TRUTH),
+    )
+    K, W = dense_matrices(band, kernel)[0], np.zeros((band.size,) * 2)
+    for k in range(band.size):
+        window = slice(max(k - 20, 0), k + 1)
+        row = np.linalg.inv(K[window, window])[-1]
+        W[k, window] = row / np.sqrt(row[-1])
+    block = rng.standard_normal((3, band.size))
+    assert BandedPreconditioner(band, kernel)(block) == pytest.approx(block @ W.T @ W, abs=1e-9)
