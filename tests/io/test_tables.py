@@ -71,6 +71,11 @@ def test_a_code_page_is_guessed_aloud(read):
         assert_array_equal(read(CLEAN.replace("value", "Höhe"), encoding="cp1252"), GRID)
 
 
+def test_a_row_behind_a_hash_is_skipped_aloud(read):
+    with pytest.warns(UserWarning, match="begin with #, from line 4"):
+        assert_array_equal(read(CLEAN.replace("4,10,NA", "#4,10,7")), GRID)
+
+
 def test_a_row_of_units_is_skipped_aloud(read):
     with pytest.warns(UserWarning, match="without numbers: 2"):
         assert_array_equal(read(f"{HEADER}\nm,m,kg\n{BODY}"), GRID)
@@ -81,6 +86,7 @@ def test_a_row_of_units_is_skipped_aloud(read):
     [
         (CLEAN + "2,15,7\n", "y = 15, x = 2 is duplicated, on lines 6 and 8"),
         (CLEAN.replace("1.5", "1.5kg"), "Line 2: '1.5kg' is not a number"),
+        (CLEAN.replace("0,15", "#REF!,15"), "Line 5: '#REF!'"),
         (CLEAN.replace("1.5", "1_5"), "Line 2"),
         (CLEAN.replace(".", ","), "Line 2 has 4 cells"),
         (CLEAN[:-6], "Line 7 has 2 cells"),
@@ -91,6 +97,7 @@ def test_a_row_of_units_is_skipped_aloud(read):
         ("u,v,w\n" + BODY, "'u', 'v', 'w'.*coords="),
         ("x,y,lon,lat,v\n0,0,1,2,3\n1,0,3,4,5\n", "not clear which.*'lon'"),
         (BODY, "narrow matrix"),
+        ("date,v\n01/02/2024,1\n02/02/2024,3\n", "Line 2.*YYYY-MM-DD"),
         ("x,y,value\n", "no rows"),
         ("v\n1\n\n2\n", "Line 3 is blank"),
         ("1,2,3,4,5\n5,4,3,2\n3,1,4,1,5\n", "Line 2 has 4 cells"),
@@ -126,7 +133,7 @@ def test_z_is_the_values_or_a_third_axis(read):
 
 
 def test_dates_are_days(read):
-    field = read("date,v\n1970-01-02,1\n1970-01-03,2\n1970-01-05,3\n")
+    field = read("date,level\n1970-01-02,1\n1970-01-03,2\n1970-01-05,3\n")
     assert field.date.values.tolist() == [1, 2, 3, 4]
 
 

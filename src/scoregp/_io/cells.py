@@ -2,6 +2,7 @@
 
 import csv
 import re
+import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -14,6 +15,7 @@ from scoregp._io.text import read_lines
 _BLANKS = " "
 _DELIMITERS = ("\t", ";", "|", ",", _BLANKS)  # a tie goes to the earlier one
 _SAMPLE = 60
+_COMMENT = re.compile(r"#(?!N/A|DIV/0!|NAME\?|[A-Z]+!)")  # but not a spreadsheet's error value
 
 
 class Row(NamedTuple):
@@ -39,7 +41,7 @@ def read_sheet(path: Path) -> Sheet:
         delimiter = _delimiter(lines)
     comments = []
     for index, line in enumerate(lines):
-        if line.startswith("#") and not line.startswith("#N/A"):
+        if _COMMENT.match(line):
             (cells,) = csv.reader([line.lstrip("# ")[:10_000]], delimiter=delimiter)
             kept = [cell.strip() for cell in cells if cell or delimiter != _BLANKS]
             comments.append(Row(index + 1, kept))
@@ -48,7 +50,14 @@ def read_sheet(path: Path) -> Sheet:
     if not any(any(row.cells) for row in rows):
         raise InputError("The file holds no values.")
     widths = Counter(len(row.cells) for row in rows if any(row.cells))
-    return Sheet(rows, comments, max(widths, key=lambda w: (widths[w], w)), delimiter)
+    width = max(widths, key=lambda w: (widths[w], w))
+    hidden = [line for line, cells in comments if len(cells) == width and _mostly_numbers(cells)]
+    if hidden:
+        warnings.warn(
+            f"Skipped {len(hidden)} row(s) of numbers that begin with #, from line {hidden[0]}.",
+            stacklevel=2,
+        )
+    return Sheet(rows, comments, width, delimiter)
 
 
 def fitted(row: Row, width: int) -> list[str]:
@@ -61,8 +70,12 @@ def fitted(row: Row, width: int) -> list[str]:
     return row.cells[:width]
 
 
+def _mostly_numbers(cells: Sequence[str]) -> bool:
+    return 2 * sum(map(is_number, cells)) > len(cells)
+
+
 def _delimiter(lines: Sequence[str]) -> str:
-    filled = [line[:2000] for line in lines if line.strip() and not line.startswith("#")]
+    filled = [line[:2000] for line in lines if line.strip() and not _COMMENT.match(line)]
     # What quotes enclose is one cell, however many numbers it looks like.
     sample = [re.sub(r'"[^"]*"', "0", line) for line in filled[:: 1 + len(filled) // _SAMPLE]]
 

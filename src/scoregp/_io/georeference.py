@@ -25,10 +25,12 @@ _SPELLINGS = {
     "col": ("col", "column"),
     "i": ("i",),
     "j": ("j",),
-    "third": ("z", "k", "t", "time", "date", "day", "depth", "layer", "level"),
+    "time": ("t", "time", "date", "day", "year"),
+    "height": ("z", "k", "depth", "layer", "level"),
 }
 _ROLES = {spelling: role for role, spellings in _SPELLINGS.items() for spelling in spellings}
 PAIRS = (("lat", "lon"), ("northing", "easting"), ("y", "x"), ("row", "col"), ("i", "j"))
+THIRD_AXES = ("time", "height")
 NORTHWARD, EASTWARD = ("lat", "northing", "y"), ("lon", "easting", "x")
 
 

@@ -39,7 +39,8 @@ def read_matrix(sheet: Sheet, decimal: str | None, *, insist: bool) -> xr.DataAr
     if is_header and (len(names) < width or not names[0]):
         cells = [row[1:] for row in cells]  # the row names of R or pandas
     if len(cells) > 1 and not any(row[-1] for row in cells):
-        cells = [row[:-1] for row in cells]  # each line ends in the delimiter
+        warnings.warn("Each line ends in a delimiter, which adds no column.", stacklevel=2)
+        cells = [row[:-1] for row in cells]
     corner_is_word = is_word(cells[0][0])
     flat = [cell for row in cells for cell in row]
     flat[0] = "" if corner_is_word else flat[0]

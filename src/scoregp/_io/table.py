@@ -13,7 +13,7 @@ from rasterio.crs import CRS
 from scoregp._errors import InputError
 from scoregp._io.cells import Row, Sheet, fitted
 from scoregp._io.fields import SITE, at_sites
-from scoregp._io.georeference import PAIRS, georeferenced, parse_crs, role
+from scoregp._io.georeference import PAIRS, THIRD_AXES, georeferenced, parse_crs, role
 from scoregp._io.messages import choose, find, listed
 from scoregp._io.numerals import is_number, is_word, parse_numbers
 from scoregp._types import Floats
@@ -23,7 +23,7 @@ Column = str | int
 _LONGEST_PREAMBLE = 200
 _DIGIT = re.compile(r"\d")
 _NUMERIC_START = re.compile(r"\W{0,2}\d")  # so that $5 or 5% is reported, not passed over
-_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+_DATE = re.compile(r"\d{1,4}([-/. ])(\d\d?|[A-Za-z]{3,9})\1\d")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
@@ -61,9 +61,11 @@ class Table:
             i: kind for i, name in enumerate(self.names) if (kind := role(name)) and i != value
         }
         pairs = [[i, j] for i in roles for j in roles if (roles[i], roles[j]) in PAIRS]
-        thirds = [i for i in roles if roles[i] == "third" and len(set(self.columns[i])) > 1]
-        if not pairs and len(roles) == 1 and len(self._numeric_besides(list(roles))) == 1:
-            return list(roles)
+        thirds = [i for i in roles if roles[i] in THIRD_AXES and len(set(self.columns[i])) > 1]
+        # Beside one other axis, a depth or a level is more likely the values.
+        lone = [i for i in roles if roles[i] != "height"] or list(roles)
+        if len(lone) == 1 and len(self._numeric_besides(lone)) == 1:
+            return lone
         if len(pairs) == 1:
             (pair,) = pairs
             if not thirds or not self._numeric_besides([*pair, *thirds]):
@@ -82,11 +84,11 @@ class Table:
             for i, (name, column) in enumerate(zip(self.names, self.columns, strict=True))
             if i not in taken
             and name.lower() not in ("", "crs")
-            and any(_NUMERIC_START.match(cell) and not _ISO_DATE.match(cell) for cell in column)
+            and any(_NUMERIC_START.match(cell) and not _DATE.match(cell) for cell in column)
         ]
 
     def _placed(self, axes: list[int], value: int | None, decimal: str | None) -> xr.DataArray:
-        dated = [i for i in axes if _ISO_DATE.match(self.columns[i][0])]
+        dated = [i for i in axes if _DATE.match(self.columns[i][0])]
         numeric = [i for i in (*axes, value) if i is not None and i not in dated]
         parsed = parse_numbers([self.columns[i] for i in numeric], self.lines, decimal)
         numbers = dict(zip(numeric, parsed, strict=True)) | {i: self._days(i) for i in dated}
@@ -171,7 +173,8 @@ def _spans(row: Row, width: int) -> bool:
 
 
 def _below(header: Row, sheet: Sheet) -> Table:
-    rows, notes = [], []
+    rows: list[Row] = []
+    notes: list[Row] = []
     for row in sheet.rows:
         if row.line > header.line and any(row.cells):
             is_data = _DIGIT.search("".join(row.cells)) and row.cells != header.cells
