@@ -1,0 +1,5 @@
+"""The `scoregp` command."""
+
+from scoregp._cli.run import main
+
+__all__ = ["main"]

@@ -1,0 +1,148 @@
+"""The arguments and their help. Nothing slow may be imported here."""
+
+import argparse
+from enum import IntEnum
+from pathlib import Path
+
+from scoregp import __version__
+
+
+class Status(IntEnum):
+    DONE = 0
+    BAD_INPUT = 2  # as for argparse's own errors
+    NOT_CONVERGED = 3
+    INTERRUPTED = 130
+    BROKEN_PIPE = 141
+
+
+_OVERVIEW = f"""\
+examples:
+  scoregp simulate --shape 100 100 --range 10 --gaps 0.3 -o field.nc
+  scoregp fit field.nc --smoothness 1.5 --save fit.json
+  scoregp fill field.nc --fit fit.json -o filled.tif
+
+exit status:
+  {Status.DONE:d} done, {Status.BAD_INPUT:d} bad input, {Status.NOT_CONVERGED:d} no convergence, \
+{Status.INTERRUPTED:d} interrupted"""
+_OUTPUT = "the file to write: .nc, .tif, .csv, .tsv or .npy"
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="scoregp",
+        description="Fit a Gaussian process to a gappy grid or to scattered sites, and fill gaps.",
+        epilog=_OVERVIEW,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"scoregp {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, purpose, add_arguments in (
+        ("fit", "estimate a covariance model by maximum likelihood", _add_fit),
+        ("fill", "predict the gaps, or new sites, with standard deviations", _add_fill),
+        ("simulate", "write a simulated field", _add_simulate),
+    ):
+        command = commands.add_parser(name, help=purpose, description=f"{purpose.capitalize()}.")
+        add_arguments(command)
+        command.add_argument("--seed", type=int, default=0, help="the random seed (default: 0)")
+    return parser
+
+
+def _add_fit(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print the results as JSON")
+    parser.add_argument("--save", type=Path, metavar="FIT", help="save the fit for `fill --fit`")
+    parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
+    _add_input(parser)
+    _add_model(parser, "A parameter that is given is held fixed; the others are estimated.")
+    _add_estimation(parser)
+
+
+def _add_fill(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar="OUT", help=_OUTPUT)
+    parser.add_argument("--fit", type=Path, help="use this saved fit of FILE instead of fitting")
+    parser.add_argument(
+        "--at", type=Path, metavar="SITES", help="predict at the sites of this table, not the gaps"
+    )
+    _add_fit(parser)
+
+
+def _add_simulate(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("-o", "--output", type=Path, required=True, metavar="OUT", help=_OUTPUT)
+    add("--shape", type=int, nargs="+", required=True, metavar="N", help="cells on 1 to 3 axes")
+    add("--spacing", type=float, nargs="+", default=[1.0], metavar="STEP", help="(default: 1)")
+    add("--gaps", type=float, default=0.0, metavar="SHARE", help="blank this share of the cells")
+    _add_model(parser, "A Matern field has variance 1, smoothness 1.5 and no nugget unless told.")
+
+
+def _add_input(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file", type=Path, metavar="FILE", help="netCDF, GeoTIFF, ESRI ASCII, NumPy, CSV or TSV"
+    )
+    add = parser.add_argument_group("reading FILE").add_argument
+    add("--variable", metavar="NAME", help="the variable, band or column; a name or a number")
+    add("--coords", type=_names, metavar="X,Y", help="a table's 1 to 3 coordinate columns")
+    add(
+        "--layout",
+        choices=("grid", "sites", "matrix"),
+        help="whether a line of text is a cell of a grid, a scattered site or a row of a matrix",
+    )
+    add(
+        "--select",
+        type=_slice,
+        action="append",
+        default=[],
+        metavar="AXIS=N",
+        help="take one slice, counted from 0; may be repeated",
+    )
+    add("--nodata", type=float, metavar="CODE", help="an undeclared code for missing values")
+    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, '.' or ','")
+
+
+def _add_model(parser: argparse.ArgumentParser, note: str) -> None:
+    add = parser.add_argument_group("model", note).add_argument
+    add("--model", choices=("matern", "two-materns", "power-law"), help="(default: matern)")
+    add("--anisotropy", choices=("axes", "rotated"), help="a range for each axis, or turned axes")
+    for name, meaning in (
+        ("variance", "the variance, without the nugget"),
+        ("range", "in the units of the coordinates; kilometres on the globe"),
+        ("smoothness", "0.5 is the exponential covariance"),
+        ("nugget", "the variance of independent noise"),
+        ("ratio", "with --anisotropy, the range along axis 1 over that along axis 0"),
+        ("angle", "with --anisotropy rotated, degrees from axis 0 towards axis 1"),
+        ("alpha", "the power law's exponent"),
+    ):
+        add(f"--{name}", type=float, metavar="X", help=meaning)
+    add("--lengths", type=float, nargs="+", metavar="X", help="the power law's length on each axis")
+
+
+def _add_estimation(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("estimation").add_argument
+    add("--mean", choices=("zero", "constant", "linear"), help="(default: constant)")
+    add("--reml", action="store_true", default=None, help="use the restricted likelihood")
+    add(
+        "--distance",
+        choices=("auto", "euclidean", "chordal"),
+        help="(default: auto, which is chordal for longitudes and latitudes)",
+    )
+    add(
+        "--method",
+        choices=("auto", "exact", "matrix-free", "vecchia", "paper"),
+        help="(default: auto, which is exact for small data and matrix-free for large)",
+    )
+    add(
+        "--added-variance",
+        type=float,
+        metavar="SHARE",
+        help="what random probes may add to the estimate's variance (default: 0.01)",
+    )
+
+
+def _names(text: str) -> list[str]:
+    return text.split(",")
+
+
+def _slice(text: str) -> tuple[str, int]:
+    axis, _, position = text.rpartition("=")
+    if not axis or not position.removeprefix("-").isdecimal():
+        raise argparse.ArgumentTypeError(f"expected an axis and a position, as time=0: {text!r}")
+    return axis, int(position)

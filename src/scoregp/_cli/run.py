@@ -1,0 +1,47 @@
+"""Run a command, and turn what goes wrong into one message and an exit status."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from scoregp._cli.parser import Status, build_parser
+from scoregp._errors import ConvergenceWarning, InputError
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """The entry point. Returns the exit status."""
+    options = build_parser().parse_args(arguments)
+    status = Status.DONE
+
+    def show_warning(message: Warning | str, category: type[Warning], *_: object) -> None:
+        nonlocal status
+        if issubclass(category, ConvergenceWarning):
+            status = Status.NOT_CONVERGED
+        print(f"scoregp: warning: {message}", file=sys.stderr)
+
+    try:
+        # Imported late, so that --help and mistakes in the arguments answer at once.
+        from scoregp._cli.commands import COMMANDS
+
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", ConvergenceWarning)
+            warnings.showwarning = show_warning  # type: ignore[assignment]
+            COMMANDS[options.command](options)
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        return _stop("interrupted", Status.INTERRUPTED)
+    except BrokenPipeError:
+        # The reader has left. Python would complain again as it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return Status.BROKEN_PIPE
+    except (InputError, OSError) as error:
+        return _stop(f"error: {error}", Status.BAD_INPUT)
+    except MemoryError:
+        return _stop("error: Out of memory. Use a part of the data.", Status.BAD_INPUT)
+    return status
+
+
+def _stop(message: str, status: Status) -> int:
+    print(f"scoregp: {message}", file=sys.stderr)
+    return status
