@@ -144,7 +144,7 @@ class Plan:
                 raise ConfigError(f"{run.name} has two jobs named {job.name}.")
             if missing := set(job.after) - outputs.keys():
                 raise ConfigError(f"{run.name}: {job.name} must come after {min(missing)}.")
-            order = {
+            order: dict[str, Any] = {
                 "name": job.name,
                 "notebook": f"notebooks/{job.notebook or run.name}.py",
                 "parameters": {"seed": run.settings.seed, **job.parameters},

@@ -20,5 +20,6 @@ sphinx:
     autodoc_typehints: description
     html_context: {default_mode: light} # the figures have white backgrounds
     html_show_search_summary: false # summaries are fetched, which a page on disk may not do
-    html_theme_options: {use_download_button: false}
+    html_theme_options: {use_download_button: false, navbar_persistent: []}
     myst_heading_anchors: 3
+    numfig_format: {figure: Figure B%s, table: Table B%s} # plain numbers are the paper's

@@ -30,5 +30,6 @@ def text_table(header: Iterable[str], rows: Iterable[Iterable[Any]]) -> Markdown
 
 
 def directive(kind: str, argument: str, body: str, **options: str) -> Markdown:
+    """Fenced with tildes, since a fence of backticks allows none in its argument."""
     settings = "".join(f":{key}: {value}\n" for key, value in options.items())
-    return Markdown(f"````{{{kind}}} {argument}\n{settings}\n{body}\n````")
+    return Markdown(f"~~~~{{{kind}}} {argument}\n{settings}\n{body}\n~~~~")

@@ -125,8 +125,10 @@ class Page:
 def _cell(value: Any, spec: str | None) -> str:
     if value is None or value != value:
         return ""
-    if isinstance(value, str | bool):
-        return {True: "yes", False: "no"}.get(value, value)
+    if isinstance(value, str):
+        return value
+    if isinstance(value, bool):
+        return "yes" if value else "no"
     return format(value, spec or (".4g" if isinstance(value, float) else ","))
 
 

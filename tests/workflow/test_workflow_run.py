@@ -63,7 +63,8 @@ def test_a_chapter_takes_its_numbers_from_results_and_names_its_notebook(sandbox
     chapter = page(sandbox, "reproduction/10-trace-demo.html")
     assert f"is {sandbox.values()['trace_demo/size-20']['estimate']:.2f}." in chapter
     assert "notebooks/trace_demo.py" in chapter
-    assert "Simulated data" in chapter
+    assert re.search("<figcaption>.*Simulated data.*</figcaption>", chapter, re.DOTALL)
+    assert re.search("<caption>.*Simulated data.*</caption>", chapter, re.DOTALL)
 
 
 def test_a_chapter_left_out_shows_the_record_and_says_so(sandbox):
