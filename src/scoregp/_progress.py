@@ -1,5 +1,6 @@
 """One line on standard error that says what a long computation is doing."""
 
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -21,9 +22,13 @@ def progress_line(show: bool | None) -> Iterator[Report]:
     if show is False:
         yield silent
         return
+    # In a log, where a line cannot be redrawn, say less.
+    interval = 0.5 if sys.stderr.isatty() else 5.0
     delay = 0.0 if show else _PATIENCE_SECONDS
     layout = "scoregp [{elapsed}] {desc}"
-    with tqdm(bar_format=layout, delay=delay, mininterval=0.5, miniters=0, leave=False) as line:
+    with tqdm(
+        bar_format=layout, delay=delay, mininterval=interval, miniters=0, leave=False
+    ) as line:
 
         def report(message: str) -> None:
             if message:

@@ -133,7 +133,7 @@ def test_matrix_free_method_finds_the_exact_estimate(name):
 
 def test_ozone_methods_agree():
     maps = simulated_month(OZONE_TRUTH, days=8).isel(lon=slice(0, 100))
-    for latitudes, days in (([45.5], 6), ([44.5, 45.5, 46.5], 2)):
+    for latitudes, days in (([45.5], 6), ([45.5, 46.5], 5)):
         fast, exact, paper = (
             sg.ozone.fit(maps, latitudes, days, method=m) for m in ("matrix-free", "exact", "paper")
         )

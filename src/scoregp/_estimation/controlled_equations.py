@@ -73,7 +73,9 @@ class ControlledEquations:
         if params != self._params:
             self.release()
             factor, columns = self.vecchia.factor(params), self.problem.columns
-            operator = covariance_operator(self.problem.layout, self.problem.kernel(params))
+            operator = covariance_operator(
+                self.problem.layout, self.problem.kernel(params), rough=self.precision >= 0.05
+            )
             self._system = system = Whitened(operator, factor, self.problem.report)
             rhs = factor.times(columns)
             tolerances = np.append(0.05 * np.linalg.norm(rhs[:-1], axis=1), 0.5) * self.precision
@@ -82,7 +84,7 @@ class ControlledEquations:
                 columns, factor.transposed_times(self._solved_columns), operator
             )
             self._samples: list[Floats] = []  # for each probe: log det A, the traces, a variance
-            self._first_solved = np.empty((0, 0))
+            self._first_solved: Floats = np.empty((0, 0))
             self._params = dict(params)
         return self._system
 

@@ -21,7 +21,13 @@ from scoregp._estimation.roots import Root, fisher_scoring, nested_search
 from scoregp._estimation.vecchia import VecchiaEquations
 from scoregp._estimation.whitened import batch_size
 from scoregp._layouts.sites import Grid
-from scoregp._operators.base import FilteredOperator, Operator
+from scoregp._models.power_law import FilteredPowerLaw
+from scoregp._operators.base import (
+    FilteredOperator,
+    Operator,
+    differenced_preconditioner,
+    first_differences,
+)
 from scoregp._operators.choose import covariance_operator
 from scoregp._operators.grid import CirculantPreconditioner
 from scoregp._solvers.cg import (
@@ -34,7 +40,7 @@ from scoregp._solvers.lanczos import inverse_square_root
 from scoregp._types import BlockMap, Floats, Integers, Params
 from scoregp._vecchia.banded import BandedPreconditioner
 
-Preconditioner = Literal["vecchia", "circulant", "banded", "none"]
+Preconditioner = Literal["auto", "vecchia", "circulant", "banded", "none"]
 
 _MOST_KEPT_NUMBERS = 10**8  # of solved probes, which start the next evaluation's solves
 
@@ -47,9 +53,9 @@ class PaperSettings:
     design: Literal["independent", "dependent"] = "independent"
     information_probes: int = 100
     symmetrized: bool = False
-    filter: sparse.csr_array | None = None  # applied to the values; goes with no preconditioner
+    filter: sparse.csr_array | None = None  # only first differences get a preconditioner
     # These change the work but not the root.
-    preconditioner: Preconditioner = "vecchia"
+    preconditioner: Preconditioner = "auto"
     block: bool = False
     tolerance: float = 0.01  # in standard errors
 
@@ -86,17 +92,29 @@ class PaperEquations:
         self._kept: dict[int, Floats] = {}
 
     def operator(self, params: Params) -> Operator:
-        operator = covariance_operator(self.problem.layout, self.problem.kernel(params))
+        operator = covariance_operator(
+            self.problem.layout, self.problem.kernel(params), rough=self.settings.tolerance >= 0.01
+        )
         matrix = self.settings.filter
         return operator if matrix is None else FilteredOperator(operator, matrix)
 
     def preconditioner(self, params: Params) -> BlockMap | None:
         layout, kernel = self.problem.layout, self.problem.kernel(params)
-        if self.settings.preconditioner == "none" or self.settings.filter is not None:
+        kind, matrix = self.settings.preconditioner, self.settings.filter
+        if kind == "auto":
+            kind = "circulant" if isinstance(kernel.model, FilteredPowerLaw) else "vecchia"
+        if kind == "none":
             return None
-        if self.settings.preconditioner == "banded":
+        if matrix is not None:
+            differences = first_differences(layout.size)
+            if matrix.shape != differences.shape or (matrix != differences).nnz:
+                return None
+            return differenced_preconditioner(
+                self._vecchia.factor(params).precondition, layout.size
+            )
+        if kind == "banded":
             return BandedPreconditioner(layout, kernel)
-        if self.settings.preconditioner == "circulant":
+        if kind == "circulant":
             assert isinstance(layout, Grid), "the circulant preconditioner needs a grid"
             return CirculantPreconditioner(layout, kernel)
         return self._vecchia.factor(params).precondition

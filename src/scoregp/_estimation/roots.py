@@ -79,7 +79,7 @@ def fisher_scoring(
                 reason = f"the fit heads for parameters that cannot be computed. {error}"
             else:
                 reached, new_slope, new_expected = _local_view(space, there)
-                gain = (slope + new_slope) @ step / 2
+                gain = float((slope + new_slope) @ step / 2)
                 if has_likelihood and slope @ step > 0.01:
                     gain = there.loglik - here.loglik
                 if gain > 0:

@@ -121,7 +121,10 @@ def _climb_samples(
     # Models that offer many guesses do so because their likelihoods have several peaks.
     best = ranked(small.groups, guesses)[: 3 if len(guesses) > 12 else 1]
     peaks = [small.maximize(params, 0.5).last.params for params in best]
-    params = ranked(large.groups, peaks + best)[0] if len(peaks) > 1 else peaks[0]
+    if len(peaks) > 1:  # a climb that ran into a limit has found no peak
+        limits = [len(problem.space.at_limit(params).keys() - {"nugget"}) for params in peaks]
+        peaks = [params for params, count in zip(peaks, limits, strict=True) if not count]
+    params = ranked(large.groups, peaks + best)[0] if len(best) > 1 else peaks[0]
     if groups.patterns.max() > 2 * large.groups.patterns.max() or len(groups) > 2 * len(
         large.groups
     ):

@@ -4,13 +4,15 @@ import numbers
 from collections.abc import Collection
 from typing import Any
 
+import numpy as np
+
 from scoregp._errors import InputError
 
 
 def check_whole(name: str, value: Any, least: int, most: float = float("inf")) -> None:
     if (
         isinstance(value, bool)
-        or not isinstance(value, numbers.Integral)
+        or not isinstance(value, int | np.integer)
         or not least <= value <= most
     ):
         limits = f"from {least} to {most}" if most < float("inf") else f"of at least {least}"

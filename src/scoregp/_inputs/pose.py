@@ -81,11 +81,9 @@ def _filtered(data: Data, grid: Grid, model: PowerLaw, reml: bool) -> tuple[Prob
     values = laplacian(raw)
     mask = np.isfinite(values)
     why = " after the Laplacian, which needs a cell and all its nearest neighbours"
-    _require_values(np.count_nonzero(mask), len(data.covariates) + 3, why)
+    _require_values(int(mask.sum()), len(data.covariates) + 3, why)
     if np.abs(values[mask]).max() <= 1e-13 * np.nanmax(np.abs(raw)):
-        raise InputError(
-            "The Laplacian of the values is zero, so there is no covariance to estimate."
-        )
+        raise InputError("The Laplacian of the values is zero: there is nothing to estimate.")
     named = {name: laplacian(data.at_sites(array))[mask] for name, array in data.covariates.items()}
     trend, columns = Trend.remove(named, values[mask])
     filtered = FilteredPowerLaw(model, grid.spacing)
@@ -120,6 +118,6 @@ def _refuse_duplicates(problem: Problem) -> None:
     if distances[closest, 1] <= 1e-8 * problem.scales.diameter:
         first, second = sorted(np.flatnonzero(exact)[nearest[closest]])
         raise InputError(
-            f"Observed sites {first} and {second} are duplicated or nearly so, and without a nugget "
+            f"Observed sites {first} and {second} are duplicated or nearly so. Without a nugget "
             "their values would have to be equal. Estimate the nugget (nugget=None) or merge them."
         )

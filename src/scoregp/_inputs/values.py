@@ -9,8 +9,8 @@ from scoregp._memory import require_memory
 from scoregp._types import Floats
 
 _BYTES_PER_CELL = 400  # of a fit by the default method, at the least
-_FILL_VALUES = (-9999.0, -999.0, -99999.0, -999999.0, -9999.9, -9999.99, -999.9, -999.99)
-_FILL_VALUES += (-32768.0, -32767.0, 9999.0, 99999.0, 32767.0, 65535.0, -2147483648.0)
+_FILL_VALUES = [-9999.0, -999.0, -99999.0, -999999.0, -9999.9, -9999.99, -999.9, -999.99]
+_FILL_VALUES += [-32768.0, -32767.0, 9999.0, 99999.0, 32767.0, 65535.0, -2147483648.0]
 
 
 def as_floats(array: Any, what: str) -> Floats:
@@ -63,5 +63,6 @@ def _refuse_fill_values(present: Floats) -> None:
             raise InputError(
                 f"{len(present) - len(others):,} values equal {extreme:.10g}, far from all others: "
                 "that looks like an undeclared fill value for missing data. Replace them with NaN, "
-                "or declare it when reading the file. If they are real, add a constant to the data."
+                "or read the file with nodata= (--nodata). "
+                "If they are real, add a constant to the data."
             )

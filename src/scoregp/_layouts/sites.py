@@ -123,7 +123,7 @@ class Globe(Band):
 
     def spacing_and_extent(self) -> tuple[Floats, Floats]:
         spacing, extent = Scattered(self.points).spacing_and_extent()
-        return spacing[:1], np.linalg.norm(extent, keepdims=True)
+        return spacing[:1], np.array([np.linalg.norm(extent)])
 
 
 @dataclass(frozen=True, eq=False)

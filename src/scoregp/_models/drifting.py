@@ -13,6 +13,9 @@ from scoregp._models.matern_correlation import matern_correlation
 from scoregp._types import Floats, Params
 
 _DEGREES = 180 / math.pi
+# Degrees a day, or 40 m/s at 45N. Far beyond it the drift stops being a wind: it only stretches
+# longitude within a day, and the likelihood has a false peak that mimics anisotropy.
+_FASTEST = 45.0
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,7 @@ class DriftingWhittle(Model):
             Parameter("variance", self.variance, 1e-8 * scales.variance, 1e8 * scales.variance),
             Parameter("time_range", self.time_range, 0.01, 1e3),
             Parameter("space_range", self.space_range, 0.05, 1e4),
-            Parameter("drift", self.drift, -180.0, 180.0, "linear", 4.0),
+            Parameter("drift", self.drift, -_FASTEST, _FASTEST, "linear", 4.0),
             *(self._nugget_parameter(scales) if self.nugget != 0 else []),
         ]
 
@@ -70,7 +73,8 @@ class DriftingWhittle(Model):
         return np.stack([params["variance"] * correlation, *map(derivative, wrt)])
 
     def _starts(self, scales: Scales) -> list[dict[str, float]]:
-        # The likelihood has several peaks in the drift, so try winds from both sides.
+        # The likelihood has several peaks in the drift, so try winds from both sides. The first
+        # guess picks the first neighbours, and its long memory makes them span several days.
         return [
             {
                 "variance": scales.variance,
@@ -79,7 +83,7 @@ class DriftingWhittle(Model):
                 "drift": float(drift),
                 "nugget": 0.01 * scales.variance,
             }
-            for time_range, drift in product((1.0, 3.0), (0, -5, 5, -10, 10, -16, 16, -24, 24))
+            for time_range, drift in product((3.0, 1.0), (0, -5, 5, -10, 10, -16, 16, -24, 24))
         ]
 
     def _metric(self, points: Floats, params: Params) -> Floats:

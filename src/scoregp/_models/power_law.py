@@ -140,7 +140,7 @@ class FilteredPowerLaw(_Derived):
         offsets = np.array(np.nonzero(stencil)) - 2 * tau
         rows = stencil_sum(
             self._metric(lags, params),
-            self._metric(offsets * spacing, params),
+            self._metric(spacing.astype(float) * offsets, params),
             stencil[stencil != 0],
             params["alpha"] / 2,
             tau,

@@ -9,10 +9,10 @@ from scoregp._operators.grid import GridOperator
 from scoregp._operators.interpolated import InterpolatedOperator, choose_mesh
 
 
-def covariance_operator(layout: Layout, kernel: Kernel) -> Operator:
-    """K and its derivatives for these sites, in O(n) memory."""
+def covariance_operator(layout: Layout, kernel: Kernel, rough: bool = False) -> Operator:
+    """K and its derivatives for these sites, in O(n) memory. `rough` allows faster rounding."""
     if isinstance(layout, Grid):
-        return GridOperator(layout, kernel)
+        return GridOperator(layout, kernel, rough)
     if isinstance(layout, Band):
         return BandOperator(layout, kernel)
     if len(layout.points) <= 2 and (mesh := choose_mesh(layout, kernel)):

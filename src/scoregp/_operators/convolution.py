@@ -30,13 +30,14 @@ class Convolution:
         padded: Sequence[int],
         indices: Sequence[Integers],
         across_rows: bool = True,
+        dtype: type = np.float64,
     ) -> None:
         self.shape, self.padded = tuple(shape), tuple(padded)
         self._real_shape = (*self.shape[:-1], self.padded[-1] + _SLACK)
         self._places = np.ravel_multi_index(tuple(indices), self._real_shape)
         self._inner_axes = range(len(shape) - 1 if across_rows else 0)
         self._batch = max(_BATCH_CELLS // math.prod(padded), 1 if across_rows else 4)
-        self._in_place = across_rows
+        self._in_place, self._dtype = across_rows, dtype
         self._workspaces: dict[int, list[np.ndarray]] = {}
 
     def add_products(
@@ -62,10 +63,13 @@ class Convolution:
             frequencies = self.padded[-1] // 2 + 1
             real = (self._batch, *self._real_shape)
             spectral = (self._batch, *self.padded[:-1], frequencies | bool(self._inner_axes))
+            kind = np.result_type(self._dtype, np.complex64)
             self._workspaces[worker] = [
-                np.zeros(real),  # only the sites are ever written, so the padding stays zero
-                np.empty(real),
-                *(np.empty(spectral, complex)[..., :frequencies] for _ in range(2)),
+                np.zeros(
+                    real, self._dtype
+                ),  # only the sites are ever written, so the padding stays zero
+                np.empty(real, self._dtype),
+                *(np.empty(spectral, kind)[..., :frequencies] for _ in range(2)),
             ]
         return self._workspaces[worker]
 

@@ -13,6 +13,8 @@ from scoregp._operators.base import KernelOperator
 from scoregp._operators.convolution import Convolution, fast_length
 from scoregp._types import Floats, Integers
 
+_FEWEST_FOR_SINGLE = 30_000
+
 
 class LagTable:
     """A kernel's terms at whole lags of up to `reach` cells on each axis."""
@@ -64,23 +66,42 @@ def _wrap(line: Floats, lags: Integers, length: int) -> Floats:
     return around
 
 
-class GridOperator(KernelOperator):
-    """The embedding is only as long as the grid plus the reach of the covariance."""
+def _suits_single(spectrum: Floats) -> bool:
+    # A few lowest frequencies may be near zero after a filter; they carry no weight.
+    largest, small = spectrum.max(), np.quantile(spectrum.ravel()[::17], 0.01)
+    return bool(1e-8 < largest < min(1e6 * small, 1e12))
 
-    def __init__(self, grid: Grid, kernel: Kernel) -> None:
+
+class GridOperator(KernelOperator):
+    """The embedding is only as long as the grid plus the reach of the covariance.
+
+    With `rough`, large grids whose spectrum spans at most six decades use single precision. Its
+    rounding, about 1e-7 times the root of that span, is far below a fit's tolerances.
+    """
+
+    def __init__(self, grid: Grid, kernel: Kernel, rough: bool = False) -> None:
         super().__init__(grid.size, kernel)
         shape = np.array(grid.mask.shape)
         reach = kernel.model._reach(kernel.params, len(shape)) / np.abs(grid.spacing)
         reach = np.minimum(np.ceil(reach), shape - 1).astype(int)
         self._padded = [fast_length(least) for least in shape + reach]
         self._table = LagTable(kernel, grid.spacing, reach.tolist())
-        self._convolution = Convolution(grid.mask.shape, self._padded, grid.indices)
-        self._spectra: dict[int, Floats] = {}
+        spectrum = self._table.spectrum(0, self._padded)
+        single = (
+            rough and grid.size >= _FEWEST_FOR_SINGLE and _suits_single(spectrum + self._noise[0])
+        )
+        self._dtype = np.float32 if single else np.float64
+        self._convolution = Convolution(
+            grid.mask.shape, self._padded, grid.indices, dtype=self._dtype
+        )
+        self._spectra = {0: self._normalized(spectrum)}
+
+    def _normalized(self, spectrum: Floats) -> Floats:
+        return (spectrum / math.prod(self._padded)).astype(self._dtype, copy=False)
 
     def _correlate(self, block: Floats, terms: Sequence[int], out: Sequence[Floats]) -> None:
         for term in set(terms) - set(self._spectra):
-            self._spectra[term] = self._table.spectrum(term, self._padded)
-            self._spectra[term] /= math.prod(self._padded)
+            self._spectra[term] = self._normalized(self._table.spectrum(term, self._padded))
         self._convolution.add_products(block, self._multiply, terms, out)
 
     def _multiply(self, term: int, transform: np.ndarray, out: np.ndarray) -> None:
@@ -102,8 +123,14 @@ class CirculantPreconditioner:
         noise = kernel.white_noise[0]
         if kernel.known_noise is not None:
             noise += kernel.known_noise.mean()
-        self._inverse = 1 / ((fft.r2c(table).real + noise) * table.size)
-        self._convolution = Convolution(shape, padded, grid.indices)
+        spectrum = fft.r2c(table, nthreads=thread_count()).real + noise
+        dtype = (
+            np.float32
+            if grid.size >= _FEWEST_FOR_SINGLE and _suits_single(spectrum)
+            else np.float64
+        )
+        self._inverse = (1 / (spectrum * table.size)).astype(dtype)
+        self._convolution = Convolution(shape, padded, grid.indices, dtype=dtype)
 
     def __call__(self, block: Floats) -> Floats:
         out = np.zeros(block.shape)

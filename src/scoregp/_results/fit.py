@@ -144,6 +144,8 @@ class Fit:
         check_number("sd_error", sd_error, 0.001, 1.0)
         check_whole("seed", seed, 0)
         task = self._task(coords, covariates)
+        mean: Floats
+        sd: Floats
         error = 0.0
         if not task.count:
             mean, sd = np.empty((2, 0))

@@ -40,7 +40,7 @@ def plot_fit(fit: Any, prediction: Any) -> Figure:
     figure, axes = plt.subplots(2, 2, figsize=(10, 8), layout="constrained")
     units = str((data.labels or {"attrs": {}})["attrs"].get("units", ""))
     limits = {"vmin": np.nanmin(data.values), "vmax": np.nanmax(data.values)}
-    styles = [limits, limits, {"vmin": 0.0, "cmap": "magma"}]
+    styles: list[dict[str, Any]] = [limits, limits, {"vmin": 0.0, "cmap": "magma"}]
     titles = ("Data", "Filled", "Standard deviation")
     for panel, layer, title, style in zip(axes.flat, layers, titles, styles, strict=False):
         _draw(panel, layer, style, units)

@@ -51,7 +51,7 @@ def _precondition(diagonals: Floats, block: Floats, out: Floats) -> None:
                     total[k] += weights[k] * values[k]
             for back in range(min(len(diagonals), stop)):
                 first = max(start, back)
-                weights, values = diagonals[back, first:stop], whitened[first - start :]
-                total = out[vector, first - back :]
+                weights, white = diagonals[back, first:stop], whitened[first - start :]
+                result = out[vector, first - back :]
                 for k in range(len(weights)):
-                    total[k] += weights[k] * values[k]
+                    result[k] += weights[k] * white[k]

@@ -24,7 +24,7 @@ def grid_levels(
     So gaps leave no holes in the coarse levels, and a full grid gives the dyadic ordering.
     """
     shape = (1,) * (3 - grid.mask.ndim) + grid.mask.shape
-    sites = np.full(shape, -1, np.int32)
+    sites: Integers = np.full(shape, -1, np.int32)
     sites.flat[grid.cells] = np.arange(grid.size)
     # Column k is one cell's step along axis k, in the model's own distance.
     steps = np.pad(kernel.metric(np.diag(grid.spacing)), ((0, 0), (3 - grid.mask.ndim, 0)))
@@ -62,10 +62,14 @@ def _merge(sites: Integers, factors: Integers) -> tuple[Integers, Mask]:
 
 
 def _tile_counts(cells: Mask, tile: Integers) -> Integers:
-    counts = np.pad(cells, [(0, -m % side) for m, side in zip(cells.shape, tile, strict=True)])
+    counts: np.ndarray = np.pad(
+        cells, [(0, -m % side) for m, side in zip(cells.shape, tile, strict=True)]
+    )
     for axis, side in enumerate(tile):
         lines = np.moveaxis(counts, axis, 0)
-        counts = np.moveaxis(sum(lines[k::side].astype(np.int16) for k in range(side)), 0, axis)
+        counts = np.moveaxis(
+            np.add.reduce([lines[k::side] for k in range(side)], dtype=np.int16), 0, axis
+        )
     return counts
 
 
@@ -94,7 +98,7 @@ def _offsets_by_distance(
         margin = np.minimum(np.ceil(radius / lengths), limit).astype(int)
         radius *= 1.25
     offsets = np.indices(tile + 2 * margin).reshape(3, -1).T - margin
-    inside = np.indices(tile).reshape(3, -1).T @ steps.T
+    inside = np.indices(tuple(tile)).reshape(3, -1).T @ steps.T
     around = offsets @ steps.T
     nearest = KDTree(inside).query(around)[0]
     # A little of the distance to the centre breaks ties in favour of cells that serve many.

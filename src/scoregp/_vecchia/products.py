@@ -9,7 +9,7 @@ import numpy as np
 
 from scoregp._compute import jit
 from scoregp._types import Floats, Integers
-from scoregp._vecchia.lanes import WIDTH, load, repeat, store, total, zeros  # digest 637c65de
+from scoregp._vecchia.lanes import WIDTH, load, repeat, store, total, zeros  # digest 138fb563
 
 
 @jit
