@@ -28,7 +28,7 @@ def estimate_matrix_free(
     equations = ControlledEquations(vecchia, seed, fewest_probes(problem.layout.size), precision)
     if not space.names:
         root, nothing = fisher_scoring(equations, space, start, precision), np.zeros((0, 0))
-        error = math.hypot(math.sqrt(equations.loglik_variance), precision**2 / 4)
+        error = math.hypot(math.sqrt(equations.loglik_variance), precision**2)
         return Estimate(root, nothing, nothing, root.loglik, error, equations.probes)
 
     equations = _with_enough_neighbours(equations, start, added_variance)
@@ -57,6 +57,7 @@ def estimate_matrix_free(
             f"The standard errors have a Monte Carlo error of up to {measured.stderr_error:.0%}."
         )
     # The likelihood at our estimate also falls short of the maximum, by half a chi-square.
+    # And stopping the quadrature at a residual of twice the precision leaves about its square.
     shortfall = equations.shares(start).sum() / equations.probes
     last_step = root.remaining * math.sqrt(abs(shortfall)) + root.remaining**2 / 4
     return Estimate(
@@ -64,7 +65,7 @@ def estimate_matrix_free(
         equations(start).information,
         space.unscaled(start, measured.per_probe) / equations.probes,
         root.loglik,
-        math.hypot(math.sqrt(equations.loglik_variance), shortfall, last_step, precision**2 / 4),
+        math.hypot(math.sqrt(equations.loglik_variance), shortfall, last_step, precision**2),
         equations.probes,
         notes,
     )

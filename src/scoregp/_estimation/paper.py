@@ -221,6 +221,6 @@ def estimate_as_in_paper(
         found.fisher,
         found.J / (4 * settings.probes),
         loglik,
-        math.hypot(math.sqrt(controlled.loglik_variance), controlled.precision**2 / 4),
+        math.hypot(math.sqrt(controlled.loglik_variance), controlled.precision**2),
         settings.probes,
     )

@@ -1,6 +1,7 @@
 """Vecchia's likelihood: an estimator of its own, and the start of all the others."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from scoregp._errors import NumericalError
 from scoregp._estimation.estimate import Estimate
 from scoregp._estimation.problem import Evaluation, Problem
 from scoregp._estimation.roots import Root, fisher_scoring
+from scoregp._layouts.sites import Band
 from scoregp._models.base import Kernel
 from scoregp._types import Params
 from scoregp._vecchia.factor import Factor
@@ -65,6 +67,8 @@ def vecchia_start(
 ) -> tuple[VecchiaEquations, Root]:
     """Maximize Vecchia's likelihood, from the model's guesses and any starting values given."""
     problem.report("choosing neighbours and starting values")
+    if not set(problem.space.names) <= set(given or ()):
+        given = _from_one_latitude(problem, given) or given
     guesses = _guesses(problem, given or {})
     neutral = problem.kernel(guesses[0])
     groups = find_groups(problem.layout, neutral, neighbours)
@@ -85,6 +89,19 @@ def vecchia_start(
     if (tidy := problem.model._tidy(root.params)) != root.params:
         root = equations.maximize(tidy, tolerance)
     return equations, root
+
+
+def _from_one_latitude(problem: Problem, given: Params | None) -> Params | None:
+    """For a space-time band, the estimate from its fullest latitude.
+
+    With several latitudes, a very fast drift can mimic anisotropy and lure the search away.
+    """
+    band = problem.layout
+    if type(band) is not Band or np.ptp(band.rows) == 0:
+        return None
+    keep = band.rows == np.bincount(band.rows).argmax()
+    row = replace(problem, layout=band.select(keep), columns=problem.columns[:, keep])
+    return {**vecchia_start(row, given, 1.0)[1].params, **(given or {})}
 
 
 def _guesses(problem: Problem, given: Params) -> list[dict[str, float]]:
