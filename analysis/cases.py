@@ -13,9 +13,9 @@ class Case(Strict):
     title: str
     model: Literal["matern", "power_law", "ozone"] = "matern"
     truth: dict[str, float]
-    held: list[str] = ["smoothness"]  # given to the fit, which estimates the others
+    held: tuple[str, ...] = ("smoothness",)  # given to the fit, which estimates the others
     size: PositiveInt  # cells on a side, scattered sites, or days of ozone
     # Gaps in a grid (the first four), or scattered sites. Ozone has its orbits' stripes.
     layout: Literal["clouds", "stripes", "speckles", "hole", "uniform", "clustered"] = "clouds"
     missing: Annotated[float, Field(ge=0, lt=1)] = 0.25  # under clouds, stripes or speckles
-    latitudes: list[float] = []  # of ozone; all ten if empty
+    latitudes: tuple[float, ...] = ()  # of ozone; all ten if empty

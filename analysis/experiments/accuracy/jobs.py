@@ -21,7 +21,7 @@ class AccuracySettings(Settings):
 
 
 def jobs(settings: AccuracySettings) -> Iterator[Job]:
-    plain = settings.model_dump()
+    plain = settings.model_dump(mode="json")
     for name, case in plain["scattered"].items():
         # Exact steps are dear at this size, so a short one is not followed by another.
         parameters = {"cases": {name: case}, "fields": settings.scattered_fields, "tolerance": 0.1}
