@@ -1,22 +1,21 @@
-"""A unit of time that lets timings from different machines be compared."""
+"""The unit in which times are reported, so that they mean something on another machine."""
 
-import statistics
-import timeit
+import time
 
 import numpy as np
 from scipy import fft
 
 
 def plain_product_seconds(m: int) -> float:
-    """The time of a textbook product with a stationary covariance on an m x m grid.
+    """One FFT, multiplication and inverse FFT on 2m x 2m doubles, on one thread.
 
-    That is a real FFT of 2m x 2m doubles, a multiplication and the inverse FFT, on one thread.
-    Returns the median of five, after one to warm up.
+    The median of five, after one that is not timed.
     """
     rng = np.random.default_rng(0)
-    padded, spectrum = rng.standard_normal((2 * m, 2 * m)), rng.random((2 * m, m + 1))
-
-    def product() -> None:
-        fft.irfft2(fft.rfft2(padded, workers=1) * spectrum, padded.shape, workers=1)
-
-    return statistics.median(timeit.repeat(product, number=1, repeat=6)[1:])
+    grid, spectrum = rng.random((2 * m, 2 * m)), rng.random((2 * m, m + 1))
+    seconds = []
+    for _ in range(6):
+        started = time.perf_counter()
+        fft.irfft2(fft.rfft2(grid) * spectrum, grid.shape)
+        seconds.append(time.perf_counter() - started)
+    return float(np.median(seconds[1:]))
