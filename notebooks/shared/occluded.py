@@ -1,12 +1,12 @@
-"""The simulated setting of section 5: a power law on a grid with a round hole, filtered once."""
+"""The simulated field of section 5: a power law on a grid with a hole, after one Laplacian."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from scoregp import PowerLaw
+import scoregp as sg
+from scoregp._estimation.information import Information, exact_information
 from scoregp._estimation.problem import Problem
-from scoregp._estimation.roots import Root
 from scoregp._layouts.pairs import dense_matrices
 from scoregp._layouts.sites import Grid
 from scoregp._models.base import Kernel
@@ -14,50 +14,42 @@ from scoregp._models.power_law import FilteredPowerLaw, apply_laplacian
 from scoregp._operators.embedding import simulate_by_embedding
 from scoregp._types import Floats, Mask
 
-SIDE, CENTRE, RADIUS = 100.0, (40.0, 60.0), 10.0
-NAMES = ("alpha", "length_0", "length_1")
-TRUTH = (1.5, 7.0, 10.0)
+SIDE, CENTRE = 100.0, (40.0, 60.0)
 
 
 def named(theta: Sequence[float]) -> dict[str, float]:
-    """Parameters by name, from alpha and one length for each axis."""
-    return dict(zip(NAMES[: len(theta)], map(float, theta), strict=True))
+    """(alpha, l1, ...) by the package's names. The first length goes with x, which is axis 0."""
+    return dict(zip(("alpha", "length_0", "length_1"), map(float, theta), strict=False))
 
 
-def observed_cells(size: int, radius: float = RADIUS, dimension: int = 2) -> Mask:
-    """Which of `size` points on each axis, from 0 to 100, lie outside the hole."""
-    axis = np.linspace(0, SIDE, size)
-    offsets = np.meshgrid(*(axis - centre for centre in CENTRE[:dimension]), indexing="ij")
-    return np.linalg.norm(offsets, axis=0) > radius
-
-
-def filtered_grid(size: int, radius: float = RADIUS, dimension: int = 2) -> Grid:
-    """The cells at which the Laplacian can be taken."""
-    gaps = np.where(observed_cells(size, radius, dimension), 0.0, np.nan)
-    return Grid(np.isfinite(apply_laplacian(gaps, 1)), (SIDE / (size - 1),) * dimension)
-
-
-def kernel_on(grid: Grid, theta: Sequence[float] = TRUTH) -> Kernel:
-    """The covariance of the filtered field, with its derivatives in all of theta."""
-    params = named(theta)
-    return Kernel(FilteredPowerLaw(PowerLaw(), grid.spacing), params, tuple(params))
-
-
-def matrices_on(grid: Grid, theta: Sequence[float] = TRUTH) -> Floats:
-    """K and its derivatives in full."""
-    return dense_matrices(grid, kernel_on(grid, theta))
+def observed(size: int, radius: float, dimension: int = 2) -> Mask:
+    axes = np.meshgrid(*[np.linspace(0, SIDE, size)] * dimension, indexing="ij", sparse=True)
+    return sum((axis - c) ** 2 for axis, c in zip(axes, CENTRE, strict=False)) > radius**2
 
 
 def simulated_problem(
-    grid: Grid, rng: np.random.Generator, theta: Sequence[float] = TRUTH
+    size: int, radius: float, theta: Sequence[float], stream: Sequence[int]
 ) -> Problem:
-    """One filtered field, with a model that knows nothing of the theta that made it."""
-    kernel = kernel_on(grid, theta)
-    return Problem(grid, kernel.model, simulate_by_embedding(grid, kernel, rng))
+    """The filtered values are stationary, so circulant embedding simulates them exactly."""
+    raw = np.where(observed(size, radius, len(theta) - 1), 0.0, np.nan)
+    grid = Grid(np.isfinite(apply_laplacian(raw, 1)), (SIDE / (size - 1),) * raw.ndim)
+    model = FilteredPowerLaw(sg.PowerLaw(), grid.spacing)
+    rng = np.random.default_rng(list(stream))
+    return Problem(grid, model, simulate_by_embedding(grid, Kernel(model, named(theta)), rng))
 
 
-def found_estimate(root: Root) -> Floats:
-    """The root as a vector, or an error if the search did not reach one."""
-    if root.failure:
-        raise RuntimeError(f"No root was found: {root.failure}.")
-    return np.array(list(root.params.values()))
+def matrices_at(problem: Problem, theta: Sequence[float]) -> Floats:
+    """K and its derivatives in full."""
+    return dense_matrices(problem.layout, problem.kernel(named(theta)))
+
+
+def summary(information: Information, probes: int) -> dict[str, Floats]:
+    """What Table 1 prints: the exact MLE's standard errors, and what the probes multiply them by."""
+    return {"stderr": information.stderr(), "ratio": np.sqrt(information.variance_ratios(probes))}
+
+
+def exact_summary(
+    size: int, radius: float, theta: Sequence[float], probes: int
+) -> dict[str, Floats]:
+    problem = simulated_problem(size, radius, theta, [0])
+    return summary(exact_information(matrices_at(problem, theta)), probes)

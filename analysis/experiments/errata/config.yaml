@@ -1,0 +1,5 @@
+full:
+  seed: 1
+  draws: 20000
+quick:
+  draws: 2000
