@@ -7,8 +7,8 @@ from pydantic import Field, PositiveFloat
 from analysis.experiment import Settings, Strict
 
 HOW_TO_RUN = """\
-Without `ozone_dir`, the data are a month simulated from the model of the paper's Table 3. With it, they are the
-[daily OMTO3d files](../manual/ozone-files.md) in that folder."""
+Without `ozone_dir`, the data are a month simulated from the model of the paper's Table 3.
+With it, they are the [daily OMTO3d files](../manual/ozone-files.md) in that folder."""
 
 
 class OzoneModel(Strict):

@@ -1,4 +1,4 @@
-"""The month of ozone that the experiments fit: real if a folder is given, and simulated otherwise."""
+"""The month of ozone to fit: real if a folder is given, and simulated otherwise."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -28,7 +28,7 @@ def has_own_stripes(month: Any) -> bool:
 
 
 def with_stripes(month: Any, share: float) -> Any:
-    """The month under gaps like those between orbits, just wide enough to keep this share of cells."""
+    """The month under gaps like those between orbits, which leave this share of its cells."""
     grid, present = (len(month), month["lat"].values, month["lon"].values), month.notnull().values
     width = min(
         np.arange(0, 20, 0.02),

@@ -44,7 +44,7 @@ def matrices_at(problem: Problem, theta: Sequence[float]) -> Floats:
 
 
 def summary(information: Information, probes: int) -> dict[str, Floats]:
-    """What Table 1 prints: the exact MLE's standard errors, and what the probes multiply them by."""
+    """As in Table 1: the exact MLE's standard errors, and what the probes multiply them by."""
     return {"stderr": information.stderr(), "ratio": np.sqrt(information.variance_ratios(probes))}
 
 

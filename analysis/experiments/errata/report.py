@@ -22,7 +22,7 @@ def report(results: Results, page: Page) -> None:
         ["Ratio of standard errors, radius 10", *found["holes"]["10"]["ratio"]],
     ]
     frame = pd.DataFrame(rows, columns=["Quantity", *POWER_LAW])
-    caption = "Exact values at the true parameters on 32 × 32 points, beside the printed ones."
+    caption = "Exact values at the true parameters on the smallest grid, beside the printed ones."
     page.table("exact", frame, caption, simulated=False, formats=dict.fromkeys(POWER_LAW, ".4f"))
 
     constant = PAPER["theorem_3_1"]["constant_times_probes"]

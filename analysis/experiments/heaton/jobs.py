@@ -8,8 +8,9 @@ from pydantic import Field, PositiveFloat, PositiveInt
 from analysis.experiment import Experiment, Job, Settings, Strict
 
 HOW_TO_RUN = """\
-The data are in the folder `Data/` of <https://github.com/finnlindgren/heatoncomparison>. Save them in FOLDER as
-`heaton_satellite.npz`, with the arrays `values` (300 × 500, °C), `lon`, `lat`, `train_mask` and `test_mask`.
+The data are in the folder `Data/` of <https://github.com/finnlindgren/heatoncomparison>.
+Save them in FOLDER as `heaton_satellite.npz`, with the arrays `values` (300 by 500, °C), `lon`,
+`lat`, `train_mask` and `test_mask`.
 Beside it, `published_scores_satellite.csv` may hold the published table, with the columns
 `method,MAE,RMSE,CRPS,INT,CVG,run_time_min`."""
 

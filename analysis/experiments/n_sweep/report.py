@@ -61,8 +61,8 @@ def report(results: Results, page: Page) -> None:
     for panel in axes[1]:
         panel.set_xlabel("Probes $N$")
     axes[0, 0].legend()
-    caption = """The paper's Figure 6: mean squared differences from the exact MLE, in (a), (c) and (d)
-        divided by its own mean squared error. Bands are 95% bootstrap intervals."""
+    caption = """The paper's Figure 6: mean squared differences from the exact MLE, in (a),
+        (c) and (d) divided by its own mean squared error. Bands are 95% bootstrap intervals."""
     page.figure("sweep", figure, caption, simulated=True, keep=True)
 
     most = counts[-1]

@@ -74,7 +74,8 @@ def report(results: Results, page: Page) -> None:
     frame = pd.DataFrame({"Ours": OZONE} | dict(zip(OZONE, north["correlation"], strict=True)))
     for symbol, column in zip(OZONE, PAPER["correlation"]["matrix"], strict=True):
         frame[f"{symbol}, paper"] = column
-    caption = f"Correlations of the estimates at {north['latitude']}°N ({gappy.label}), and the paper's at 49.5°N."
+    caption = f"""Correlations of the estimates at {north["latitude"]}°N ({gappy.label}),
+        and the paper's at 49.5°N."""
     formats = dict.fromkeys(frame.columns[1:], ".3f")
     page.table(
         "correlation", frame, caption, simulated=simulated, formats=formats, notebook="ozone"
@@ -154,8 +155,8 @@ def _tables(versions: list[Version], simulated: bool, page: Page) -> None:
             if printed := _printed(fits[0]):
                 rows.append(["", f"*paper, {SECTION['month']}*", *cells(printed), None])
         frame = pd.DataFrame(rows, columns=["Fit", "Data", *OZONE, "Ratio"])
-        caption = f"""The paper's Table {title}. In brackets are the exact MLE's standard errors; the
-            ratio is the most that the probes multiply one of them by."""
+        caption = f"""The paper's Table {title}. In brackets are the exact MLE's standard
+            errors; the ratio is the most that the probes multiply one of them by."""
         page.table(
             name, frame, caption, simulated=simulated, formats={"Ratio": ".3f"}, notebook="ozone"
         )

@@ -33,7 +33,7 @@ def report(results: Results, page: Page) -> None:
             )
         )
         if size not in compared:
-            # Taken at an estimate, a standard error moves with it, by about twice its relative error.
+            # A standard error moves with the estimate, by about twice that one's relative error.
             moved = 2 * np.max(np.divide(column["stderr"], column["estimate"]))
             errors = {
                 "stderr": moved * np.array(column["stderr"]),
@@ -66,8 +66,8 @@ def _table(columns: list[dict], page: Page) -> None:
             ]
             rows += [[f"{label}, {symbol}", *ours], ["*paper*", *printed]]
     header = [str(column["size"]) for column in columns]
-    caption = """The paper's Table 1, by points on each axis. Standard errors are the exact MLE's, and
-        the ratio is what the probes multiply them by. Ours are taken at our estimates."""
+    caption = """The paper's Table 1, by points on each axis. Standard errors are the exact
+        MLE's, and the ratio is what the probes multiply them by. Ours are taken at our estimates."""
     frame = pd.DataFrame(rows, columns=["Quantity", *header])
     page.table(
         "table",

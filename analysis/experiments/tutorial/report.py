@@ -10,7 +10,8 @@ def report(results: Results, page: Page) -> None:
     figure, axes = style.subplots(height=6)
     style.show_picture(axes, found.pop("figure"))
     axes.set_axis_off()
-    caption = "What `fit.plot` draws. Heights are in metres and distances in cells. Data: Matplotlib's sample data."
+    caption = """What `fit.plot` draws. Heights are in metres and distances in cells.
+        Data: Matplotlib's sample data."""
     page.figure("plot", figure, caption, simulated=False)
     page.content.tables["summary"] = markdown.directive(
         "code-block", "text", "\n".join(found.pop("summary"))
