@@ -67,7 +67,7 @@ def _table(columns: list[dict], page: Page) -> None:
             rows += [[f"{label}, {symbol}", *ours], ["*paper*", *printed]]
     header = [str(column["size"]) for column in columns]
     caption = """The paper's Table 1, by points on each axis. Standard errors are the exact
-        MLE's, and the ratio is what the probes multiply them by. Ours are taken at our estimates."""
+        MLE's, and the ratio is what the probes multiply them by. Ours are at our estimates."""
     frame = pd.DataFrame(rows, columns=["Quantity", *header])
     page.table(
         "table",

@@ -18,8 +18,11 @@ from scoregp._estimation.problem import Evaluation, solved_grams
 from scoregp._estimation.space import UNIDENTIFIED
 from scoregp._estimation.vecchia import VecchiaEquations
 from scoregp._estimation.whitened import Whitened, batch_size
+from scoregp._operators.base import Operator
 from scoregp._operators.choose import covariance_operator
+from scoregp._solvers.cg import Solution
 from scoregp._types import Floats, Mask, Params
+from scoregp._vecchia.groups import Groups
 
 STDERR_ERROR = 0.03  # the relative Monte Carlo error of a standard error, with 90% confidence
 
@@ -48,6 +51,15 @@ class Measurement:
         return float(self.probes * (1.7 * spread / STDERR_ERROR) ** 2)
 
 
+@dataclass(frozen=True)
+class _Kept:
+    """The first batch of probes at the latest parameters."""
+
+    params: Params
+    solved: Floats
+    samples: Floats
+
+
 class ControlledEquations:
     """The exact model's score, with the controlled trace estimator.
 
@@ -62,65 +74,89 @@ class ControlledEquations:
         self.loglik_variance = 0.0
         self._params: Params | None = None
         self._solved_columns: Floats | None = None
+        self._kept: _Kept | None = None
 
-    def release(self) -> None:
-        """Free the latest system, before another is built."""
+    def regroup(self, groups: Groups) -> None:
+        """Change the factor. That changes A, so only K can be kept."""
+        params, operator = self._params, self._system.K
+        self._release()
+        self.measurement = self._solved_columns = self._kept = None
+        self.vecchia.regroup(groups)
+        assert params is not None
+        self._set_up(params, operator)
+
+    def _release(self) -> None:
         self._params = None
         vars(self).pop("_system", None)
 
-    def _move_to(self, params: Params) -> Whitened:
-        """Set up the system at these parameters, and solve for the data."""
-        if params != self._params:
-            self.release()
-            factor, columns = self.vecchia.factor(params), self.problem.columns
-            operator = covariance_operator(
-                self.problem.layout, self.problem.kernel(params), rough=self.precision >= 0.05
-            )
-            self._system = system = Whitened(operator, factor, self.problem.report)
-            rhs = factor.times(columns)
-            tolerances = np.append(0.05 * np.linalg.norm(rhs[:-1], axis=1), 0.5) * self.precision
-            self._solved_columns = system.solve(rhs, tolerances, self._solved_columns).value
-            self._grams = solved_grams(
-                columns, factor.transposed_times(self._solved_columns), operator
-            )
-            self._samples: list[Floats] = []  # for each probe: log det A, the traces, a variance
-            self._first_solved: Floats = np.empty((0, 0))
-            self._params = dict(params)
-        return self._system
+    def _set_up(self, params: Params, operator: Operator | None = None) -> None:
+        """Build the system at these parameters, and solve for the data."""
+        self._release()
+        problem, factor = self.problem, self.vecchia.factor(params)
+        rough = self.precision >= 0.05
+        operator = operator or covariance_operator(problem.layout, problem.kernel(params), rough)
+        self._system = system = Whitened(operator, factor, problem.report)
+        rhs = factor.times(problem.columns)
+        tolerances = np.append(0.05 * np.linalg.norm(rhs[:-1], axis=1), 0.5) * self.precision
+        self._solved_columns = system.solve(rhs, tolerances, self._solved_columns).value
+        solved = factor.transposed_times(self._solved_columns)
+        self._grams = solved_grams(problem.columns, solved, operator)
+        self._samples: list[Floats] = []
+        self._params = dict(params)
 
-    def _solved_probes(self, numbers: slice) -> tuple[Floats, Floats, Floats]:
-        """u, A^-1 u, and each probe's estimate of log det A with its variance."""
-        n = self.problem.layout.size
-        u = numbered_probes(self.seed, numbers, n)
-        solution = self._system.solve(u, 2 * self.precision)
-        logs = [log_determinant_sample(steps, n) for steps in solution.coefficients]
-        return u, solution.value, np.array(logs)
+    def _solved_probes(
+        self, numbers: slice, start: Floats | None = None
+    ) -> tuple[Floats, Solution]:
+        u = numbered_probes(self.seed, numbers, self.problem.layout.size)
+        return u, self._system.solve(u, 2 * self.precision, start)
+
+    def _probe(self, params: Params, numbers: slice) -> Floats:
+        """For each probe, its estimates of log det A, of that one's variance, and of the traces.
+
+        Close to the previous parameters, the first probes start from their last solutions. That
+        leaves no quadrature, so log det A then moves along its own slope.
+        """
+        system, space, kept = self._system, self.problem.space, self._kept
+        if kept and numbers == slice(0, len(kept.solved)):
+            change = np.array([params[name] - kept.params[name] for name in space.names])
+            step = np.abs(space.position(params) - space.position(kept.params))
+            if change @ system.W.information @ change < 1 and np.all(step < 0.03 * space.strides):
+                u, solution = self._solved_probes(numbers, kept.solved)
+                traces = trace_samples(system, u, solution.value)
+                logs = kept.samples[:, 0] + (kept.samples[:, 2:] + traces) @ change / 2
+                samples = np.column_stack([logs, kept.samples[:, 1], traces])
+                self._kept = _Kept(params, solution.value, samples)
+                return samples
+        u, solution = self._solved_probes(numbers)
+        quadratures = [log_determinant_sample(steps, u.shape[1]) for steps in solution.coefficients]
+        samples = np.column_stack([quadratures, trace_samples(system, u, solution.value)])
+        if numbers.start == 0:
+            self._kept = _Kept(params, solution.value, samples)
+        return samples
 
     def __call__(self, params: Params) -> Evaluation:
-        system, done = self._move_to(params), len(self._samples)
+        if params != self._params:
+            self._set_up(params)
+        W, done = self._system.W, len(self._samples)
         for part in batches(self.probes - done, batch_size(self.problem.layout.size)):
-            u, x, logs = self._solved_probes(slice(done + part.start, done + part.stop))
-            self._samples.extend(
-                np.column_stack([logs[:, 0], trace_samples(system, u, x), logs[:, 1]])
-            )
-            if not len(self._first_solved):
-                self._first_solved = x
+            self._samples.extend(self._probe(params, slice(done + part.start, done + part.stop)))
         means = np.mean(self._samples, axis=0)
-        self.loglik_variance = means[-1] / (4 * self.probes)
-        information = system.W.information
+        self.loglik_variance = means[1] / (4 * self.probes)
+        information = W.information
         if self.measurement:
             information = information + self.problem.space.unscaled(
                 params, self.measurement.correction
             )
         return self.problem.evaluation(
-            params, self._grams, system.W.log_determinant + means[:-1], information
+            params, self._grams, W.log_determinant + np.delete(means, 1), information
         )
 
     def measure(self, params: Params, most: int) -> Measurement:
         """Probe the information until the standard errors are accurate, or `most` are used."""
         self(params)
         system, space, n = self._system, self.problem.space, self.problem.layout.size
-        known, x = system.W.information, self._first_solved
+        assert self._kept is not None
+        known, x = system.W.information, self._kept.solved
         basis = space.standard_basis(params, known)
         u = numbered_probes(self.seed, slice(0, len(x)), n)
         # A standard error that only says "undetermined" needs no accuracy.
@@ -138,7 +174,8 @@ class ControlledEquations:
             )
             if error <= STDERR_ERROR or count >= most:
                 break
-            u, x, _ = self._solved_probes(slice(count, count + min(count, batch_size(n), 8)))
+            u, solution = self._solved_probes(slice(count, count + min(count, batch_size(n), 8)))
+            x = solution.value
         lost = self.problem.information_lost_to_mean(system.K, system.solve_covariance)
         matrices = known, np.mean(corrections, axis=0) - lost, np.mean(variances, axis=0)
         known, correction, per_probe = (space.scaled(params, matrix) for matrix in matrices)

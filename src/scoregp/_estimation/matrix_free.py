@@ -17,6 +17,7 @@ from scoregp._vecchia.search import richer_groups
 
 _MOST_PROBES = 512
 _MOST_INFORMATION_PROBES = 96
+_POOR_FACTOR = 1.5e-3  # one probe's variance of the log-likelihood, for each value
 
 
 def estimate_matrix_free(
@@ -31,7 +32,7 @@ def estimate_matrix_free(
         error = math.hypot(math.sqrt(equations.loglik_variance), precision**2)
         return Estimate(root, nothing, nothing, root.loglik, error, equations.probes)
 
-    equations = _with_enough_neighbours(equations, start, added_variance)
+    _choose_neighbours(equations, start, added_variance)
     while True:
         equations.probes = _probes_needed(equations, start, added_variance)
         root = fisher_scoring(
@@ -78,26 +79,25 @@ def _probes_needed(equations: ControlledEquations, params: Params, added_varianc
     return min(2 * math.ceil(0.55 * needed), _MOST_PROBES)  # a margin: the share is an estimate
 
 
-def _with_enough_neighbours(
+def _choose_neighbours(
     equations: ControlledEquations, params: Params, added_variance: float
-) -> ControlledEquations:
+) -> None:
     """Where many probes would be needed, a richer factor is the cheaper remedy.
 
     Doubling the neighbours cuts the probes' variance about tenfold, and shortens the solves too.
     """
     problem, probes = equations.problem, equations.probes
     while True:
-        measured = equations.measure(params, max(probes, 4))
-        needed = max(
-            _probes_needed(equations, params, added_variance), measured.probes_for_stderr / 2
-        )
-        if needed <= max(probes, 6):
-            return equations
+        equations(params)
+        # A plainly poor factor is not worth the cost of measuring.
+        if equations.loglik_variance * probes <= _POOR_FACTOR * problem.layout.size:
+            measured = equations.measure(params, max(probes, 4))
+            needed = _probes_needed(equations, params, added_variance)
+            if max(needed, measured.probes_for_stderr / 2) <= max(probes, 6):
+                return
         groups = richer_groups(problem.layout, problem.kernel(params), equations.vecchia.groups)
         if groups is None:
-            return equations
-        equations.release()
-        equations.vecchia.regroup(groups)
-        equations = ControlledEquations(
-            equations.vecchia, equations.seed, probes, equations.precision
-        )
+            break
+        equations.regroup(groups)
+    if equations.measurement is None:
+        equations.measure(params, max(probes, 4))

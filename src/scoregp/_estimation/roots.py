@@ -86,7 +86,10 @@ def fisher_scoring(
                     break
             step = step * (0.5 if attempt < 2 else 0.25)
         else:
-            failure = reason.rstrip(".") or "no step improves the fit, so rounding errors dominate"
+            failure = (
+                reason.rstrip(".")
+                or "no step improves the fit: there is no root nearby, or rounding hides it"
+            )
             break
 
         taken = float(np.max(np.abs(step) / space.strides))

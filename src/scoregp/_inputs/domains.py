@@ -8,7 +8,7 @@ import numpy as np
 
 from scoregp._errors import InputError
 from scoregp._inputs.data import Domain
-from scoregp._inputs.lattice import Axis, regular_axis
+from scoregp._inputs.lattice import Lattice, find_lattice
 from scoregp._inputs.values import as_floats
 from scoregp._layouts.sites import Globe, Grid, Scattered, on_earth
 from scoregp._types import Floats
@@ -102,7 +102,7 @@ def _of_data_array(array: Any, distance: str) -> Domain:
         )
     spherical = geographic and distance != "euclidean"
     if not listed and not spherical:
-        regular = [regular_axis(axis, len(axis)) for axis in axes]
+        regular = [find_lattice(axis, 2 * len(axis)) for axis in axes]
         signs = [_direction(axis, count) for axis, count in zip(regular, array.shape, strict=True)]
         if all(signs):
             steps = tuple(
@@ -121,10 +121,10 @@ def _of_data_array(array: Any, distance: str) -> Domain:
     return _on_points(points, list(map(str, names)))
 
 
-def _direction(axis: Axis | None, count: int) -> int:
+def _direction(axis: Lattice | None, count: int) -> int:
     """1 or -1 if the coordinates run through every cell in order, otherwise 0."""
     for sign in (1, -1):
-        if axis and np.array_equal(axis.indices[::sign], np.arange(count)):
+        if axis and np.array_equal(axis.index[::sign], np.arange(count)):
             return sign
     return 0
 
@@ -156,16 +156,16 @@ def _on_points(points: Floats, names: Sequence[str]) -> Domain:
     n = points.shape[1]
     if n > 1 and not np.ptp(points, axis=1).any():
         raise InputError("All sites have the same coordinates.")
-    axes = [axis for row in points if (axis := regular_axis(row, _SPARSEST_GRID * n))]
-    shape = [axis.length for axis in axes]
+    axes = [axis for row in points if (axis := find_lattice(row, _SPARSEST_GRID * n))]
+    shape = [axis.size for axis in axes]
     if len(axes) == len(points) and min(shape) > 1 and math.prod(shape) <= _SPARSEST_GRID * n:
-        cells = np.ravel_multi_index([axis.indices for axis in axes], shape)
+        cells = np.ravel_multi_index([axis.index for axis in axes], shape)
         mask = np.zeros(shape, bool)
         mask.flat[cells] = True
         if np.count_nonzero(mask) == n:
             grid = Grid(mask, tuple(axis.step for axis in axes))
             return Domain(
-                grid, tuple(names), np.argsort(cells), tuple(axis.origin for axis in axes)
+                grid, tuple(names), np.argsort(cells), tuple(float(axis.start) for axis in axes)
             )
     return Domain(Scattered(points), tuple(names))
 
@@ -175,9 +175,9 @@ def _on_sphere(longitude: Floats, latitude: Floats) -> Domain:
     n = len(latitude)
     latitudes, rows = np.unique(latitude, return_inverse=True)
     for unwrapped in (longitude, longitude % 360):  # a region may straddle the date line
-        along = regular_axis(unwrapped, _SPARSEST_GRID * n // len(latitudes))
-        if along and len(np.unique(rows * along.length + along.indices)) == n > 2 * len(latitudes):
-            globe = Globe(latitudes, along.length, rows, along.indices, along.step, along.origin)
+        along = find_lattice(unwrapped, _SPARSEST_GRID * n // len(latitudes))
+        if along and len(np.unique(rows * along.size + along.index)) == n > 2 * len(latitudes):
+            globe = Globe(latitudes, along.size, rows, along.index, along.step, float(along.start))
             return Domain(globe, _EARTH_AXES, spherical=True)
     return Domain(Scattered(on_earth(latitude, longitude)), _EARTH_AXES, spherical=True)
 

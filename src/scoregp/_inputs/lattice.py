@@ -1,40 +1,69 @@
-"""Recognize coordinates that lie on a regular lattice."""
+"""Find the evenly spaced axis that printed or single-precision coordinates stand for."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from scoregp._types import Floats, Integers
 
-_SLACK = 0.02  # of a step: the rounding that coordinates may carry
+# As shares of the step: an offset that no fit could notice, and the most that rounding excuses.
+_NEGLIGIBLE = 1e-3
+_EXCUSABLE = 0.12
 
 
 @dataclass(frozen=True)
-class Axis:
-    """Coordinates equal to origin + step * indices."""
+class Lattice:
+    """An ascending axis, and the position along it of each coordinate that was given."""
 
-    origin: float
-    step: float
-    indices: Integers
+    start: float
+    stop: float
+    size: int
+    index: Integers
 
     @property
-    def length(self) -> int:
-        return int(self.indices.max()) + 1
+    def step(self) -> float:
+        return float((self.stop - self.start) / (self.size - 1)) if self.size > 1 else 1.0
+
+    @property
+    def points(self) -> Floats:
+        return np.linspace(self.start, self.stop, self.size)
 
 
-def regular_axis(coordinates: Floats, longest: int) -> Axis | None:
-    """The ascending axis of at most `longest` cells that holds these coordinates, if any."""
-    distinct, which = np.unique(coordinates, return_inverse=True)
-    if len(distinct) == 1:
-        return Axis(float(distinct[0]), 1.0, which)
-    gaps = np.diff(distinct)
-    # Equal coordinates that were computed in different ways differ in their last digits.
-    real = gaps[gaps > 1e-9 * np.ptp(distinct)]
-    step = real[real < 1.5 * real.min()].mean()
-    if np.ptp(distinct) > (longest - 0.5) * step:
+def find_lattice(coordinates: Floats, longest: float = math.inf) -> Lattice | None:
+    """The lattice on which the coordinates lie, in any order and with any repeats or holes."""
+    levels, level_of = _levels(coordinates)
+    if len(levels) == 1:
+        return Lattice(levels[0], levels[0], 1, level_of)
+    gaps = np.diff(levels)
+    rough_step = gaps[gaps < 1.5 * gaps.min()].mean()
+    if np.ptp(levels) > (longest - 0.5) * rough_step:
         return None
-    indices = np.append(0, np.cumsum(np.rint(gaps / step))).astype(np.int64)
-    step = np.ptp(distinct) / indices[-1]
-    if np.abs(distinct - distinct[0] - step * indices).max() > _SLACK * step:
+    index = np.concatenate([[0], np.cumsum(np.rint(gaps / rough_step))]).astype(np.int64)
+    step, shift = np.polyfit(index, levels - levels[0], 1)
+    offset = np.abs(levels - levels[0] - shift - step * index).max()
+    if offset > max(_NEGLIGIBLE * step, min(_rounding(levels), _EXCUSABLE * step)):
         return None
-    return Axis(float(distinct[0]), float(step), indices[which])
+    start, stop = levels[0], levels[-1]
+    if offset > 1e-9 * step:  # otherwise keep the file's own numbers to the last digit
+        start, stop = start + shift, start + shift + step * index[-1]
+    return Lattice(start, stop, int(index[-1]) + 1, index[level_of])
+
+
+def _levels(coordinates: Floats) -> tuple[Floats, Integers]:
+    """The distinct coordinates, counting 0.3 and 0.1 + 0.2 as one."""
+    distinct, inverse = np.unique(coordinates, return_inverse=True)
+    noise = 1e-10 * np.ptp(distinct) + 8 * np.spacing(np.abs(distinct).max())
+    is_new = np.diff(distinct, prepend=-np.inf) > noise
+    return distinct[is_new], (np.cumsum(is_new) - 1)[inverse]
+
+
+def _rounding(levels: Floats) -> float:
+    """How far printing and single precision may have moved these numbers."""
+    with np.errstate(all="ignore"):
+        last_digit = next(
+            (10.0**-d for d in range(12) if np.array_equal(levels.round(d), levels)), 0.0
+        )
+        single = levels.astype(np.float32)
+        was_single = np.abs(single - levels).max() <= last_digit / 2 + 1e-13 * np.abs(levels).max()
+        return 0.75 * last_digit + (2 * float(np.spacing(np.abs(single).max())) * was_single)

@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from scoregp._errors import InputError
+from scoregp._inputs.lattice import find_lattice
 from scoregp._io.georeference import EAST
-from scoregp._io.lattice import find_lattice
 from scoregp._io.messages import find, listed
 from scoregp._io.packing import require_room
 from scoregp._types import Floats

@@ -12,9 +12,9 @@ from rasterio.errors import NotGeoreferencedWarning
 from rasterio.transform import Affine
 
 from scoregp._errors import InputError
+from scoregp._inputs.lattice import find_lattice
 from scoregp._io.fields import unlabelled
 from scoregp._io.georeference import EAST, EASTWARD, NORTH, NORTHWARD, georeferenced, role
-from scoregp._io.lattice import find_lattice
 from scoregp._io.messages import choose, listed, reporting_damage
 from scoregp._io.packing import require_room, unpack
 

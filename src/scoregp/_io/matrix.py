@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from scoregp._errors import InputError
+from scoregp._inputs.lattice import find_lattice
 from scoregp._io.cells import Row, Sheet, fitted
 from scoregp._io.fields import unlabelled
-from scoregp._io.lattice import find_lattice
 from scoregp._io.messages import listed
 from scoregp._io.numerals import is_number, is_word, parse_numbers
 from scoregp._types import Floats

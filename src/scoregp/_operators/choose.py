@@ -16,5 +16,5 @@ def covariance_operator(layout: Layout, kernel: Kernel, rough: bool = False) -> 
     if isinstance(layout, Band):
         return BandOperator(layout, kernel)
     if len(layout.points) <= 2 and (mesh := choose_mesh(layout, kernel)):
-        return InterpolatedOperator(layout, kernel, mesh)
+        return InterpolatedOperator(layout, kernel, mesh, rough)
     return DirectOperator(layout, kernel)

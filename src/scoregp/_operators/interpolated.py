@@ -50,7 +50,7 @@ def choose_mesh(sites: Scattered, kernel: Kernel) -> Mesh | None:
 class InterpolatedOperator(KernelOperator):
     """O(n log n) while the sites' density is bounded; tight clusters lengthen the near field."""
 
-    def __init__(self, sites: Scattered, kernel: Kernel, mesh: Mesh) -> None:
+    def __init__(self, sites: Scattered, kernel: Kernel, mesh: Mesh, rough: bool = False) -> None:
         super().__init__(sites.size, kernel)
         self._mesh = mesh
         require_memory(
@@ -59,7 +59,7 @@ class InterpolatedOperator(KernelOperator):
             "Thin the densest clusters, or use method='vecchia'.",
         )
         plain = Kernel(kernel.model, kernel.params, kernel.wrt)
-        self._grid = GridOperator(Grid(np.ones(mesh.shape, bool), mesh.spacing), plain)
+        self._grid = GridOperator(Grid(np.ones(mesh.shape, bool), mesh.spacing), plain, rough)
         first, second = mesh.near_pairs
         table = mesh.lag_table(plain)
         self._corrections = np.empty((kernel.terms, len(first)))
