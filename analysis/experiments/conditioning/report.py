@@ -69,6 +69,7 @@ def _panels(
         for marker, (column, label) in zip(style.MARKERS, CURVES.items(), strict=False):
             panel.loglog(frame["n"], frame[column], marker=marker, label=label)
         panel.set(title=f"${symbol} = {value:g}$", xlabel="Number of values $n$")
+        panel.tick_params(axis="x", which="minor", labelbottom=False)
         slopes = np.log(frame).diff().iloc[-1]
         growth = {f"{column}_growth": slopes[column] / slopes["n"] for column in CURVES}
         rows.append({"value": value, **points[-1], **growth})

@@ -37,7 +37,9 @@ def block_order(layout: Layout, count: int) -> Integers:
     if isinstance(layout, Grid) and layout.mask.ndim == 2:
         x, y = layout.indices
         height = layout.mask.shape[1]
-        stripe = y * max(height // math.isqrt(count), 1) // height
+        stripes, spare = divmod(height, math.isqrt(count))
+        stripes += spare > stripes  # a stripe may be one cell higher than the rest, but no more
+        stripe = y * stripes // height
         return np.lexsort((y, np.where(stripe % 2, -x, x), stripe))
     if isinstance(layout, Band):
         return np.lexsort(layout.indices)
