@@ -38,7 +38,7 @@ def fit(
         days: Use only this many first days.
         nugget: The variance of independent noise. Pass None to estimate it.
         method: With ``"paper"``, one latitude is fitted by first differences and 64 probes,
-            and several with the banded preconditioner and 128 probes.
+            and several with 128 probes, block CG and the banded preconditioner.
     """
     options = Options(method, added_variance, probes, design, None, start, seed, progress)
     data = band_data(band, latitudes, days)
@@ -51,4 +51,4 @@ def paper_settings(data: Data) -> PaperSettings:
     """The choices of section 6 for these data."""
     if data.values.shape[1] == 1:
         return PaperSettings(64, filter=first_differences(int(data.observed.sum())))
-    return PaperSettings(128, preconditioner="banded")
+    return PaperSettings(128, preconditioner="banded", block=True)
