@@ -137,7 +137,8 @@ class PaperEquations:
         operator, precondition = self.operator(params), self.preconditioner(params)
         columns, n = self.problem.columns, operator.size
         # A relative error e in the solves moves the score by up to e sqrt(n) standard errors.
-        relative = 2 * self.settings.tolerance / math.sqrt(n)
+        # Small problems come close to that worst case, and can afford a margin.
+        relative = self.settings.tolerance * min(2 / math.sqrt(n), 0.01)
         if precondition is None:
             relative /= 50  # the plain residual understates the error
 
