@@ -47,7 +47,11 @@ elif striped:
 
 # %%
 def fitted(
-    days: int, probes: int, latitudes: list[float] | None = None, design: Any = "independent"
+    days: int,
+    probes: int,
+    latitudes: list[float] | None = None,
+    design: Any = "independent",
+    preconditioner: Any = "vecchia",
 ) -> dict[str, Any]:
     started = time.perf_counter()
     data = band_data(month, latitudes, min(days, len(month)))
@@ -55,21 +59,26 @@ def fitted(
     settings = replace(
         paper_settings(data), probes=probes, design=design, information_probes=information_probes
     )
+    settings = replace(settings, preconditioner=preconditioner, block=preconditioner == "banded")
     with serial_blas():
         vecchia, start = vecchia_start(problem)
         equations = PaperEquations(vecchia, settings, seed)
         root = equations.solve(start.params)
-        information = equations.information(root.last.params)
+        # Where the probes' noise leaves no root, report the start, not where we strayed.
+        params = start.params if root.failure else root.params
+        information = equations.information(params if root.failure else root.last.params)
     stderr = information.stderr()
     return {
         "latitude": latitudes[0] if latitudes else None,
         "days": len(data.values),
         "design": design,
+        "preconditioner": preconditioner,
         "n": problem.layout.size,
-        "estimate": list(root.params.values()),
+        "estimate": list(params.values()),
         "stderr": stderr,
         "ratio": np.sqrt(information.variance_ratios(probes)),
         "correlation": np.linalg.inv(information.fisher) / np.outer(stderr, stderr),
+        "start": list(start.params.values()),
         "failure": root.failure,
         "solver_steps": equations.solver_steps,
         "timing": {"seconds": time.perf_counter() - started},

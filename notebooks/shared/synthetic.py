@@ -15,8 +15,8 @@ from scoregp._models.power_law import FilteredPowerLaw, apply_laplacian
 from scoregp._types import Floats, Mask
 from scoregp.ozone._band import band_data
 from scoregp.ozone._simulate import simulated_month
+from shared.occluded import SIDE, observed
 
-SIDE = 100.0  # of the square that holds scattered sites, and of the paper's power-law field
 SCATTERED = ("uniform", "clustered")
 _FAMILIES = {"matern": sg.Matern, "power_law": sg.PowerLaw}
 
@@ -90,10 +90,10 @@ def _spacing(case: Mapping[str, Any]) -> float:
 
 def gaps(layout: str, m: int, share: float, rng: np.random.Generator) -> Mask:
     """The missing cells of an m x m grid."""
-    rows, columns = np.ogrid[:m, :m]
     if layout == "hole":  # section 5 of the paper
-        return np.hypot(SIDE * rows / (m - 1) - 40, SIDE * columns / (m - 1) - 60) <= 10
+        return ~observed(m, radius=10)
     if layout == "stripes":  # four, slanted like the gaps between orbits
+        rows, columns = np.ogrid[:m, :m]
         return (4 * (columns + 0.3 * rows) / m + rng.random()) % 1 < share
     noise = rng.standard_normal((m, m))
     if layout == "clouds":

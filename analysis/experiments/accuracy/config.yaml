@@ -1,7 +1,7 @@
 full:
   seed: 1
   fields: 20 # of each case
-  cases_per_job: 1
+  cases_per_job: 2
   cases:
     easy:
       title: Easy

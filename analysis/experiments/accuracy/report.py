@@ -108,7 +108,7 @@ def _draw(page: Page, estimates: pd.DataFrame, fits: pd.DataFrame) -> None:
     figure, panes = style.subplots(1, 3, height=4.4, sharey=True)
     for axes, (frame, column, limit, label) in zip(panes, panels, strict=True):
         jitter = np.random.default_rng(0).uniform(-0.25, 0.25, len(frame))
-        axes.plot(frame[column], frame["case"].map(rows) + jitter, ".", alpha=0.5, mew=0)
+        axes.plot(frame[column], frame["case"].map(rows) + jitter, "o", ms=3.5, alpha=0.6, mew=0)
         for side in (-limit, limit):
             axes.axvline(side, color=style.GREY, linestyle=":")
         axes.set(xlabel=label)

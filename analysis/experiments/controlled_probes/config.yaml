@@ -1,7 +1,7 @@
 full:
   seed: 1
   block: 64
-  neighbours: [4, 10, 24] # besides the default number
+  neighbours: [12, 24] # besides the default number
   residuals: [1, 0.1, 0.01]
   cases:
     rough:
@@ -30,7 +30,7 @@ full:
       size: 2
       latitudes: [44.5, 45.5]
 quick:
-  neighbours: [10]
+  neighbours: [12]
   cases:
     rough: {size: 20}
     smooth: {size: 20}

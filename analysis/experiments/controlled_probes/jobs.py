@@ -16,7 +16,7 @@ class ControlledSettings(Settings):
 
 
 def jobs(settings: ControlledSettings) -> Iterator[Job]:
-    yield Job("variances", settings.model_dump(mode="json"), mem_mb=900, minutes=5)
+    yield Job("variances", settings.model_dump(mode="json"), mem_mb=1100, minutes=5)
 
 
 EXPERIMENT = Experiment(ControlledSettings, jobs)

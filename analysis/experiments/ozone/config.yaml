@@ -8,6 +8,7 @@ full:
   latitude_probes: 64
   days: [3, 10, 20, 30]
   band_probes: 128
+  preconditioner: vecchia # or banded: the same roots, several times more slowly
   information_probes: 32 # the paper does not state it
   laplacian_days: 3
   laplacian_longitudes: 90

@@ -17,6 +17,7 @@ class OzoneSettings(MonthSettings):
     latitude_probes: PositiveInt
     days: Annotated[list[Days], Field(min_length=1)]
     band_probes: Literal[2, 4, 8, 16, 32, 64, 128, 256, 512]
+    preconditioner: Literal["vecchia", "banded"]
     information_probes: Annotated[int, Field(ge=2)]
     laplacian_days: Annotated[int, Field(ge=2, le=4)]
     laplacian_longitudes: Annotated[int, Field(ge=10, le=120)]
@@ -34,9 +35,20 @@ def jobs(settings: OzoneSettings) -> Iterator[Job]:
         for days in spans:
             name = f"{design}-{days}" if days > 10 else "short"
             groups.setdefault(name, []).append(
-                {"days": days, "probes": settings.band_probes, "design": design}
+                {
+                    "days": days,
+                    "probes": settings.band_probes,
+                    "design": design,
+                    "preconditioner": settings.preconditioner,
+                }
             )
+    shortest = {
+        "days": min(settings.days),
+        "probes": settings.band_probes,
+        "preconditioner": "banded",
+    }
     shared = settings.month() | {"information_probes": settings.information_probes}
+    yield Job("banded", shared | {"fits": [shortest], "striped": False}, mem_mb=1500, minutes=12)
     for striped in (False, True):
         for name, fits in groups.items():
             parameters = shared | {"fits": fits, "striped": striped}

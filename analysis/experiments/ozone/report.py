@@ -100,6 +100,9 @@ def report(results: Results, page: Page) -> None:
     everything = [(v.label, fit) for v in versions for fit in v.single + v.band]
     page.values(
         month=month,
+        banded=_same_root(results["banded"]["fits"][0], versions[0].band[0]),
+        plain_ratio=max(max(fit["ratio"]) for fit in versions[0].band),
+        gappy_range=gappy.band[-1]["estimate"][2],
         same_month=month == SECTION["month"],
         counts=[entry["n"] for entry in maps["maps"]],
         cells=maps["cells"],
@@ -112,6 +115,15 @@ def report(results: Results, page: Page) -> None:
         peak_mb=max(job.peak_mb for job in results.named("fit-")),
         single_range=np.median([fit["estimate"][2] for fit in versions[0].single]),
     )
+
+
+def _same_root(banded: dict, other: dict) -> dict:
+    apart = np.abs(np.subtract(banded["estimate"], other["estimate"])) / other["stderr"]
+    return {
+        "days": banded["days"],
+        "apart": apart.max(),
+        "found": not (banded["failure"] or other["failure"]),
+    }
 
 
 def _printed(fit: dict) -> dict | None:
@@ -151,7 +163,8 @@ def _tables(versions: list[Version], simulated: bool, page: Page) -> None:
         for fits in zip(*(getattr(version, name) for version in versions), strict=True):
             for version, fit in zip(versions, fits, strict=True):
                 first = f"**{_row_name(fit)}**" if version is versions[0] else ""
-                rows.append([first, version.label, *cells(fit), max(fit["ratio"])])
+                label = version.label + ", **no root**" * bool(fit["failure"])
+                rows.append([first, label, *cells(fit), max(fit["ratio"])])
             if printed := _printed(fits[0]):
                 rows.append(["", f"*paper, {SECTION['month']}*", *cells(printed), None])
         frame = pd.DataFrame(rows, columns=["Fit", "Data", *OZONE, "Ratio"])

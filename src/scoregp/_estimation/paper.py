@@ -133,14 +133,25 @@ class PaperEquations:
         self.solver_steps = max(self.solver_steps, solution.steps)
         return solution
 
+    def _strictness(self, operator: Operator, precondition: BlockMap | None) -> float:
+        """The relative residual at which a probe's long waves are solved too.
+
+        They are a tiny part of K^-1 U, but K_i magnifies them. In the preconditioner's norm they
+        weigh less than short waves by the root of the condition number, which we estimate.
+        """
+        if precondition is None:
+            return self.settings.tolerance / 1000  # the plain residual understates other errors
+        U, ones = self.probes[:1].astype(float), np.ones((1, operator.size))
+        condition = operator(ones).mean() * np.mean(U * precondition(U))
+        return 0.3 * self.settings.tolerance / math.sqrt(max(condition, 1.0))
+
     def __call__(self, params: Params) -> Evaluation:
         operator, precondition = self.operator(params), self.preconditioner(params)
         columns, n = self.problem.columns, operator.size
         # A relative error e in the solves moves the score by up to e sqrt(n) standard errors.
         # Small problems come close to that worst case, and can afford a margin.
         relative = self.settings.tolerance * min(2 / math.sqrt(n), 0.01)
-        if precondition is None:
-            relative /= 50  # the plain residual understates the error
+        relative = min(relative, self._strictness(operator, precondition))
 
         def solved(key: int, rhs: Floats) -> Floats:
             value = self._solve(operator, precondition, rhs, relative, self._kept.get(key)).value
@@ -174,7 +185,10 @@ class PaperEquations:
 
         if space.names[:1] == ("alpha",) and len(space.names) > 1:
             return nested_search(self, space, start, tolerance, report)
-        return fisher_scoring(self, space, start, tolerance, report=report)
+        # Evaluations are dear and the start is close, so a long search means that there is no root.
+        return fisher_scoring(
+            self, space, start, tolerance, most_steps=12, most_attempts=3, report=report
+        )
 
     def information(self, params: Params) -> Information:
         """(4.1) and (4.2), for the design in use."""
@@ -189,10 +203,10 @@ class PaperEquations:
             others = directions @ linalg.null_space((inverse @ scale)[None])
             directions = np.column_stack([scale, others])
 
+        relative = min(1e-3, 3 * self._strictness(operator, precondition))
+
         def solve(rhs: Floats) -> Floats:
-            return self._solve(
-                operator, precondition, rhs, 1e-4 if precondition is None else 1e-3
-            ).value
+            return self._solve(operator, precondition, rhs, relative).value
 
         count = self.settings.information_probes
         found = estimated_information(

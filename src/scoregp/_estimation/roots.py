@@ -43,6 +43,7 @@ def fisher_scoring(
     *,
     has_likelihood: bool = False,
     most_steps: int = 60,
+    most_attempts: int = 8,
     report: Report = silent,
 ) -> Root:
     """Take Newton steps within the limits until one is below `tolerance` standard errors.
@@ -70,7 +71,7 @@ def fisher_scoring(
         if trust < 1:
             step = _newton_step(curvature, slope, lower, upper, trust * space.strides)
 
-        for attempt in range(8):
+        for attempt in range(most_attempts):
             evaluations += 1
             try:
                 there = equations(space.moved(here.params, step))
