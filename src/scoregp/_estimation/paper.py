@@ -42,6 +42,7 @@ from scoregp._vecchia.banded import BandedPreconditioner
 
 Preconditioner = Literal["auto", "vecchia", "circulant", "banded", "none"]
 
+_DEAR = 10**6  # probes times values, from which an evaluation takes seconds
 _MOST_KEPT_NUMBERS = 10**8  # of solved probes, which start the next evaluation's solves
 
 
@@ -185,9 +186,8 @@ class PaperEquations:
 
         if space.names[:1] == ("alpha",) and len(space.names) > 1:
             return nested_search(self, space, start, tolerance, report)
-        # Evaluations are dear and the start is close, so a long search means that there is no root.
         return fisher_scoring(
-            self, space, start, tolerance, most_steps=12, most_attempts=3, report=report
+            self, space, start, tolerance, hurried=self.probes.size > _DEAR, report=report
         )
 
     def information(self, params: Params) -> Information:

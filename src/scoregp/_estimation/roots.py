@@ -43,18 +43,20 @@ def fisher_scoring(
     *,
     has_likelihood: bool = False,
     most_steps: int = 60,
-    most_attempts: int = 8,
+    hurried: bool = False,
     report: Report = silent,
 ) -> Root:
     """Take Newton steps within the limits until one is below `tolerance` standard errors.
 
     The expected curvature is corrected by the last few changes of the score, because with
     real data the observed curvature differs and plain scoring then converges slowly.
+    A `hurried` search gives up early: it is for dear equations and a start close to any root.
     """
     here, evaluations = equations(start), 1
     if not space.names:
         return Root(here.params, here, 0.0, evaluations)
     secants: list[tuple[Floats, Floats]] = []
+    sizes: list[float] = []
     trust, refusals, reason = 1.0, 0, ""
     for count in range(most_steps + 1):
         position, slope, expected = _local_view(space, here)
@@ -65,13 +67,17 @@ def fisher_scoring(
         report(f"step {count + 1}, {size:.2g} standard errors from the root")
         if size <= tolerance:
             return Root(space.moved(here.params, step), here, size, evaluations)
+        sizes.append(size)
+        if hurried and np.argmin(sizes) < count - 1:
+            failure = "two steps in a row came no closer, so there is probably no root nearby"
+            break
         if count == most_steps or refusals >= _MOST_REFUSALS:
             failure = reason.rstrip(".") or f"no root was reached in {most_steps} steps"
             break
         if trust < 1:
             step = _newton_step(curvature, slope, lower, upper, trust * space.strides)
 
-        for attempt in range(most_attempts):
+        for attempt in range(3 if hurried else 8):
             evaluations += 1
             try:
                 there = equations(space.moved(here.params, step))
