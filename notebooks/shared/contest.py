@@ -1,6 +1,7 @@
 """Time our estimators and the peers on the same samples, each in a process of its own."""
 
 import json
+import os
 import subprocess
 import tempfile
 from collections.abc import Mapping, Sequence
@@ -49,8 +50,9 @@ def run_peer(
             sites = {k: v for k, v in sample.arguments.items() if k == "coords"}
             np.savez(Path(folder, f"{number:06}.npz"), values=sample.values, **sites)
         command = [python, "-m", "shared.peers", folder, json.dumps(options)]
+        environment = os.environ | {"MPLBACKEND": "agg"}  # the notebook's backend is not there
         done = subprocess.run(
-            command, cwd=Path(__file__).parents[1], capture_output=True, text=True
+            command, cwd=Path(__file__).parents[1], env=environment, capture_output=True, text=True
         )
         if done.returncode:
             raise RuntimeError(f"{options['peer']} ended with {done.returncode}:\n{done.stderr}")

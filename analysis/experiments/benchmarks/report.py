@@ -105,7 +105,7 @@ def _draw(page: Page, frame: pd.DataFrame) -> None:
     columns = {"Seconds": "Seconds", "GB": "Peak memory (GB)"}
     for axes, (column, label) in zip(panes, columns.items(), strict=True):
         bars = axes.barh(range(len(frame)), frame[column], height=0.6)
-        axes.barlabel_of(bars, fmt="{:.3g}", padding=3)
+        axes.bar_label(bars, fmt="{:.3g}", padding=3)
         axes.set(xlabel=label, xlim=(0, 1.2 * frame[column].max()))
     panes[0].set_yticks(range(len(frame)), frame["Fit"])
     panes[0].invert_yaxis()

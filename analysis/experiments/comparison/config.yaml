@@ -1,6 +1,6 @@
 full:
   seed: 1
-  fields: 8
+  fields: 16
   fields_per_job: 8
   neighbours: [10, 20, 30]
   # Off the truth, so that an optimizer that never moves does not pass for accurate.
@@ -8,7 +8,7 @@ full:
   replicated: &field
     title: Benchmark field
     truth: {variance: 1, range: 16, smoothness: 1.5, nugget: 0.01}
-    size: 48
+    size: 64
   tiny:
     title: Check of the parameters' meaning
     truth: {variance: 2, range: 3, smoothness: 1.5, nugget: 0.1}

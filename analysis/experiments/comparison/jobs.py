@@ -48,6 +48,8 @@ def jobs(settings: ComparisonSettings) -> Iterator[Job]:
 
     for name, case in plain["duels"].items():
         parameters = {"case": case, "neighbours": settings.duel_neighbours}
+        if case["layout"] not in ("uniform", "clustered"):
+            parameters["whittle_start"] = settings.whittle_start
         yield contest(f"duel-{name}", parameters, "comparison_duel", mem_mb=5000, minutes=30)
 
 

@@ -45,6 +45,7 @@ def report(results: Results, page: Page) -> None:
         tiny_distance=_distance(theirs["params"], tiny["exact"][0]), machine=jobs[0].machine
     )
     _duels(page, results.named("duel"))
+    _whittle_on_large_grids(page, [job for job in results.named("duel") if job.values["whittle"]])
 
 
 def _distance(
@@ -162,3 +163,26 @@ def _duels(page: Page, jobs: list[JobResult]) -> None:
         gpboost_smaller=list(frame["Data"][frame["GPBoost, GB"] < frame["scoregp, GB"]]),
     )
     show_targets(page, targets)
+
+
+def _whittle_on_large_grids(page: Page, jobs: list[JobResult]) -> None:
+    rows = [
+        {
+            "Data": label_of(job.parameters["case"]),
+            "Method": method,
+            "Seconds": fit["timing"]["seconds"],
+            **{f"`{name}`": fit["params"][name] for name in job.values["ours"]["stderr"]},
+            "Apart": largest_difference(job.values["ours"], fit),
+            "Converged": fit["converged"],
+        }
+        for job in jobs
+        for method, fit in ((DEFAULT, job.values["ours"]), ("Whittle", job.values["whittle"]))
+    ]
+    frame = pd.DataFrame(rows)
+    formats = dict.fromkeys(frame.columns[2:-1], ".3g")
+    caption = "The same grids by the tapered Whittle likelihood."
+    page.table(
+        "whittle", frame, caption, simulated=True, formats=formats, notebook="comparison_duel"
+    )
+    seconds = frame.pivot(index="Data", columns="Method", values="Seconds")
+    page.values(whittle_faster=list(seconds.index[seconds["Whittle"] < seconds[DEFAULT]]))
