@@ -30,8 +30,11 @@ def read_matrix(sheet: Sheet, decimal: str | None, *, insist: bool) -> xr.DataAr
     width = sheet.width
     if width == 1:
         return _series(rows, names, decimal)
-    # A line of bare delimiters is a row of gaps.
+    # A line of bare delimiters is a row of gaps, except where a spreadsheet leaves it: at the end.
     rows = [row for row in rows if any(row.cells) or len(row.cells) >= width]
+    if not any(rows[-1].cells):
+        warnings.warn("Empty lines at the end add no rows. Write NA to keep them.", stacklevel=2)
+        rows = rows[: 1 + max(i for i, row in enumerate(rows) if any(row.cells))]
     cells, lines = [fitted(row, width) for row in rows], [row.line for row in rows]
     is_header = len(names) >= width - 1 and sum(map(bool, names)) >= max(2, width - 2)
     if not insist:
