@@ -199,3 +199,8 @@ def test_a_matrix_with_coordinates_on_its_edges(read):
 def test_one_row_or_column_is_a_series(read):
     assert_array_equal(read("3,1,4,1,5"), [3, 1, 4, 1, 5])
     assert_array_equal(read('depth\n3\nNA\n""\n4\n'), [3, np.nan, np.nan, 4])
+
+
+def test_empty_rows_below_a_matrix_add_nothing(read):
+    with pytest.warns(UserWarning, match="add no rows"):
+        assert_array_equal(read("\n".join([*ROWS, ",,,,", ",,,,"])), MATRIX)
