@@ -55,9 +55,7 @@ class InformationSamples:
     """For each probe, two (p, p) matrices."""
 
     corrections: Floats  # to Vecchia's information; their mean makes it the exact model's
-    variances: (
-        Floats  # their mean is the covariance that one probe adds to the score, or a little more
-    )
+    variances: Floats  # their mean is what one probe adds to the score's covariance, or a bit more
 
 
 def information_samples(

@@ -168,10 +168,8 @@ class ControlledEquations:
             samples = information_samples(system, u, x, basis, 0.03)
             corrections.extend(samples.corrections)
             variances.extend(samples.variances)
-            count, error = (
-                len(corrections),
-                _stderr_error(known + np.array(corrections), basis[0], wanted),
-            )
+            count = len(corrections)
+            error = _stderr_error(known + np.array(corrections), basis[0], wanted)
             if error <= STDERR_ERROR or count >= most:
                 break
             u, solution = self._solved_probes(slice(count, count + min(count, batch_size(n), 8)))

@@ -49,9 +49,8 @@ class Space:
         values = np.array([params[name] for name in self.names])
         exponents = self._exponents(params)
         jacobian = np.diag(np.where(self._logs, values / exponents, 1.0))
-        for row, (parameter, place) in enumerate(
-            zip(self.free, self.position(params), strict=True)
-        ):
+        position = self.position(params)
+        for row, (parameter, place) in enumerate(zip(self.free, position, strict=True)):
             if parameter.exponent in self.names:
                 column = self.names.index(parameter.exponent)
                 jacobian[row, column] = -values[row] * place / exponents[row] ** 2

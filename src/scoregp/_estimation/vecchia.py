@@ -142,9 +142,8 @@ def _climb_samples(
         limits = [len(problem.space.at_limit(params).keys() - {"nugget"}) for params in peaks]
         peaks = [params for params, count in zip(peaks, limits, strict=True) if not count]
     params = ranked(large.groups, peaks + best)[0] if len(best) > 1 else peaks[0]
-    if groups.patterns.max() > 2 * large.groups.patterns.max() or len(groups) > 2 * len(
-        large.groups
-    ):
+    many_patterns = groups.patterns.max() > 2 * large.groups.patterns.max()
+    if many_patterns or len(groups) > 2 * len(large.groups):
         try:
             root = large.maximize(params, 1.0)
         except NumericalError:

@@ -81,9 +81,8 @@ class Trend:
             return cls([], np.empty((0, 0)), np.empty(0)), values[None]
         X = np.array([named[name] for name in names])
         Q, triangle = linalg.qr(X.T, mode="economic")
-        for name, pivot, length in zip(
-            names, np.diag(triangle), np.linalg.norm(X, axis=1), strict=True
-        ):
+        lengths = np.linalg.norm(X, axis=1)
+        for name, pivot, length in zip(names, np.diag(triangle), lengths, strict=True):
             if abs(pivot) <= 1e-11 * length:
                 raise InputError(
                     f"In the mean, {name} is a linear combination of the terms before it "

@@ -72,10 +72,9 @@ class Matern(Model):
         return Sum(self, other) if isinstance(other, Matern) else NotImplemented
 
     def _check_shape_names(self, dimension: int) -> None:
+        usable = shape_names(self.anisotropy, dimension)
         for name in (*RATIOS, *PLANES):
-            if getattr(self, name) is not None and name not in shape_names(
-                self.anisotropy, dimension
-            ):
+            if getattr(self, name) is not None and name not in usable:
                 raise InputError(
                     f"{name} means nothing with anisotropy={self.anisotropy!r} on these axes. "
                     "Leave it out, or set anisotropy='axes' for ratios or 'rotated' for angles."

@@ -65,9 +65,7 @@ class Convolution:
             spectral = (self._batch, *self.padded[:-1], frequencies | bool(self._inner_axes))
             kind = np.result_type(self._dtype, np.complex64)
             self._workspaces[worker] = [
-                np.zeros(
-                    real, self._dtype
-                ),  # only the sites are ever written, so the padding stays zero
+                np.zeros(real, self._dtype),  # only sites are written, so the padding stays zero
                 np.empty(real, self._dtype),
                 *(np.empty(spectral, kind)[..., :frequencies] for _ in range(2)),
             ]

@@ -38,10 +38,9 @@ class LagTable:
         lags = [np.arange(-far, far + 1) for far in self.reach]
         values = self.values[term]
         for axis, (lag, length) in enumerate(zip(lags, padded, strict=True)):
-            line = np.moveaxis(
-                values.take(np.abs(lag), axis) if self._mirrored else values, axis, 0
-            )
-            values = np.moveaxis(_wrap(line, lag, length), 0, axis)
+            if self._mirrored:
+                values = values.take(np.abs(lag), axis)
+            values = np.moveaxis(_wrap(np.moveaxis(values, axis, 0), lag, length), 0, axis)
         return values
 
     def spectrum(self, term: int, padded: Sequence[int]) -> Floats:
@@ -66,10 +65,12 @@ def _wrap(line: Floats, lags: Integers, length: int) -> Floats:
     return around
 
 
-def _suits_single(spectrum: Floats) -> bool:
+def _cheapest_precision(size: int, spectrum: Floats) -> type:
+    if size < _FEWEST_FOR_SINGLE:
+        return np.float64
     # A few lowest frequencies may be near zero after a filter; they carry no weight.
     largest, small = spectrum.max(), np.quantile(spectrum.ravel()[::17], 0.01)
-    return bool(1e-8 < largest < min(1e6 * small, 1e12))
+    return np.float32 if 1e-8 < largest < min(1e6 * small, 1e12) else np.float64
 
 
 class GridOperator(KernelOperator):
@@ -87,10 +88,9 @@ class GridOperator(KernelOperator):
         self._padded = [fast_length(least) for least in shape + reach]
         self._table = LagTable(kernel, grid.spacing, reach.tolist())
         spectrum = self._table.spectrum(0, self._padded)
-        single = (
-            rough and grid.size >= _FEWEST_FOR_SINGLE and _suits_single(spectrum + self._noise[0])
-        )
-        self._dtype = np.float32 if single else np.float64
+        self._dtype: type = np.float64
+        if rough:
+            self._dtype = _cheapest_precision(grid.size, spectrum + self._noise[0])
         self._convolution = Convolution(
             grid.mask.shape, self._padded, grid.indices, dtype=self._dtype
         )
@@ -124,11 +124,7 @@ class CirculantPreconditioner:
         if kernel.known_noise is not None:
             noise += kernel.known_noise.mean()
         spectrum = fft.r2c(table, nthreads=thread_count()).real + noise
-        dtype = (
-            np.float32
-            if grid.size >= _FEWEST_FOR_SINGLE and _suits_single(spectrum)
-            else np.float64
-        )
+        dtype = _cheapest_precision(grid.size, spectrum)
         self._inverse = (1 / (spectrum * table.size)).astype(dtype)
         self._convolution = Convolution(shape, padded, grid.indices, dtype=dtype)
 

@@ -41,9 +41,8 @@ class Mesh:
         step = max((extent.prod() / nodes) ** (1 / len(extent)), ORDER * extent.max() / nodes)
         self.spacing = tuple(step * share for share in aspect)
         self._sites, self.radius = sites, radius
-        self._scaled = (sites.points - sites.points.min(axis=1)[:, None]) / np.c_[
-            list(self.spacing)
-        ]
+        self._steps = np.array(self.spacing)[:, None]
+        self._scaled = (sites.points - sites.points.min(axis=1, keepdims=True)) / self._steps
         cells = self._scaled.astype(np.int64)
         self.shape = tuple((cells.max(axis=1) + ORDER).tolist())
         self._keys = np.ravel_multi_index(tuple(cells), self.shape)
@@ -106,7 +105,7 @@ class Mesh:
         pairs = np.arange(2 * count, dtype=np.int32).reshape(2, count)
         table = self.lag_table(kernel)
         seen = _interpolated_entries(table, *_stencils(np.hstack([here, there])), *pairs)[0]
-        exact = kernel.at((here - there) * np.c_[list(self.spacing)])[0]
+        exact = kernel.at((here - there) * self._steps)[0]
         noise = kernel.white_noise[0] + (
             0 if kernel.known_noise is None else np.median(kernel.known_noise)
         )

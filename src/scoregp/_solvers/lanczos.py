@@ -27,9 +27,8 @@ def inverse_square_root(apply: BlockMap, block: Floats, relative: float = 1e-8) 
     """
     first = conjugate_gradients(apply, block, relative=relative).checked()
     weights = np.zeros((len(block), first.steps))
-    for row, norm, steps in zip(
-        weights, np.linalg.norm(block, axis=1), first.coefficients, strict=True
-    ):
+    norms = np.linalg.norm(block, axis=1)
+    for row, norm, steps in zip(weights, norms, first.coefficients, strict=True):
         if steps:
             values, vectors = ritz_pairs(steps)
             row[: len(steps)] = norm * vectors @ (vectors[0] / np.sqrt(values))

@@ -103,7 +103,8 @@ def _offsets_by_distance(
     nearest = KDTree(inside).query(around)[0]
     # A little of the distance to the centre breaks ties in favour of cells that serve many.
     distance = nearest + 0.1 * np.linalg.norm(around - inside.mean(axis=0), axis=1)
-    return offsets[np.argsort((distance / distance.max()).round(9), kind="stable")[:wanted]]
+    rounded = (distance / (distance.max() or 1.0)).round(9)  # so that ties stay ties in any units
+    return offsets[np.argsort(rounded, kind="stable")[:wanted]]
 
 
 @jit
