@@ -17,9 +17,11 @@ sphinx:
     - sphinx-mathjax-offline
   config:
     autodoc_member_order: bysource
-    autodoc_typehints: description
+    autodoc_typehints: none # the docstrings say in words what each argument takes
     html_context: {default_mode: light} # the figures have white backgrounds
     html_show_search_summary: false # summaries are fetched, which a page on disk may not do
     html_theme_options: {use_download_button: false, navbar_persistent: []}
     myst_heading_anchors: 3
+    napoleon_use_ivar: true
+    napoleon_attr_annotations: false
     numfig_format: {figure: Figure B%s, table: Table B%s} # plain numbers are the paper's
