@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -68,6 +69,7 @@ class Pages:
             "reports": self.reports,
             "others": {name: content.values for name, content in contents.items()},
             "claims": [claim for content in contents.values() for claim in content.claims],
+            "chapters": _chapter_links(),
             "absent": [name for name in experiment_names() if name not in self.reports],
         }
 
@@ -81,7 +83,7 @@ class Pages:
             context |= {
                 "figure": report.figure,
                 "table": report.table,
-                "settings": report.results.settings,
+                "settings": _plain_settings(report.results.settings),
                 "data": report.results.data,
             }
             body = TEMPLATES.from_string(body).render(context | report.content.values)
@@ -95,6 +97,25 @@ class Pages:
             how_to_run=Markdown(experiment.how_to_run if experiment else ""),
             command=experiment and _command(name, experiment, report),
         )
+
+
+@cache
+def _chapter_links() -> dict[str, Markdown]:
+    """From the front page to each experiment's chapter, under that chapter's title."""
+    return {
+        chapter["name"]: Markdown(f"[]({path.relative_to(BOOK).as_posix()})")
+        for path in sorted(BOOK.glob("*/*.md"), key=lambda path: path.name)
+        if (chapter := CHAPTER.match(path.read_text("utf-8")))
+    }
+
+
+def _plain_settings(value: Any) -> Any:
+    """Prose should say 10, and not 10.0."""
+    if isinstance(value, dict):
+        return {key: _plain_settings(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_plain_settings(item) for item in value]
+    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def _command(name: str, experiment: Experiment, report: Report | None) -> Markdown:

@@ -8,7 +8,7 @@ from typing import Any
 
 from analysis.files import read_json
 from analysis.reporting import markdown
-from analysis.reporting.claims import Claim, in_order
+from analysis.reporting.claims import Claim, Verdict, in_order
 from analysis.reporting.markdown import Markdown
 from analysis.reporting.page import Content
 from analysis.results import Results
@@ -32,9 +32,14 @@ class Report:
         return Markdown(self.content.tables[name])
 
 
+def _badge(verdict: Verdict) -> Markdown:
+    colour = {"agrees": "primary", "differs": "warning", "not comparable": "light"}[verdict]
+    return Markdown(f"{{bdg-{colour}}}`{verdict}`")
+
+
 def claims_table(claims: Iterable[Claim]) -> Markdown:
     rows = [
-        [row.item, row.claim, row.paper, row.ours, row.tolerance, Markdown(f"**{row.verdict}**")]
+        [row.item, row.claim, row.paper, row.ours, row.tolerance, _badge(row.verdict)]
         for row in in_order(claims)
     ]
     header = ["Item", "Claim", "Paper", "Ours", "Tolerance", "Verdict"]

@@ -63,7 +63,13 @@ def holds(item: str, claim: str, condition: bool, *, paper: str, ours: str, rule
 
 
 def numbers(values: ArrayLike, digits: int = 5) -> str:
-    return ", ".join(f"{value:.{digits}g}" for value in np.ravel(values))
+    """Without exponents, and with no whole digit rounded away."""
+    return ", ".join(
+        f"{value:.0f}"
+        if abs(value) >= 10**digits
+        else np.format_float_positional(value, digits, fractional=False, trim="-")
+        for value in np.ravel(values).astype(float)
+    )
 
 
 def in_order(claims: Iterable[Claim]) -> list[Claim]:

@@ -1,5 +1,7 @@
 """Figures 4 and 5."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 
@@ -8,10 +10,11 @@ from analysis.reporting.page import Page
 from analysis.results import Results
 
 FLAT = 0.1  # a power of n below this counts as no growth
+READINGS = {"norm": "spectral norm", "eigenvalue": "largest eigenvalue"}
 CURVES = {
     "condition": r"$\kappa(K)$",
     "norm": r"$\|\mathcal{I}^{-1}\mathcal{J}\|$",
-    "eigenvalue": r"its largest eigenvalue",
+    "eigenvalue": r"largest eigenvalue of $\mathcal{I}^{-1}\mathcal{J}$",
 }
 
 
@@ -24,25 +27,25 @@ def report(results: Results, page: Page) -> None:
         results, page, "matern", r"\nu", settings["smoothnesses"], "5: Matérn on a line"
     )
     page.values(power=power, matern=matern)
-    for row in power:
+    for row, (measure, name) in product(power, READINGS.items()):
         where = f"alpha = {row['value']:g}"
         page.claim(
             claims.holds(
                 "Figure 4",
-                f"The norm of I^-1 J does not grow with n, {where}",
-                row["norm_growth"] < FLAT,
+                f"The {name} of I^-1 J does not grow with n, {where}",
+                row[f"{measure}_growth"] < FLAT,
                 paper="does not seem to grow",
-                ours=f"n^{row['norm_growth']:.2f}",
+                ours=f"n^{row[f'{measure}_growth']:z.2f}",
                 rule=f"power below {FLAT} between the two largest n",
             )
         )
         page.claim(
             claims.holds(
                 "Figure 4",
-                f"At large n that norm is below the condition number, {where}",
-                row["norm"] < row["condition"],
+                f"At large n that {name} is below the condition number, {where}",
+                row[measure] < row["condition"],
                 paper="significantly smaller",
-                ours=f"{row['norm']:.3g} against {row['condition']:.3g}",
+                ours=f"{row[measure]:.3g} against {row['condition']:.3g}",
                 rule="at the largest n",
             )
         )
@@ -74,7 +77,7 @@ def _panels(
         growth = {f"{column}_growth": slopes[column] / slopes["n"] for column in CURVES}
         rows.append({"value": value, **points[-1], **growth})
     axes[0, 0].set_ylabel("Size (no unit)")
-    axes[0, 0].legend()
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
     page.figure(
         model, figure, f"The paper's Figure {title}. All values are exact.", simulated=False
     )

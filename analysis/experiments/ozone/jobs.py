@@ -27,12 +27,15 @@ def jobs(settings: OzoneSettings) -> Iterator[Job]:
     window = {"days": settings.laplacian_days, "longitudes": settings.laplacian_longitudes}
     yield Job("maps", settings.month() | window, notebook="ozone_maps", mem_mb=1800, minutes=4)
 
+    spans = settings.month() | {"spans": settings.days}
+    yield Job("default", spans, notebook="ozone_default", mem_mb=2000, minutes=6)
+
     single = {"days": settings.latitude_days, "probes": settings.latitude_probes}
     groups: dict[str, list[dict[str, Any]]] = {
         "latitudes": [single | {"latitudes": [latitude]} for latitude in settings.latitudes]
     }
-    for design, spans in (("independent", settings.days), ("dependent", [max(settings.days)])):
-        for days in spans:
+    for design, lengths in (("independent", settings.days), ("dependent", [max(settings.days)])):
+        for days in lengths:
             name = f"{design}-{days}" if days > 10 else "short"
             groups.setdefault(name, []).append(
                 {

@@ -46,6 +46,7 @@ def report(results: Results, page: Page) -> None:
 
     _figure(maps, versions, simulated, page)
     _tables(versions, simulated, page)
+    _against_default(results["default"]["fits"], versions[0], simulated, page)
     gappy = versions[-1]  # the one most like the paper's
     observed = maps["maps"][0]["n"]
     compared(
@@ -101,7 +102,7 @@ def report(results: Results, page: Page) -> None:
     page.values(
         month=month,
         banded=_same_root(results["banded"]["fits"][0], versions[0].band[0]),
-        plain_ratio=max(max(fit["ratio"]) for fit in versions[0].band),
+        plain_ratio=max(versions[0].band[-2]["ratio"]),
         gappy_range=gappy.band[-1]["estimate"][2],
         same_month=month == SECTION["month"],
         counts=[entry["n"] for entry in maps["maps"]],
@@ -153,26 +154,50 @@ def _figure(maps: dict, versions: list[Version], simulated: bool, page: Page) ->
     page.figure("maps", figure, caption, simulated=simulated, notebook="ozone_maps")
 
 
-def _tables(versions: list[Version], simulated: bool, page: Page) -> None:
-    def cells(row: dict) -> list[str]:
-        pairs = zip(row["estimate"], row["stderr"], DECIMALS, strict=True)
-        return [f"{value:.{min(d, 2)}f} ({error:.{min(d, 2)}f})" for value, error, d in pairs]
+def _cells(row: dict) -> list[str]:
+    pairs = zip(row["estimate"], row["stderr"], DECIMALS, strict=True)
+    return [f"{value:.{min(d, 2)}f} ({error:.{min(d, 2)}f})" for value, error, d in pairs]
 
+
+def _tables(versions: list[Version], simulated: bool, page: Page) -> None:
     for name, title in (("single", "2: one latitude at a time"), ("band", "3: all ten latitudes")):
         rows = []
         for fits in zip(*(getattr(version, name) for version in versions), strict=True):
             for version, fit in zip(versions, fits, strict=True):
                 first = f"**{_row_name(fit)}**" if version is versions[0] else ""
                 label = version.label + ", **no root**" * bool(fit["failure"])
-                rows.append([first, label, *cells(fit), max(fit["ratio"])])
+                rows.append([first, label, *_cells(fit), max(fit["ratio"])])
             if printed := _printed(fits[0]):
-                rows.append(["", f"*paper, {SECTION['month']}*", *cells(printed), None])
+                rows.append(["", f"*paper, {SECTION['month']}*", *_cells(printed), None])
         frame = pd.DataFrame(rows, columns=["Fit", "Data", *OZONE, "Ratio"])
         caption = f"""The paper's Table {title}. In brackets are the exact MLE's standard
-            errors; the ratio is the most that the probes multiply one of them by."""
+            errors, from (4.1); the ratio is the most that the probes multiply one by."""
         page.table(
             name, frame, caption, simulated=simulated, formats={"Ratio": ".3f"}, notebook="ozone"
         )
+
+
+def _against_default(fits: list[dict], version: Version, simulated: bool, page: Page) -> None:
+    papers = {fit["days"]: fit for fit in version.band if fit["design"] == "independent"}
+    rows = [
+        [
+            _row_name(papers[fit["days"]]) + ", **not converged**" * (not fit["converged"]),
+            *_cells(fit),
+            fit["probes"],
+            fit["added_variance"],
+        ]
+        for fit in fits
+    ]
+    page.table(
+        "default",
+        pd.DataFrame(rows, columns=["Fit", *OZONE, "Probes", "Added variance"]),
+        f"All ten latitudes ({version.label}) by the default estimator, with standard errors.",
+        simulated=simulated,
+        formats={"Added variance": ".2%"},
+        notebook="ozone_default",
+    )
+    ratios = [np.divide(papers[fit["days"]]["stderr"], fit["stderr"]) for fit in fits]
+    page.values(stderr_over_default=[np.min(ratios), np.max(ratios)])
 
 
 def _statements(maps: dict, gappy: Version, page: Page) -> None:

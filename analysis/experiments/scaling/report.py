@@ -20,6 +20,12 @@ def report(results: Results, page: Page) -> None:
     _radii(results, page)
     _times(columns, page)
     page.values(failed=[column["size"] for column in columns if not column["converged"]])
+    excess = [
+        np.subtract(c["ratio"], PRINTED[c["size"]]["ratio"])
+        for c in columns
+        if c["size"] in PRINTED
+    ]
+    page.values(ratio_excess=[np.min(excess), np.max(excess)] if excess else None)
     compared = results.settings["compared_sizes"]
     for column in (column for column in columns if column["size"] in PRINTED):
         size, printed = column["size"], PRINTED[column["size"]]

@@ -21,6 +21,8 @@ def report(results: Results, page: Page) -> None:
     left.plot(*truth, "x", color=style.VERMILION, ms=7, mew=2, label="truth")
     left.set(xlabel=r"Exponent $\alpha$", ylabel=r"Length $\ell$", yscale="log")
     left.set_ylim(found["lengths"][0], found["lengths"][-1])
+    left.yaxis.set_major_formatter("{x:g}")
+    left.yaxis.set_minor_formatter("{x:g}")
     left.legend(frameon=True, loc="upper right")
     figure.colorbar(shown, ax=left, label="Log-likelihood", format="%.0f")
     right.plot(found["alphas"], profile)
