@@ -22,8 +22,11 @@ def report(results: Results, page: Page) -> None:
     formats = {"Seconds": ".1f", "Plain products": ".0f", "GB": ".2f", "Added variance": ".2%"}
     caption = "Whole fits. The ozone rows say whether their data are simulated; all others are."
     page.table("fits", frame, caption, simulated=True, formats=formats, notebook="benchmarks")
+    units = [results[name]["timing"]["plain_product"] for name in ("field", "power_law")]
+    units += [seconds["plain_product"] for seconds in results["products"]["timing"].values()]
     page.values(
         runs=runs,
+        units=[min(units), max(units)],
         failed=[run["Fit"] for run in runs.values() if not run["Converged"]],
         real_ozone=not results["ozone"]["simulated"],
         ozone_apart=largest_difference(
