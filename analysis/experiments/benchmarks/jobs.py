@@ -37,7 +37,6 @@ EXPERIMENT = Experiment(
     jobs,
     default=False,
     data="ozone_dir",
-    how_to_run="Leave the machine otherwise idle. The largest field needs more than the default "
-    "6 GB, so on a cluster add `--resources mem_mb=14000`. Without `ozone_dir`, the ozone is "
-    "simulated.",
+    how_to_run="Leave the machine otherwise idle. The largest field needs more than the 6 GB that "
+    "other runs stay within. Without `ozone_dir`, the ozone is simulated.",
 )

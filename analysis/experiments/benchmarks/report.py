@@ -108,8 +108,8 @@ def _draw(page: Page, frame: pd.DataFrame) -> None:
     columns = {"Seconds": "Seconds", "GB": "Peak memory (GB)"}
     for axes, (column, label) in zip(panes, columns.items(), strict=True):
         bars = axes.barh(range(len(frame)), frame[column], height=0.6)
-        axes.bar_label(bars, fmt="{:.3g}", padding=3)
-        axes.set(xlabel=label, xlim=(0, 1.2 * frame[column].max()))
+        axes.bar_label(bars, fmt="{:,.1f}", padding=3)
+        axes.set(xlabel=label, xlim=(0, 1.3 * frame[column].max()))
     panes[0].set_yticks(range(len(frame)), frame["Fit"])
     panes[0].invert_yaxis()
     caption = "Wall time and memory of whole fits. Only rows marked as real have real data."

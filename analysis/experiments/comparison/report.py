@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.ticker import LogLocator
 
 from analysis.reporting import style
 from analysis.reporting.contests import Fit, is_scattered, label_of, largest_difference
@@ -119,6 +120,10 @@ def _draw(page: Page, summary: pd.DataFrame) -> None:
             marker = style.MARKERS[number % len(style.MARKERS)]
             axes.loglog(row["Seconds"], row[column], marker, color=colour, ms=7, label=method)
         axes.set(title=title, xlabel="Seconds for one fit")
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            axis.set_major_formatter("{x:g}")
+            axis.set_minor_formatter("")
     panes[0].set(ylabel="Standard errors, root mean square")
     panes[1].axhline(summary.loc[EXACT, "From truth"], color=style.GREY, ls=":", label=EXACT)
     figure.legend(*panes[1].get_legend_handles_labels(), loc="outside lower center", ncols=4)
