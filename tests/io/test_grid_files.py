@@ -153,7 +153,7 @@ def test_numpy_files(tmp_path):
     [
         (b"", "empty"),
         (b"<html><body>Sign in", "login page"),
-        (gzip.compress(b"x,y,v"), "Unpack"),
+        (gzip.compress(b"x,y,v", mtime=0), "Unpack"),
         (bytes(range(256)), "unknown binary"),
         (ESRI[:-3].encode(), "2 x 3 values and the file holds 5"),
         (ESRI.replace("4 5", "4 five").encode(), "Line 8: 'five'"),
