@@ -7,6 +7,7 @@ from pydantic import PositiveFloat, PositiveInt, model_validator
 
 from analysis.cases import Case
 from analysis.experiment import Experiment, Job, Settings
+from analysis.reporting.contests import is_scattered
 
 contest = partial(Job, threads=2, alone=True, files=["notebooks/shared/peers.py"])
 
@@ -48,7 +49,7 @@ def jobs(settings: ComparisonSettings) -> Iterator[Job]:
 
     for name, case in plain["duels"].items():
         parameters = {"case": case, "neighbours": settings.duel_neighbours}
-        if case["layout"] not in ("uniform", "clustered"):
+        if not is_scattered(case):
             parameters["whittle_start"] = settings.whittle_start
         yield contest(f"duel-{name}", parameters, "comparison_duel", mem_mb=5000, minutes=30)
 

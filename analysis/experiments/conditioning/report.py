@@ -26,7 +26,7 @@ def report(results: Results, page: Page) -> None:
     matern = _panels(
         results, page, "matern", r"\nu", settings["smoothnesses"], "5: Matérn on a line"
     )
-    page.values(power=power, matern=matern)
+    page.values(power=power, matern=matern, flat=FLAT)
     for row, (measure, name) in product(power, READINGS.items()):
         where = f"alpha = {row['value']:g}"
         page.claim(

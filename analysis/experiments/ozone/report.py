@@ -102,7 +102,6 @@ def report(results: Results, page: Page) -> None:
     page.values(
         month=month,
         banded=_same_root(results["banded"]["fits"][0], versions[0].band[0]),
-        plain_ratio=max(versions[0].band[-2]["ratio"]),
         gappy_range=gappy.band[-1]["estimate"][2],
         same_month=month == SECTION["month"],
         counts=[entry["n"] for entry in maps["maps"]],

@@ -20,14 +20,11 @@ def report(results: Results, page: Page) -> None:
     _radii(results, page)
     _times(columns, page)
     page.values(failed=[column["size"] for column in columns if not column["converged"]])
-    excess = [
-        np.subtract(c["ratio"], PRINTED[c["size"]]["ratio"])
-        for c in columns
-        if c["size"] in PRINTED
-    ]
+    in_paper = [column for column in columns if column["size"] in PRINTED]
+    excess = [np.subtract(c["ratio"], PRINTED[c["size"]]["ratio"]) for c in in_paper]
     page.values(ratio_excess=[np.min(excess), np.max(excess)] if excess else None)
     compared = results.settings["compared_sizes"]
-    for column in (column for column in columns if column["size"] in PRINTED):
+    for column in in_paper:
         size, printed = column["size"], PRINTED[column["size"]]
         page.claim(
             claims.close(
