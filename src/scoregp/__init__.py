@@ -6,8 +6,11 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from scoregp import ozone
     from scoregp._errors import ConvergenceWarning, InputError
+    from scoregp._estimation.information import Information
     from scoregp._fit import fit
     from scoregp._io import read, write
+    from scoregp._method.linear import Covariance, Solution, conjugate_gradients
+    from scoregp._method.problem import Problem, Root
     from scoregp._models.matern import Matern
     from scoregp._models.power_law import PowerLaw
     from scoregp._results.fit import Fit, Prediction, load
@@ -17,11 +20,17 @@ __version__ = "0.1.0"
 
 __all__ = [
     "ConvergenceWarning",
+    "Covariance",
     "Fit",
+    "Information",
     "InputError",
     "Matern",
     "PowerLaw",
     "Prediction",
+    "Problem",
+    "Root",
+    "Solution",
+    "conjugate_gradients",
     "fit",
     "load",
     "ozone",
@@ -33,11 +42,17 @@ __all__ = [
 # Names load on first use, so that `scoregp --help` does not wait for Numba.
 _HOMES = {
     "ConvergenceWarning": "_errors",
+    "Covariance": "_method.linear",
     "Fit": "_results.fit",
+    "Information": "_estimation.information",
     "InputError": "_errors",
     "Matern": "_models.matern",
     "PowerLaw": "_models.power_law",
     "Prediction": "_results.fit",
+    "Problem": "_method.problem",
+    "Root": "_method.problem",
+    "Solution": "_method.linear",
+    "conjugate_gradients": "_method.linear",
     "fit": "_fit",
     "load": "_results.fit",
     "read": "_io",

@@ -1,5 +1,7 @@
 """Values from dense calculations made independently of this package, to their printed digits."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from cases import OZONE_TRUTH, POWER_LAW_TRUTH, occluded_problem
@@ -26,8 +28,8 @@ def test_power_law_information(m, radius, n, stderr, ratios):
     matrices = dense_matrices(problem.layout, problem.kernel(POWER_LAW_TRUTH))
     information = exact_information(matrices)
     assert problem.layout.size == n
-    assert information.stderr().round(4).tolist() == stderr
-    assert information.variance_ratios(64).round(4).tolist() == ratios
+    assert information.stderr.round(4).tolist() == stderr
+    assert replace(information, probes=64).variance_ratios.round(4).tolist() == ratios
     if radius == 10:
         assert round(np.linalg.cond(matrices[0]), 4) == 5.2428
 
@@ -47,5 +49,5 @@ def test_ozone_information_on_simulated_stripes():
     data = band_data(simulated_month(OZONE_TRUTH, days=10), [49.5])
     band = data.domain.layout.select(data.observed)
     matrices = dense_matrices(band, Kernel(DriftingWhittle(), OZONE_TRUTH, tuple(OZONE_TRUTH)))
-    stderr = exact_information(matrices).stderr() * np.sqrt(band.size / 8494)
+    stderr = exact_information(matrices).stderr * np.sqrt(band.size / 8494)
     assert stderr == pytest.approx([112, 0.108, 0.453, 0.313], rel=0.1)

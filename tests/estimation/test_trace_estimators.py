@@ -19,7 +19,6 @@ from scoregp._estimation.information import (
     block_labels,
     estimated_information,
     exact_information,
-    inflation_bound,
 )
 from scoregp._estimation.paper import hutchinson_samples, symmetrized_samples
 from scoregp._estimation.probes import block_order, dependent_probes
@@ -94,10 +93,11 @@ def test_reported_probe_variance_is_a_close_upper_bound(rng):
 @given(st.integers(2, 25), st.integers(0, 999), st.sampled_from([1, 4, 64]))
 def test_theorem_2_1_and_its_symmetrized_form(n, seed, probes):
     matrices = small(n, seed)[1]
-    bounds = {False: inflation_bound(np.linalg.cond(matrices[0]), probes), True: 1 + 1 / probes}
+    kappa = np.linalg.cond(matrices[0])
+    bounds = {False: 1 + (kappa + 1) ** 2 / (4 * probes * kappa), True: 1 + 1 / probes}
     for symmetrized, bound in bounds.items():
         information = exact_information(matrices, symmetrized=symmetrized)
-        slack = bound * information.fisher - information.score_covariance(probes)
+        slack = (bound - 1) * information.fisher - information.J / (4 * probes)
         assert np.linalg.eigvalsh(slack)[0] > -1e-9 * information.fisher.max()
 
 

@@ -15,29 +15,42 @@ from scoregp._types import BlockMap, Floats, Integers
 
 @dataclass(frozen=True)
 class Information:
-    """With N probes the score has covariance `fisher + J / 4N`, equation (2.1)."""
+    r"""What a score with :math:`N` probes knows about the parameters.
+
+    By (2.1) its covariance is :math:`\mathcal I + \mathcal J / 4N`.
+
+    Attributes:
+        fisher: The Fisher information :math:`\mathcal I`.
+        J: The covariance :math:`\mathcal J` of one probe's estimates of the traces.
+        probes: :math:`N`.
+    """
 
     fisher: Floats
     J: Floats
+    probes: int = 1
 
-    def score_covariance(self, probes: int) -> Floats:
-        return self.fisher + self.J / (4 * probes)
+    @property
+    def godambe(self) -> Floats:
+        r"""The Godambe information,
+        :math:`\mathcal G = \mathcal I (\mathcal I + \mathcal J / 4N)^{-1} \mathcal I`.
+        Its inverse is the root's covariance in large samples."""
+        return self.fisher @ np.linalg.solve(self.fisher + self.J / (4 * self.probes), self.fisher)
 
-    def godambe(self, probes: int) -> Floats:
-        return self.fisher @ np.linalg.solve(self.score_covariance(probes), self.fisher)
-
+    @property
     def stderr(self) -> Floats:
-        """The standard errors of the exact MLE."""
+        r"""The exact MLE's standard errors, from the diagonal of :math:`\mathcal I^{-1}`."""
         return np.sqrt(np.diag(np.linalg.inv(self.fisher)))
 
-    def variance_ratios(self, probes: int) -> Floats:
-        """The variance of each estimate with this many probes, over that of the exact MLE."""
-        return np.diag(np.linalg.inv(self.godambe(probes))) / self.stderr() ** 2
+    @property
+    def variance_ratios(self) -> Floats:
+        """The variance of each estimate, over that of the exact MLE."""
+        return np.diag(np.linalg.inv(self.godambe)) / self.stderr**2
 
-
-def inflation_bound(condition_number: float, probes: int) -> float:
-    """Theorem 2.1: the score's covariance is at most this multiple of the Fisher information."""
-    return 1 + (condition_number + 1) ** 2 / (4 * probes * condition_number)
+    @property
+    def added_variance(self) -> float:
+        r"""The share of variance that the probes add in the worst direction: the largest
+        eigenvalue of :math:`\mathcal I^{-1} \mathcal J / 4N`."""
+        return float(linalg.eigvalsh(self.J / (4 * self.probes), self.fisher)[-1])
 
 
 def block_labels(order: Integers, probes: int) -> Integers:
@@ -46,12 +59,16 @@ def block_labels(order: Integers, probes: int) -> Integers:
 
 
 def exact_information(
-    matrices: Floats, blocks: Integers | None = None, symmetrized: bool = False
+    matrices: Floats,
+    blocks: Integers | None = None,
+    symmetrized: bool = False,
+    whitener: Floats | None = None,
 ) -> Information:
     """From K and its derivatives in full: (2.2), or its analogue for (2.4).
 
     With `blocks`, J is the dependent design's, which loses every pair within a block. That is
-    Theorem 3.1 with the constant 1 / 4N.
+    Theorem 3.1 with the constant 1 / 4N. With Vecchia's factor and its derivatives as `whitener`,
+    it is the controlled score's.
     """
     if symmetrized:
         values, vectors = linalg.eigh(matrices[0])
@@ -60,10 +77,18 @@ def exact_information(
     else:
         W = inverse_and_log_determinant(matrices[0])[0] @ matrices[1:]
     labels = np.arange(matrices.shape[1]) if blocks is None else blocks
-    S = W + W.swapaxes(1, 2)
+    probed = W if whitener is None else _controlled_forms(matrices, whitener)
+    S = probed + probed.swapaxes(1, 2)
     S *= labels[:, None] != labels
     S = S.reshape(len(W), -1)
     return Information(fisher_information(W), S @ S.T / 2)
+
+
+def _controlled_forms(K: Floats, W: Floats) -> Floats:
+    """(A^-1 - I) A_i, where A = W K W'."""
+    half = W[1:] @ (K[0] @ W[0].T)
+    slopes = W[0] @ K[1:] @ W[0].T + half + half.swapaxes(1, 2)
+    return inverse_and_log_determinant(W[0] @ K[0] @ W[0].T)[0] @ slopes - slopes
 
 
 def estimated_information(

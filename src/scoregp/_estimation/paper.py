@@ -1,13 +1,17 @@
 """The paper's estimator: the stochastic score (1.2), or its symmetrized form (2.4)."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Literal
+from functools import cached_property
+from typing import Any, Literal, get_args
 
 import numpy as np
 from scipy import linalg, sparse
 
 from scoregp._compute import batches
+from scoregp._errors import InputError
+from scoregp._estimation.controlled import trace_samples
 from scoregp._estimation.controlled_equations import ControlledEquations, fewest_probes
 from scoregp._estimation.estimate import Estimate
 from scoregp._estimation.information import (
@@ -19,8 +23,9 @@ from scoregp._estimation.probes import block_order, dependent_probes, independen
 from scoregp._estimation.problem import Evaluation, solved_grams
 from scoregp._estimation.roots import Root, fisher_scoring, nested_search
 from scoregp._estimation.vecchia import VecchiaEquations
-from scoregp._estimation.whitened import batch_size
-from scoregp._layouts.sites import Grid
+from scoregp._estimation.whitened import Whitened, batch_size
+from scoregp._layouts.sites import Grid, Layout
+from scoregp._models.base import Kernel
 from scoregp._models.power_law import FilteredPowerLaw
 from scoregp._operators.base import (
     FilteredOperator,
@@ -39,8 +44,12 @@ from scoregp._solvers.cg import (
 from scoregp._solvers.lanczos import inverse_square_root
 from scoregp._types import BlockMap, Floats, Integers, Params
 from scoregp._vecchia.banded import BandedPreconditioner
+from scoregp._vecchia.factor import Factor
 
 Preconditioner = Literal["auto", "vecchia", "circulant", "banded", "none"]
+Design = Literal["independent", "dependent"]
+Form = Literal["plain", "symmetrized", "controlled"]
+PRECONDITIONERS, DESIGNS, FORMS = map(get_args, (Preconditioner, Design, Form))
 
 _DEAR = 10**6  # probes times values, from which an evaluation takes seconds
 _MOST_KEPT_NUMBERS = 10**8  # of solved probes, which start the next evaluation's solves
@@ -51,9 +60,9 @@ class PaperSettings:
     """The choices that the paper makes anew for each experiment."""
 
     probes: int = 64
-    design: Literal["independent", "dependent"] = "independent"
+    design: Design = "independent"
     information_probes: int = 100
-    symmetrized: bool = False
+    form: Form = "plain"
     filter: sparse.csr_array | None = None  # only first differences get a preconditioner
     # These change the work but not the root.
     preconditioner: Preconditioner = "auto"
@@ -72,25 +81,68 @@ def symmetrized_samples(operator: Operator, U: Floats, relative: float = 1e-8) -
     return row_dots(operator.derivatives(shaped), shaped).T
 
 
+def probe_order(layout: Layout, settings: PaperSettings) -> Integers:
+    """The order whose runs are the dependent design's blocks."""
+    if settings.filter is not None:
+        return np.arange(settings.filter.shape[0])
+    return block_order(layout, settings.probes)
+
+
+def draw_probes(layout: Layout, settings: PaperSettings, rng: np.random.Generator) -> Integers:
+    if settings.design == "dependent":
+        return dependent_probes(rng, settings.probes, probe_order(layout, settings))
+    n = layout.size if settings.filter is None else settings.filter.shape[0]
+    return independent_probes(rng, settings.probes, n)
+
+
+def choose_preconditioner(
+    kind: str,
+    layout: Layout,
+    kernel: Kernel,
+    filter: sparse.csr_array | None,
+    factor: Callable[[], Factor],
+) -> BlockMap | None:
+    if kind == "auto":
+        kind = "circulant" if isinstance(kernel.model, FilteredPowerLaw) else "vecchia"
+    if kind == "none":
+        return None
+    if filter is not None:
+        differences = first_differences(layout.size)
+        if filter.shape != differences.shape or (filter != differences).nnz:
+            return None
+        inner = choose_preconditioner(kind, layout, kernel, None, factor)
+        return inner and differenced_preconditioner(inner, layout.size)
+    if kind == "banded":
+        return BandedPreconditioner(layout, kernel)
+    if kind == "circulant":
+        if not isinstance(layout, Grid):
+            raise InputError("The circulant preconditioner needs a plane grid. Use 'vecchia'.")
+        return CirculantPreconditioner(layout, kernel)
+    return factor().precondition
+
+
 class PaperEquations:
     """The probes are drawn once. Vecchia's information stands in for the Jacobian."""
 
-    def __init__(self, vecchia: VecchiaEquations, settings: PaperSettings, seed: int) -> None:
+    def __init__(
+        self,
+        vecchia: VecchiaEquations,
+        settings: PaperSettings,
+        seed: Any,
+        probes: Floats | None = None,
+    ) -> None:
         self.problem, self.settings, self._vecchia = vecchia.problem, settings, vecchia
         self.solver_steps = 0
         if settings.filter is not None:
             self.problem = replace(self.problem, columns=self.problem.columns @ settings.filter.T)
-        n = self.problem.columns.shape[1]
-        self._rng = np.random.default_rng(seed)
-        self._blocks: Integers | None = None
-        if settings.design == "dependent":
-            filtered = settings.filter is not None
-            order = np.arange(n) if filtered else block_order(self.problem.layout, settings.probes)
-            self._blocks = block_labels(order, settings.probes)
-            self.probes = dependent_probes(self._rng, settings.probes, order)
-        else:
-            self.probes = independent_probes(self._rng, settings.probes, n)
+        self._rng, self._given = np.random.default_rng(seed), probes
         self._kept: dict[int, Floats] = {}
+
+    @cached_property
+    def probes(self) -> Floats | Integers:
+        if self._given is not None:
+            return self._given
+        return draw_probes(self.problem.layout, self.settings, self._rng)
 
     def operator(self, params: Params) -> Operator:
         operator = covariance_operator(
@@ -100,29 +152,17 @@ class PaperEquations:
         return operator if matrix is None else FilteredOperator(operator, matrix)
 
     def preconditioner(self, params: Params) -> BlockMap | None:
-        layout, kernel = self.problem.layout, self.problem.kernel(params)
-        kind, matrix = self.settings.preconditioner, self.settings.filter
-        if kind == "auto":
-            kind = "circulant" if isinstance(kernel.model, FilteredPowerLaw) else "vecchia"
-        if kind == "none":
-            return None
-        if matrix is not None:
-            differences = first_differences(layout.size)
-            if matrix.shape != differences.shape or (matrix != differences).nnz:
-                return None
-            return differenced_preconditioner(
-                self._vecchia.factor(params).precondition, layout.size
-            )
-        if kind == "banded":
-            return BandedPreconditioner(layout, kernel)
-        if kind == "circulant":
-            assert isinstance(layout, Grid), "the circulant preconditioner needs a grid"
-            return CirculantPreconditioner(layout, kernel)
-        return self._vecchia.factor(params).precondition
+        return choose_preconditioner(
+            self.settings.preconditioner,
+            self.problem.layout,
+            self.problem.kernel(params),
+            self.settings.filter,
+            lambda: self._vecchia.factor(params),
+        )
 
     def _solve(
         self,
-        operator: Operator,
+        operator: BlockMap,
         precondition: BlockMap | None,
         rhs: Floats,
         relative: float,
@@ -142,11 +182,20 @@ class PaperEquations:
         """
         if precondition is None:
             return self.settings.tolerance / 1000  # the plain residual understates other errors
-        U, ones = self.probes[:1].astype(float), np.ones((1, operator.size))
+        U = independent_probes(np.random.default_rng(0), 1, operator.size).astype(float)
+        ones = np.ones((1, operator.size))
         condition = operator(ones).mean() * np.mean(U * precondition(U))
         return 0.3 * self.settings.tolerance / math.sqrt(max(condition, 1.0))
 
     def __call__(self, params: Params) -> Evaluation:
+        at = self.evaluate(params)
+        # For a plain factor such as theta_0 the equation has no noise and a closed solution.
+        if self.problem.scaling(params) == {"variance": 1.0}:
+            return self.problem.profiled(at)
+        return at
+
+    def evaluate(self, params: Params) -> Evaluation:
+        factor = self._vecchia.factor(params)
         operator, precondition = self.operator(params), self.preconditioner(params)
         columns, n = self.problem.columns, operator.size
         # A relative error e in the solves moves the score by up to e sqrt(n) standard errors.
@@ -164,18 +213,16 @@ class PaperEquations:
         samples = []
         for part in batches(len(self.probes), batch_size(n) * (8 if self.settings.block else 1)):
             U = self.probes[part].astype(float)
-            if self.settings.symmetrized:
+            if self.settings.form == "symmetrized":
                 samples.append(symmetrized_samples(operator, U, relative))
+            elif self.settings.form == "controlled":
+                system = Whitened(operator, factor)
+                x = self._solve(system, None, U, relative).value
+                samples.append(factor.log_determinant[1:] + trace_samples(system, U, x))
             else:
                 samples.append(hutchinson_samples(operator, U, solved(part.start, U)))
         traces = np.append(np.nan, np.concatenate(samples).mean(axis=0))
-        at = self.problem.evaluation(
-            params, grams, traces, self._vecchia.factor(params).information
-        )
-        # For a plain factor such as theta_0 the equation has no noise and a closed solution.
-        return (
-            self.problem.profiled(at) if self.problem.scaling(params) == {"variance": 1.0} else at
-        )
+        return self.problem.evaluation(params, grams, traces, factor.information)
 
     def solve(self, start: Params) -> Root:
         """The root: by the nested search for a power law, by Fisher scoring otherwise."""
@@ -208,12 +255,14 @@ class PaperEquations:
         def solve(rhs: Floats) -> Floats:
             return self._solve(operator, precondition, rhs, relative).value
 
-        count = self.settings.information_probes
+        count, probes, blocks = self.settings.information_probes, self.settings.probes, None
+        if self.settings.design == "dependent":
+            blocks = block_labels(probe_order(self.problem.layout, self.settings), probes)
         found = estimated_information(
-            operator, solve, self._rng, count, self._blocks, directions, bool(powers)
+            operator, solve, self._rng, count, blocks, directions, bool(powers)
         )
         lost = self.problem.information_lost_to_mean(operator, solve)
-        return Information(found.fisher - lost, found.J)
+        return Information(found.fisher - lost, found.J, probes)
 
 
 def estimate_as_in_paper(

@@ -2,6 +2,8 @@
 
 from scoregp.ozone._download import download
 from scoregp.ozone._fit import fit
+from scoregp.ozone._problem import problem
 from scoregp.ozone._read import read
+from scoregp.ozone._simulate import simulate, stripes
 
-__all__ = ["download", "fit", "read"]
+__all__ = ["download", "fit", "problem", "read", "simulate", "stripes"]

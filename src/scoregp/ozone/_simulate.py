@@ -1,10 +1,13 @@
 """A simulated month of ozone, and gaps like those between OMI's orbits."""
 
+import math
 from typing import Any
 
 import numpy as np
 import xarray
 
+from scoregp._errors import InputError
+from scoregp._inputs.arguments import check_number, check_whole
 from scoregp._inputs.data import Data
 from scoregp._layouts.sites import Band
 from scoregp._models.base import Kernel
@@ -13,9 +16,44 @@ from scoregp._operators.embedding import simulate_by_embedding
 from scoregp._types import Floats, Mask, Params
 from scoregp.ozone._band import band_domain
 
+_NAMES = ("variance", "time_range", "space_range", "drift")
+_AXES = ("time", "lat", "lon")
 _ORBITS_PER_DAY = 14.57
 _LEAN = 0.3  # degrees of longitude for each of latitude, since the orbits are not quite polar
 _TYPICAL_DOBSON_UNITS = 360.0
+
+
+def simulate(params: Params, days: int = 30, seed: int = 0) -> Any:
+    """Simulate daily maps of 40N to 50N without gaps, exactly from the model of section 6.
+
+    Args:
+        params: ``variance``, ``time_range``, ``space_range`` and ``drift``, as from ``fit``.
+        days: How many days.
+        seed: The same seed gives the same maps.
+
+    Returns:
+        A DataArray like those of ``read``, with a mean of 360 Dobson units.
+    """
+    if set(params) - {"nugget"} != set(_NAMES):
+        raise InputError(f"params must give {', '.join(_NAMES)}; got {', '.join(params)}.")
+    check_whole("days", days, 1, 366)
+    check_whole("seed", seed, 0)
+    DriftingWhittle(**params)  # refuses impossible values
+    return simulated_month(params, days, 0.0, seed)
+
+
+def stripes(maps: Any, width: float = 5.6) -> Any:
+    """The maps with gaps like those between OMI's orbits, 14 or 15 on each day.
+
+    Args:
+        maps: Daily maps with axes time, lat and lon.
+        width: Of each gap, in degrees of longitude. The default is like OMI's after 2009.
+    """
+    if set(getattr(maps, "dims", ())) != set(_AXES):
+        raise InputError("maps must be a DataArray with axes time, lat and lon.")
+    check_number("width", width, math.nextafter(0, -1), 360 / _ORBITS_PER_DAY)
+    hidden = orbit_stripes(maps.sizes["time"], maps["lat"].values, maps["lon"].values, width)
+    return maps.where(xarray.DataArray(~hidden, dims=_AXES))
 
 
 def orbit_stripes(days: int, latitudes: Floats, longitudes: Floats, width: float = 5.6) -> Mask:
@@ -39,7 +77,7 @@ def simulated_month(
         values + _TYPICAL_DOBSON_UNITS,
         {"time": np.datetime64("2000-04-01", "ns") + np.arange(days) * np.timedelta64(1, "D")}
         | {"lat": latitudes, "lon": longitudes},
-        ("time", "lat", "lon"),
+        _AXES,
         "ozone",
         {"units": "DU", "source": "simulated"},
     )
