@@ -3,13 +3,16 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING, Union
 
 import numpy as np
 from scipy.spatial import KDTree
 
+from scoregp._models.sphere import EARTH_RADIUS_KM, on_earth
 from scoregp._types import Floats, Integers, Mask
 
-EARTH_RADIUS_KM = 6371.0
+if TYPE_CHECKING:
+    from scoregp._layouts.stack import Stack
 
 # Two arrays such that left[a] - right[b] identifies the lag from site b to site a.
 Addresses = tuple[Integers, Integers]
@@ -114,16 +117,35 @@ class Globe(Band):
 
     @property
     def points(self) -> Floats:
-        return on_earth(*super().points)
+        rings, _, heights = on_earth(self.latitudes, np.zeros(len(self.latitudes)))
+        turns = np.radians(self.origin + self.step * np.arange(self.length))
+        ring = rings[self.rows]
+        x, y = ring * np.cos(turns)[self.positions], ring * np.sin(turns)[self.positions]
+        return np.stack([x, y, heights[self.rows]])
 
     def row_lags(self, first: Integers, second: Integers, steps: Integers) -> Floats:
-        a, b, turn = np.radians(super().row_lags(first, second, steps))
-        haversine = np.sin((a - b) / 2) ** 2 + np.cos(a) * np.cos(b) * np.sin(turn / 2) ** 2
+        latitudes, rings, turns = self._tables
+        haversine = np.sin((latitudes[first] - latitudes[second]) / 2) ** 2
+        haversine += rings[first] * rings[second] * turns[np.abs(steps)]
         return 2 * EARTH_RADIUS_KM * np.sqrt(haversine)[None]
 
+    @cached_property
+    def _tables(self) -> tuple[Floats, Floats, Floats]:
+        """Latitudes in radians, their cosines, and the haversine of each number of steps."""
+        latitudes, turns = (
+            np.radians(self.latitudes),
+            np.radians(self.step * np.arange(self.length)),
+        )
+        return latitudes, np.cos(latitudes), np.sin(turns / 2) ** 2
+
     def spacing_and_extent(self) -> tuple[Floats, Floats]:
-        spacing, extent = Scattered(self.points).spacing_and_extent()
-        return spacing[:1], np.array([np.linalg.norm(extent)])
+        """One spacing, the shorter side of a typical cell, and one extent."""
+        across = np.abs(np.diff(np.sort(self.latitudes)))
+        along = abs(self.step) * np.cos(np.radians(np.median(np.abs(self.latitudes[self.rows]))))
+        sides = np.array([np.median(across) if len(across) else along, along])
+        spacing = EARTH_RADIUS_KM * np.radians(sides[sides > 1e-9 * sides.max()].min())
+        extent = np.linalg.norm(np.ptp(self.points, axis=1))
+        return np.array([spacing]), np.array([max(extent, spacing)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,10 +163,14 @@ class Scattered:
         return None
 
     def lags(self, a: Integers, b: Integers) -> Floats:
-        return self.points.take(a, axis=1) - self.points.take(b, axis=1)
+        return self.between(self.points.take(a, axis=1), self.points.take(b, axis=1))
+
+    def between(self, here: Floats, there: Floats) -> Floats:
+        """The lags between any points, which need not be sites."""
+        return here - there
 
     def select(self, keep: Mask) -> "Scattered":
-        return Scattered(np.ascontiguousarray(self.points[:, keep]))
+        return type(self)(np.ascontiguousarray(self.points[:, keep]))
 
     def spacing_and_extent(self) -> tuple[Floats, Floats]:
         extent = np.ptp(self.points, axis=1)
@@ -155,12 +181,4 @@ class Scattered:
         return np.full(len(extent), spacing), np.maximum(extent, spacing)
 
 
-Layout = Grid | Band | Scattered
-
-
-def on_earth(latitude: Floats, longitude: Floats) -> Floats:
-    """Cartesian coordinates in kilometres, so that straight lines are chords."""
-    latitude, longitude = np.radians(latitude), np.radians(longitude)
-    ring = np.cos(latitude)
-    unit = np.stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)])
-    return EARTH_RADIUS_KM * unit
+Layout = Union[Grid, Band, Scattered, "Stack"]

@@ -5,7 +5,7 @@ import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -45,6 +45,14 @@ class Parameter:
     unit: float = 1.0
 
 
+class Part(NamedTuple):
+    """One Matern field of a model, with points in units of its ranges."""
+
+    variance: float
+    smoothness: float
+    points: Floats
+
+
 class Model(ABC):
     """A covariance function of lags, which arrive as an array of shape (axes, count)."""
 
@@ -66,9 +74,14 @@ class Model(ABC):
     def _metric(self, points: Floats, params: Params) -> Floats:
         """Coordinates for `points` in which near means strongly correlated."""
 
+    def _components(self, points: Floats, params: Params) -> list[Part]:
+        """Several parts if no one metric can say which neighbours matter."""
+        metric = self._metric(points, params)
+        return [Part(params.get("variance", 1.0), params.get("smoothness", 1.0), metric)]
+
     def _scaling(self, params: Params) -> dict[str, float]:
         """The power of c by which to multiply each parameter, so that K is multiplied by c."""
-        return {name: 1.0 for name in params if name.startswith(("variance", "nugget"))}
+        return {name: 1.0 for name in params if "variance" in name or name == "nugget"}
 
     def _white_noise(self, params: Params, wrt: Sequence[str]) -> Floats:
         """What each observation adds to the diagonal of K and of each derivative."""
@@ -139,3 +152,6 @@ class Kernel:
 
     def metric(self, points: Floats) -> Floats:
         return self.model._metric(points, self.params)
+
+    def parts(self, points: Floats) -> list[Part]:
+        return self.model._components(points, self.params)

@@ -8,11 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from scoregp._models.base import Model, Parameter, Scales
-from scoregp._models.matern_correlation import matern_correlation
+from scoregp._models.base import Model, Parameter, Part, Scales
+from scoregp._models.space_time import SpaceTime
+from scoregp._models.sphere import EARTH_RADIUS_KM, lags_of_angles, on_earth
 from scoregp._types import Floats, Params
 
-_DEGREES = 180 / math.pi
+_KM = math.radians(EARTH_RADIUS_KM)  # in a degree
+# Parameters that `SpaceTime` has under another name or in another unit.
+_CONVERSIONS = {
+    "space_range": ("range", _KM),
+    "drift": ("drift_east", -_KM),
+    "lasting_range": ("lasting_range", _KM),
+}
 # Degrees a day, or 40 m/s at 45N. Far beyond it the drift stops being a wind: it only stretches
 # longitude within a day, and the likelihood has a false peak that mimics anisotropy.
 _FASTEST = 45.0
@@ -26,6 +33,8 @@ class DriftingWhittle(Model):
     sphere of radius 180 / pi, so in degrees too. Every value is taken at local noon, so one
     number k gives both the time (k / 360 days) and the westward longitude (k degrees). A point
     is (latitude, k), and a lag is (latitude, other latitude, difference in k).
+
+    It is `SpaceTime` with smoothness 1, in the paper's names and units.
     """
 
     variance: float | None = None
@@ -33,44 +42,36 @@ class DriftingWhittle(Model):
     space_range: float | None = None
     drift: float | None = None
     nugget: Any = 0.0
+    lasting: bool = False
 
     def __post_init__(self) -> None:
         self._check(("variance", "time_range", "space_range"), ("drift",))
 
     def _parameters(self, scales: Scales) -> list[Parameter]:
+        variances, ranges = (1e-8 * scales.variance, 1e8 * scales.variance), (0.05, 1e4)
+        lasting = [
+            Parameter("lasting_variance", None, *variances),
+            Parameter("lasting_range", None, *ranges),
+        ]
         return [
-            Parameter("variance", self.variance, 1e-8 * scales.variance, 1e8 * scales.variance),
+            Parameter("variance", self.variance, *variances),
             Parameter("time_range", self.time_range, 0.01, 1e3),
-            Parameter("space_range", self.space_range, 0.05, 1e4),
+            Parameter("space_range", self.space_range, *ranges),
             Parameter("drift", self.drift, -_FASTEST, _FASTEST, "linear", 4.0),
             *(self._nugget_parameter(scales) if self.nugget != 0 else []),
+            *(lasting if self.lasting else []),
         ]
 
     def _covariance(self, lags: Floats, params: Params, wrt: Sequence[str]) -> Floats:
-        first, second = np.radians(lags[:2])
-        days = lags[2] / 360
-        turn = np.radians(lags[2] - params["drift"] * days)
-        parallels = np.cos(first) * np.cos(second)
-        radius = _DEGREES / params["space_range"]
-        in_time = (days / params["time_range"]) ** 2
-        in_space = np.sin((first - second) / 2) ** 2 + parallels * np.sin(turn / 2) ** 2
-        in_space *= 4 * radius**2
-        s = in_time + in_space
-        correlation, slope = matern_correlation(s, 1.0)
-        per_s = params["variance"] * np.divide(slope, s, out=np.zeros_like(s), where=s > 0)
+        general = lags_of_angles(lags[2] / 360, lags[0], lags[1], -lags[2])
+        names = [_converted(name)[0] for name in wrt]
+        rows = self._general._covariance(general, _general_params(params), names)
+        rows[1:] *= np.array([_converted(name)[1] for name in wrt])[:, None]
+        return rows
 
-        def derivative(name: str) -> Floats:
-            if name == "variance":
-                return correlation
-            if name == "time_range":
-                return -2 / params[name] * in_time * per_s
-            if name == "space_range":
-                return -2 / params[name] * in_space * per_s
-            if name == "drift":
-                return -2 * radius**2 / _DEGREES * parallels * np.sin(turn) * days * per_s
-            return np.zeros_like(s)
-
-        return np.stack([params["variance"] * correlation, *map(derivative, wrt)])
+    @property
+    def _general(self) -> SpaceTime:
+        return SpaceTime(drift=True, lasting=self.lasting)
 
     def _starts(self, scales: Scales) -> list[dict[str, float]]:
         # The likelihood has several peaks in the drift, so try winds from both sides. The first
@@ -82,13 +83,25 @@ class DriftingWhittle(Model):
                 "space_range": 10.0,
                 "drift": float(drift),
                 "nugget": 0.01 * scales.variance,
+                "lasting_variance": scales.variance / 2,
+                "lasting_range": 30.0,
             }
             for time_range, drift in product((3.0, 1.0), (0, -5, 5, -10, 10, -16, 16, -24, 24))
         ]
 
     def _metric(self, points: Floats, params: Params) -> Floats:
-        latitude, days = np.radians(points[0]), points[1] / 360
-        longitude = np.radians(points[1] - params["drift"] * days)
-        ring = np.cos(latitude)
-        place = np.stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)])
-        return np.vstack([place * _DEGREES / params["space_range"], days / params["time_range"]])
+        return self._components(points, params)[0].points
+
+    def _components(self, points: Floats, params: Params) -> list[Part]:
+        latitude, k = points
+        general = np.vstack([k / 360, on_earth(latitude, -k)])
+        return self._general._components(general, _general_params(params))
+
+
+def _converted(name: str) -> tuple[str, float]:
+    return _CONVERSIONS.get(name, (name, 1.0))
+
+
+def _general_params(params: Params) -> dict[str, float]:
+    converted = {_converted(name)[0]: _converted(name)[1] * value for name, value in params.items()}
+    return converted | {"smoothness": 1.0, "drift_north": 0.0}

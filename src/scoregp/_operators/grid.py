@@ -65,7 +65,7 @@ def _wrap(line: Floats, lags: Integers, length: int) -> Floats:
     return around
 
 
-def _cheapest_precision(size: int, spectrum: Floats) -> type:
+def cheapest_precision(size: int, spectrum: Floats) -> type:
     if size < _FEWEST_FOR_SINGLE:
         return np.float64
     # A few lowest frequencies may be near zero after a filter; they carry no weight.
@@ -90,7 +90,7 @@ class GridOperator(KernelOperator):
         spectrum = self._table.spectrum(0, self._padded)
         self._dtype: type = np.float64
         if rough:
-            self._dtype = _cheapest_precision(grid.size, spectrum + self._noise[0])
+            self._dtype = cheapest_precision(grid.size, spectrum + self._noise[0])
         self._convolution = Convolution(
             grid.mask.shape, self._padded, grid.indices, dtype=self._dtype
         )
@@ -124,7 +124,7 @@ class CirculantPreconditioner:
         if kernel.known_noise is not None:
             noise += kernel.known_noise.mean()
         spectrum = fft.r2c(table, nthreads=thread_count()).real + noise
-        dtype = _cheapest_precision(grid.size, spectrum)
+        dtype = cheapest_precision(grid.size, spectrum)
         self._inverse = (1 / (spectrum * table.size)).astype(dtype)
         self._convolution = Convolution(shape, padded, grid.indices, dtype=dtype)
 

@@ -8,27 +8,21 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from scoregp._compute import jit
-from scoregp._layouts.sites import Grid
-from scoregp._models.base import Kernel
 from scoregp._types import Floats, Integers, Mask
+from scoregp._vecchia.cells import Cells
 
 _SCANNED = 10  # cells looked at for each neighbour wanted
 
 
 def grid_levels(
-    grid: Grid, kernel: Kernel, neighbours: int, group_size: int, coarsen: bool = True
+    cells: Cells, neighbours: int, group_size: int, coarsen: bool = True
 ) -> Iterator[tuple[Integers, Integers, Integers]]:
     """(members, sizes, targets) for each level, from the finest.
 
     Each level merges cells in pairs, and one site of each merged cell moves on to the next.
     So gaps leave no holes in the coarse levels, and a full grid gives the dyadic ordering.
     """
-    shape = (1,) * (3 - grid.mask.ndim) + grid.mask.shape
-    sites: Integers = np.full(shape, -1, np.int32)
-    sites.flat[grid.cells] = np.arange(grid.size)
-    # Column k is one cell's step along axis k, in the model's own distance.
-    steps = np.pad(kernel.metric(np.diag(grid.spacing)), ((0, 0), (3 - grid.mask.ndim, 0)))
-    steps /= np.abs(steps).max()
+    sites, steps = cells.sites, cells.steps
     while True:
         lengths = np.where(np.array(sites.shape) > 1, np.linalg.norm(steps, axis=0), np.inf)
         factors = np.where(lengths < 1.5 * lengths.min(), 2, 1)

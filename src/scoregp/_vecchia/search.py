@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from scoregp._layouts.sites import Grid, Layout
+from scoregp._layouts.sites import Layout
 from scoregp._models.base import Kernel
 from scoregp._models.power_law import FilteredPowerLaw
+from scoregp._vecchia.cells import as_cells
 from scoregp._vecchia.grid_search import grid_levels
 from scoregp._vecchia.groups import Groups
 from scoregp._vecchia.tree_search import tree_levels
@@ -19,10 +20,10 @@ def find_groups(
 ) -> Groups:
     """Groups of about this size, each with this many earlier neighbours."""
     neighbours = neighbours or _SIZES[0][0]
-    if isinstance(layout, Grid):
+    if cells := as_cells(layout, kernel):
         # Filtering has removed the large scales that coarse levels would capture.
         coarsen = not isinstance(kernel.model, FilteredPowerLaw)
-        levels = grid_levels(layout, kernel, neighbours, group_size, coarsen)
+        levels = grid_levels(cells, neighbours, group_size, coarsen)
     else:
         levels = tree_levels(kernel.metric(layout.points).T, neighbours, group_size)
     shared = kernel.known_noise is None
