@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from scoregp._method.problem import Problem, Root
     from scoregp._models.matern import Matern
     from scoregp._models.power_law import PowerLaw
+    from scoregp._models.space_time import SpaceTime
     from scoregp._results.fit import Fit, Prediction, load
     from scoregp._simulate import simulate
 
@@ -30,6 +31,7 @@ __all__ = [
     "Problem",
     "Root",
     "Solution",
+    "SpaceTime",
     "conjugate_gradients",
     "fit",
     "load",
@@ -52,6 +54,7 @@ _HOMES = {
     "Problem": "_method.problem",
     "Root": "_method.problem",
     "Solution": "_method.linear",
+    "SpaceTime": "_models.space_time",
     "conjugate_gradients": "_method.linear",
     "fit": "_fit",
     "load": "_results.fit",
