@@ -95,6 +95,10 @@ class Model(ABC):
         """Whether the covariance ignores the sign of each axis of a lag."""
         return True
 
+    def _lasts(self) -> bool:
+        """Whether `_components` are a passing field, with time first, and a lasting pattern."""
+        return getattr(self, "lasting", False)
+
     def _tidy(self, params: Params) -> dict[str, float]:
         """The conventional one among parameter values that give the same covariance."""
         return dict(params)

@@ -61,7 +61,8 @@ class Groups:
             sample = shuffle.permutation(whole[np.isin(self.patterns[whole], common)])
             sample = np.sort(sample[:most_groups])
             kept.append(sample)
-            weights += [self.targets[whole].sum() / self.targets[sample].sum()] * len(sample)
+            sites = self.weights[whole] @ self.targets[whole]
+            weights += [sites / self.targets[sample].sum()] * len(sample)
         rows = np.concatenate(kept)
         shapes = (array[rows] for array in (self.starts, self.sizes, self.targets, self.levels))
         starts, sizes, targets, levels = shapes

@@ -1,43 +1,77 @@
 """Choose the neighbours of every site by the model's own distance."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from scoregp._layouts.sites import Layout
 from scoregp._models.base import Kernel
 from scoregp._models.power_law import FilteredPowerLaw
 from scoregp._vecchia.cells import as_cells
+from scoregp._vecchia.greedy import GreedyChoice
 from scoregp._vecchia.grid_search import grid_levels
 from scoregp._vecchia.groups import Groups
+from scoregp._vecchia.lasting_search import candidate_levels
 from scoregp._vecchia.tree_search import tree_levels
 
 # (neighbours, sites in a group), each pair summing to a multiple of the vector width.
 _SIZES = ((52, 12), (112, 48), (208, 48), (416, 96))
+_LASTING_SIZES = ((80, 16), (144, 16), (256, 32))
 _MOST_RICH_NUMBERS = 2 * 10**8  # in a factor richer than the first
+_SAMPLED_GROUPS = 250  # of each level
+
+
+def is_dear(kernel: Kernel) -> bool:
+    """Whether finding this kernel's groups costs as much as a factor does."""
+    return kernel.model._lasts()
 
 
 def find_groups(
-    layout: Layout, kernel: Kernel, neighbours: int | None = None, group_size: int = _SIZES[0][1]
+    layout: Layout,
+    kernel: Kernel,
+    neighbours: int | None = None,
+    group_size: int | None = None,
+    sample: bool = False,
 ) -> Groups:
-    """Groups of about this size, each with this many earlier neighbours."""
-    neighbours = neighbours or _SIZES[0][0]
+    """Groups of about this size, each with this many earlier neighbours.
+
+    With `sample`, a search that `is_dear` gives only a weighted sample of them.
+    """
+    usual = _sizes(kernel)[0]
+    neighbours, group_size = neighbours or usual[0], group_size or usual[1]
+    addresses = layout.addresses if kernel.known_noise is None else None
+    if is_dear(kernel):
+        parts = kernel.parts(layout.points)
+        groups = Groups.from_levels(list(candidate_levels(parts, neighbours, group_size)), None)
+        if sample:
+            groups = groups.thinned(_SAMPLED_GROUPS, _SAMPLED_GROUPS)
+        noise = kernel.white_noise[0] if kernel.known_noise is None else kernel.known_noise.mean()
+        chosen = Groups.from_levels([GreedyChoice(parts, noise)(groups, neighbours)], addresses)
+        return replace(chosen, levels=groups.levels, weights=groups.weights)
     if cells := as_cells(layout, kernel):
         # Filtering has removed the large scales that coarse levels would capture.
         coarsen = not isinstance(kernel.model, FilteredPowerLaw)
         levels = grid_levels(cells, neighbours, group_size, coarsen)
     else:
         levels = tree_levels(kernel.metric(layout.points).T, neighbours, group_size)
-    shared = kernel.known_noise is None
-    return Groups.from_levels(list(levels), layout.addresses if shared else None)
+    return Groups.from_levels(list(levels), addresses)
 
 
 def richer_groups(layout: Layout, kernel: Kernel, groups: Groups) -> Groups | None:
     """Groups of the next size up, if there is one and its factor is not too large."""
     present = (groups.sizes - groups.targets).max()
-    for neighbours, group_size in _SIZES[1:]:
+    for neighbours, group_size in _sizes(kernel)[1:]:
         if neighbours > present and layout.size > 2 * neighbours:
+            unshared = kernel.terms * (neighbours + group_size) * layout.size
+            if is_dear(kernel) and unshared > _MOST_RICH_NUMBERS:
+                return None
             richer = find_groups(layout, kernel, neighbours, group_size)
             examples = np.unique(richer.patterns, return_index=True)[1]
             numbers = kernel.terms * (richer.sizes * richer.targets)[examples].sum()
             grew = (richer.sizes - richer.targets).max() > present
             return richer if grew and numbers <= _MOST_RICH_NUMBERS else None
     return None
+
+
+def _sizes(kernel: Kernel) -> tuple[tuple[int, int], ...]:
+    return _LASTING_SIZES if is_dear(kernel) else _SIZES

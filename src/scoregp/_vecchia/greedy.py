@@ -1,0 +1,132 @@
+"""Choose neighbours one at a time, each to lower the targets' conditional variance most.
+
+The rule is that of Huan, Guinness, Katzfuss, Owhadi and Schaefer (2023), "Sparse Cholesky
+factorization by greedy conditional selection": adding site j lowers the log-determinant of the
+targets' covariance by log var(j | chosen) - log var(j | chosen, targets).
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from scoregp._compute import batches, in_threads, jit
+from scoregp._models.base import Part
+from scoregp._types import Floats, Integers
+from scoregp._vecchia.groups import Groups
+
+_PADDING = 16  # rows are whole vectors long, so that no loop has a scalar tail
+_FLOOR = 1e-5  # of the variance: keeps single precision from meeting a zero pivot
+
+
+class GreedyChoice:
+    """Any choice gives a valid factor, so a cheap stand-in for the covariance decides.
+
+    Each part counts as (1 + r / 4)^-4, which is positive definite and close to the exponential.
+    """
+
+    def __init__(self, parts: Sequence[Part], nugget: float) -> None:
+        first, second = parts
+        self._points = np.zeros((first.points.shape[1], 2, 4))
+        for k, part in enumerate(parts):
+            self._points[:, k, : len(part.points)] = part.points.T / 4
+        total = first.variance + second.variance
+        shares = [first.variance / total, second.variance / total, nugget / total + _FLOOR]
+        self._shares = np.array(shares, np.float32)
+
+    def __call__(self, groups: Groups, neighbours: int) -> tuple[Integers, Integers, Integers]:
+        """(members, sizes, targets) of these groups, cut down to at most this many neighbours."""
+        members, starts, sizes, targets = (
+            groups.members,
+            groups.starts,
+            groups.sizes,
+            groups.targets,
+        )
+        kept = np.minimum(sizes - targets, neighbours) + targets
+        places = np.cumsum(kept) - kept
+        chosen = np.empty(kept.sum(), np.int32)
+
+        def choose(part: slice) -> None:
+            shapes = np.column_stack([a[part] for a in (starts, sizes, targets, places, kept)])
+            _choose(self._points, self._shares, members, shapes, chosen)
+
+        in_threads(choose, batches(len(sizes), 512))
+        return chosen, kept, targets
+
+
+@jit
+def _choose(
+    points: Floats, shares: Floats, members: Integers, shapes: Integers, chosen: Integers
+) -> None:
+    """Two pivoted Cholesky factors grow side by side: without the targets, and with them."""
+    longest, most = -(-shapes[:, 1].max() // _PADDING) * _PADDING, shapes[:, 4].max()
+    local = np.zeros((8, longest), np.float32)
+    factors = np.zeros((2, most, longest), np.float32)
+    variances = np.empty((2, longest), np.float32)
+    column = np.empty(longest, np.float32)
+    for start, size, targets, place, kept in shapes:
+        sites, candidates = members[start : start + size], size - targets
+        chosen[place + kept - targets : place + kept] = sites[candidates:]
+        if kept == size:
+            chosen[place : place + candidates] = sites[:candidates]
+            continue
+        for k in range(size):
+            for axis in range(8):
+                part, along = divmod(axis, 4)
+                local[axis, k] = points[sites[k], part, along] - points[sites[-1], part, along]
+        length = -(-size // _PADDING) * _PADDING
+        variances[:] = 1 + shares[2]
+        for step in range(kept):
+            j = candidates + step if step < targets else _best(variances, candidates)
+            _covariances(local, shares, j, column[:length])
+            _extend(factors[1], step, j, column[:length], variances[1], shares[2])
+            if step >= targets:
+                _extend(factors[0], step - targets, j, column[:length], variances[0], shares[2])
+                variances[0, j] = -1.0  # taken
+                chosen[place + step - targets] = sites[j]
+
+
+@jit
+def _best(variances: Floats, count: int) -> int:
+    best, above, below = 0, np.float32(0.0), np.float32(1.0)
+    for k in range(count):
+        if variances[0, k] * below > above * variances[1, k]:
+            best, above, below = k, variances[0, k], variances[1, k]
+    return best
+
+
+@jit
+def _covariances(local: Floats, shares: Floats, j: int, out: Floats) -> None:
+    one = np.float32(1.0)
+    out[:] = 0.0
+    for part in range(2):
+        a, b, c, d = local[4 * part], local[4 * part + 1], local[4 * part + 2], local[4 * part + 3]
+        a0, b0, c0, d0, share = a[j], b[j], c[j], d[j], shares[part]
+        for k in range(len(out)):
+            da, db, dc, dd = a[k] - a0, b[k] - b0, c[k] - c0, d[k] - d0
+            base = one + np.sqrt(da * da + db * db + dc * dc + dd * dd)
+            out[k] += share / ((base * base) * (base * base))
+
+
+@jit
+def _extend(
+    factor: Floats, rank: int, j: int, column: Floats, variances: Floats, least: float
+) -> None:
+    """Add site j as the factor's next row. Four earlier rows at a time share their stores."""
+    row = factor[rank]
+    for k in range(len(column)):
+        row[k] = column[k]
+    for first in range(0, rank - 3, 4):
+        a, b, c, d = factor[first], factor[first + 1], factor[first + 2], factor[first + 3]
+        a0, b0, c0, d0 = a[j], b[j], c[j], d[j]
+        for k in range(len(column)):
+            row[k] -= a0 * a[k] + b0 * b[k] + c0 * c[k] + d0 * d[k]
+    for last in range(rank - rank % 4, rank):
+        a = factor[last]
+        a0 = a[j]
+        for k in range(len(column)):
+            row[k] -= a0 * a[k]
+    scale = np.float32(1.0) / np.sqrt(variances[j])
+    for k in range(len(column)):
+        row[k] *= scale
+        lowered = max(variances[k] - row[k] * row[k], least)
+        variances[k] = lowered if variances[k] > 0 else variances[k]
