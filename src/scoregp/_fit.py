@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,12 +16,9 @@ from scoregp._estimation.problem import Problem
 from scoregp._estimation.vecchia import estimate_vecchia, vecchia_start
 from scoregp._inputs.arguments import check_choice, check_number, check_whole
 from scoregp._inputs.data import Data
-from scoregp._inputs.domains import find_domain, labels_of
+from scoregp._inputs.gather import gather
 from scoregp._inputs.pose import pose
-from scoregp._inputs.trend import parse_mean
-from scoregp._inputs.values import checked_values
 from scoregp._models.base import Model
-from scoregp._models.matern import Matern
 from scoregp._progress import progress_line
 from scoregp._results.diagnose import describe
 from scoregp._results.fit import Fit
@@ -39,6 +36,7 @@ def fit(
     mean: Any = "constant",
     reml: bool = False,
     distance: str = "auto",
+    transform: str | None = None,
     method: str = "auto",
     added_variance: float = 0.01,
     probes: int | None = None,
@@ -52,15 +50,21 @@ def fit(
 
     Args:
         values: An array with NaN for gaps, a masked array or a DataArray, in 1 to 3 dimensions.
-        model: ``Matern(...)``, a sum of two, or ``PowerLaw(...)``. The default is ``Matern()``.
+        model: ``Matern(...)``, a sum of two, ``PowerLaw(...)`` or ``SpaceTime(...)``. The default
+            is ``SpaceTime()`` for data with dates and space, and otherwise ``Matern()``.
         spacing: The grid step, one number or one for each axis. The default is a DataArray's
             own coordinates, and otherwise 1.
-        coords: For scattered sites, their coordinates, of shape (n, d).
+        coords: For scattered sites, their coordinates: an array of shape (n, d), or a table or
+            dict of columns. One may hold dates. Otherwise ``SpaceTime`` takes as time the column
+            called so, or the first.
         mean: ``"zero"``, ``"constant"``, ``"linear"``, or covariates to go with a constant: a
             dict or list of arrays shaped like the values, or one array with an extra last axis.
         reml: Use the restricted likelihood.
         distance: ``"euclidean"``, or ``"chordal"``, in kilometres, for which ``coords`` are
-            (longitude, latitude). ``"auto"`` is chordal for a DataArray with those two axes.
+            (longitude, latitude). ``"auto"`` is chordal for a DataArray that has those two
+            coordinates, and for ``SpaceTime`` on a table that has.
+        transform: ``"log"`` models the logarithms of positive values. The parameters are then of
+            the logarithms, while predictions, ``loglik`` and ``aic`` are of the values.
         method: ``"auto"`` is ``"exact"`` (Cholesky) up to 1,200 values and ``"matrix-free"``
             beyond. ``"vecchia"`` is Vecchia's approximation, and ``"paper"`` equation (1.2) of
             Stein, Chen and Anitescu (2013).
@@ -79,15 +83,9 @@ def fit(
     Raises:
         InputError: A ``ValueError`` that names what is wrong and what to do.
     """
-    model = Matern() if model is None else model
-    if not isinstance(model, Model):
-        raise InputError(f"model must be a model such as Matern() or PowerLaw(); got {model!r}.")
     options = Options(method, added_variance, probes, design, neighbours, start, seed, progress)
-    array = checked_values(values)
-    domain = find_domain(values, array.shape, spacing, coords, distance)
-    kind, covariates = parse_mean(mean, array.shape, values)
-    data = Data(array, domain, covariates, labels=labels_of(values))
-    return fit_data(data, model, kind, bool(reml), options, PaperSettings())
+    data, model, kind, notes = gather(values, model, spacing, coords, mean, distance, transform)
+    return fit_data(data, model, kind, bool(reml), options, PaperSettings(), notes)
 
 
 @dataclass(frozen=True)
@@ -121,7 +119,13 @@ class Options:
 
 
 def fit_data(
-    data: Data, model: Model, mean: str, reml: bool, options: Options, paper: PaperSettings
+    data: Data,
+    model: Model,
+    mean: str,
+    reml: bool,
+    options: Options,
+    paper: PaperSettings,
+    notes: Sequence[str] = (),
 ) -> Fit:
     """Fit checked data. `paper` holds the settings of that method which `options` leaves open."""
     problem, trend = pose(data, model, mean, reml)
@@ -132,6 +136,8 @@ def fit_data(
     with progress_line(options.progress) as report:
         estimate = _estimate(replace(problem, report=report), method, options, paper)
     fields = describe(problem, trend, estimate)
+    fields["loglik"] += data.log_jacobian(problem.freedom)
+    fields["notes"][:0] = notes
     if method == "matrix-free" and fields["added_variance"] > 1.1 * options.added_variance:
         note = f"{estimate.probes} probes still add {fields['added_variance']:.2%} to the variance."
         fields["notes"].append(note)

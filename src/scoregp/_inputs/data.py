@@ -5,24 +5,31 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from scoregp._inputs.axes import Axis
 from scoregp._layouts.sites import Grid, Layout
+from scoregp._layouts.stack import Stack
 from scoregp._types import Floats, Integers, Mask
 
 
 @dataclass(frozen=True, eq=False)
 class Domain:
-    """A layout with one site for each element of the user's array."""
+    """A layout with a site for each element of the user's array, but for exact copies and
+    gaps that have no coordinates."""
 
     layout: Layout
     axis_names: tuple[str, ...]
     order: Integers | None = None  # the flat index of each site in that array, if they differ
     origin: tuple[float, ...] = ()  # the coordinates of a grid's first cell
     spherical: bool = False
+    timed: bool = False  # whether the first coordinate is the time of a space-time model
+    axes: tuple[Axis, ...] = ()  # the user's coordinates, in the order of a new site's columns
+    copies: Integers | None = None  # two rows of flat indices: copies, and what they are copies of
 
     def points(self, layout: Layout) -> Floats:
-        """The sites of a part of this domain, in the user's coordinates."""
-        if isinstance(layout, Grid):
+        """The sites of a part of this domain, with a row for each of `axis_names`."""
+        if self.origin and isinstance(layout, Grid | Stack):
             return layout.points + np.array(self.origin)[:, None]
         return layout.points
 
@@ -36,17 +43,24 @@ class Data:
     covariates: dict[str, Floats] = field(default_factory=dict)
     known_mean: Floats | None = None
     labels: dict[str, Any] | None = None  # the arguments that make a DataArray like the user's
+    transform: str | None = None  # "log" if the model is of the logarithms of the values
 
-    def at_sites(self, array: Floats) -> Floats:
+    def at_sites(self, array: NDArray[Any]) -> NDArray[Any]:
         """An array shaped like the values, in the order of the domain's sites."""
         flat = np.broadcast_to(array, self.values.shape).ravel()
         return flat if self.domain.order is None else flat[self.domain.order]
 
-    def like_values(self, at_sites: Floats) -> Floats:
-        """The inverse of `at_sites`."""
-        if self.domain.order is not None:
-            at_sites = at_sites[np.argsort(self.domain.order)]
-        return at_sites.reshape(self.values.shape)
+    def like_values(self, at_sites: NDArray[Any]) -> NDArray[Any]:
+        """The inverse of `at_sites`. A copy gets what its original has."""
+        if self.domain.order is None:
+            return at_sites.reshape(self.values.shape)
+        flat = np.full(
+            self.values.size, np.nan if at_sites.dtype.kind == "f" else 0, at_sites.dtype
+        )
+        flat[self.domain.order] = at_sites
+        if (copies := self.domain.copies) is not None:
+            flat[copies[0]] = flat[copies[1]]
+        return flat.reshape(self.values.shape)
 
     def labelled(self, array: Floats) -> Any:
         """A DataArray if the user passed one. An extra first axis is called "draw"."""
@@ -64,7 +78,22 @@ class Data:
         return np.isfinite(self.at_sites(self.values))
 
     @property
+    def transformed(self) -> Floats:
+        """The values on the scale on which they are Gaussian."""
+        return np.log(self.values) if self.transform == "log" else self.values
+
+    @property
     def anomalies(self) -> Floats:
-        """The values at all sites, less the known mean."""
+        """The transformed values at all sites, less the known mean."""
         known = self.known_mean
-        return self.at_sites(self.values if known is None else self.values - known)
+        return self.at_sites(self.transformed if known is None else self.transformed - known)
+
+    def log_jacobian(self, freedom: int) -> float:
+        """What turns the log-density of `freedom` transformed values into that of the values.
+
+        Contrasts (REML, or a filter) each get the mean over the values, so that a change of
+        units moves the likelihoods with and without the transform alike.
+        """
+        if self.transform is None:
+            return 0.0
+        return -freedom * float(np.nanmean(self.at_sites(self.transformed)))

@@ -1,48 +1,229 @@
-"""Work out where values lie, from a spacing, from coordinates, or from a DataArray."""
+"""Work out what a fit's coordinates mean for its model, and the domain that they make."""
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from scoregp._errors import InputError
+from scoregp._inputs.arrange import in_plane, in_space_and_time, on_sphere
+from scoregp._inputs.axes import Axis, Column
+from scoregp._inputs.coordinates import geographic, of_data_array, of_table, suits_space_time
 from scoregp._inputs.data import Domain
-from scoregp._inputs.lattice import Lattice, find_lattice
 from scoregp._inputs.values import as_floats
-from scoregp._layouts.sites import Globe, Grid, Scattered, on_earth
-from scoregp._types import Floats
+from scoregp._layouts.sites import Grid
+from scoregp._types import Floats, Mask
 
-_SPARSEST_GRID = 30  # cells for each site, beyond which points on a lattice count as scattered
 _EARTH_AXES = ("x_km", "y_km", "z_km")
 
 
-def find_domain(
-    values: Any, shape: tuple[int, ...], spacing: Any, coords: Any, distance: str
-) -> Domain:
-    """The domain of `sg.fit`'s arguments. Axes of length one are dropped."""
+@dataclass(frozen=True, eq=False)
+class Places:
+    """The coordinates of each element of an array of `shape`, which has no axis of length 1."""
+
+    columns: list[Column]
+    shape: tuple[int, ...]
+    names: tuple[str, ...]  # of the columns, in the coefficients of a linear mean
+    spherical: bool = False
+    timed: bool = False
+    notes: tuple[str, ...] = ()
+    spacing: tuple[float, ...] | None = None  # of an array that has no coordinates of its own
+
+    def known(self, values: Floats) -> Mask | None:
+        """Which elements have coordinates, if not all do. Only a gap may lack them."""
+        known = np.ones(self.shape, bool)
+        for column in self.columns:
+            known &= np.isfinite(column.numbers)
+            if (lost := ~known.ravel() & ~np.isnan(values.ravel())).any():
+                index = np.array(np.unravel_index(lost.argmax(), values.shape)).tolist()
+                raise InputError(
+                    f"The coordinate {column.axis.name} is missing or not finite for the value at "
+                    f"index {index}. Drop that site."
+                )
+        return None if known.all() else known.ravel()
+
+    def in_words(self, flat_index: int) -> str:
+        """Where one element is."""
+        return ", ".join(
+            column.axis.in_words(np.broadcast_to(column.numbers, self.shape).item(flat_index))
+            for column in self.columns
+        )
+
+    def domain(self, keep: Mask | None = None) -> Domain:
+        """The fastest layout that holds these elements, or those to `keep`."""
+        columns = list(self.columns)
+        if keep is not None:
+            columns = [
+                replace(column, numbers=np.broadcast_to(column.numbers, self.shape).ravel()[keep])
+                for column in columns
+            ]
+        pair = geographic([column.axis for column in columns])
+        if pair and np.abs(columns[pair[1]].numbers).max() <= 90:
+            columns[pair[0]] = columns[pair[0]].unwrapped()
+        axes = tuple(column.axis for column in columns)
+        numbers = in_model_order(axes, [c.numbers for c in columns], self.spherical, self.timed)
+        names = [self.names[k] for k in _model_order(axes, self.spherical, self.timed)]
+        _check_spread(numbers, names, self.timed)
+        if self.spacing is not None:
+            found = Domain(
+                Grid(np.ones(self.shape, bool), self.spacing), (), None, (0.0,) * len(axes)
+            )
+        elif self.timed:
+            found = in_space_and_time(numbers[0], numbers[1:], self.spherical)
+        else:
+            found = on_sphere(*numbers) if self.spherical else in_plane(numbers)
+        if keep is not None:
+            kept = np.flatnonzero(keep)
+            found = replace(found, order=kept if found.order is None else kept[found.order])
+        if self.spherical:
+            names[self.timed :] = _EARTH_AXES
+        return replace(
+            found, axis_names=tuple(names), spherical=self.spherical, timed=self.timed, axes=axes
+        )
+
+
+def find_places(
+    values: Any,
+    shape: tuple[int, ...],
+    spacing: Any,
+    coords: Any,
+    distance: str,
+    timed: bool | None,
+) -> Places:
+    """From the arguments of `sg.fit`. If `timed` is None, dates and space make it true."""
     if distance not in ("auto", "euclidean", "chordal"):
         raise InputError(f"distance must be 'auto', 'euclidean' or 'chordal'; got {distance!r}.")
+    kept = [k for k, m in enumerate(shape) if m > 1] or [0]
+    squeezed = tuple(shape[k] for k in kept)
+    notes: list[str] = []
     if coords is not None:
         if spacing is not None:
             raise InputError("Give spacing (for a grid) or coords (for sites), not both.")
-        if sum(m > 1 for m in shape) > 1:
+        if len(kept) > 1:
             raise InputError(f"With coords, values must be one-dimensional; got shape {shape}.")
-        points = checked_points(coords, math.prod(shape))
-        if distance == "chordal":
-            return _on_sphere(*longitude_and_latitude(points))
-        return _on_points(points, [f"axis_{k}" for k in range(len(points))])
-    if hasattr(values, "dims") and spacing is None:
-        return _of_data_array(values.squeeze(), distance)
+        columns = of_table(coords, math.prod(shape))
+    elif hasattr(values, "dims") and spacing is None and math.prod(shape) > 1:
+        columns, notes = of_data_array(values.squeeze(), timed, distance)
+        if timed and not any(column.axis.role == "time" for column in columns):
+            _refuse_single_time(values)
+    else:
+        return _of_plain_array(shape, kept, spacing, distance, bool(timed))
+    if len(columns) > 3:
+        raise InputError(
+            f"The values have the coordinates {_listed(columns)}, and three is the most. "
+            "Take a slice along one of them, or drop it."
+        )
+
+    timed = suits_space_time(columns) if timed is None else timed
+    if timed:
+        columns = _with_one_time(columns, notes)
+    space = [k for k, column in enumerate(columns) if not timed or column.axis.role != "time"]
+    pair = geographic([column.axis for column in columns])
+    if not pair and distance == "chordal" and coords is not None and len(space) == 2:
+        pair = east, north = space[0], space[1]
+        columns[east] = replace(columns[east], axis=Axis(columns[east].axis.name, "longitude"))
+        columns[north] = replace(columns[north], axis=Axis(columns[north].axis.name, "latitude"))
+    if distance == "chordal" and not (pair and len(space) == 2):
+        raise InputError(
+            "Chordal distance needs exactly one longitude and one latitude, and for SpaceTime() "
+            f"a time; the coordinates are {_listed(columns)}."
+        )
+    automatic = distance == "auto" and (coords is None or timed)
+    spherical = bool(pair) and len(space) == 2 and (automatic or distance == "chordal")
+    if pair and spherical and not timed:
+        columns = [columns[k] for k in pair]
+    if coords is not None and pair and distance == "auto" and not spherical and len(space) == 2:
+        notes.append("Degrees are taken as plane coordinates. For km, pass distance='chordal'.")
+    names = [f"axis_{k}" if coords is not None else c.axis.name for k, c in enumerate(columns)]
+    return Places(columns, squeezed, tuple(names), spherical, timed, tuple(notes))
+
+
+def in_model_order(
+    axes: Sequence[Axis], numbers: Sequence[Floats], spherical: bool, timed: bool
+) -> list[Floats]:
+    """The user's columns as a model takes them: days first, and longitude before latitude."""
+    order = _model_order(axes, spherical, timed)
+    ordered = [numbers[k] for k in order]
+    if timed:
+        ordered[0] = axes[order[0]].days(ordered[0])
+    if spherical and np.abs(ordered[-1]).max(initial=0) > 90:
+        raise InputError(
+            f"On the sphere, coordinates are ({', '.join(str(axis.role) for axis in axes)}) in "
+            "degrees, with latitudes from -90 to 90. For other coordinates, fit with "
+            "distance='euclidean'."
+        )
+    return ordered
+
+
+def _model_order(axes: Sequence[Axis], spherical: bool, timed: bool) -> list[int]:
+    roles = [axis.role for axis in axes]
+    time = [roles.index("time")] if timed else []
+    pair = geographic(axes) if spherical else None
+    return time + list(pair or (k for k in range(len(axes)) if k not in time))
+
+
+def _of_plain_array(
+    shape: tuple[int, ...], kept: list[int], spacing: Any, distance: str, timed: bool
+) -> Places:
     if distance == "chordal":
         raise InputError(
             "Chordal distance needs longitudes and latitudes: pass a DataArray that has them, "
             "without spacing, or coords with the columns (longitude, latitude)."
         )
+    if timed and (kept[0] or len(kept) < 2):
+        raise InputError(
+            f"SpaceTime() needs several times along axis 0, and an axis of space; the shape is "
+            f"{shape}. For one map or one series, use Matern()."
+        )
     steps = checked_spacing(1.0 if spacing is None else spacing, len(shape))
-    kept = [k for k, m in enumerate(shape) if m > 1] or [0]
-    grid = Grid(np.ones([shape[k] for k in kept], bool), tuple(steps[k] for k in kept))
-    return Domain(grid, tuple(f"axis_{k}" for k in kept), origin=(0.0,) * len(kept))
+    indices = np.indices([shape[k] for k in kept], sparse=True)
+    columns = [
+        Column(Axis(f"axis_{k}", "time" if timed and not k else None), steps[k] * index)
+        for k, index in zip(kept, indices, strict=True)
+    ]
+    names, squeezed = tuple(c.axis.name for c in columns), tuple(shape[k] for k in kept)
+    return Places(columns, squeezed, names, timed=timed, spacing=tuple(steps[k] for k in kept))
+
+
+def _refuse_single_time(array: Any) -> None:
+    for name, coordinate in array.coords.items():
+        if coordinate.size == 1 and (coordinate.dtype.kind == "M" or name == "time"):
+            raise InputError(f"SpaceTime() needs several times, but {name} has one. Use Matern().")
+
+
+def _with_one_time(columns: list[Column], notes: list[str]) -> list[Column]:
+    """The same, with the role of time given to the likeliest column alone."""
+    axes = [column.axis for column in columns]
+    time = max(axes, key=lambda axis: (axis.has_dates, bool(axis.clock), axis.role == "time"))
+    is_space = time.role not in ("time", None) or time.name.lower() in ("x", "y", "row", "col")
+    if len(columns) < 2 or is_space:
+        raise InputError(
+            "SpaceTime() needs a time and one or two coordinates of space, but the coordinates "
+            f"are {_listed(columns)}. Call the time axis 'time', or use Matern()."
+        )
+    if time.role is None and not time.name.startswith("axis_"):
+        notes.append(f"{time.name}, the first axis, is taken as time.")
+    return [
+        Column(replace(axis, role="time" if axis is time else None), column.numbers)
+        if axis is time or axis.role == "time"
+        else column
+        for axis, column in zip(axes, columns, strict=True)
+    ]
+
+
+def _check_spread(numbers: Sequence[Floats], names: Sequence[str], timed: bool) -> None:
+    spread = [np.ptp(row) > 0 for row in numbers]
+    if numbers[0].size > 1 and not any(spread):
+        raise InputError("All sites have the same coordinates.")
+    if timed and not (spread[0] and any(spread[1:])):
+        same = "place" if spread[0] else f"time ({names[0]})"
+        raise InputError(f"SpaceTime() does not apply: all sites have one {same}. Use Matern().")
+
+
+def _listed(columns: Sequence[Column]) -> str:
+    return ", ".join(column.axis.name for column in columns)
 
 
 def checked_spacing(spacing: Any, dimension: int) -> tuple[float, ...]:
@@ -58,128 +239,19 @@ def checked_spacing(spacing: Any, dimension: int) -> tuple[float, ...]:
     return tuple(np.broadcast_to(steps, dimension).tolist())
 
 
-def checked_points(coords: Any, count: int | None = None) -> Floats:
+def checked_points(coords: Any) -> Floats:
     """Coordinates of shape (n, d), turned into shape (d, n)."""
     points = as_floats(coords, "coords")
     points = points[:, None] if points.ndim == 1 else points
-    if points.ndim != 2 or not 1 <= points.shape[1] <= 3 or count not in (None, len(points)):
+    if points.ndim != 2 or not 1 <= points.shape[1] <= 3:
         raise InputError(
-            f"coords must have shape ({count or 'n'}, d), one row for each site and d from 1 to 3; "
+            "coords must have shape (n, d), one row for each site and d from 1 to 3; "
             f"got {np.shape(coords)}."
         )
     if not np.isfinite(points).all():
         row = int(np.argwhere(~np.isfinite(points))[0, 0])
         raise InputError(f"Row {row} of the coordinates is not finite. Drop that site.")
     return np.ascontiguousarray(points.T)
-
-
-def longitude_and_latitude(points: Floats) -> tuple[Floats, Floats]:
-    if len(points) != 2 or np.abs(points[1]).max(initial=0) > 90:
-        raise InputError(
-            "On the sphere, coordinates are (longitude, latitude) in degrees, with latitudes "
-            "from -90 to 90. For other coordinates use distance='euclidean'."
-        )
-    return points[0], points[1]
-
-
-def _of_data_array(array: Any, distance: str) -> Domain:
-    names = list(array.dims)
-    extra = [
-        name
-        for name, coordinate in array.coords.items()
-        if name not in names and coordinate.ndim == 1 and coordinate.dtype.kind in "iufM"
-    ]
-    listed = array.ndim == 1 and extra and names[0] not in array.coords
-    if listed:
-        names = extra
-    axes = [_as_numbers(array[name]) for name in names]
-    roles = [_geographic_role(array[name]) if name in array.coords else None for name in names]
-    geographic = sorted(map(str, roles)) == ["latitude", "longitude"]
-    if distance == "chordal" and not geographic:
-        raise InputError(
-            "Chordal distance needs exactly one longitude and one latitude axis; "
-            f"the axes are {', '.join(map(str, names))}."
-        )
-    spherical = geographic and distance != "euclidean"
-    if not listed and not spherical:
-        regular = [find_lattice(axis, 2 * len(axis)) for axis in axes]
-        signs = [_direction(axis, count) for axis, count in zip(regular, array.shape, strict=True)]
-        if all(signs):
-            steps = tuple(
-                sign * axis.step for sign, axis in zip(signs, regular, strict=True) if axis
-            )
-            origin = tuple(float(axis[0]) for axis in axes)
-            return Domain(
-                Grid(np.ones(array.shape, bool), steps), tuple(map(str, names)), None, origin
-            )
-    if not listed:
-        axes = [axis.ravel() for axis in np.meshgrid(*axes, indexing="ij")]
-    points = checked_points(np.transpose(axes))
-    if spherical:
-        ordered = points[[roles.index("longitude"), roles.index("latitude")]]
-        return _on_sphere(*longitude_and_latitude(ordered))
-    return _on_points(points, list(map(str, names)))
-
-
-def _direction(axis: Lattice | None, count: int) -> int:
-    """1 or -1 if the coordinates run through every cell in order, otherwise 0."""
-    for sign in (1, -1):
-        if axis and np.array_equal(axis.index[::sign], np.arange(count)):
-            return sign
-    return 0
-
-
-def _as_numbers(coordinate: Any) -> Floats:
-    """Times count in days from the first; labels count 0, 1, 2 and so on."""
-    values = coordinate.values
-    if values.dtype.kind in "mM" or hasattr(values[0], "calendar"):
-        return (values - values.min()).astype("timedelta64[ns]") / np.timedelta64(1, "D")
-    numbers = values.astype(float) if values.dtype.kind in "iuf" else np.arange(float(len(values)))
-    if not np.isfinite(numbers).all():
-        raise InputError(f"The coordinate {coordinate.name} has values that are not finite.")
-    return numbers
-
-
-def _geographic_role(coordinate: Any) -> str | None:
-    units, name = str(coordinate.attrs.get("units", "")).lower(), str(coordinate.name).lower()
-    if units and not units.startswith("deg"):
-        return None
-    if units.endswith(("north", "n")) or name in ("lat", "latitude"):
-        return "latitude"
-    if units.endswith(("east", "_e")) or name in ("lon", "long", "longitude"):
-        return "longitude"
-    return None
-
-
-def _on_points(points: Floats, names: Sequence[str]) -> Domain:
-    """A grid if the points are distinct cells of one, and scattered sites otherwise."""
-    n = points.shape[1]
-    if n > 1 and not np.ptp(points, axis=1).any():
-        raise InputError("All sites have the same coordinates.")
-    axes = [axis for row in points if (axis := find_lattice(row, _SPARSEST_GRID * n))]
-    shape = [axis.size for axis in axes]
-    if len(axes) == len(points) and min(shape) > 1 and math.prod(shape) <= _SPARSEST_GRID * n:
-        cells = np.ravel_multi_index([axis.index for axis in axes], shape)
-        mask = np.zeros(shape, bool)
-        mask.flat[cells] = True
-        if np.count_nonzero(mask) == n:
-            grid = Grid(mask, tuple(axis.step for axis in axes))
-            return Domain(
-                grid, tuple(names), np.argsort(cells), tuple(float(axis.start) for axis in axes)
-            )
-    return Domain(Scattered(points), tuple(names))
-
-
-def _on_sphere(longitude: Floats, latitude: Floats) -> Domain:
-    """Rows of latitude with even longitudes if there are such, and scattered sites otherwise."""
-    n = len(latitude)
-    latitudes, rows = np.unique(latitude, return_inverse=True)
-    for unwrapped in (longitude, longitude % 360):  # a region may straddle the date line
-        along = find_lattice(unwrapped, _SPARSEST_GRID * n // len(latitudes))
-        if along and len(np.unique(rows * along.size + along.index)) == n > 2 * len(latitudes):
-            globe = Globe(latitudes, along.size, rows, along.index, along.step, float(along.start))
-            return Domain(globe, _EARTH_AXES, spherical=True)
-    return Domain(Scattered(on_earth(latitude, longitude)), _EARTH_AXES, spherical=True)
 
 
 def labels_of(values: Any) -> dict[str, Any] | None:
@@ -195,3 +267,9 @@ def labels_of(values: Any) -> dict[str, Any] | None:
         "name": values.name,
         "attrs": {name: value for name, value in values.attrs.items() if name not in packing},
     }
+
+
+def longitude_and_latitude(points: Floats) -> tuple[Floats, Floats]:
+    if len(points) != 2 or np.abs(points[1]).max(initial=0) > 90:
+        raise InputError("On the sphere, coordinates are (longitude, latitude) in degrees.")
+    return points[0], points[1]

@@ -30,8 +30,13 @@ class Lattice:
         return np.linspace(self.start, self.stop, self.size)
 
 
-def find_lattice(coordinates: Floats, longest: float = math.inf) -> Lattice | None:
-    """The lattice on which the coordinates lie, in any order and with any repeats or holes."""
+def find_lattice(
+    coordinates: Floats, longest: float = math.inf, *, exact: bool = False
+) -> Lattice | None:
+    """The lattice on which the coordinates lie, in any order and with any repeats or holes.
+
+    With `exact`, whole and half numbers count as unrounded, as the days of months and years are.
+    """
     levels, level_of = _levels(coordinates)
     if len(levels) == 1:
         return Lattice(levels[0], levels[0], 1, level_of)
@@ -43,6 +48,8 @@ def find_lattice(coordinates: Floats, longest: float = math.inf) -> Lattice | No
     step, shift = np.polyfit(index, levels - levels[0], 1)
     offset = np.abs(levels - levels[0] - shift - step * index).max()
     if offset > max(_NEGLIGIBLE * step, min(_rounding(levels), _EXCUSABLE * step)):
+        return None
+    if exact and offset > 1e-9 * step and not np.any(levels % 0.5):
         return None
     start, stop = levels[0], levels[-1]
     if offset > 1e-9 * step:  # otherwise keep the file's own numbers to the last digit

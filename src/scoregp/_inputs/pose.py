@@ -16,10 +16,11 @@ from scoregp._types import Floats
 
 def pose(data: Data, model: Model, mean: str, reml: bool) -> tuple[Problem, Trend]:
     """The problem to fit. A power law is filtered on a grid, and fitted by REML elsewhere."""
-    if data.domain.spherical and not _is_isotropic_matern(model):
+    if data.domain.spherical and not (data.domain.timed or _is_isotropic_matern(model)):
         raise InputError(
             "On longitudes and latitudes, distance is the chord and the model must be an isotropic "
-            "Matern. Pass distance='euclidean' to treat the degrees as plane coordinates."
+            "Matern. Pass distance='euclidean' (--distance euclidean) to treat the degrees as "
+            "plane coordinates."
         )
     if isinstance(model, PowerLaw) and isinstance(data.domain.layout, Grid):
         problem, trend = _filtered(data, data.domain.layout, model, reml)
@@ -47,7 +48,8 @@ def pose_unfiltered(
     }
     named = mean_terms(data, mean, layout, covariates)
     _require_values(layout.size, len(named) + 2, "")
-    trend, columns = Trend.remove(named, data.anomalies[data.observed])
+    axes = data.domain.axis_names if mean == "linear" else ()
+    trend, columns = Trend.remove(named, data.anomalies[data.observed], axes)
     noise = None if known_noise is None else known_noise[data.observed]
     return _enough(Problem(layout, model, columns, noise, reml), ""), trend
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from scoregp._errors import InputError
+from scoregp._inputs.arguments import check_choice
 from scoregp._memory import require_memory
 from scoregp._types import Floats
 
@@ -50,6 +51,20 @@ def checked_values(values: Any) -> Floats:
         )
     _refuse_fill_values(present)
     return array
+
+
+def check_transform(transform: Any, values: Floats) -> None:
+    if transform is None:
+        return
+    check_choice("transform", transform, ["log"])
+    if count := np.count_nonzero(values <= 0):
+        raise InputError(
+            f"The log transform needs positive values, but {count:,} of "
+            f"{np.count_nonzero(np.isfinite(values)):,} are not: {np.count_nonzero(values == 0):,} "
+            f"are zero, and the least is {np.nanmin(values):.6g}. If they stand for gaps, make "
+            "them NaN (or read the file with nodata=, --nodata); otherwise add a constant to the "
+            "data, or leave out the transform."
+        )
 
 
 def _refuse_fill_values(present: Floats) -> None:

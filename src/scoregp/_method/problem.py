@@ -29,15 +29,13 @@ from scoregp._estimation.vecchia import VecchiaEquations, vecchia_start
 from scoregp._estimation.whitened import Whitened
 from scoregp._inputs.arguments import check_choice, check_number, check_whole
 from scoregp._inputs.data import Data
-from scoregp._inputs.domains import find_domain
+from scoregp._inputs.gather import gather
 from scoregp._inputs.pose import pose
-from scoregp._inputs.trend import parse_mean
-from scoregp._inputs.values import as_floats, checked_values
+from scoregp._inputs.values import as_floats
 from scoregp._layouts.sites import Band, Grid
 from scoregp._memory import require_memory
 from scoregp._method.linear import Covariance, filtered_matrices
 from scoregp._models.base import Model
-from scoregp._models.matern import Matern
 from scoregp._models.power_law import FilteredPowerLaw
 from scoregp._operators.embedding import simulate_by_embedding
 from scoregp._types import Floats, Integers, Params
@@ -99,13 +97,8 @@ class Problem:
         reml: bool = False,
         distance: str = "auto",
     ) -> None:
-        model = Matern() if model is None else model
-        if not isinstance(model, Model):
-            raise InputError(f"model must be a model such as Matern(); got {model!r}.")
-        array = checked_values(values)
-        domain = find_domain(values, array.shape, spacing, coords, distance)
-        kind, covariates = parse_mean(mean, array.shape, values)
-        self._pose(Data(array, domain, covariates), model, kind, bool(reml))
+        data, model, kind, _ = gather(values, model, spacing, coords, mean, distance)
+        self._pose(data, model, kind, bool(reml))
 
     def _pose(self, data: Data, model: Model, mean: str, reml: bool) -> None:
         self._data, self._posed = data, pose(data, model, mean, reml)[0]

@@ -1,9 +1,9 @@
 """The file of a saved fit: strict JSON, with a format version.
 
 An object with the key "$" stands for something that JSON lacks: an array (little-endian,
-zlib-compressed, in base64), a number that is not finite, or one of `_CLASSES` with its fields.
-Those fields are therefore part of the format: a change to them needs a new version and a
-migration in `read`.
+zlib-compressed, in base64), dates of a CF calendar, a number that is not finite, or one of
+`_CLASSES` with its fields. Those fields are therefore part of the format: a change to them needs a
+new version and a migration in `read`.
 """
 
 import base64
@@ -12,28 +12,38 @@ import math
 import os
 import zlib
 from collections.abc import Callable
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
+import cftime
 import numpy as np
 
 from scoregp._atomic import atomic_path
 from scoregp._errors import InputError
+from scoregp._inputs.axes import Axis, Column, role_of
 from scoregp._inputs.data import Data, Domain
+from scoregp._inputs.dates import Clock
 from scoregp._layouts.sites import Band, Globe, Grid, Scattered
+from scoregp._layouts.stack import Stack, Tracks
 from scoregp._memory import require_memory
 from scoregp._models.drifting import DriftingWhittle
 from scoregp._models.matern import Matern, Sum
 from scoregp._models.power_law import PowerLaw
+from scoregp._models.space_time import SpaceTime
 
 Result = TypeVar("Result")
 
-FORMAT, VERSION = "scoregp-fit", 1
+FORMAT, VERSION = "scoregp-fit", 2
+_EPOCH = "microseconds since 1970-01-01"
 
 _CLASSES: dict[str, type] = {
     kind.__name__: kind
-    for kind in (Matern, Sum, PowerLaw, DriftingWhittle, Data, Domain, Grid, Band, Globe, Scattered)
+    for kind in (
+        *(Matern, Sum, PowerLaw, DriftingWhittle, SpaceTime),
+        *(Data, Domain, Axis, Clock),
+        *(Grid, Band, Globe, Scattered, Stack, Tracks),
+    )
 }
 
 
@@ -55,23 +65,47 @@ def read(path: str | os.PathLike[str], build: Callable[..., Result]) -> Result:
         raise InputError(f"{path} is not a saved fit: it is not complete JSON ({error}).") from None
     if not isinstance(document, dict) or document.pop("format", None) != FORMAT:
         raise InputError(f"{path} is not a saved fit. Write one with Fit.save.")
-    if (version := document.pop("format_version", None)) != VERSION:
+    if (version := document.pop("format_version", None)) not in range(1, VERSION + 1):
         raise InputError(
-            f"{path} has format version {version}, and this release reads version {VERSION}. "
+            f"{path} has format version {version}, and this release reads up to {VERSION}. "
             "Upgrade scoregp."
         )
     try:
         contents = _decode(document)
-        return build(_data=contents.pop("data"), **contents)
-    except (KeyError, TypeError, ValueError, OverflowError, zlib.error) as error:
+        data = contents.pop("data")
+        return build(_data=_from_version_1(data) if version == 1 else data, **contents)
+    except (AttributeError, KeyError, TypeError, ValueError, OverflowError, zlib.error) as error:
         raise InputError(f"{path} is damaged: {error!r}.") from None
+
+
+def _from_version_1(data: Data) -> Data:
+    """Recover what the axes mean from the labels. Dates saved as text stay plain numbers."""
+    domain, labels = data.domain, (data.labels or {}).get("coords", {})
+    if domain.spherical:
+        names = {role_of(name, attrs): name for name, (dims, _, attrs) in labels.items() if dims}
+        axes = [Axis(names.get(role, role), role) for role in ("longitude", "latitude")]
+    else:
+        axes = []
+        for name in domain.axis_names:
+            _, values, attrs = labels.get(name, ((), np.empty(0), {}))
+            if values.dtype.kind in "mM":
+                axes.append(Column.read(name, values).axis)
+            else:
+                axes.append(Axis(name, role_of(name, attrs), Clock.from_attributes(attrs)))
+    return replace(data, domain=replace(domain, axes=tuple(axes)))
 
 
 def _encode(value: Any) -> Any:
     if isinstance(value, np.datetime64 | np.timedelta64):
         value = np.asarray(value)
     if isinstance(value, np.ndarray):
-        array = value.astype(str) if value.dtype.kind == "O" else value
+        array = value
+        if value.dtype.kind in "OT":
+            if value.size and isinstance(first := value.flat[0], cftime.datetime):
+                calendar = {"calendar": first.calendar, "has_year_zero": first.has_year_zero}
+                counts = np.asarray(cftime.date2num(value, _EPOCH, **calendar))
+                return {"$": "dates", "times": _encode(counts), **calendar}
+            array = np.array([str(item) for item in value.flat]).reshape(value.shape)
         array = array.astype(array.dtype.newbyteorder("<"), copy=False)
         packed = base64.b64encode(zlib.compress(array.tobytes(), 1)).decode()
         return {"$": "array", "dtype": array.dtype.str, "shape": array.shape, "bytes": packed}
@@ -106,6 +140,8 @@ def _decode(value: Any) -> Any:
         if not stream.eof:
             raise ValueError("an array is cut short")
         return np.frombuffer(raw, dtype).reshape(contents["shape"]).copy()
+    if kind == "dates":
+        return np.asarray(cftime.num2date(units=_EPOCH, **contents))
     if kind == "float":
         return float(contents["value"])
     if kind == "dict":
