@@ -1,83 +1,121 @@
 """The Matern correlation M of any smoothness nu, as a function of s = (r / range)^2.
 
 M(s) = E exp(-s / 2g), where g has a gamma law with mean 1 and shape nu. The trapezoidal rule
-in log g gives M and both derivatives to rounding error. Polynomials on short pieces of log s
-then hold the result, because millions of evaluations follow each change of nu.
+in log g gives M and both derivatives to rounding error. Polynomials on short pieces of s then
+hold the result, because millions of evaluations follow each change of nu. The leading bits of s
+name its piece, so no logarithm is taken.
 """
 
 import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import digamma
 
 from scoregp._compute import jit
-from scoregp._types import Floats
+from scoregp._types import Floats, Integers
 
 SMOOTHNESS_LIMITS = (0.01, 1000.0)
 
-_LOWEST, _HIGHEST, _WIDTH, _DEGREE = -80.0, 16.0, 0.5, 11
-_NODES = np.cos(np.pi * (np.arange(_DEGREE + 1) + 0.5) / (_DEGREE + 1))
+_LOWEST, _HIGHEST = -116, 23  # powers of two; M is 1 below and 0 above
+_BITS, _DEGREE = 4, 7  # sixteen pieces to an octave
+_OCTAVE_DEGREE = 13
+_SHIFT = 52 - _BITS
+_FIRST_PIECE = (1023 + _LOWEST) << _BITS
 
 
-def matern_correlation(s: Floats, nu: float, with_smoothness: bool = False) -> Floats:
-    """Rows: M, its derivative in log s, and (if asked) its derivative in nu."""
-    if with_smoothness or nu not in (0.5, 1.5, 2.5):
-        rows = np.empty((2 + with_smoothness, len(s)))
-        _evaluate_pieces(_pieces(nu), s, rows)
-        return rows
-    x = np.sqrt(2 * nu * s)
-    decay = np.exp(-x)
-    if nu == 0.5:
-        return np.stack([decay, -0.5 * x * decay])
-    if nu == 1.5:
-        return np.stack([(1 + x) * decay, -1.5 * s * decay])
-    return np.stack([(1 + x + 5 / 3 * s) * decay, -5 / 6 * s * (1 + x) * decay])
+class Mixture(NamedTuple):
+    """M(s) = sum of weights * exp(-s / (2 widths^2)) for s > 0. The widths ascend."""
+
+    widths: Floats
+    weights: Floats
+    slopes: Floats  # of the weights in nu
 
 
-@functools.lru_cache(maxsize=16)
-def _pieces(nu: float) -> Floats:
-    """Polynomial coefficients, of shape (pieces, 3, degree + 1), highest power first."""
-    step = 0.125 / math.ceil(math.sqrt(nu / 16))  # the law narrows as nu grows
-    t, ratio, gaussians = _gaussians(step)
+def matern_correlation(
+    s: Floats, nu: float, with_smoothness: bool = False, narrowest: int | None = None
+) -> Floats:
+    """Rows: M, its derivative in log s, and (if asked) its derivative in nu.
+
+    With `narrowest`, only that many of the mixture's Gaussians are summed.
+    """
+    s = np.ascontiguousarray(s, dtype=float)
+    rows = np.empty((2 + with_smoothness, len(s)))
+    _evaluate_pieces(_pieces(nu, narrowest), s.view(np.int64), rows)
+    return rows
+
+
+def gaussian_mixture(nu: float) -> Mixture:
+    step = _step(nu)
+    t = _nodes(step)
     log_density = t - np.expm1(t)
     # The law's mass is summed rather than taken from the gamma function, so that M(0+) is 1
     # to the last digit; below the first node the terms are a geometric series.
     weights = np.exp(nu * log_density)
     weights /= weights.sum() + weights[0] / math.expm1(nu * step)
-    slopes = weights * (log_density + math.log(nu) - digamma(nu))
-    values = np.stack([gaussians @ weights, -ratio @ weights, gaussians @ slopes])
-    values = values.reshape(3, -1, _DEGREE + 1).transpose(1, 0, 2)
-    coefficients = np.linalg.solve(np.vander(_NODES), values.reshape(-1, _DEGREE + 1).T)
-    return np.ascontiguousarray(coefficients.T).reshape(values.shape)
+    weights[weights < 1e-150] = 0.0  # their products would be subnormal numbers, which are slow
+    return Mixture(np.exp(t / 2), weights, weights * (log_density + math.log(nu) - digamma(nu)))
+
+
+def _step(nu: float) -> float:
+    return 0.125 / math.ceil(math.sqrt(nu / 16))  # the law narrows as nu grows
+
+
+def _nodes(step: float) -> Floats:
+    return np.arange(-86.0 if step == 0.125 else -8.0, 9.0, step)
+
+
+@functools.lru_cache(maxsize=32)
+def _pieces(nu: float, narrowest: int | None) -> Floats:
+    """Polynomial coefficients, of shape (pieces, 3, degree + 1), highest power first."""
+    _, weights, slopes = gaussian_mixture(nu)
+    kept = len(weights) if narrowest is None else narrowest
+    ratio, gaussians = (table[:kept] for table in _gaussians(_step(nu)))
+    values, changes = np.stack([weights[:kept], slopes[:kept]]) @ gaussians
+    octaves = np.stack([values, -weights[:kept] @ ratio, changes]).reshape(-1, _OCTAVE_DEGREE + 1)
+    level = octaves[:, :1]  # taken out, so that only the change within an octave is rounded
+    inner = ((octaves - level) @ _octave_to_pieces()).reshape(len(octaves), -1, _DEGREE + 1)
+    inner[..., -1] += level
+    pieces = np.zeros((inner.size // (3 * (_DEGREE + 1)) + 2, 3, _DEGREE + 1))
+    pieces[1:-1] = inner.reshape(3, -1, _DEGREE + 1).swapaxes(0, 1)
+    pieces[0, :, -1] = 1 - weights[kept:].sum(), 0.0, -slopes[kept:].sum()
+    return pieces
+
+
+@functools.cache
+def _octave_to_pieces() -> Floats:
+    """From values at an octave's Chebyshev nodes in log s to the coefficients of its pieces."""
+    series, nodes = np.polynomial.chebyshev, np.polynomial.chebyshev.chebpts1(_DEGREE + 1)
+    s = 1 + (np.arange(2**_BITS)[:, None] + (nodes + 1) / 2) / 2**_BITS
+    known = series.chebvander(series.chebpts1(_OCTAVE_DEGREE + 1), _OCTAVE_DEGREE)
+    values = series.chebvander(2 * np.log2(s) - 1, _OCTAVE_DEGREE) @ np.linalg.inv(known)
+    return np.linalg.solve(np.vander(nodes), values).reshape(-1, _OCTAVE_DEGREE + 1).T
 
 
 @functools.lru_cache(maxsize=1)
-def _gaussians(step: float) -> tuple[Floats, Floats, Floats]:
-    """Nodes t = log g, then e exp(-e) and exp(-e) for e = s / 2g at every node of log s."""
-    t = np.arange(_LOWEST - 6 if step == 0.125 else -8.0, 9.0, step)
-    centres = np.arange(_LOWEST, _HIGHEST, _WIDTH) + _WIDTH / 2
-    log_s = (centres[:, None] + _WIDTH / 2 * _NODES).ravel()
-    exponent = np.minimum(np.outer(np.exp(log_s), 0.5 * np.exp(-t)), 300.0)
+def _gaussians(step: float) -> tuple[Floats, Floats]:
+    """e exp(-e) and exp(-e) for e = s / 2g, with a row for each g and the octaves' nodes across."""
+    nodes = (np.polynomial.chebyshev.chebpts1(_OCTAVE_DEGREE + 1) + 1) / 2
+    s = 2 ** (np.arange(_LOWEST, _HIGHEST)[:, None] + nodes).ravel()
+    exponent = np.minimum(np.outer(0.5 * np.exp(-_nodes(step)), s), 300.0)
     gaussians = np.exp(-exponent)
-    return t, exponent * gaussians, gaussians
+    return exponent * gaussians, gaussians
 
 
 @jit
-def _evaluate_pieces(pieces: Floats, s: Floats, rows: Floats) -> None:
-    for k in range(len(s)):
-        position = (max(math.log(s[k]), _LOWEST) - _LOWEST) / _WIDTH if s[k] > 0 else -1.0
-        if position < 0 or position >= len(pieces):
-            for row in range(len(rows)):
-                rows[row, k] = 1.0 if row == 0 and position < 0 else 0.0
-            continue
-        piece = int(position)
-        x = 2 * (position - piece) - 1
-        value = slope = change = 0.0
-        for power in range(_DEGREE + 1):
-            value = value * x + pieces[piece, 0, power]
-            slope = slope * x + pieces[piece, 1, power]
-            change = change * x + pieces[piece, 2, power]
+def _evaluate_pieces(pieces: Floats, bits: Integers, rows: Floats) -> None:
+    flat, last, length = pieces.ravel(), len(pieces) - 1, _DEGREE + 1
+    for k in range(len(bits)):
+        piece = 3 * length * min(max((bits[k] >> _SHIFT) - _FIRST_PIECE + 1, 0), last)
+        x = (bits[k] & (2**_SHIFT - 1)) * 2.0 ** (1 - _SHIFT) - 1
+        value = slope = 0.0
+        for power in range(length):
+            value = value * x + flat[np.uint64(piece + power)]
+            slope = slope * x + flat[np.uint64(piece + length + power)]
         rows[0, k], rows[1, k] = value, slope
         if len(rows) == 3:
+            change = 0.0
+            for power in range(length):
+                change = change * x + flat[np.uint64(piece + 2 * length + power)]
             rows[2, k] = change
