@@ -7,6 +7,7 @@ import numpy as np
 from scoregp._estimation.roots import Root
 from scoregp._estimation.space import Space
 from scoregp._types import Floats, Params
+from scoregp._vecchia.factor import Factor
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,7 @@ class Estimate:
     loglik_error: float = 0.0
     probes: int = 0
     notes: list[str] = field(default_factory=list)
+    factor: Factor | None = None  # Vecchia's, with derivatives, if it is at hand
 
 
 def added_shares(space: Space, params: Params, information: Floats, added: Floats) -> Floats:

@@ -25,14 +25,13 @@ def estimate_matrix_free(
 ) -> Estimate:
     """Measure the probes' noise, choose neighbours and probes to suit, and take Newton steps."""
     problem, space = vecchia.problem, vecchia.problem.space
-    precision = min(math.sqrt(added_variance), 0.2)
-    equations = ControlledEquations(vecchia, seed, fewest_probes(problem.layout.size), precision)
+    equations = tuned_equations(vecchia, start, seed, added_variance)
+    precision = equations.precision
     if not space.names:
         root, nothing = fisher_scoring(equations, space, start, precision), np.zeros((0, 0))
         error = math.hypot(math.sqrt(equations.loglik_variance), precision**2)
         return Estimate(root, nothing, nothing, root.loglik, error, equations.probes)
 
-    _choose_neighbours(equations, start, added_variance)
     while True:
         equations.probes = _probes_needed(equations, start, added_variance)
         root = fisher_scoring(
@@ -69,7 +68,20 @@ def estimate_matrix_free(
         math.hypot(math.sqrt(equations.loglik_variance), shortfall, last_step, precision**2),
         equations.probes,
         notes,
+        vecchia.factor(start),
     )
+
+
+def tuned_equations(
+    vecchia: VecchiaEquations, params: Params, seed: int, added_variance: float
+) -> ControlledEquations:
+    """Equations with the neighbours and probes that this accuracy needs near `params`."""
+    problem, precision = vecchia.problem, min(math.sqrt(added_variance), 0.2)
+    equations = ControlledEquations(vecchia, seed, fewest_probes(problem.layout.size), precision)
+    if problem.space.names:
+        _choose_neighbours(equations, params, added_variance)
+        equations.probes = _probes_needed(equations, params, added_variance)
+    return equations
 
 
 def _probes_needed(equations: ControlledEquations, params: Params, added_variance: float) -> int:

@@ -175,6 +175,6 @@ def _changes_neighbours(problem: Problem, old: Kernel, new: Kernel) -> bool:
 
 def estimate_vecchia(problem: Problem, start: Params | None, neighbours: int | None) -> Estimate:
     """The plain Vecchia estimate, with the standard errors of its own likelihood."""
-    root = vecchia_start(problem, start, 0.01, neighbours)[1]
-    information = root.last.information
-    return Estimate(root, information, np.zeros_like(information), root.loglik)
+    equations, root = vecchia_start(problem, start, 0.01, neighbours)
+    information, factor = root.last.information, equations.factor(root.last.params)
+    return Estimate(root, information, np.zeros_like(information), root.loglik, factor=factor)

@@ -61,6 +61,8 @@ class Factor:
         uses = np.bincount(groups.patterns, groups.weights)
         #: log det of Vecchia's covariance P = (W'W)^-1, then its derivatives.
         self.log_determinant: Floats = uses @ log_determinants
+        #: Each pattern's share of that, for one use.
+        self.pattern_log_determinants: Floats = log_determinants
         #: The expected curvature of Vecchia's log-likelihood under the exact model.
         self.information: Floats = np.tensordot(uses, information, 1)
         self.offsets = offsets[groups.patterns]
