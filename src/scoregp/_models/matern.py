@@ -10,7 +10,7 @@ import numpy as np
 
 from scoregp._errors import InputError
 from scoregp._models.anisotropy import PLANES, RATIOS, shape_names, transform
-from scoregp._models.base import Model, Parameter, Scales
+from scoregp._models.base import Model, Parameter, Part, Scales
 from scoregp._models.matern_correlation import SMOOTHNESS_LIMITS, matern_correlation
 from scoregp._types import Floats, Params
 
@@ -221,6 +221,9 @@ class Sum(Model):
         # The part that changes more between neighbours decides which neighbours matter.
         part, _, own = max(self._parts(params), key=lambda p: p[2]["variance"] / p[2]["range"])
         return part._metric(points, own)
+
+    def _components(self, points: Floats, params: Params) -> list[Part]:
+        return [part._components(points, own)[0] for part, _, own in self._parts(params)]
 
     def _reach(self, params: Params, dimension: int) -> Floats:
         return np.max([part._reach(own, dimension) for part, _, own in self._parts(params)], 0)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from scoregp._compute import batches, in_threads, jit
+from scoregp._compute import batches, in_threads
 from scoregp._layouts.sites import Scattered
 from scoregp._models.base import Kernel
 from scoregp._operators.base import KernelOperator
@@ -19,6 +19,7 @@ class DirectOperator(KernelOperator):
 
     def __init__(self, sites: Scattered, kernel: Kernel) -> None:
         super().__init__(sites.size, kernel)
+        self._between = sites.between
         self._tiles = [(rows, sites.points[:, rows].copy()) for rows in batches(self.size, _TILE)]
 
     def _correlate(self, block: Floats, terms: Sequence[int], out: Sequence[Floats]) -> None:
@@ -31,7 +32,8 @@ class DirectOperator(KernelOperator):
             for tile in range(lane, len(self._tiles), _LANES):
                 rows, here = self._tiles[tile]
                 for columns, there in self._tiles[: tile + 1]:
-                    entries = kernel.at(_all_lags(here, there))
+                    pairs = here.repeat(there.shape[1], axis=1), np.tile(there, here.shape[1])
+                    entries = kernel.at(self._between(*pairs))
                     for result, row in zip(total, wanted, strict=True):
                         matrix = entries[row].reshape(here.shape[1], -1)
                         result[:, columns] += block[:, rows] @ matrix
@@ -42,14 +44,3 @@ class DirectOperator(KernelOperator):
         for total in in_threads(lane_sum, range(min(_LANES, len(self._tiles)))):
             for result, part in zip(out, total, strict=True):
                 result += part
-
-
-@jit
-def _all_lags(here: Floats, there: Floats) -> Floats:
-    rows, columns = here.shape[1], there.shape[1]
-    lags = np.empty((len(here), rows * columns))
-    for axis in range(len(here)):
-        for row in range(rows):
-            for column in range(columns):
-                lags[axis, row * columns + column] = here[axis, row] - there[axis, column]
-    return lags

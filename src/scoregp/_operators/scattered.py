@@ -1,0 +1,165 @@
+"""A fast product for sites anywhere: in a volume, on the sphere, and in space and time.
+
+A Matern covariance is a mixture of Gaussians, and is split by their width (after Ewald, 1921).
+The narrow ones vanish beyond a short radius, and make a sparse matrix. The wide ones are smooth,
+and go through a mesh or spherical harmonics. Where sites crowd, the narrow ones are split again.
+
+Products are formed with a few *shapes*, of which every term of K is a combination: the correlation
+M, its derivatives in log s and in the smoothness, and its change as the points move.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from scoregp._compute import batches
+from scoregp._layouts.sites import Scattered
+from scoregp._models.base import Kernel, Part, Scales
+from scoregp._models.matern import Matern, Sum
+from scoregp._models.space_time import SpaceTime
+from scoregp._operators.base import KernelOperator, Operator
+from scoregp._operators.direct import DirectOperator
+from scoregp._operators.harmonics import Harmonics
+from scoregp._operators.interpolated import InterpolatedOperator, choose_mesh
+from scoregp._operators.near import NearField, cell_order
+from scoregp._operators.spline_mesh import SplineMesh
+from scoregp._operators.split import Cloud, Splits, find_clumps, on_sphere, resolved_variance
+from scoregp._types import Floats
+
+_MOST_FOR_DIRECT = 1000
+_MOST_NUMBERS = 2**24  # in the shapes' products for one batch of vectors
+
+
+def scattered_operator(sites: Scattered, kernel: Kernel, rough: bool = False) -> Operator:
+    """The best operator for these sites. `rough` allows faster rounding."""
+    if sites.size <= _MOST_FOR_DIRECT:
+        return DirectOperator(sites, kernel)
+    if isinstance(kernel.model, Matern | Sum | SpaceTime):
+        return SplitOperator(sites, kernel, rough)
+    if len(sites.points) <= 2 and (mesh := choose_mesh(sites, kernel)):
+        return InterpolatedOperator(sites, kernel, mesh, rough)
+    return DirectOperator(sites, kernel)
+
+
+class SplitOperator(KernelOperator):
+    """Each Matern part of the model is treated in its own metric, where it is isotropic."""
+
+    def __init__(self, sites: Scattered, kernel: Kernel, rough: bool = False) -> None:
+        super().__init__(sites.size, kernel)
+        points = _centred(sites.points)
+        parts, rates = kernel.parts(points), _rates(points, kernel)
+        floor = kernel.white_noise[0] + sum(map(resolved_variance, parts))
+        if kernel.known_noise is not None:
+            floor += np.quantile(kernel.known_noise, 0.1)
+        self._fields = [
+            _Field(part, [rate[k] for rate in rates], floor, rough) for k, part in enumerate(parts)
+        ]
+
+    def _correlate(self, block: Floats, terms: Sequence[int], out: Sequence[Floats]) -> None:
+        for part in batches(len(block), max(_MOST_NUMBERS // (len(terms) * self.size), 2)):
+            for field in self._fields:
+                field.add_products(block[part], terms, [total[part] for total in out])
+
+
+def _centred(points: Floats) -> Floats:
+    """The same lags from smaller numbers. The Earth's centre stays where it is."""
+    shift = points.mean(axis=1, keepdims=True)
+    if on_sphere(points[-3:].T):
+        shift[-3:] = 0.0
+    return points - shift
+
+
+def _rates(points: Floats, kernel: Kernel) -> list[list[Part]]:
+    """The derivative of each part in each parameter, by central differences."""
+    extent = np.where(np.ptp(points, axis=1) > 0, np.ptp(points, axis=1), 1.0)
+    known = {p.name: p for p in kernel.model._parameters(Scales(extent / 100, extent, 1.0))}
+    rates = []
+    for name in kernel.wrt:
+        value, linear = kernel.params[name], name in known and known[name].moves == "linear"
+        step = 1e-5 * (known[name].stride if linear else value or 1.0)
+        above, below = (
+            replace(kernel, params={**kernel.params, name: value + change}).parts(points)
+            for change in (step, -step)
+        )
+        rates.append([_slope(a, b, 2 * step) for a, b in zip(above, below, strict=True)])
+    return rates
+
+
+def _slope(above: Part, below: Part, run: float) -> Part:
+    return Part(
+        (above.variance - below.variance) / run,
+        (above.smoothness - below.smoothness) / run,
+        (above.points - below.points) / run,
+    )
+
+
+class _Field:
+    """One part. Sites that share a place in its metric, as a station's days do, count once."""
+
+    def __init__(self, part: Part, rates: list[Part], floor: float, rough: bool) -> None:
+        order = np.lexsort(part.points)
+        new = np.append(True, np.diff(part.points[:, order]).any(axis=0))
+        self._places = np.empty(len(order), np.int64)
+        self._places[order] = np.cumsum(new) - 1
+        points = part.points.T[order[new]]
+
+        self._weights = np.zeros((1 + len(rates), 3 + len(rates)))  # of each shape in each term
+        self._weights[0, 0] = part.variance
+        motions: list[Floats] = []
+        for weights, rate in zip(self._weights[1:], rates, strict=True):
+            motion = rate.points.T[order[new]]
+            growth = np.vdot(motion, points) / (np.vdot(points, points) or 1.0)
+            weights[0], weights[2] = rate.variance, part.variance * rate.smoothness
+            if np.abs(motion - growth * points).max() <= 1e-9 * np.abs(motion).max():
+                weights[1] = 2 * part.variance * growth
+            else:
+                weights[3 + len(motions)] = part.variance
+                motions.append(motion)
+        cloud = Cloud(points, np.reshape(motions, (len(motions), *points.shape)))
+        splits = Splits(part.smoothness, floor / part.variance, rough)
+        self._level = _Level(cloud, splits, splits.count)
+
+    def add_products(self, block: Floats, terms: Sequence[int], out: Sequence[Floats]) -> None:
+        weights = self._weights[list(terms)]
+        shapes = np.flatnonzero(weights.any(axis=0)).tolist()
+        if not shapes:
+            return
+        places = self._level.ranks[self._places]
+        merged = np.array([np.bincount(places, vector) for vector in block])
+        for column, product in zip(weights.T[shapes], self._level(merged, shapes), strict=True):
+            product = product.take(places, axis=1)
+            for term in np.flatnonzero(column).tolist():
+                out[term][:] += column[term] * product
+
+
+class _Level:
+    """The narrowest `top` Gaussians. Vectors are in the level's `order` of the cloud."""
+
+    def __init__(self, cloud: Cloud, splits: Splits, top: int) -> None:
+        cloud = cloud.aligned()
+        plan = splits.cheapest(cloud, top)
+        self.order = cell_order(cloud.points, plan.radius)
+        self.ranks = np.argsort(self.order)
+        cloud = cloud.take(self.order)
+        clumps = find_clumps(cloud.points, plan.radius) if plan.cut < top else []
+        self._near = NearField(cloud, splits.smoothness, plan.cut, plan.radius, clumps)
+        self._far: Harmonics | SplineMesh | None = None
+        if plan.cut < top:
+            band = splits.band(plan.cut, top)
+            self._far = (
+                Harmonics(cloud.points, band, plan.degree)
+                if plan.degree
+                else SplineMesh(cloud, band, plan.step, splits.radii[top], splits.single_above)
+            )
+        levels = [_Level(cloud.take(clump), splits, plan.cut) for clump in clumps]
+        self._clumps = [(c[level.order], level) for c, level in zip(clumps, levels, strict=True)]
+
+    def __call__(self, block: Floats, shapes: list[int]) -> Floats:
+        """Each of these shapes times each vector."""
+        products = self._near.products(block, shapes)
+        if self._far:
+            self._far.add_products(block, shapes, products)
+        for sites, level in self._clumps:
+            products[:, :, sites] += level(block.take(sites, axis=1), shapes)
+        return products
