@@ -1,11 +1,16 @@
-"""A fit in words and one table, as text and as HTML."""
+"""A fit or a posterior in words and one table, as text and as HTML."""
 
 import html
 import math
 import textwrap
 from typing import Any
 
-_HEADER = ("", "estimate", "std. error", "95% interval")
+Row = tuple[str, ...]
+
+# Sandwich errors beyond this multiple of Fisher's are seldom chance.
+_DISAGREEMENT = 1.6
+# Wald intervals cover too little once a variance or range has this relative standard error.
+_LOOSE = 0.25
 
 
 class Summary(str):
@@ -22,54 +27,117 @@ class Summary(str):
 
 def summarize(fit: dict[str, Any], intervals: dict[str, tuple[float, float]]) -> Summary:
     """From `Fit.to_dict` and `Fit.confint`."""
-    rows = []
+    sandwich = fit.get("sandwich_stderr", {})
+    rows: list[Row] = [("", "estimate", "std. error", "95% interval", "sandwich error")]
     for name, value in fit["params"].items():
         if name in fit["stderr"]:
-            rows.append(_row(name, value, fit["stderr"][name], intervals[name]))
+            error = fit["stderr"][name]
+            shown, ends = _rounded(value, error, intervals[name])
+            rows.append((name, shown, f"{error:.3g}", ends, f"{sandwich.get(name, 0):.3g}"))
         else:
-            rows.append((name, f"{value:.6g}", "fixed", ""))
+            rows.append((name, f"{value:.6g}", "fixed", "", ""))
     for name, value in fit["coefficients"].items():
         error = fit["coefficient_stderr"][name]
-        rows.append(
-            _row(f"mean: {name}", value, error, (value - 1.96 * error, value + 1.96 * error))
-        )
+        shown, ends = _rounded(value, error, (value - 1.96 * error, value + 1.96 * error))
+        rows.append((f"mean: {name}", shown, f"{error:.3g}", ends, ""))
+    if not sandwich:
+        rows = [row[:-1] for row in rows]
 
-    above = [f"{fit['model']} fitted to {fit['n']:,} values", f"method: {fit['method']}"]
+    above = [f"{fit['model']} fitted to {_values(fit)}", f"method: {fit['method']}"]
     if fit["probes"]:
         above[1] += (
             f", {fit['probes']} probes adding {100 * fit['added_variance']:.2g}% to the variance"
         )
     likelihood = "restricted log-likelihood" if fit["reml"] else "log-likelihood"
     error = f" +/- {fit['loglik_error']:.2g}" if fit["loglik_error"] else ""
+    notes = list(fit["notes"])
+    if misfit := _misfit(fit):
+        notes.append(f"{misfit} confint(method='sandwich') allows for that.")
+    if _range_is_long(fit):
+        notes.append(
+            "The range is long for these data, or loosely fixed by them, so these intervals cover "
+            "less than 95%. Use confint(method='profile')"
+            + ("." if fit["reml"] else ", best on a fit with reml=True.")
+        )
     below = [
         f"{likelihood} {fit['loglik']:.2f}{error}, AIC {fit['aic']:.2f}",
         "converged" if fit["converged"] else f"NOT CONVERGED: {fit['message']}",
-        *(f"Note: {note}" for note in fit["notes"]),
+        *(f"Note: {note}" for note in notes),
     ]
+    return _assemble(above, rows, below)
 
-    widths = [max(map(len, column)) for column in zip(_HEADER, *rows, strict=True)]
+
+def summarize_posterior(posterior: dict[str, Any], fit: dict[str, Any]) -> Summary:
+    """From `Posterior.to_dict` and `Fit.to_dict`."""
+    rows: list[Row] = [("", "median", "95% interval", "prior")]
+    for name, (low, high) in posterior["interval"].items():
+        shown = _rounded(posterior["median"][name], (high - low) / 4, (low, high))
+        rows.append((name, *shown, posterior["prior"][name]))
+    below = [
+        f"{posterior['draws']:,} weighted draws, worth {posterior['effective_draws']:,.0f}, from "
+        f"{posterior['evaluations']:,} evaluations"
+        + (f"; log density to {posterior['error']:.2g}" if posterior["error"] else ""),
+        "converged" if posterior["converged"] else f"NOT TO BE TRUSTED: {posterior['message']}",
+    ]
+    if misfit := _misfit(fit):
+        below.append(f"Note: {misfit} The posterior takes the model as true, and is too narrow.")
+    return _assemble([f"Posterior of {fit['model']} given {_values(fit)}"], rows, below)
+
+
+def _values(fit: dict[str, Any]) -> str:
+    logs = "the logarithms of " if fit.get("transform") == "log" else ""
+    return f"{logs}{fit['n']:,} values"
+
+
+def _misfit(fit: dict[str, Any]) -> str:
+    """A sentence if the sandwich errors are much larger than Fisher's."""
+    ratios = {
+        name: error / fit["stderr"][name]
+        for name, error in fit.get("sandwich_stderr", {}).items()
+        if error > _DISAGREEMENT * fit["stderr"][name] > 0
+        and name not in (*fit["unidentified"], *fit["at_limit"])
+    }
+    if not ratios:
+        return ""
+    listed = ", ".join(f"{ratio:.1f} times for {name}" for name, ratio in ratios.items())
+    return (
+        "The data vary more from place to place than the model allows: the sandwich errors exceed "
+        f"the standard errors ({listed})."
+    )
+
+
+def _range_is_long(fit: dict[str, Any]) -> bool:
+    """A long range leaves few independent patches, which shows in these standard errors."""
+    return any("range" in name for name in fit["stderr"]) and any(
+        error > _LOOSE * fit["params"][name]
+        for name, error in fit["stderr"].items()
+        if "range" in name or "variance" in name
+    )
+
+
+def _rounded(value: float, error: float, interval: tuple[float, float]) -> tuple[str, str]:
+    """A value and its interval, with enough digits to show two of the error."""
+    ratio = abs(value) / error if 0 < error < math.inf else 0.0
+    digits = min(max(int(math.log10(max(ratio, 1.0))) + 3, 4), 15)
+    low, high = (f"{end:.{digits}g}" for end in interval)
+    return f"{value:.{digits}g}", f"{low} to {high}"
+
+
+def _assemble(above: list[str], rows: list[Row], below: list[str]) -> Summary:
+    """Lines of prose around a table whose first row is its header."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     table = [
         "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
-        for row in (_HEADER, *rows)
+        for row in rows
     ]
     wrapped = [textwrap.fill(line, 88, subsequent_indent="  ") for line in below]
     summary = Summary("\n".join([*above, "", *table, "", *wrapped]))
-    cells = _html_row(_HEADER, "th") + "".join(_html_row(row, "td") for row in rows)
+    cells = _html_row(rows[0], "th") + "".join(_html_row(row, "td") for row in rows[1:])
     summary._html = f"<div>{_paragraph(above)}<table>{cells}</table>{_paragraph(below)}</div>"
     return summary
 
 
-def _row(
-    name: str, value: float, error: float, interval: tuple[float, float]
-) -> tuple[str, str, str, str]:
-    # Enough digits to show two of the standard error.
-    ratio = abs(value) / error if 0 < error < math.inf else 0.0
-    digits = min(max(int(math.log10(max(ratio, 1.0))) + 3, 4), 15)
-    low, high = (f"{end:.{digits}g}" for end in interval)
-    return name, f"{value:.{digits}g}", f"{error:.3g}", f"{low} to {high}"
-
-
-def _html_row(cells: tuple[str, ...], tag: str) -> str:
+def _html_row(cells: Row, tag: str) -> str:
     return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
 

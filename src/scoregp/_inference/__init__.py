@@ -1,0 +1,1 @@
+"""Uncertainty beyond Fisher's standard errors: the sandwich, profile intervals, the posterior."""

@@ -1,0 +1,96 @@
+"""The exact model's log-likelihood as one smooth function of the parameters.
+
+Beyond Cholesky's reach, every evaluation uses the same probes and the same neighbours. The Monte
+Carlo error of a value is then nearly the same everywhere, and cancels from differences.
+"""
+
+from dataclasses import fields, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from scoregp._compute import serial_blas
+from scoregp._errors import InputError
+from scoregp._estimation.controlled_equations import ControlledEquations
+from scoregp._estimation.exact import cholesky, evaluate_exactly
+from scoregp._estimation.matrix_free import tuned_equations
+from scoregp._estimation.problem import Evaluation, Problem
+from scoregp._estimation.roots import Root, fisher_scoring
+from scoregp._estimation.space import Space
+from scoregp._estimation.vecchia import VecchiaEquations
+from scoregp._layouts.pairs import dense_matrices
+from scoregp._types import Params
+from scoregp._vecchia.groups import Groups
+from scoregp._vecchia.search import find_groups
+
+_ADDED_VARIANCE = 0.01  # by the probes, as in a fit
+_PRECISION = 0.05  # of the solves, in standard errors; they then leave about 0.003 in a value
+
+
+class _WithoutDerivatives(Problem):
+    @cached_property
+    def space(self) -> Space:
+        return Space([])
+
+
+class Likelihood:
+    """Called, it gives the score and information too; `value` is cheaper, and leaves them out."""
+
+    def __init__(self, problem: Problem, estimate: Params, dense: bool, seed: int) -> None:
+        self.problem, self.evaluations = problem, 0
+        self._plain = _WithoutDerivatives(
+            **{field.name: getattr(problem, field.name) for field in fields(problem)}
+        )
+        self._estimate, self._seed, self._probes = estimate, seed, 0
+        self._groups: Groups | None = None
+        if not dense:
+            problem.report("choosing neighbours and probes")
+            groups = find_groups(problem.layout, problem.kernel(estimate))
+            # The mean does not change the probes' noise, and REML would cost further solves.
+            vecchia = VecchiaEquations(replace(problem, reml=False), groups)
+            with serial_blas():
+                tuned = tuned_equations(vecchia, estimate, seed, _ADDED_VARIANCE)
+            self._groups, self._probes = tuned.vecchia.groups, tuned.probes
+
+    def __call__(self, params: Params) -> Evaluation:
+        self.evaluations += 1
+        if self._groups is None:
+            return evaluate_exactly(self.problem, params)
+        return self._probed(self.problem, params, self._groups)
+
+    def value(self, params: Params) -> Evaluation:
+        self.evaluations += 1
+        problem = self._plain
+        if self._groups is not None:
+            return self._probed(problem, params, self._groups)
+        L = cholesky(dense_matrices(problem.layout, problem.kernel(params))[0])
+        whitened = linalg.solve_triangular(L, problem.columns.T, lower=True, check_finite=False)
+        log_determinant = 2 * np.log(np.diag(L)).sum(keepdims=True)
+        grams = (whitened.T @ whitened)[None]
+        return problem.evaluation(params, grams, log_determinant, np.empty((0, 0)))
+
+    def _probed(self, problem: Problem, params: Params, groups: Groups) -> Evaluation:
+        # New equations start no solve from an earlier one, so a value has no memory of the last.
+        vecchia = VecchiaEquations(problem, groups)
+        with serial_blas():
+            return ControlledEquations(vecchia, self._seed, self._probes, _PRECISION)(params)
+
+    @property
+    def tolerance(self) -> float:
+        """How near to a maximum, in standard errors, its height is known after one more step."""
+        return 0.05 if self._groups is None else 0.3
+
+    @cached_property
+    def peak(self) -> Root:
+        """The maximum. The fit's estimate may be that of other probes or another likelihood."""
+        self.problem.report("finding the peak")
+        root = fisher_scoring(
+            self, self.problem.space, self._estimate, self.tolerance, has_likelihood=True
+        )
+        if root.failure:
+            raise InputError(
+                f"The exact model's likelihood has no peak near the estimate: {root.failure}. "
+                "Fix a parameter or simplify the model."
+            )
+        return root

@@ -1,0 +1,64 @@
+"""Independent priors for the estimated parameters, as SciPy's distributions."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from scoregp._errors import InputError
+from scoregp._estimation.problem import Problem
+from scoregp._inputs.arguments import check_choice
+from scoregp._models.base import Parameter
+from scoregp._types import Params
+
+Prior = dict[str, Any]
+
+
+def choose_prior(problem: Problem, estimate: Params, given: Mapping[str, Any] | None) -> Prior:
+    """The user's distributions, and wide ones on the scales of the data for the rest."""
+    given = {} if given is None else given
+    if not isinstance(given, Mapping):
+        raise InputError(f"prior must be a dict from parameter names to priors; got {given!r}.")
+    for name, law in given.items():
+        check_choice("A name in prior", name, problem.space.names)
+        if not isinstance(getattr(law, "dist", None), stats.rv_continuous):
+            raise InputError(
+                f"The prior of {name} must be a continuous distribution from scipy.stats with "
+                f"its parameters given, such as lognorm(1, scale=20); got {law!r}."
+            )
+    prior = {
+        p.name: given.get(p.name) or _default(p, problem, estimate) for p in problem.space.free
+    }
+    for p in problem.space.free:
+        mass = prior[p.name].cdf(p.upper) - prior[p.name].cdf(p.lower)
+        if np.ndim(mass) or not mass > 0:
+            raise InputError(
+                f"The prior of {p.name} must be one valid distribution, with some of its mass "
+                f"between the parameter's limits, {p.lower:.3g} and {p.upper:.3g}."
+            )
+    return prior
+
+
+def describe(law: Any) -> str:
+    """A distribution as one would write it in SciPy."""
+    named = (f"{name}={value:.3g}" for name, value in law.kwds.items())
+    return f"{law.dist.name}({', '.join([*(f'{value:.3g}' for value in law.args), *named])})"
+
+
+def _default(parameter: Parameter, problem: Problem, estimate: Params) -> Any:
+    name, scales = parameter.name, problem.scales
+    if name == "nugget":  # a half-normal standard deviation, which allows for none at all
+        return stats.chi2(1, scale=scales.variance)
+    if name.startswith("angle"):
+        # One copy of each ellipse: a quarter turn gives the same one with the ratio inverted.
+        half = 45.0 if any(other.startswith("ratio") for other in problem.space.names) else 90.0
+        return stats.uniform(loc=estimate[name] - half, scale=2 * half)
+    if parameter.moves == "log":  # about the model's first guesses, which span the likely scales
+        logs = np.log([guess[name] for guess in problem.model._starts(scales)])
+        spread = math.hypot(2 * parameter.stride, logs.std() if parameter.exponent else 0.0)
+        return stats.lognorm(spread, scale=math.exp(logs.mean()))
+    if math.isfinite(parameter.upper - parameter.lower):
+        return stats.uniform(loc=parameter.lower, scale=parameter.upper - parameter.lower)
+    return stats.norm(loc=0.0, scale=10 * parameter.stride)

@@ -1,0 +1,169 @@
+"""What `Fit.posterior` returns."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from scoregp._errors import ConvergenceWarning, InputError
+from scoregp._inference.importance import representatives
+from scoregp._inference.likelihood import Likelihood
+from scoregp._inference.prior import choose_prior, describe
+from scoregp._inference.sampling import ALLOWED_ERROR, sample_posterior
+from scoregp._inputs.arguments import check_number, check_whole
+from scoregp._progress import progress_line
+from scoregp._results.intervals import Intervals, converged_problem
+from scoregp._results.summary import Summary, summarize_posterior
+from scoregp._types import Floats
+
+if TYPE_CHECKING:
+    from scoregp._results.fit import Fit, Prediction
+
+_FEWEST_EFFECTIVE_DRAWS = 200
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Posterior:
+    """Weighted draws of the covariance parameters, with the mean integrated out.
+
+    Attributes:
+        draws: The draws of each estimated parameter.
+        weights: Their weights, which sum to 1.
+        prior: The prior of each parameter, as a distribution of ``scipy.stats``.
+        evaluations: How often the likelihood was evaluated. Between those points it is
+            interpolated.
+        error: The root mean square error of that interpolation in the log density, at the
+            last points evaluated and before it had seen them; 0 if every draw was evaluated.
+        converged: Whether ``error`` is at most 0.1 and ``effective_draws`` at least 200.
+        message: "converged", or why the draws are not to be trusted.
+    """
+
+    draws: dict[str, Floats]
+    weights: Floats
+    prior: dict[str, Any]
+    evaluations: int
+    error: float
+    _fit: "Fit" = field(repr=False)
+    _points: Floats = field(repr=False)
+
+    @property
+    def effective_draws(self) -> float:
+        """How many independent draws the weighted ones are worth."""
+        return float(1 / (self.weights @ self.weights))
+
+    @property
+    def message(self) -> str:
+        if not self.error <= ALLOWED_ERROR:
+            return (
+                f"after {self.evaluations} evaluations the log density is still off by "
+                f"{self.error:.2g}; raise max_evaluations, narrow the prior or fix a parameter"
+            )
+        if self.effective_draws < _FEWEST_EFFECTIVE_DRAWS:
+            return (
+                f"the draws are worth only {self.effective_draws:.0f}; raise draws and "
+                "max_evaluations, narrow the prior or fix a parameter"
+            )
+        return "converged"
+
+    @property
+    def converged(self) -> bool:
+        return self.message == "converged"
+
+    def quantile(self, probability: float) -> dict[str, float]:
+        """This quantile of each parameter; 0.5 gives the medians."""
+        check_number("probability", probability, 0.0, 1.0)
+        return {
+            name: float(
+                np.quantile(draws, probability, weights=self.weights, method="inverted_cdf")
+            )
+            for name, draws in self.draws.items()
+        }
+
+    def interval(self, level: float = 0.95) -> Intervals:
+        """Credible intervals with equal tails."""
+        check_number("level", level, 0.0, 1.0)
+        low, high = self.quantile((1 - level) / 2), self.quantile((1 + level) / 2)
+        return {name: (low[name], high[name]) for name in self.draws}
+
+    def predict(self, coords: Any = None, **options: Any) -> "Prediction":
+        """``Fit.predict``, with its arguments, averaged over the parameters.
+
+        ``mean`` and ``sd`` are those of the mixture. It predicts at a few draws, weighted to keep
+        the mean and covariance of them all: at most (p + 1)(p + 2) / 2 for p parameters.
+        """
+        total, mean, scatter, error = 0.0, 0.0, 0.0, 0.0
+        for index, weight in zip(*representatives(self._points, self.weights), strict=True):
+            drawn = {name: float(draws[index]) for name, draws in self.draws.items()}
+            one = replace(self._fit, params=self._fit.params | drawn).predict(coords, **options)
+            # West's update, which leaves an observed cell its value and an sd of exactly 0.
+            change = np.asarray(one.mean) - mean
+            total += weight
+            mean = mean + weight / total * change
+            scatter = scatter + weight * (
+                np.asarray(one.sd) ** 2 + (1 - weight / total) * change**2
+            )
+            error = max(error, one.sd_error)
+        mean, sd = _like(one.mean, mean), _like(one.sd, np.sqrt(scatter / total))
+        return type(one)(mean, sd, error)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The results without the draws, in plain types."""
+        return {
+            "median": self.quantile(0.5),
+            "interval": {name: list(ends) for name, ends in self.interval().items()},
+            "prior": {name: describe(law) for name, law in self.prior.items()},
+            "draws": len(self.weights),
+            "effective_draws": self.effective_draws,
+            "evaluations": self.evaluations,
+            "error": self.error,
+            "converged": self.converged,
+            "message": self.message,
+        }
+
+    def summary(self) -> Summary:
+        """A table of the posterior and its prior. It is a string, as a fit's summary is."""
+        return summarize_posterior(self.to_dict(), self._fit.to_dict())
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+
+def posterior_of(
+    fit: "Fit",
+    prior: Mapping[str, Any] | None,
+    draws: int,
+    max_evaluations: int | None,
+    seed: int,
+    progress: bool | None,
+) -> Posterior:
+    """The work of `Fit.posterior`."""
+    check_whole("draws", draws, 100, 1_000_000)
+    if max_evaluations is None:
+        max_evaluations = 5000 if fit.n <= 1200 else 600
+    check_whole("max_evaluations", max_evaluations, 1)
+    check_whole("seed", seed, 0)
+    if not fit.stderr:
+        raise InputError("Every covariance parameter is fixed, so none has a posterior.")
+    with progress_line(progress) as report:
+        # Integrating the mean's coefficients under a flat prior gives the restricted likelihood.
+        problem = converged_problem(fit, True, report)
+        laws = choose_prior(problem, fit.params, prior)
+        likelihood = Likelihood(problem, fit.params, fit.method == "exact", seed)
+        found = sample_posterior(likelihood, laws, draws, max_evaluations, seed)
+    posterior = Posterior(
+        found.values, found.weights, laws, likelihood.evaluations, found.error, fit, found.points
+    )
+    if not posterior.converged:
+        message = f"The posterior is not to be trusted: {posterior.message}."
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+    return posterior
+
+
+def _like(example: Any, values: Any) -> Any:
+    """The values with the example's labels, if it has any."""
+    return example.copy(data=values) if hasattr(example, "dims") else values
