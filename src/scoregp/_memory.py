@@ -1,30 +1,71 @@
 """Refuse work that cannot fit in memory before any of it is allocated."""
 
+import os
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
 
 from scoregp._errors import InputError
 
-_CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
+_MEMBERSHIP = Path("/proc/self/cgroup")
+_CONTROL_GROUPS = Path("/sys/fs/cgroup")
 
 
 def memory_limit() -> int:
-    """The machine's memory in bytes, or the container's where that is smaller."""
-    total = int(psutil.virtual_memory().total)
-    try:
-        return min(total, int(_CONTAINER_LIMIT.read_text()))
-    except (OSError, ValueError):  # no container, or one without a limit
-        return total
+    """The bytes that this process may use."""
+    return min(_limits())[0]
 
 
 def require_memory(
     nbytes: float, what: str, remedy: str = "Use a part of the data or a coarser grid."
 ) -> None:
     """Raise an `InputError` that gives the size, if `what` needs more memory than there is."""
-    limit = memory_limit()
+    limit, source = min(_limits())
     if nbytes > limit:
         raise InputError(
             f"{what} would need about {nbytes / 1e9:,.1f} GB of memory, "
-            f"and this machine has {limit / 1e9:,.1f} GB. {remedy}"
+            f"and {source} {limit / 1e9:,.1f} GB. {remedy}"
         )
+
+
+def _limits() -> Iterator[tuple[int, str]]:
+    yield int(psutil.virtual_memory().total), "this machine has"
+    yield from ((limit, "this container or job may use") for limit in _control_group_limits())
+    yield from ((limit, "ulimit leaves") for limit in _left_by_ulimit())
+    if megabytes := _slurm_megabytes():
+        yield megabytes * 2**20, "this Slurm job may use"
+
+
+def _control_group_limits() -> Iterator[int]:
+    """Those of the process's group and of each group above it, in either version of cgroups."""
+    groups = {Path()}
+    with suppress(OSError):
+        for line in _MEMBERSHIP.read_text().splitlines():
+            _, controllers, name = line.split(":", 2)
+            if not controllers or "memory" in controllers.split(","):
+                group = Path(name.lstrip("/"))
+                groups |= {group, *group.parents}
+    for group in groups:
+        for file in (group / "memory.max", "memory" / group / "memory.limit_in_bytes"):
+            with suppress(OSError, ValueError):  # no such group, or one without a limit
+                yield int((_CONTROL_GROUPS / file).read_text())
+
+
+def _left_by_ulimit() -> Iterator[int]:
+    """These limits count what libraries have mapped, which is a large part of a small limit."""
+    process = psutil.Process()
+    if hasattr(process, "rlimit"):  # other systems do not enforce them
+        for resource, usage in ((psutil.RLIMIT_AS, "vms"), (psutil.RLIMIT_DATA, "data")):
+            if (limit := process.rlimit(resource)[0]) != psutil.RLIM_INFINITY:
+                yield max(limit - getattr(process.memory_info(), usage), 0)
+
+
+def _slurm_megabytes() -> int:
+    """For clusters that watch a job's memory without a control group. Zero means no limit."""
+    per_node, per_cpu, cpus = (
+        int(text) if (text := os.environ.get(f"SLURM_{name}", "")).isdecimal() else 0
+        for name in ("MEM_PER_NODE", "MEM_PER_CPU", "CPUS_ON_NODE")
+    )
+    return per_node or per_cpu * cpus

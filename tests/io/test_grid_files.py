@@ -1,5 +1,4 @@
 import gzip
-import zipfile
 
 import netCDF4
 import numpy as np
@@ -17,11 +16,6 @@ ESRI = (
     "ncols 3\nnrows 2\nxllcorner 100\nyllcorner 200\ncellsize 10\nNODATA_value -9999\n"
     "1.5 2 -9999\n4 5 6\n"
 )
-
-
-@pytest.fixture
-def path(tmp_path):
-    return tmp_path / "no ending"
 
 
 def read_back(path, values, coords, attrs=None, **options):
@@ -63,11 +57,11 @@ def test_a_skipped_slice_becomes_gaps(path):
     assert_array_equal(read_back(path, [1.0, 2, 3], [("t", [3, 2, 0])]), [1, 2, np.nan, 3])
 
 
-def test_uneven_axes_become_sites(path):
-    with pytest.warns(UserWarning, match="'depth' is not evenly spaced"):
-        field = read_back(path, [[1.0, 2, 3], [4, 5, 6]], [("x", [0, 1]), ("depth", [0, 1, 3.5])])
-    assert field.dims == ("site",)
-    assert (field[5], field.x[5], field.depth[5]) == (6, 1, 3.5)
+@pytest.mark.parametrize("depths", [[0, 1, 3.5], [9.7, 4.1, 0], [0, 30, 70]])
+def test_uneven_axes_keep_their_coordinates(path, depths):
+    field = read_back(path, [[1.0, 2, 3], [4, 5, 6]], [("x", [0, 1]), ("depth", depths)])
+    assert_array_equal(field, [[1, 2, 3], [4, 5, 6]])
+    assert field.depth.values.tolist() == depths
 
 
 def test_stations(path):
@@ -153,7 +147,7 @@ def test_numpy_files(tmp_path):
     [
         (b"", "empty"),
         (b"<html><body>Sign in", "login page"),
-        (gzip.compress(b"x,y,v", mtime=0), "Unpack"),
+        (gzip.compress(ESRI.encode(), mtime=0)[:-9], "truncated"),
         (bytes(range(256)), "unknown binary"),
         (ESRI[:-3].encode(), "2 x 3 values and the file holds 5"),
         (ESRI.replace("4 5", "4 five").encode(), "Line 8: 'five'"),
@@ -171,10 +165,6 @@ def test_what_is_not_a_data_file(path):
         sg.read(path)
     with pytest.raises(sg.InputError, match="folder"):
         sg.read(path.parent)
-    with zipfile.ZipFile(path, "w") as workbook:
-        workbook.writestr("[Content_Types].xml", "")
-    with pytest.raises(sg.InputError, match="Save the sheet as CSV"):
-        sg.read(path)
 
 
 def declare_netcdf(path):

@@ -18,6 +18,10 @@ TEXTS = {
     "european": "lon;lat;v;crs\n"
     + "".join(f"{x};{y};{v.replace('.', ',')};4326\n" for x, y, v in CELLS),
     "dated": "date\tv\n2020-01-01\t1\n2020-01-02\t3\n2020-01-04\t2\n",
+    "months": "date,v\n15 Jan 2020,1\n15 Feb 2020,3\n15 Apr 2020,2\n15 May 2020,2\n",
+    "surfer": "DSAA\n5 4\n0 4\n0 3\n-1 1\n" + MATRIX,
+    "grass": "north: 4\nsouth: 0\neast: 5\nwest: 0\nrows: 4\ncols: 5\n" + MATRIX,
+    "gslib": "Cores\n3\nx\ny\nv\n" + "".join(f"{x} {y} {v}\n" for x, y, v in CELLS),
     "matrix": MATRIX,
     "labelled matrix": ",1,2,3\n5,0.1,0.7,0.2\n6,0.3,,0.9\n7,1,2,3\n",
     "esri": "ncols 5\nnrows 4\nxllcorner 0\nyllcorner 0\ncellsize 1\nnodata_value -9\n" + MATRIX,
@@ -69,4 +73,4 @@ def test_damage_gives_a_field_or_a_clear_error(tmp_path, kind):
         assert 1 <= field.ndim <= 3
         for dim in set(field.dims) - {"site"}:
             steps = np.diff(field[dim])
-            assert np.allclose(steps, steps[0], rtol=1e-3, atol=0)
+            assert np.all(steps > 0) or np.all(steps < 0)

@@ -11,17 +11,6 @@ GRID = [[1.5, -2.25, np.nan], [1234.5, 5, 6.75]]
 HEADER, BODY = CLEAN.split("\n", 1)
 
 
-@pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    path = tmp_path_factory.mktemp("text") / "table.csv"
-
-    def read_text(text, *arguments, encoding="utf-8", **options):
-        path.write_bytes(text.encode(encoding))
-        return sg.read(path, *arguments, **options)
-
-    return read_text
-
-
 SAVED_AS = {
     "clean": CLEAN,
     "windows": CLEAN.replace("\n", "\r\n") + "\x1a",
@@ -97,7 +86,7 @@ def test_a_row_of_units_is_skipped_aloud(read):
         ("u,v,w\n" + BODY, "'u', 'v', 'w'.*coords="),
         ("x,y,lon,lat,v\n0,0,1,2,3\n1,0,3,4,5\n", "not clear which.*'lon'"),
         (BODY, "narrow matrix"),
-        ("date,v\n01/02/2024,1\n02/02/2024,3\n", "Line 2.*YYYY-MM-DD"),
+        ("date,v\n01/02/2024,1\n02/02/2024,3\n", "Line 2.*--date-order"),
         ("x,y,value\n", "no rows"),
         ("v\n1\n\n2\n", "Line 3 is blank"),
         ("1,2,3,4,5\n5,4,3,2\n3,1,4,1,5\n", "Line 2 has 4 cells"),

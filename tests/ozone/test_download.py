@@ -111,5 +111,23 @@ def test_bad_periods(archive, tmp_path, start, end, cause):
 
 def test_without_earthaccess(monkeypatch, tmp_path):
     monkeypatch.setitem(sys.modules, "earthaccess", None)
-    with pytest.raises(InputError, match="pip install earthaccess"):
+    with pytest.raises(InputError, match=r"pip install 'earthaccess>=0\.15'"):
+        download(tmp_path)
+
+
+def test_with_an_older_earthaccess(archive, tmp_path):
+    archive.download = lambda granules, local_path: []
+    with pytest.raises(InputError, match=r"0\.15 or later"):
+        download(tmp_path)
+
+
+def test_a_licence_that_is_not_accepted(tmp_path, monkeypatch):
+    errors = pytest.importorskip("earthaccess.exceptions")
+    monkeypatch.setitem(sys.modules, "earthaccess", archive := StandIn())
+
+    def refuse(path):
+        raise errors.EulaNotAccepted(f"Eula Acceptance Failure for {path.name}")
+
+    archive.trouble[1] = refuse
+    with pytest.raises(InputError, match="log in and accept it"):
         download(tmp_path)

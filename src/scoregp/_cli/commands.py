@@ -11,10 +11,10 @@ import xarray as xr
 import scoregp as sg
 from scoregp._cli.models import MODEL_FLAGS, build_model, flags, given
 from scoregp._cli.outputs import check_outputs, describe, strict_json
+from scoregp._cli.targets import listed_sites
 from scoregp._errors import ConvergenceWarning, InputError
-from scoregp._io.fields import SITE, axis_names, unlabelled
+from scoregp._io.fields import axis_names, unlabelled
 from scoregp._io.georeference import EAST
-from scoregp._io.reading import read_sites
 from scoregp._io.writing import check_writable
 
 _ESTIMATION_FLAGS = ("mean", "reml", "distance", "method", "added_variance")
@@ -28,7 +28,7 @@ def fit(options: Namespace) -> None:
 def fill(options: Namespace) -> None:
     check_outputs([options.output, options.save], [options.file, options.fit, options.at])
     field = _read(options)
-    sites = None if options.at is None else _new_sites(field, options)
+    sites = None if options.at is None else listed_sites(field, options)
     check_writable(field if sites is None else sites, options.output)
     result = _fit(field, options) if options.fit is None else _load(field, options)
     _report(result, options)
@@ -77,24 +77,12 @@ def _progress(options: Namespace) -> bool | None:
 
 
 def _read(options: Namespace) -> xr.DataArray:
-    how = given(options, ("variable", "coords", "layout", "nodata", "decimal"))
+    how = given(
+        options, ("variable", "coords", "layout", "nodata", "decimal", "date_order", "sheet")
+    )
     field = sg.read(options.file, select=dict(options.select), **how)
     _note(f"read {describe(field)}", options)
     return field
-
-
-def _new_sites(field: xr.DataArray, options: Namespace) -> xr.DataArray:
-    """The sites of --at, labelled as the field's own are."""
-    names = axis_names(field)
-    sites = read_sites(options.at, [str(name) for name in names], options.decimal)
-    if sites.rio.crs and field.rio.crs and sites.rio.crs != field.rio.crs:
-        raise InputError(f"{options.at} is in another reference system than {options.file}.")
-    coords = {
-        name: (SITE, sites[column].to_numpy(), field[name].attrs)
-        for name, column in zip(names, axis_names(sites), strict=True)
-    }
-    sites = xr.DataArray(sites.to_numpy(), coords, SITE)
-    return sites.rio.write_crs(field.rio.crs) if field.rio.crs else sites
 
 
 def _fit(field: xr.DataArray, options: Namespace) -> "sg.Fit":

@@ -76,7 +76,7 @@ def _add_simulate(parser: argparse.ArgumentParser) -> None:
 
 def _add_input(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "file", type=Path, metavar="FILE", help="netCDF, GeoTIFF, ESRI ASCII, NumPy, CSV or TSV"
+        "file", type=Path, metavar="FILE", help="netCDF, GeoTIFF, a text grid, NumPy, CSV or Excel"
     )
     add = parser.add_argument_group("reading FILE").add_argument
     add("--variable", metavar="NAME", help="the variable, band or column; a name or a number")
@@ -96,6 +96,8 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
     )
     add("--nodata", type=float, metavar="CODE", help="an undeclared code for missing values")
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, '.' or ','")
+    add("--date-order", choices=("dmy", "mdy", "ymd"), help="for dates such as 01/02/2020")
+    add("--sheet", metavar="NAME", help="a spreadsheet's sheet; a name or a number")
 
 
 def _add_model(parser: argparse.ArgumentParser, note: str) -> None:

@@ -7,10 +7,10 @@ from typing import IO
 import numpy as np
 import xarray as xr
 
-from scoregp._io.detect import Format, refusal
 from scoregp._io.fields import unlabelled
 from scoregp._io.messages import choose, reporting_damage
 from scoregp._io.packing import require_room, unpack
+from scoregp._memory import require_memory
 
 
 def read_npy(path: Path) -> xr.DataArray:
@@ -29,12 +29,11 @@ def read_npz(path: Path, variable: str | int | None) -> xr.DataArray:
             if member.endswith(".npy"):
                 with archive.open(member) as file:
                     shapes[member.removesuffix(".npy")] = _declared_shape(file)
-        if not shapes:
-            raise refusal(Format.ZIP, "")
         names, top = list(shapes), min(2, max(map(len, shapes.values())))
         likely = [i for i, name in enumerate(names) if len(shapes[name]) >= top]
         name = names[choose(variable, names, "array", likely)]
         require_room(shapes[name])
+        require_memory(archive.getinfo(f"{name}.npy").file_size, "Unpacking this array")
         with archive.open(f"{name}.npy") as file:
             return unlabelled(unpack(np.lib.format.read_array(file), {}), name)
 

@@ -1,10 +1,12 @@
 """Tell a file's format from its first bytes; names are not to be trusted."""
 
 import re
+import zipfile
 from enum import StrEnum
 from pathlib import Path
 
 from scoregp._errors import InputError
+from scoregp._io.messages import reporting_damage
 from scoregp._io.text import unicode_encoding
 
 
@@ -15,14 +17,20 @@ class Format(StrEnum):
     HDF5 = "netCDF-4 or HDF5"
     TIFF = "a TIFF image"
     NUMPY = "a NumPy array"
+    NUMPY_ARCHIVE = "an archive of NumPy arrays"
     ZIP = "a zip archive"
     ESRI = "an ESRI ASCII grid"
+    GRASS = "a GRASS ASCII grid"
+    SURFER_TEXT = "a Surfer text grid"
+    SURFER_6 = "a Surfer 6 grid"
+    SURFER_7 = "a Surfer 7 grid"
     OZONE_TEXT = "a daily ozone map in text"
     TEXT = "plain text"
     EMPTY = "empty"
     WEB_PAGE = "a web page"
     MARKUP = "XML or JSON"
     COMPRESSED = "compressed"
+    OTHER_ARCHIVE = "a tar, 7z, RAR or Zstandard archive"
     SPREADSHEET = "a spreadsheet"
     BINARY = "in an unknown binary format"
 
@@ -32,9 +40,12 @@ _SIGNATURES = {
     Format.HDF5: rb"\x89HDF\r\n",
     Format.TIFF: rb"II[*+]\x00|MM\x00[*+]",
     Format.NUMPY: rb"\x93NUMPY",
-    Format.SPREADSHEET: rb"(?s)\xd0\xcf\x11\xe0|PK\x03\x04.{26}(\[Cont|_rels|docProps|xl/|mime)",
+    Format.SURFER_6: rb"DSBB",
+    Format.SURFER_7: rb"DSRB",
+    Format.SPREADSHEET: rb"\xd0\xcf\x11\xe0",
     Format.ZIP: rb"PK\x03\x04",
-    Format.COMPRESSED: rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd",
+    Format.COMPRESSED: rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ",
+    Format.OTHER_ARCHIVE: rb"(?s)\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a|.{257}ustar",
 }
 _OPENINGS = {
     Format.EMPTY: r"\s*\Z",
@@ -43,6 +54,8 @@ _OPENINGS = {
     Format.MARKUP: r"\s*(<\?xml|\{\s*\"|\[\s*[\[{])",
     Format.OZONE_TEXT: r"(?s)\s*Day:\s*\d+\s+[a-z]{3}|.*\n\s*Longitudes:\s*\d+ bins",
     Format.ESRI: r"(?ms)(?=.*^[ \t]*ncols\s+\d)(?=.*^[ \t]*nrows\s+\d)",
+    Format.GRASS: r"(?ms)(?=.*^[ \t]*north ?:)(?=.*^[ \t]*rows ?:\s*\d)(?=.*^[ \t]*cols ?:\s*\d)",
+    Format.SURFER_TEXT: r"\s*DSAA\s",
 }
 _REMEDIES = {
     Format.EMPTY: "If a download or a copy failed, repeat it.",
@@ -50,7 +63,7 @@ _REMEDIES = {
     "download the file again.",
     Format.COMPRESSED: "Unpack it first.",
     Format.ZIP: "Unpack it first.",
-    Format.SPREADSHEET: "Save the sheet as CSV.",
+    Format.OTHER_ARCHIVE: "Unpack it first.",
 }
 
 
@@ -59,7 +72,19 @@ def detect(path: Path) -> Format:
     if path.exists() and not path.is_file():
         raise InputError("This is a folder or a stream. Give the path of one file.")
     with path.open("rb") as file:
-        start = file.read(4096)
+        kind = format_of(file.read(4096))
+    if kind is Format.ZIP:
+        with reporting_damage("zip"), zipfile.ZipFile(path) as archive:
+            names = archive.namelist()
+        if {"[Content_Types].xml", "META-INF/manifest.xml"} & set(names):
+            return Format.SPREADSHEET
+        if any(name.endswith(".npy") for name in names):
+            return Format.NUMPY_ARCHIVE
+    return kind
+
+
+def format_of(start: bytes) -> Format:
+    """The format of a file that begins so. Kinds of zip archive are not told apart."""
     for kind, signature in _SIGNATURES.items():
         if re.match(signature, start):
             return kind

@@ -1,22 +1,22 @@
-"""The two shapes in which data leave this package's readers: an even grid, or a list of sites."""
+"""The two shapes in which data leave this package's readers: a grid, or a list of sites."""
 
 import math
 import warnings
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping
 
 import numpy as np
 import xarray as xr
 
 from scoregp._errors import InputError
-from scoregp._inputs.lattice import find_lattice
-from scoregp._io.georeference import EAST
+from scoregp._io.axes import SPARSEST_GRID, Axis, even_axis, monthly_axis, own_axis
+from scoregp._io.dates import has_dates, spell_dates
+from scoregp._io.georeference import EAST, degrees, horizontal
 from scoregp._io.messages import find, listed
 from scoregp._io.packing import require_room
-from scoregp._types import Floats
+from scoregp._types import Floats, Integers
 
 SITE = "site"
 _ARRAY_AXES = ("layer", "row", "col")
-_SPARSEST_GRID = 0.05  # the share of its cells below which a lattice is a coincidence
 
 
 def unlabelled(values: Floats, name: str = "values") -> xr.DataArray:
@@ -35,34 +35,68 @@ def axis_names(field: xr.DataArray | xr.Dataset) -> list[Hashable]:
     """The coordinates that place a field's values, in order."""
     if SITE in field.dims:
         return [name for name, coord in field.coords.items() if coord.dims == (SITE,)]
-    return list(field.dims)
+    curved = [name for name, coord in field.coords.items() if coord.ndim and degrees(coord)]
+    if len(curved) != 2 or set(curved) & set(field.dims):
+        return list(field.dims)
+    covered, (y, x) = {dim for name in curved for dim in field[name].dims}, horizontal(field)
+    if {y, x} == covered and (field.rio.crs or field[x].attrs.get("units")):
+        return list(field.dims)  # a projected grid, with its latitudes and longitudes beside it
+    return [*(dim for dim in field.dims if dim not in covered), *curved]
 
 
-def on_grid(sites: xr.DataArray, lines: Sequence[int], *, insist: bool) -> xr.DataArray:
+def on_grid(sites: xr.DataArray, lines: Integers, *, insist: bool) -> xr.DataArray:
     """The sites as a grid if they lie on one, with gaps for absent cells; else as they are."""
     names = axis_names(sites)
-    axes = [axis for name in names if (axis := find_lattice(sites[name].to_numpy()))]
-    shape = [axis.size for axis in axes]
-    if len(axes) < len(names) and insist:
-        raise InputError(f"The coordinates {listed(names)} are not all evenly spaced.")
-    if len(axes) < len(names) or (sites.size < _SPARSEST_GRID * math.prod(shape) and not insist):
+    if (axes := _grid_axes(sites, insist=insist)) is None:
+        if insist:
+            raise InputError(f"The coordinates {listed(names)} are not all evenly spaced.")
         return sites
+    shape = [len(axis.points) for axis in axes]
     require_room(shape)
-    cells = np.ravel_multi_index([axis.index for axis in axes], shape)
-    order = np.argsort(cells, kind="stable")
-    if len(repeats := np.flatnonzero(np.diff(cells[order]) == 0)):
-        first, second = order[repeats[0] : repeats[0] + 2]
-        cell = ", ".join(f"{name} = {sites[name].item(first):.10g}" for name in names)
+    cells = np.ravel_multi_index([axis.positions for axis in axes], shape)
+    order, given = np.argsort(cells, kind="stable"), sites.to_numpy()
+    repeats = np.flatnonzero(np.diff(cells[order]) == 0)
+    earlier, later = order[repeats], order[repeats + 1]
+    differ = np.flatnonzero(~np.isclose(given[earlier], given[later], 0, 0, equal_nan=True))
+    if len(differ) and not (insist or all(axis.is_even for axis in axes)):
+        return sites
+    if len(differ):
+        first, second = earlier[differ[0]], later[differ[0]]
+        cell = ", ".join(f"{name} = {_spelled(sites[name][first])}" for name in names)
         raise InputError(
             f"The cell {cell} is duplicated, on lines {lines[first]} and {lines[second]}. "
             "Remove one, name a further coordinate with coords= (--coords), or keep both as "
             "repeated measurements with layout='sites' (--layout sites)."
         )
+    if len(repeats):
+        warnings.warn(
+            f"{len(repeats):,} row(s) repeat an earlier one exactly, from line "
+            f"{lines[later.min()]}. Each cell counts once.",
+            stacklevel=2,
+        )
     values = np.full(shape, np.nan)
-    values.flat[cells] = sites.to_numpy()
+    values.flat[cells] = given
     coords = [(n, axis.points, sites[n].attrs) for n, axis in zip(names, axes, strict=True)]
     grid = xr.DataArray(values, coords, name=sites.name, attrs=sites.attrs)
-    return grid.assign_coords(_scalar_coords(sites))
+    return grid.assign_coords({n: c.variable for n, c in sites.coords.items() if not c.ndim})
+
+
+def _grid_axes(sites: xr.DataArray, *, insist: bool) -> list[Axis] | None:
+    """Even axes if the sites fill a fair part of them; uneven ones only if they fill most."""
+    coords = [sites[name] for name in axis_names(sites)]
+    longest = math.inf if insist else sites.size / SPARSEST_GRID
+    found = [monthly_axis(coord) or even_axis(coord, longest) for coord in coords]
+    axes = [axis for axis in found if axis]
+    if len(axes) == len(coords) and math.prod(len(axis.points) for axis in axes) <= longest:
+        return axes
+    sizes = [len(a.points if a else np.unique(c)) for a, c in zip(found, coords, strict=True)]
+    if sum(size > 1 for size in sizes) < 2 or math.prod(sizes) >= 2 * sites.size:
+        return None
+    return [axis or own_axis(coord) for axis, coord in zip(found, coords, strict=True)]
+
+
+def _spelled(coord: xr.DataArray) -> str:
+    return str(spell_dates(coord.expand_dims(SITE))[0] if has_dates(coord) else f"{coord:.10g}")
 
 
 def selected(field: xr.DataArray, select: Mapping[str, int]) -> xr.DataArray:
@@ -77,7 +111,7 @@ def selected(field: xr.DataArray, select: Mapping[str, int]) -> xr.DataArray:
 
 
 def regular(field: xr.DataArray) -> xr.DataArray:
-    """A grid of one to three even axes. A grid with uneven axes becomes a list of sites."""
+    """A grid of one to three axes, each in order, and even where it can be."""
     if field.size < 2:
         raise InputError("The file holds fewer than two values.")
     if field.dims == (SITE,) and axis_names(field):
@@ -94,47 +128,32 @@ def regular(field: xr.DataArray) -> xr.DataArray:
             field = field.assign_coords({dim: np.arange(field.sizes[dim], dtype=float)})
         if not np.isfinite(field[dim]).all():
             raise InputError(f"The coordinate {dim!r} has missing values. Repair it in the file.")
-    even = field
     for dim in field.dims:
-        if (evened := _even_along(even, dim)) is None:
-            warnings.warn(
-                f"{dim!r} is not evenly spaced, so the cells are taken as scattered sites.",
-                stacklevel=2,
-            )
-            return _flattened(field)
-        even = evened
-    return even
+        field = _in_order(field, dim)
+    return field
 
 
-def _flattened(grid: xr.DataArray) -> xr.DataArray:
-    """A grid's cells as a list of sites."""
-    coords = {
-        dim: (SITE, grid[dim].variable.set_dims(grid.sizes).values.ravel(), grid[dim].attrs)
-        for dim in grid.dims
-    }
-    sites = xr.DataArray(grid.values.ravel(), coords, SITE, grid.name, grid.attrs)
-    return sites.assign_coords(_scalar_coords(grid))
-
-
-def _scalar_coords(field: xr.DataArray) -> dict[Hashable, xr.Variable]:
-    return {name: coord.variable for name, coord in field.coords.items() if not coord.ndim}
-
-
-def _even_along(field: xr.DataArray, dim: Hashable) -> xr.DataArray | None:
+def _in_order(field: xr.DataArray, dim: Hashable) -> xr.DataArray:
     given, attrs = field[dim].to_numpy().astype(float), field[dim].attrs
+    if dim not in axis_names(field):
+        return field  # it numbers stations or cells, which latitudes and longitudes place
     if attrs.get("units") == EAST and np.ptp(np.sign(np.diff(given))):
         given = np.unwrap(given, period=360)  # the axis crosses the date line
-    axis = find_lattice(given)
-    if axis is None or len(given) < _SPARSEST_GRID * axis.size:
-        return None
-    if (counts := np.bincount(axis.index)).max() > 1:
-        raise InputError(
-            f"{dim} = {axis.points[counts.argmax()]:.10g} is duplicated. Remove one of its slices."
-        )
-    points, index = axis.points, axis.index
+    coord = xr.DataArray(given, attrs=attrs)
+    axis = monthly_axis(coord) or even_axis(coord, len(given) / SPARSEST_GRID)
+    # Eight-day composites lie on whole days, but the days between them are not absent maps.
+    if axis is None or (field.ndim > 1 and np.median(np.diff(np.sort(axis.positions))) > 2):
+        axis = own_axis(coord)
+    points, index, size = axis.points, axis.positions, len(axis.points)
+    if (counts := np.bincount(index)).max() > 1:
+        twice = _spelled(xr.DataArray(points[counts.argmax()], attrs=attrs))
+        raise InputError(f"{dim} = {twice} is duplicated. Remove one of its slices.")
     if given[0] > given[-1]:
-        points, index = points[::-1], axis.size - 1 - index
-    if not np.array_equal(index, np.arange(axis.size)):
-        require_room([axis.size if d == dim else size for d, size in field.sizes.items()])
-        field = field.assign_coords({dim: index}).reindex({dim: np.arange(axis.size)})
+        points, index = points[::-1], size - 1 - index
+    if not np.array_equal(index, np.arange(size)):
+        if any(other.ndim > 1 and dim in other.dims for other in field.coords.values()):
+            return field  # new rows would have no latitudes and longitudes
+        require_room([size if d == dim else length for d, length in field.sizes.items()])
+        along = [name for name, other in field.coords.items() if other.dims == (dim,)]
+        field = field.drop_vars(along).assign_coords({dim: index}).reindex({dim: np.arange(size)})
     return field.assign_coords({dim: (dim, points, attrs)})

@@ -1,16 +1,18 @@
 """What the axes mean: their usual names, degrees, and the coordinate reference system."""
 
+import math
 import re
 import warnings
 from collections.abc import Hashable
+from typing import TypeVar
 
+import cf_xarray  # noqa: F401  (adds the .cf accessor)
 import numpy as np
 import rioxarray  # noqa: F401  (adds the .rio accessor)
 import xarray as xr
 from rasterio.crs import CRS
-from rasterio.errors import CRSError
 
-from scoregp._errors import InputError
+Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 
 NORTH, EAST = "degrees_north", "degrees_east"
 
@@ -19,45 +21,71 @@ _SPELLINGS = {
     "lon": ("lon", "long", "lng", "longitude", "decimallongitude"),
     "northing": ("northing", "north"),
     "easting": ("easting", "east"),
-    "y": ("y", "ycoord"),
-    "x": ("x", "xcoord"),
+    "y": ("y", "ycoord", "ycoordinate", "ylocation"),
+    "x": ("x", "xcoord", "xcoordinate", "xlocation"),
     "row": ("row",),
     "col": ("col", "column"),
     "i": ("i",),
     "j": ("j",),
-    "time": ("t", "time", "date", "day", "year"),
+    "time": ("t", "time", "date", "day", "year", "datetime", "timestamp", "yyyymmdd"),
     "height": ("z", "k", "depth", "layer", "level"),
 }
 _ROLES = {spelling: role for role, spellings in _SPELLINGS.items() for spelling in spellings}
 PAIRS = (("lat", "lon"), ("northing", "easting"), ("y", "x"), ("row", "col"), ("i", "j"))
 THIRD_AXES = ("time", "height")
 NORTHWARD, EASTWARD = ("lat", "northing", "y"), ("lon", "easting", "x")
+_METRES = {"m": 1.0, "km": 1e3, "100km": 1e5, "ft": 0.3048, "US_survey_foot": 1200 / 3937}
+
+
+def bare_name(name: Hashable) -> str:
+    """A name without its units, capitals and punctuation."""
+    return re.sub(r"[(\[].*|[_ ](k?m|deg|dd|utc)$|[\W_]", "", str(name).casefold())
 
 
 def role(name: Hashable) -> str | None:
     """The usual axis that a name such as "Latitude (deg)" or "x_m" stands for."""
-    bare = re.sub(r"[(\[].*|[_ ](k?m|deg|dd)$", "", str(name).casefold())
-    return _ROLES.get(re.sub(r"[\W_]", "", bare))
+    return _ROLES.get(bare_name(name))
 
 
-def parse_crs(text: str) -> CRS:
-    """A reference system from an EPSG code, a PROJ string or well-known text."""
-    text = text.strip()
-    try:
-        if code := re.fullmatch(r"(?:EPSG:)?(\d{1,9})", text, re.IGNORECASE):
-            return CRS.from_epsg(int(code[1]))
-        return CRS.from_proj4(text) if text.startswith("+") else CRS.from_wkt(text)
-    except CRSError:
-        raise InputError(
-            f"{text[:60]!r} is not a coordinate reference system. Give an EPSG code, a PROJ "
-            "string or well-known text, or remove it."
-        ) from None
+def horizontal(data: xr.DataArray | xr.Dataset) -> tuple[Hashable | None, Hashable | None]:
+    """The northward and eastward coordinates of one axis each: by CF attributes, else by name."""
+    coords = {name: coord.variable for name, coord in data.coords.items() if coord.ndim == 1}
+    cf = xr.Dataset(coords=coords).cf
+    found = []
+    for axis, angle, roles in (("Y", "latitude", NORTHWARD), ("X", "longitude", EASTWARD)):
+        named = [name for name in coords if role(name) in roles]
+        names = [*cf.axes.get(axis, []), *cf.coordinates.get(angle, []), *named]
+        found.append(min(names, key=lambda name: name not in data.dims, default=None))
+    return found[0], found[1]
+
+
+def unit_of(crs: CRS) -> str:
+    """A projected system's unit, as CF spells it."""
+    metres = crs.linear_units_factor[1]
+    usual = (name for name, size in _METRES.items() if math.isclose(size, metres))
+    return next(usual, f"{metres!r} m")
+
+
+def crs_units_per_unit(coord: xr.DataArray, crs: CRS | None) -> float:
+    """For an axis in kilometres, say, under a system whose unit is the metre."""
+    units = re.sub(r"met(er|re)s?", "m", str(coord.attrs.get("units", "")).replace(" ", ""))
+    metres = _METRES.get(units.replace("kilo", "k"))
+    return metres / crs.linear_units_factor[1] if metres and crs and crs.is_projected else 1.0
+
+
+def in_crs_units(data: Labelled) -> Labelled:
+    """With the horizontal coordinates in the unit of the reference system."""
+    for name in filter(None, horizontal(data)):
+        if (scale := crs_units_per_unit(data[name], data.rio.crs)) != 1:
+            attrs = data[name].attrs | {"units": unit_of(data.rio.crs)}
+            data = data.assign_coords({name: (data[name].dims, data[name].values * scale, attrs)})
+    return data
 
 
 def georeferenced(field: xr.DataArray, crs: CRS | None) -> xr.DataArray:
     """Attach the reference system, and mark the coordinates that are degrees on the globe."""
     field = field.copy(deep=False)
-    units = {name: _degrees(coord, crs) for name, coord in field.coords.items() if coord.ndim < 2}
+    units = {name: degrees(coord, crs) for name, coord in field.coords.items()}
     for name, unit in units.items():
         limit = 90.001 if unit == NORTH else 720
         if unit and np.abs(field[name]).max() > limit:
@@ -74,8 +102,11 @@ def georeferenced(field: xr.DataArray, crs: CRS | None) -> xr.DataArray:
     return field.rio.write_crs(crs, grid_mapping_name="spatial_ref") if crs else field
 
 
-def _degrees(coord: xr.DataArray, crs: CRS | None) -> str | None:
+def degrees(coord: xr.DataArray, crs: CRS | None = None) -> str | None:
+    """The units of a latitude or a longitude, and None for any other coordinate."""
     units, kind = str(coord.attrs.get("units", "")).lower(), role(coord.name)
+    if (standard := coord.attrs.get("standard_name")) in ("latitude", "longitude"):
+        kind = role(standard)
     if declared := re.fullmatch(r"degrees?[_ ]?(n|north|e|east)", units):
         return NORTH if declared[1].startswith("n") else EAST
     if units and not units.startswith("deg"):

@@ -1,4 +1,4 @@
-"""GeoTIFF, in and out."""
+"""GeoTIFF in and out, and the other binary rasters that GDAL reads for us."""
 
 import warnings
 from collections.abc import Hashable, Iterator
@@ -8,32 +8,44 @@ from pathlib import Path
 import numpy as np
 import rasterio
 import xarray as xr
+from rasterio.crs import CRS
+from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.errors import NotGeoreferencedWarning
-from rasterio.transform import Affine
+from rasterio.transform import Affine, from_gcps, rowcol
 
 from scoregp._errors import InputError
 from scoregp._inputs.lattice import find_lattice
-from scoregp._io.fields import unlabelled
-from scoregp._io.georeference import EAST, EASTWARD, NORTH, NORTHWARD, georeferenced, role
+from scoregp._io.detect import Format
+from scoregp._io.fields import axis_names, unlabelled
+from scoregp._io.georeference import degrees, georeferenced, horizontal, in_crs_units, role
 from scoregp._io.messages import choose, listed, reporting_damage
 from scoregp._io.packing import require_room, unpack
 
+DRIVERS = {Format.TIFF: "GTiff", Format.SURFER_6: "GSBG", Format.SURFER_7: "GS7BG"}
 
-def read_geotiff(path: Path, variable: str | int | None) -> xr.DataArray:
+
+def read_raster(path: Path, kind: Format, variable: str | int | None) -> xr.DataArray:
     """One band, with the coordinates of the cells' centres."""
     with (
-        reporting_damage("TIFF"),
+        reporting_damage("TIFF" if kind is Format.TIFF else "Surfer"),
         _plain_images_allowed(),
-        rasterio.open(path.resolve(), driver="GTiff") as raster,
+        rasterio.open(path.resolve(), driver=DRIVERS[kind]) as raster,
     ):
         names = [text or f"band_{n}" for n, text in enumerate(raster.descriptions, 1)]
-        band = choose(variable, names, "band")
+        alphas = [i for i, use in enumerate(raster.colorinterp) if use is ColorInterp.alpha]
+        band = choose(variable, names, "band", [i for i in range(len(names)) if i not in alphas])
         require_room(raster.shape)
-        stored = raster.read(band + 1, masked=True)
         packing = {"scale_factor": raster.scales[band], "add_offset": raster.offsets[band]}
-        values = unpack(stored.data, packing)
-        values[np.ma.getmaskarray(stored)] = np.nan
-        transform, crs, units = raster.transform, raster.crs, raster.units[band]
+        code = raster.nodatavals[band]
+        values = unpack(
+            raster.read(band + 1), packing | {"_FillValue": [] if code is None else code}
+        )
+        # GDAL's own mask heeds only one of a code, a mask and an alpha band.
+        if MaskFlags.all_valid not in raster.mask_flag_enums[band]:
+            values[raster.read_masks(band + 1) == 0] = np.nan
+        for alpha in set(alphas) - {band}:
+            values[raster.read(alpha + 1) == 0] = np.nan
+        (transform, crs), units = _position(raster), raster.units[band]
     field = unlabelled(values, names[band]).assign_attrs({"units": units} if units else {})
     if transform.is_identity and not crs:
         return field
@@ -44,14 +56,36 @@ def read_geotiff(path: Path, variable: str | int | None) -> xr.DataArray:
     return georeferenced(field.rename(row="y", col="x").assign_coords(y=y, x=x), crs)
 
 
+def _position(raster: rasterio.DatasetReader) -> tuple[Affine, CRS | None]:
+    """The transform, or the one that control points give if they describe a north-up grid."""
+    points, crs = raster.gcps
+    if not raster.transform.is_identity or not (points or raster.rpcs):
+        return raster.transform, raster.crs
+    if len(points) > 1:
+        fitted = from_gcps(points)
+        upright = Affine(fitted.a, 0, fitted.c, 0, fitted.e, fitted.f)
+        if not upright.is_degenerate:
+            cells = rowcol(upright, [p.x for p in points], [p.y for p in points], op=float)
+            misses = np.transpose(cells) - [(p.row, p.col) for p in points]
+            if np.abs(misses).max() < 0.05:  # of a cell
+                return upright, crs
+    warnings.warn(
+        "The image is placed by control points that do not make a north-up grid, so distances "
+        "are in cells and the output has no position. Warp it first with gdalwarp.",
+        stacklevel=2,
+    )
+    return Affine.identity(), None
+
+
 def write_geotiff(data: xr.Dataset, path: Path) -> None:
     """One band for each variable."""
-    y, x = raster_axes(data)
-    for dim, backwards in ((y, _points_north(data[y])), (x, False)):
+    y, x = _raster_axes(data)
+    data = in_crs_units(data)
+    for dim, backwards in ((y, y == horizontal(data)[0]), (x, False)):
         if (data[dim][0] > data[dim][-1]) != backwards:
             data = data.isel({dim: slice(None, None, -1)})
     (top, height), (left, width) = _edge_and_step(data[y]), _edge_and_step(data[x])
-    in_degrees = (data[y].attrs.get("units"), data[x].attrs.get("units")) == (NORTH, EAST)
+    in_degrees = degrees(data[y]) and degrees(data[x])
     profile = {
         "driver": "GTiff",
         "height": data.sizes[y],
@@ -75,7 +109,32 @@ def write_geotiff(data: xr.Dataset, path: Path) -> None:
         path.write_bytes(memory.getbuffer())
 
 
-def raster_axes(data: xr.Dataset) -> tuple[Hashable, Hashable]:
+def check_raster(data: xr.Dataset) -> None:
+    """Refuse what a GeoTIFF cannot hold, and say if it would lose its position."""
+    axes = _raster_axes(data)
+    for axis in axes:
+        _edge_and_step(data[axis])
+    if set(axis_names(data)) != set(axes):
+        lost = "the latitudes and longitudes of a curved grid"
+    elif data.rio.crs and not _holds(data.rio.crs):
+        lost = "this reference system"
+    else:
+        return
+    warnings.warn(
+        f"A GeoTIFF cannot hold {lost}, so the map will have no position. Write .nc to keep it.",
+        stacklevel=2,
+    )
+
+
+def _holds(crs: CRS) -> bool:
+    """GDAL puts a system such as a rotated pole in a second file, without a word."""
+    with _plain_images_allowed(), rasterio.MemoryFile() as memory:
+        memory.open(driver="GTiff", height=1, width=1, count=1, dtype="uint8", crs=crs).close()
+        with rasterio.MemoryFile(bytes(memory.getbuffer())) as alone, alone.open() as raster:
+            return bool(raster.crs)
+
+
+def _raster_axes(data: xr.Dataset) -> tuple[Hashable, Hashable]:
     """The axes that go down and across the image."""
     if len(data.dims) != 2 or min(data.sizes.values()) < 2:
         raise InputError(
@@ -83,12 +142,8 @@ def raster_axes(data: xr.Dataset) -> tuple[Hashable, Hashable]:
             "Write .nc or .csv instead."
         )
     first, second = next(iter(data.values())).dims
-    across = role(first) in (*EASTWARD, "col") or data[first].attrs.get("units") == EAST
-    return (second, first) if across else (first, second)
-
-
-def _points_north(coord: xr.DataArray) -> bool:
-    return role(coord.name) in NORTHWARD or coord.attrs.get("units") == NORTH
+    y, x = horizontal(data)
+    return (second, first) if first == x or second == y or role(first) == "col" else (first, second)
 
 
 def _edge_and_step(coord: xr.DataArray) -> tuple[float, float]:

@@ -2,14 +2,13 @@
 
 import re
 import warnings
-from itertools import pairwise
 
 import numpy as np
 import xarray as xr
 
 from scoregp._errors import InputError
 from scoregp._inputs.lattice import find_lattice
-from scoregp._io.cells import Row, Sheet, fitted
+from scoregp._io.cells import Rows, Sheet
 from scoregp._io.fields import unlabelled
 from scoregp._io.messages import listed
 from scoregp._io.numerals import is_number, is_word, parse_numbers
@@ -26,29 +25,32 @@ _HOW_TO_SAY = (
 def read_matrix(sheet: Sheet, decimal: str | None, *, insist: bool) -> xr.DataArray:
     """The matrix. Unless we `insist`, text that could as well be a table is refused."""
     start = first_numeric_row(sheet)
-    rows, names = sheet.rows[start:], sheet.rows[start - 1].cells if start else []
+    rows, names = sheet.rows.take(slice(start, None)), sheet.rows[start - 1].cells if start else []
     width = sheet.width
     if width == 1:
         return _series(rows, names, decimal)
     # A line of bare delimiters is a row of gaps, except where a spreadsheet leaves it: at the end.
-    rows = [row for row in rows if any(row.cells) or len(row.cells) >= width]
+    rows = rows.take(rows.are_filled() | (rows.widths >= width))
     if not any(rows[-1].cells):
         warnings.warn("Empty lines at the end add no rows. Write NA to keep them.", stacklevel=2)
-        rows = rows[: 1 + max(i for i, row in enumerate(rows) if any(row.cells))]
-    cells, lines = [fitted(row, width) for row in rows], [row.line for row in rows]
+        rows = rows.take(slice(1 + np.flatnonzero(rows.are_filled())[-1]))
+    cells = rows.block(width)
     is_header = len(names) >= width - 1 and sum(map(bool, names)) >= max(2, width - 2)
     if not insist:
         _refuse_tables(names if is_header else [], width, len(cells))
     if is_header and (len(names) < width or not names[0]):
-        cells = [row[1:] for row in cells]  # the row names of R or pandas
-    if len(cells) > 1 and not any(row[-1] for row in cells):
+        cells = cells[:, 1:]  # the row names of R or pandas
+    if len(cells) > 1 and cells.shape[1] > 1 and not any(cells[:, -1]):
         warnings.warn("Each line ends in a delimiter, which adds no column.", stacklevel=2)
-        cells = [row[:-1] for row in cells]
-    corner_is_word = is_word(cells[0][0])
-    flat = [cell for row in cells for cell in row]
+        cells = cells[:, :-1]
+    corner_is_word = is_word(cells[0, 0])
+    flat = cells.ravel().tolist()
     flat[0] = "" if corner_is_word else flat[0]
-    (values,) = parse_numbers([flat], np.repeat(lines, len(cells[0])).tolist(), decimal)
-    return _without_labels(values.reshape(len(cells), -1), corner_is_word)
+    (values,) = parse_numbers([flat], np.repeat(rows.lines, cells.shape[1]), decimal)
+    matrix = _without_labels(values.reshape(cells.shape), corner_is_word)
+    if not insist and not matrix.coords and _has_unlike_columns(matrix.to_numpy()):
+        raise _table_or_matrix(width)
+    return matrix
 
 
 def first_numeric_row(sheet: Sheet) -> int:
@@ -70,21 +72,40 @@ def _refuse_tables(names: list[str], width: int, height: int) -> None:
             f"None of the columns {listed(names)} has the usual name of a coordinate. {_HOW_TO_SAY}"
         )
     if width <= _WIDEST_TABLE and height > width:
+        raise _table_or_matrix(width)
+
+
+def _table_or_matrix(width: int) -> InputError:
+    return InputError(
+        f"These {width} columns could be coordinates and values, or a narrow matrix. "
+        f"{_HOW_TO_SAY} Columns are numbered from 1."
+    )
+
+
+def _has_unlike_columns(values: Floats) -> bool:
+    """Whether a tall matrix begins with a grid's coordinates, or changes scale between columns."""
+    height, width = values.shape
+    if height < 2 * width or width < 3 or not np.isfinite(values[:, :2]).all():
+        return False
+    levels = [np.unique(column) for column in values.T[:2]]
+    is_dense = min(map(len, levels)) > 1 and 2 * height > len(levels[0]) * len(levels[1])
+    if is_dense and len(np.unique(values[:, :2], axis=0)) == height:
+        return True
+    columns = [kept for column in values.T[:4] if len(kept := column[np.isfinite(column)])]
+    low, high = np.transpose([np.quantile(column, [0.1, 0.9]) for column in columns])
+    spread = high - low
+    apart = np.maximum(low[1:] - high[:-1], low[:-1] - high[1:]) > 0
+    narrow, wide = np.sort([spread[1:], spread[:-1]], axis=0)
+    return bool(np.any((narrow > 0) & (apart | (wide > 5 * narrow))))
+
+
+def _series(rows: Rows, names: list[str], decimal: str | None) -> xr.DataArray:
+    if len(skips := np.flatnonzero(np.diff(rows.lines) > 1)):
         raise InputError(
-            f"These {width} columns could be coordinates and values, or a narrow matrix. "
-            f"{_HOW_TO_SAY} Columns are numbered from 1."
+            f"Line {rows.lines[skips[0]] + 1} is blank, which in a single column may or may not "
+            "be a gap. Write NA there, or remove the line."
         )
-
-
-def _series(rows: list[Row], names: list[str], decimal: str | None) -> xr.DataArray:
-    for above, below in pairwise(rows):
-        if below.line > above.line + 1:
-            raise InputError(
-                f"Line {above.line + 1} is blank, which in a single column may or may not be a "
-                "gap. Write NA there, or remove the line."
-            )
-    cells = [fitted(row, 1)[0] for row in rows]
-    (values,) = parse_numbers([cells], [row.line for row in rows], decimal)
+    (values,) = parse_numbers([rows.block(1)[:, 0].tolist()], rows.lines, decimal)
     return unlabelled(values, names[0] if names else "values")
 
 

@@ -1,47 +1,115 @@
 """netCDF files, classic and netCDF-4."""
 
+import posixpath
+import re
 import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Hashable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
 import netCDF4
+import numpy as np
 import xarray as xr
+from rasterio.crs import CRS
 
 from scoregp._errors import InputError
-from scoregp._io.fields import SITE, selected
-from scoregp._io.georeference import georeferenced, role
+from scoregp._io.dates import has_dates
+from scoregp._io.fields import SITE, axis_names, selected
+from scoregp._io.georeference import degrees, georeferenced, horizontal, role
 from scoregp._io.messages import choose, reporting_damage
 from scoregp._io.packing import require_room, unpack
+from scoregp._io.systems import mapping_crs
+
+Groups = Mapping[str, xr.Dataset]
 
 _DESCRIPTIVE = ("standard_name", "long_name", "units", "calendar", "axis", "positive")
 
 
 def read_netcdf(path: Path, variable: str | int | None, select: Mapping[str, int]) -> xr.DataArray:
-    """One variable. Maps are preferred to series when none is named."""
-    with open_netcdf(path) as dataset:
-        ranks = {
-            str(name): sum(size > 1 for size in stored.shape)
+    """One variable. When none is named, maps are preferred to series, and both to flags."""
+    with open_netcdf(path) as groups:
+        found = {
+            posixpath.join(group, str(name)).lstrip("/"): (group, stored)
+            for group, dataset in groups.items()
             for name, stored in dataset.data_vars.items()
             if stored.dtype.kind in "biuf"
         }
-        names, top = list(ranks), min(2, max(ranks.values(), default=0))
-        likely = [i for i, name in enumerate(names) if ranks[name] >= top]
-        stored = dataset[names[choose(variable, names, "variable", likely)]]
-        crs = stored.rio.crs
-        stored = stored.drop_vars(stored.rio.grid_mapping, errors="ignore")
-        return georeferenced(_placed(load(selected(stored, select))), crs)
+        names, merits = list(found), [_merit(stored) for _, stored in found.values()]
+        best = max(merits, default=None)
+        likely = [i for i, merit in enumerate(merits) if merit == best]
+        if isinstance(variable, str):
+            endings = [name for name in names if name.endswith(f"/{variable}")]
+            variable = variable.lstrip("/")
+            variable = endings[0] if len(endings) == 1 and variable not in names else variable
+        group, stored = found[names[choose(variable, names, "variable", likely)]]
+        nearest = sorted(groups, key=lambda g: (-len(posixpath.commonpath([g, group])), len(g)))
+        around = [groups[name] for name in nearest]
+        crs, mapping = _reference_system(stored, around)
+        stored = _with_places(stored.drop_vars(mapping, errors="ignore"), around)
+        return _placed(georeferenced(load(selected(stored, select)), crs))
+
+
+def _merit(stored: xr.DataArray) -> tuple[bool, int, bool]:
+    rank = min(2, sum(size > 1 for size in stored.shape))
+    is_place = bool(degrees(stored)) or has_dates(stored)
+    is_label = bool({"flag_values", "flag_masks", "cf_role"} & set(stored.attrs))
+    return rank > 0 and not is_place, rank, not is_label
+
+
+def _reference_system(
+    stored: xr.DataArray, around: list[xr.Dataset]
+) -> tuple[CRS | None, list[str]]:
+    """The system, and the names of the variables that may hold one."""
+    declared = str(stored.attrs.get("grid_mapping", ""))
+    # The extended form, "utm: x y wgs84: lat lon", names the coordinates of each mapping.
+    entries = re.findall(r"(\S+?):((?:\s+[^\s:]+(?=\s|$))*)", declared)
+    entries.sort(key=lambda entry: not set(entry[1].split()) & set(stored.dims))
+    names = [name for name, _ in entries] or declared.split() or ["spatial_ref", "crs"]
+    names = [posixpath.basename(name) for name in names]
+    for name in names:
+        for dataset in around:
+            if name in dataset.variables and (declared or dataset[name].attrs):
+                return mapping_crs(name, dataset[name].attrs), names
+    if "crs" in stored.attrs:
+        return mapping_crs("crs", {"crs": stored.attrs["crs"]}), names
+    if declared:
+        warnings.warn(
+            f"The file lacks the grid mapping {declared!r}, so the data have no reference system.",
+            stacklevel=2,
+        )
+    return None, names
+
+
+def _with_places(stored: xr.DataArray, around: list[xr.Dataset]) -> xr.DataArray:
+    """With the coordinates that lie in other groups, or that the file does not tie to it."""
+    for dataset in around:
+        known = {degrees(coord) for coord in stored.coords.values()}
+        for name, variable in dataset.variables.items():
+            fits = variable.ndim and variable.sizes.items() <= stored.sizes.items()
+            if not fits or name in stored.coords or name == stored.name:
+                continue
+            other = dataset[name]
+            is_new = degrees(other) not in (None, *known)
+            if name in stored.dims or is_new or _is_lone_time(other, stored):
+                stored = stored.assign_coords({name: variable})
+                known.add(degrees(other))
+    return stored
+
+
+def _is_lone_time(other: xr.DataArray, stored: xr.DataArray) -> bool:
+    is_timed = any(has_dates(coord) for coord in stored.coords.values() if coord.ndim)
+    return other.ndim == stored.ndim == 1 and has_dates(other) and not is_timed
 
 
 def _placed(field: xr.DataArray) -> xr.DataArray:
-    """Use the coordinates of stations; say so where those of a curved grid cannot be used."""
-    bare = {dim for dim in field.dims if dim not in field.coords and field.sizes[dim] > 1}
-    others = [name for name, coord in field.coords.items() if bare & set(coord.dims)]
+    """Stations become sites. Say so where a grid's coordinates cannot be used."""
+    field = field.squeeze() if field.size > 1 else field
+    others = [name for name, coord in field.coords.items() if coord.ndim and name not in field.dims]
     if others and field.ndim == 1:
-        labels = [name for name in others if not role(name)]
-        return field.drop_vars(labels if labels != others else []).rename({field.dims[0]: SITE})
-    if others:
+        return _as_sites(field, others)
+    bare = {dim for dim in axis_names(field) if dim not in field.coords}
+    if any(bare & set(field[name].dims) for name in others):
         warnings.warn(
             f"{field.name!r} has no coordinates along its own axes, so distances are in cells.",
             stacklevel=2,
@@ -49,27 +117,52 @@ def _placed(field: xr.DataArray) -> xr.DataArray:
     return field
 
 
+def _as_sites(field: xr.DataArray, others: list[Hashable]) -> xr.DataArray:
+    (dim,) = field.dims
+    pair = [name for name in others if degrees(field[name])]
+    pair = pair if len(pair) == 2 else [name for name in horizontal(field) if name in others]
+    if dim in field.coords and len(pair) < 2:
+        return field
+    along = [name for name in field.coords if field[name].ndim]
+    times = [name for name in along if has_dates(field[name]) or role(name) == "time"]
+    named = [name for name in along if role(name)]
+    if len(pair) == 2:  # the other pair, or a station's altitude, would make one axis too many
+        thirds = times or [name for name in named if role(name) == "height"]
+        kept = [*(name for name in thirds if np.ptp(field[name].to_numpy())), *pair]
+    else:
+        kept = list(dict.fromkeys([*times, *named])) or others
+    coords = {name: (SITE, field[name].to_numpy(), field[name].attrs) for name in kept}
+    sites = xr.DataArray(field.to_numpy(), coords, SITE, field.name, field.attrs)
+    return sites.assign_coords({n: c.variable for n, c in field.coords.items() if not c.ndim})
+
+
 @contextmanager
-def open_netcdf(path: Path) -> Iterator[xr.Dataset]:
-    """The file's variables, as stored and not yet loaded."""
+def open_netcdf(path: Path) -> Iterator[Groups]:
+    """The variables of each group, as stored and not yet loaded."""
     with path.open("rb") as file:
         version = file.read(4)
-    # The C library reads the lost end of a classic file as zeros; SciPy notices.
-    engine = "scipy" if version in (b"CDF\x01", b"CDF\x02") else "netcdf4"
-    with (
-        reporting_damage("netCDF"),
-        xr.open_dataset(
-            path.resolve(),
-            engine=engine,
-            mask_and_scale=False,
-            decode_times=False,
-            decode_timedelta=False,
-            decode_coords="all",
-        ) as dataset,
-    ):
-        if version == b"CDF\x05" and dataset.nbytes > path.stat().st_size:
+    as_stored: dict[str, Any] = dict.fromkeys(
+        ("mask_and_scale", "decode_times", "decode_timedelta"), False
+    )
+    with reporting_damage("netCDF"), ExitStack() as stack:
+        # The C library reads the lost end of a classic file as zeros; SciPy notices.
+        if version in (b"CDF\x01", b"CDF\x02"):
+            groups = {"/": xr.open_dataset(path.resolve(), engine="scipy", **as_stored)}
+        else:
+            groups = xr.open_groups(path.resolve(), engine="netcdf4", **as_stored)
+        for dataset in groups.values():
+            stack.enter_context(dataset)
+        if version == b"CDF\x05" and groups["/"].nbytes > path.stat().st_size:
             raise InputError("This netCDF file is truncated. Get a fresh copy.")
-        yield dataset
+        yield {name: _metadata_as_coords(dataset) for name, dataset in groups.items()}
+
+
+def _metadata_as_coords(dataset: xr.Dataset) -> xr.Dataset:
+    """Cells' bounds and areas describe other variables, and grid mappings hold no values."""
+    keys = ("bounds", "climatology", "cell_measures", "grid_mapping")
+    text = " ".join(str(v.attrs.get(key, "")) for v in dataset.variables.values() for key in keys)
+    named = set(text.split())  # "area: cell_area" names only the second
+    return dataset.set_coords([name for name in dataset.data_vars if name in named])
 
 
 def load(stored: xr.DataArray) -> xr.DataArray:

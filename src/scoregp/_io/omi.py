@@ -20,7 +20,7 @@ from scoregp._types import Floats
 
 _FIELDS = "/HDFEOS/GRIDS/OMI Column Amount O3/Data Fields"
 _ATTRIBUTES = "/HDFEOS/ADDITIONAL/FILE_ATTRIBUTES"
-_OZONE = "ColumnAmountO3"
+OZONE = "ColumnAmountO3"
 _CF_NAMES = {"MissingValue": "missing_value", "ScaleFactor": "scale_factor", "Offset": "add_offset"}
 
 
@@ -40,7 +40,7 @@ def read_ozone_file(path: Path) -> xr.DataArray:
 def is_hdf_eos(path: Path) -> bool:
     """Whether an HDF5 file has OMI's own layout, as opposed to netCDF's."""
     with reporting_damage("HDF5"), h5py.File(path, "r") as file:
-        return f"{_FIELDS}/{_OZONE}" in file
+        return f"{_FIELDS}/{OZONE}" in file
 
 
 def ozone_maps(days: Sequence[Any] | Any, lat: Floats, lon: Floats, values: Floats) -> xr.DataArray:
@@ -59,10 +59,10 @@ def ozone_maps(days: Sequence[Any] | Any, lat: Floats, lon: Floats, values: Floa
 
 def _read_hdf_eos(path: Path) -> xr.DataArray:
     with reporting_damage("HDF-EOS5"), h5py.File(path, "r") as file:
-        field = file[_FIELDS][_OZONE]
+        field = file[_FIELDS][OZONE]
         if field.ndim != 2 or field.shape[1] != 2 * field.shape[0]:
             raise InputError(
-                f"{_OZONE} has shape {field.shape}, which is not the globe, and this format has "
+                f"{OZONE} has shape {field.shape}, which is not the globe, and this format has "
                 "no coordinates. Download the whole file, or the subset as netCDF."
             )
         require_room(field.shape)
@@ -75,11 +75,12 @@ def _read_hdf_eos(path: Path) -> xr.DataArray:
 
 
 def _read_subset(path: Path) -> xr.DataArray:
-    with open_netcdf(path) as dataset:
-        names = [name for name in dataset.data_vars if str(name).endswith(_OZONE)]
+    with open_netcdf(path) as groups:
+        dataset = groups["/"]
+        names = [name for name in dataset.data_vars if str(name).endswith(OZONE)]
         if len(names) != 1:
             raise InputError(
-                f"Expected one variable whose name ends in {_OZONE}; the file has "
+                f"Expected one variable whose name ends in {OZONE}; the file has "
                 f"{listed(dataset.data_vars) or 'no variables'}. Subset OMTO3d to that variable."
             )
         field = load(dataset[names[0]])

@@ -9,19 +9,28 @@ import numpy as np
 import xarray as xr
 
 from scoregp._errors import InputError
+from scoregp._io.archives import unpacked
 from scoregp._io.arrays import read_npy, read_npz
-from scoregp._io.cells import read_sheet
-from scoregp._io.detect import Format, detect, refusal
-from scoregp._io.esri import read_esri
+from scoregp._io.cells import Sheet, split_text
+from scoregp._io.dates import GREGORIAN
+from scoregp._io.detect import Format, refusal
 from scoregp._io.fields import on_grid, regular, selected
-from scoregp._io.geotiff import read_geotiff
+from scoregp._io.geotiff import DRIVERS, read_raster
+from scoregp._io.gslib import split_gslib
+from scoregp._io.headers import find_table
 from scoregp._io.matrix import read_matrix
 from scoregp._io.messages import find, listed, naming
 from scoregp._io.netcdf import read_netcdf
-from scoregp._io.omi import is_hdf_eos, read_ozone_file
-from scoregp._io.table import Column, find_table
+from scoregp._io.omi import OZONE, is_hdf_eos, read_ozone_file
+from scoregp._io.table import Name, Spelling
+from scoregp._io.text import read_lines
+from scoregp._io.text_grids import read_esri, read_grass, read_surfer
+from scoregp._io.workbooks import read_workbook
 
 Layout = Literal["grid", "sites", "matrix"]
+
+_TABULAR = (Format.TEXT, Format.SPREADSHEET)
+_TEXT_GRIDS = {Format.ESRI: read_esri, Format.GRASS: read_grass, Format.SURFER_TEXT: read_surfer}
 
 
 def read(
@@ -33,8 +42,10 @@ def read(
     select: Mapping[str, int] | None = None,
     nodata: float | None = None,
     decimal: Literal[".", ","] | None = None,
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None,
+    sheet: str | int | None = None,
 ) -> xr.DataArray:
-    """Read netCDF, GeoTIFF, ESRI ASCII, NumPy, delimited text or a day of OMI ozone.
+    """Read netCDF, GeoTIFF, a text grid, NumPy, a table, a spreadsheet or a day of OMI ozone.
 
     The format is told from the content. Where a file can be read in more than one way, the
     error lists the choices.
@@ -48,19 +59,24 @@ def read(
         select: Positions from 0 at which to slice axes, such as ``{"time": 0}``.
         nodata: A code for missing values that the file does not declare.
         decimal: The decimal mark, for text in which 1,234 could mean either number.
+        date_order: The order of day, month and year, where 01/02/2020 could be either date.
+        sheet: A spreadsheet's sheet, by name or by number from 1.
 
     Returns:
-        Float64 values with NaN for gaps: a grid of one to three evenly spaced axes, or, for
-        scattered points, one axis ``site`` with the coordinates along it.
+        Float64 values with NaN for gaps: a grid of one to three axes, or, for scattered points,
+        one axis ``site`` with the coordinates along it. Times are numbers with CF ``units``.
     """
     _check_choice("layout", layout, ("grid", "sites", "matrix"))
     _check_choice("decimal", decimal, (".", ","))
-    file = Path(path).expanduser()
-    with naming(file):
-        kind = detect(file)
-        if kind is Format.TEXT:
+    _check_choice("date_order", date_order, ("dmy", "mdy", "ymd"))
+    given = Path(path).expanduser()
+    with naming(given), unpacked(given) as (file, kind):
+        if sheet is not None and kind is not Format.SPREADSHEET:
+            raise InputError(f"sheet is for spreadsheets, and the file is {kind}.")
+        if kind in _TABULAR:
             columns = [coords] if isinstance(coords, str) else coords
-            field = _read_delimited(file, variable, columns, layout, decimal)
+            spelling = Spelling(decimal, date_order)
+            field = _read_cells(_cells(file, kind, sheet), variable, columns, layout, spelling)
         elif coords or layout:
             raise InputError(f"coords and layout are for tables, and the file is {kind}.")
         elif kind is Format.NETCDF or (kind is Format.HDF5 and not is_hdf_eos(file)):
@@ -72,15 +88,18 @@ def read(
 
 
 def read_sites(
-    path: str | os.PathLike[str], coords: Sequence[str], decimal: str | None = None
+    path: str | os.PathLike[str],
+    coords: Sequence[str],
+    spelling: Spelling,
+    calendar: str = GREGORIAN,
 ) -> xr.DataArray:
     """The places that a table lists, with the named coordinates in order."""
-    file = Path(path).expanduser()
-    with naming(file):
-        table = find_table(read_sheet(file), coords) if detect(file) is Format.TEXT else None
+    given = Path(path).expanduser()
+    with naming(given), unpacked(given) as (file, kind):
+        table = find_table(_cells(file, kind, None), coords) if kind in _TABULAR else None
         if table is None:
             raise InputError(f"New sites come as a table with the columns {listed(coords)}.")
-        return table.positions(coords, decimal)
+        return table.positions(coords, spelling, calendar)
 
 
 def _check_choice(name: str, value: str | None, choices: Sequence[str]) -> None:
@@ -89,44 +108,50 @@ def _check_choice(name: str, value: str | None, choices: Sequence[str]) -> None:
 
 
 def _read_grid(
-    path: Path, kind: Format, variable: Column | None, decimal: str | None
+    path: Path, kind: Format, variable: Name | None, decimal: str | None
 ) -> xr.DataArray:
-    match kind:
-        case Format.TIFF:
-            return read_geotiff(path, variable)
-        case Format.ZIP:
-            return read_npz(path, variable)
-        case Format.NUMPY:
-            return _only_variable(read_npy(path), variable)
-        case Format.ESRI:
-            return _only_variable(read_esri(path, decimal), variable)
-        case Format.OZONE_TEXT | Format.HDF5:
-            return _only_variable(read_ozone_file(path), variable)
+    if kind in DRIVERS:
+        return read_raster(path, kind, variable)
+    if kind in _TEXT_GRIDS:
+        return _only_variable(_TEXT_GRIDS[kind](path, decimal), variable)
+    if kind is Format.NUMPY_ARCHIVE:
+        return read_npz(path, variable)
+    if kind is Format.NUMPY:
+        return _only_variable(read_npy(path), variable)
+    if kind in (Format.OZONE_TEXT, Format.HDF5):
+        return _only_variable(read_ozone_file(path), variable, OZONE)
     raise refusal(kind, "Convert it to netCDF, GeoTIFF, ESRI ASCII, .npy or CSV.")
 
 
-def _read_delimited(
-    path: Path,
-    variable: Column | None,
-    coords: Sequence[Column] | None,
+def _cells(path: Path, kind: Format, sheet: Name | None) -> Sheet:
+    if kind is Format.SPREADSHEET:
+        return read_workbook(path, sheet)
+    lines = read_lines(path)
+    return split_gslib(lines) or split_text(lines)
+
+
+def _read_cells(
+    sheet: Sheet,
+    variable: Name | None,
+    coords: Sequence[Name] | None,
     layout: Layout | None,
-    decimal: str | None,
+    spelling: Spelling,
 ) -> xr.DataArray:
     if layout == "matrix" and coords:
         raise InputError("A matrix has no coordinate columns. Leave out coords or layout.")
-    sheet = read_sheet(path)
     table = None if layout == "matrix" else find_table(sheet, coords)
     if table is None and layout in ("grid", "sites"):
         raise InputError("No coordinate columns were found. Name them with coords= (--coords).")
     if table is None:
-        return _only_variable(read_matrix(sheet, decimal, insist=layout == "matrix"), variable)
-    sites = table.sites(variable, coords, decimal)
+        matrix = read_matrix(sheet, spelling.decimal, insist=layout == "matrix")
+        return _only_variable(matrix, variable)
+    sites = table.sites(variable, coords, spelling)
     return sites if layout == "sites" else on_grid(sites, table.lines, insist=layout == "grid")
 
 
-def _only_variable(field: xr.DataArray, variable: Column | None) -> xr.DataArray:
+def _only_variable(field: xr.DataArray, variable: Name | None, *aliases: str) -> xr.DataArray:
     if variable is not None:
-        find(variable, [str(field.name)], "variable")
+        find(variable, [str(field.name), *aliases], "variable")
     return field
 
 

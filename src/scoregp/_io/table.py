@@ -1,196 +1,165 @@
 """Text with one line for each cell or site."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import xarray as xr
 from rasterio.crs import CRS
 
 from scoregp._errors import InputError
-from scoregp._io.cells import Row, Sheet, fitted
+from scoregp._io.columns import Column, usual_axes
+from scoregp._io.dates import (
+    DAYS,
+    GREGORIAN,
+    Order,
+    are_compact_dates,
+    is_same_calendar,
+    parse_dates,
+)
 from scoregp._io.fields import SITE, at_sites
-from scoregp._io.georeference import PAIRS, THIRD_AXES, georeferenced, parse_crs, role
+from scoregp._io.georeference import bare_name, georeferenced, role
 from scoregp._io.messages import choose, find, listed
-from scoregp._io.numerals import is_number, is_word, parse_numbers
-from scoregp._types import Floats
+from scoregp._io.numerals import is_missing, parse_numbers
+from scoregp._io.systems import parse_crs
+from scoregp._types import Integers
 
-Column = str | int
+Name = str | int
 
-_LONGEST_PREAMBLE = 200
-_DIGIT = re.compile(r"\d")
-_NUMERIC_START = re.compile(r"\W{0,2}\d")  # so that $5 or 5% is reported, not passed over
-_DATE = re.compile(r"\d{1,4}([-/. ])(\d\d?|[A-Za-z]{3,9})\1\d")
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_OWN_CALENDARS = ("360_day", "365_day", "366_day", "noleap", "all_leap", "julian", "standard")
+_REFORM = -141_427  # 15 October 1582, before which CF's default calendar is the Julian
+_DATE_PARTS = {"year": "{}", "month": "-{}", "day": "-{}", "hour": " {}", "minute": ":{:0>2}"}
+_KILOMETRES = re.compile(r".*[_ (\[]km[)\]]?", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Spelling:
+    """What the user has said of how the text is written."""
+
+    decimal: str | None = None
+    date_order: Order | None = None
 
 
 @dataclass(frozen=True)
 class Table:
     """Named columns of text, and the line of the file from which each row came."""
 
-    names: list[str]
-    columns: list[tuple[str, ...]]
-    lines: list[int]
+    columns: list[Column]
+    lines: Integers
+
+    @property
+    def names(self) -> list[str]:
+        return [column.name for column in self.columns]
 
     def sites(
-        self, variable: Column | None, coords: Sequence[Column] | None, decimal: str | None
+        self, variable: Name | None, coords: Sequence[Name] | None, spelling: Spelling
     ) -> xr.DataArray:
         """The values at their coordinates. Columns that are not named are told by their names."""
-        named = None if variable is None else find(variable, self.names, "column")
-        axes = self._named_axes(coords) if coords else self._usual_axes(named)
-        value = choose(variable, self.names, "column", self._numeric_besides(axes))
+        value = None if variable is None else self._column(variable)
+        if coords:
+            axes = self._named_axes(coords)
+            columns = self._with_whole_dates() if any(c not in self.columns for c in axes) else None
+        else:
+            columns = self._with_whole_dates(value)
+            axes = usual_axes(columns, value)
+        if value is None:
+            others = [c for c in columns or self.columns if c.is_numeric and c not in axes]
+            value = others[choose(None, [column.name for column in others], "column")]
         if value in axes:
-            raise InputError(f"{self.names[value]!r} cannot be both a coordinate and the values.")
-        return self._placed(axes, value, decimal)
+            raise InputError(f"{value.name!r} cannot be both a coordinate and the values.")
+        return self._placed(axes, value, spelling, self._calendar() or GREGORIAN)
 
-    def positions(self, coords: Sequence[Column], decimal: str | None) -> xr.DataArray:
-        """The sites alone, with NaN for their values."""
-        return self._placed(self._named_axes(coords), None, decimal)
+    def positions(self, coords: Sequence[str], spelling: Spelling, calendar: str) -> xr.DataArray:
+        """The sites alone, with NaN for their values. `longitude` may stand for `lon`."""
+        if (own := self._calendar()) and not is_same_calendar(own, calendar):
+            raise InputError(f"Its calendar is {own}, and that of the data is {calendar}.")
+        columns, known = self._with_whole_dates(), [name.casefold() for name in self.names]
+        axes = []
+        for name in coords:
+            alike = [c for c in columns if c.role == role(name) and not c.may_be_quantity]
+            is_alias = name.casefold() not in known and role(name) and len(alike) == 1
+            axes += alike if is_alias else self._named_axes([name])
+        return self._placed(axes, None, spelling, calendar)
 
-    def _named_axes(self, coords: Sequence[Column]) -> list[int]:
-        axes = [find(name, self.names, "column") for name in coords]
+    def _column(self, name: Name) -> Column:
+        return self.columns[find(name, self.names, "column")]
+
+    def _named_axes(self, coords: Sequence[Name]) -> list[Column]:
+        # A date that is put together from several columns goes by the name of its first.
+        whole = {c.name.casefold(): c for c in self._with_whole_dates() if c not in self.columns}
+        axes = [whole.get(str(name).strip().casefold()) or self._column(name) for name in coords]
         if len(set(axes)) != len(axes) or len(axes) > 3:
             raise InputError(f"Give one to three different coordinates; got {listed(coords)}.")
         return axes
 
-    def _usual_axes(self, value: int | None) -> list[int]:
-        roles = {
-            i: kind for i, name in enumerate(self.names) if (kind := role(name)) and i != value
-        }
-        pairs = [[i, j] for i in roles for j in roles if (roles[i], roles[j]) in PAIRS]
-        thirds = [i for i in roles if roles[i] in THIRD_AXES and len(set(self.columns[i])) > 1]
-        # Beside one other axis, a depth or a level is more likely the values.
-        lone = [i for i in roles if roles[i] != "height"] or list(roles)
-        if len(lone) == 1 and len(self._numeric_besides(lone)) == 1:
-            return lone
-        if len(pairs) == 1:
-            (pair,) = pairs
-            if not thirds or not self._numeric_besides([*pair, *thirds]):
-                return pair
-            cells = set(zip(*(self.columns[i] for i in pair), strict=True))
-            if len(thirds) == 1 and len(cells) < len(self.lines):
-                return [*thirds, *pair]
-        raise InputError(
-            f"It is not clear which of the columns {listed(self.names)} are the coordinates. "
-            "Name them with coords= (--coords)."
-        )
+    def _with_whole_dates(self, value: Column | None = None) -> list[Column]:
+        """The columns, with a date and a clock, or a year, a month and so on, joined into one."""
+        dates = [column for column in self.columns if column.is_dates]
+        clocks = [column for column in self.columns if column.is_clock]
+        named = {bare_name(c.name): c for c in self.columns if c is not value}
+        if len(dates) == len(clocks) == 1 and ":" not in dates[0].cells[0]:
+            name, parts, form = dates[0].name, [*dates, *clocks], "{} {}"
+        elif not dates and "year" in named and "month" in named:
+            name, parts, form = "date", [], ""
+            for unit, piece in _DATE_PARTS.items():
+                if unit not in named:
+                    break
+                parts, form = [*parts, named[unit]], form + piece
+            form += {2: "-1", 4: ":00"}.get(len(parts), "")
+        else:
+            return self.columns
+        joined = Column(name, list(map(form.format, *(part.cells for part in parts))))
+        if not joined.is_dates:
+            return self.columns
+        return [joined, *(column for column in self.columns if column not in parts)]
 
-    def _numeric_besides(self, taken: Sequence[int]) -> list[int]:
-        return [
-            i
-            for i, (name, column) in enumerate(zip(self.names, self.columns, strict=True))
-            if i not in taken
-            and name.lower() not in ("", "crs")
-            and any(_NUMERIC_START.match(cell) and not _DATE.match(cell) for cell in column)
-        ]
-
-    def _placed(self, axes: list[int], value: int | None, decimal: str | None) -> xr.DataArray:
-        dated = [i for i in axes if _DATE.match(self.columns[i][0])]
-        numeric = [i for i in (*axes, value) if i is not None and i not in dated]
-        parsed = parse_numbers([self.columns[i] for i in numeric], self.lines, decimal)
-        numbers = dict(zip(numeric, parsed, strict=True)) | {i: self._days(i) for i in dated}
-        names = {i: self._axis_name(i) for i in axes}
-        for i in axes:
-            if len(lost := np.flatnonzero(~(np.abs(numbers[i]) < 1e100))):
+    def _placed(
+        self, axes: list[Column], value: Column | None, spelling: Spelling, calendar: str
+    ) -> xr.DataArray:
+        dated = [c for c in axes if c.is_dates or (not c.role and are_compact_dates(c.cells))]
+        numeric = [column for column in (*axes, value) if column and column not in dated]
+        parsed = parse_numbers([column.cells for column in numeric], self.lines, spelling.decimal)
+        numbers = dict(zip(numeric, parsed, strict=True))
+        for column in dated:
+            numbers[column] = parse_dates(column.cells, self.lines, spelling.date_order, calendar)
+        names = {column: self._axis_name(column) for column in axes}
+        for column, name in names.items():
+            if len(lost := np.flatnonzero(~(np.abs(numbers[column]) < 1e100))):
                 raise InputError(
-                    f"Line {self.lines[lost[0]]} has no usable {names[i]!r}. Give each row its "
+                    f"Line {self.lines[lost[0]]} has no usable {name!r}. Give each row its "
                     "coordinates, or remove it."
                 )
         values = np.full(len(self.lines), np.nan) if value is None else numbers[value]
-        sites = at_sites(values, {names[i]: numbers[i] for i in axes})
-        for i in dated:
-            sites[names[i]].attrs["units"] = "days since 1970-01-01"
-        name = "values" if value is None else self.names[value]
-        return georeferenced(sites.rename(name), self._crs())
+        sites = at_sites(values, {name: numbers[column] for column, name in names.items()})
+        for column, name in names.items():
+            if column in dated:
+                sites[name].attrs["units"] = DAYS
+                if calendar != GREGORIAN or numbers[column].min() < _REFORM:
+                    sites[name].attrs["calendar"] = calendar
+            elif _KILOMETRES.fullmatch(name):
+                sites[name].attrs["units"] = "km"
+        return georeferenced(sites.rename(value.name if value else "values"), self._crs())
 
-    def _axis_name(self, i: int) -> str:
-        name = self.names[i]
-        return name if name not in ("", SITE) and self.names.count(name) == 1 else f"column_{i + 1}"
+    def _axis_name(self, column: Column) -> str:
+        name = column.name
+        if column not in self.columns or (name not in ("", SITE) and self.names.count(name) == 1):
+            return name or "date"
+        return f"column_{self.columns.index(column) + 1}"
 
-    def _days(self, i: int) -> Floats:
-        days = []
-        for cell, line in zip(self.columns[i], self.lines, strict=True):
-            try:
-                moment = datetime.fromisoformat(cell)
-            except ValueError:
-                raise InputError(f"Line {line}: {cell!r} is not a date as YYYY-MM-DD.") from None
-            days.append((moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH) / timedelta(days=1))
-        return np.array(days)
+    def _setting(self, name: str) -> str | None:
+        """The one entry of a column that speaks for the whole table."""
+        cells = {cell for c in self.columns if c.name.lower() == name for cell in set(c.cells)}
+        entries = sorted(cell for cell in cells if not is_missing(cell))
+        if len(entries) > 1:
+            raise InputError(f"The {name} column mixes {listed(entries)}. Use one throughout.")
+        return entries[0].removeprefix("'") if entries else None
 
     def _crs(self) -> CRS | None:
-        columns = [self.columns[i] for i, name in enumerate(self.names) if name.lower() == "crs"]
-        systems = {cell for column in columns for cell in column if cell}
-        if len(systems) > 1:
-            raise InputError(f"The crs column mixes {listed(sorted(systems))}. Use one system.")
-        return parse_crs(systems.pop().removeprefix("'")) if systems else None
+        return parse_crs(text) if (text := self._setting("crs")) else None
 
-
-def find_table(sheet: Sheet, coords: Sequence[Column] | None) -> Table | None:
-    """The table below a header that names coordinates, or whose columns `coords` picks."""
-    above = _preamble(sheet)
-    wanted = {str(name).strip().casefold() for name in coords or ()}
-
-    def merit(row: Row) -> tuple[bool, int]:
-        named = sum(
-            cell.casefold() in wanted or bool(role(cell)) for cell in row.cells if is_word(cell)
+    def _calendar(self) -> str | None:
+        known = any(
+            c.name.lower() == "calendar" and c.cells[0] in _OWN_CALENDARS for c in self.columns
         )
-        return _spans(row, sheet.width) and named > 0, named
-
-    # A word followed only by numbers is the corner of a labelled matrix.
-    headers = [row for row in above if any(map(is_word, row.cells[1:])) or len(row.cells) <= 2]
-    header = max(headers, key=merit, default=None)
-    if header and (merit(header)[0] or merit(header)[1] > 1) and (coords or sheet.width > 1):
-        return _below(header, sheet)
-    if not coords:
-        return None
-    numberless = [row for row in above if not any(map(is_number, row.cells))]
-    spanning = [row for row in numberless if _spans(row, sheet.width)]
-    numbered = Row(0, [f"column_{i + 1}" for i in range(sheet.width)])
-    return _below(spanning[0] if spanning else numbered, sheet)
-
-
-def _preamble(sheet: Sheet) -> list[Row]:
-    """The rows and comments above the first row that is plainly data."""
-    rows = sheet.rows[:_LONGEST_PREAMBLE]
-    end = next(
-        (
-            row.line
-            for row in rows
-            if len(row.cells) >= sheet.width
-            and any(map(is_number, row.cells))
-            and not any(map(is_word, row.cells))
-        ),
-        rows[-1].line + 1,
-    )
-    return [row for row in (*rows, *reversed(sheet.comments)) if row.line < end]
-
-
-def _spans(row: Row, width: int) -> bool:
-    return abs(len(row.cells) - width) <= 1 and 2 * sum(map(bool, row.cells)) >= min(width, 4)
-
-
-def _below(header: Row, sheet: Sheet) -> Table:
-    rows: list[Row] = []
-    notes: list[Row] = []
-    for row in sheet.rows:
-        if row.line > header.line and any(row.cells):
-            is_data = _DIGIT.search("".join(row.cells)) and row.cells != header.cells
-            (rows if is_data else notes).append(row)
-    if not rows:
-        raise InputError("The table has a header and no rows.")
-    if notes:
-        lines = ", ".join(str(row.line) for row in notes[:10])
-        warnings.warn(f"Skipped {len(notes)} line(s) without numbers: {lines}.", stacklevel=2)
-    # Writers put an apostrophe before a name that a spreadsheet would take for a formula.
-    names = [re.sub(r"^'(?=[-+=@])", "", name) for name in header.cells]
-    if len(names) > sheet.width and not names[-1]:
-        names.pop()
-    if sheet.delimiter in " \t" and all(len(row.cells) == len(names) + 1 for row in rows):
-        labels = {row.cells[0] for row in rows}
-        if len(labels) == len(rows) and all(re.fullmatch(r"\w+", label) for label in labels):
-            names = ["", *names] if any(row.cells[-1] for row in rows) else names  # R's row names
-    columns = zip(*(fitted(row, len(names)) for row in rows), strict=True)
-    return Table(names, list(columns), [row.line for row in rows])
+        return self._setting("calendar") if known else None

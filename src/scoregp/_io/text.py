@@ -1,7 +1,6 @@
 """The one place where bytes become lines of text."""
 
 import codecs
-import re
 import warnings
 from pathlib import Path
 
@@ -16,7 +15,8 @@ _MARKS = {  # UTF-32 first: its little-endian mark begins with that of UTF-16
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_MEMORY_PER_BYTE = 20  # each cell becomes a Python string for a while
+# Each line and each cell becomes a Python string for a while.
+_BYTES_PER_BYTE, _BYTES_PER_CELL, _BYTES_PER_LINE = 4, 110, 150
 
 
 def unicode_encoding(start: bytes) -> str:
@@ -33,13 +33,20 @@ def unicode_encoding(start: bytes) -> str:
 
 def read_lines(path: Path) -> list[str]:
     """The file's lines, whatever its encoding and line ends."""
-    require_memory(
-        _MEMORY_PER_BYTE * path.stat().st_size, "Reading this text", "Convert it to netCDF."
-    )
+    with path.open("rb") as file:
+        need = memory_per_byte(file.read(2**20)) * path.stat().st_size
+    require_memory(need, "Reading this text", "Convert it to netCDF.")
     text = _decode(path.read_bytes(), path).replace("\ufeff", "").rstrip("\x1a")
     if "\0" in text:
         raise InputError("The text holds zero bytes, so it is damaged. Get a fresh copy.")
-    return re.split(r"\r*\n|\r", text) if "\n" in text else text.split("\r")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").split("\n")
+
+
+def memory_per_byte(start: bytes) -> float:
+    """The memory needed for each byte of a text that begins so."""
+    lines = max(start.count(b"\n"), start.count(b"\r"))
+    cells = max(len(start.split()), *(start.count(mark) + lines for mark in b",;|\t"))
+    return _BYTES_PER_BYTE + (_BYTES_PER_CELL * cells + _BYTES_PER_LINE * lines) / (len(start) or 1)
 
 
 def _decode(content: bytes, path: Path) -> str:
@@ -54,7 +61,8 @@ def _decode(content: bytes, path: Path) -> str:
     plausible = [name for guess in guesses for name in guess.could_be_from_charset]
     encoding = plausible[0] if plausible and "cp1252" not in plausible else "cp1252"
     warnings.warn(
-        f"{path} is not UTF-8 and was read as {encoding}. If names look wrong, save it as UTF-8.",
+        f"{path.name} is not UTF-8 and was read as {encoding}. If names look wrong, save it as "
+        "UTF-8.",
         stacklevel=2,
     )
     return content.decode(encoding, errors="replace")

@@ -5,13 +5,16 @@ import re
 from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
 
 from scoregp._atomic import atomic_path
 from scoregp._errors import InputError
 from scoregp._io.arrays import write_npy
+from scoregp._io.dates import GREGORIAN, has_dates, spell_dates, to_dates
 from scoregp._io.fields import SITE, axis_names
-from scoregp._io.geotiff import raster_axes, write_geotiff
+from scoregp._io.georeference import EAST, NORTH, degrees, horizontal, in_crs_units, unit_of
+from scoregp._io.geotiff import check_raster, write_geotiff
 from scoregp._io.messages import listed, naming
 
 Writer = Callable[[xr.Dataset, Path], None]
@@ -40,7 +43,7 @@ def check_writable(data: xr.DataArray | xr.Dataset, path: Path) -> None:
         if writer is None:
             raise InputError(f"The name must end in one of {listed(_WRITERS)}.")
         if writer is write_geotiff:
-            raster_axes(_as_dataset(data))
+            check_raster(_as_dataset(data))
 
 
 def _as_dataset(data: xr.DataArray | xr.Dataset) -> xr.Dataset:
@@ -59,14 +62,40 @@ def _as_dataset(data: xr.DataArray | xr.Dataset) -> xr.Dataset:
 
 def _write_netcdf(data: xr.Dataset, path: Path) -> None:
     # Packing inherited from a source file would round or overflow the new values.
-    data = data.drop_encoding()
-    if "spatial_ref" in data.coords:
-        data = data.rio.write_grid_mapping("spatial_ref")
+    crs, mapping = data.rio.crs, data.rio.grid_mapping
+    data = _with_cf_axes(in_crs_units(data).drop_encoding())
+    if crs:
+        data = data.drop_vars(mapping, errors="ignore").rio.write_crs(crs, "spatial_ref")
     names = {name: _netcdf_name(str(name)) for name in (*data.variables, *data.dims)}
+    encoding = {names[dim]: {"_FillValue": None} for dim in data.indexes}  # CF allows axes no gaps
     try:
-        data.rename(names).to_netcdf(path, engine="netcdf4")
+        data.rename(names).to_netcdf(path, engine="netcdf4", encoding=encoding)
     except (RuntimeError, TypeError, ValueError) as error:
         raise InputError(f"netCDF could not be written: {error}.") from error
+
+
+def _with_cf_axes(data: xr.Dataset) -> xr.Dataset:
+    """GDAL places a map only if its last two axes are y and x, and say so."""
+    (y, x), crs = horizontal(data), data.rio.crs
+    if y is None or x is None:
+        return data
+    for name, axis in ((y, "Y"), (x, "X")):
+        attrs: dict[str, str] = {}
+        if units := degrees(data[name], crs):
+            attrs |= {
+                "units": units,
+                "standard_name": {NORTH: "latitude", EAST: "longitude"}[units],
+            }
+        elif not crs or crs.is_projected:
+            attrs["standard_name"] = f"projection_{axis.lower()}_coordinate"
+            if crs:
+                attrs["units"] = unit_of(crs)
+        data = data.assign_coords({name: data[name].variable.copy()})
+        attrs |= data[name].attrs | {"axis": axis}
+        if not str(attrs.get("units")).startswith("deg") and attrs.get("units") != "m":
+            del attrs["axis"]  # GDAL would take it for a longitude, and wrap it at 360
+        data[name].attrs = attrs
+    return data.transpose(..., y, x) if {y, x} <= set(data.dims) else data
 
 
 def _netcdf_name(name: str) -> str:
@@ -75,15 +104,34 @@ def _netcdf_name(name: str) -> str:
 
 
 def _write_table(data: xr.Dataset, path: Path) -> None:
+    if not any(str(name).lower().rstrip(")]").endswith("km") for name in horizontal(data)):
+        data = in_crs_units(data)  # a column has no units but those of its name or of the crs
     first = next(iter(data.values()))
     axes = axis_names(first) or [SITE]
+    dated = [name for name in axes if data[name].ndim == 1 and has_dates(data[name])]
+    calendars = [_unusual_calendar(data[name]) for name in axes]
+    data = data.assign_coords({name: (data[name].dims, spell_dates(data[name])) for name in dated})
     frame = data.to_dataframe(first.dims).reset_index()[[*axes, *data.data_vars]]
+    if calendar := next(filter(None, calendars), None):
+        frame["calendar"] = calendar
     if crs := data.rio.crs:
         frame["crs"] = f"EPSG:{code}" if (code := crs.to_epsg(90)) else crs.to_wkt()
     for name in frame.select_dtypes(exclude=["number", "bool", "datetime", "timedelta"]):
-        frame[name] = frame[name].map(_inert)
+        if name not in dated:
+            frame[name] = frame[name].map(_inert)
     delimiter = "\t" if path.suffix.lower() == ".tsv" else ","
     frame.rename(columns=_inert).to_csv(path, sep=delimiter, index=False)
+
+
+def _unusual_calendar(coord: xr.DataArray) -> str | None:
+    """The calendar of a coordinate's dates, if a reader must be told it."""
+    if not coord.size:
+        return None
+    first = to_dates(coord.min().assign_attrs(coord.attrs)) if has_dates(coord) else coord
+    date = np.ravel(first)[0]
+    calendar = getattr(date, "calendar", GREGORIAN)
+    is_usual = calendar == GREGORIAN or (calendar == "standard" and date.year > 1582)
+    return None if is_usual else calendar
 
 
 def _inert(cell: object) -> object:

@@ -1,6 +1,8 @@
 """Fetch OMTO3d files from NASA Earthdata."""
 
+import inspect
 import os
+import re
 import tempfile
 import warnings
 from collections.abc import Iterator
@@ -16,6 +18,12 @@ from scoregp._io.messages import listed, naming
 from scoregp._io.omi import read_ozone_file
 from scoregp.ozone._read import days_of
 
+_INSTALL = "Downloading needs earthaccess 0.15 or later: pip install 'earthaccess>=0.15'."
+_ACCEPT_LICENCE = (
+    "Your Earthdata account must accept the archive's licence agreement (EULA). Open that "
+    "address in a browser, log in and accept it; then run the download again."
+)
+
 
 def download(
     folder: str | os.PathLike[str],
@@ -26,7 +34,7 @@ def download(
 ) -> list[Path]:
     """Download daily OMTO3d files, by default the paper's month, and return their paths.
 
-    This needs the ``earthaccess`` package and an Earthdata login. Each file is read before it
+    This needs ``earthaccess`` 0.15 or later and an Earthdata login. Each file is read before it
     is kept, and sound files already in `folder` are not fetched again.
 
     Args:
@@ -74,7 +82,9 @@ def _log_in() -> Any:
     try:
         import earthaccess
     except ImportError:
-        raise InputError("Downloading needs earthaccess: pip install earthaccess.") from None
+        raise InputError(_INSTALL) from None
+    if "show_progress" not in inspect.signature(earthaccess.download).parameters:
+        raise InputError(_INSTALL)
     remedy = "Set EARTHDATA_USERNAME and EARTHDATA_PASSWORD, or EARTHDATA_TOKEN, or use ~/.netrc."
     with _explaining("The Earthdata login failed", remedy):
         authenticated = earthaccess.login().authenticated
@@ -121,4 +131,8 @@ def _explaining(
     try:
         yield
     except Exception as error:
+        # Version 0.15 lacks this class, and gives only the status.
+        is_refused = re.search(r"Status code: 40[13]", str(error))
+        if is_refused or type(error).__name__ == "EulaNotAccepted":
+            remedy = _ACCEPT_LICENCE
         raise InputError(f"{failure} ({error}). {remedy}") from error

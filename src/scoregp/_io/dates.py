@@ -1,0 +1,195 @@
+"""Dates as people spell them, to and from the numbers with CF units in which `read` gives them."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any, Literal
+
+import cftime
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from scoregp._errors import InputError
+from scoregp._io.numerals import is_missing
+from scoregp._types import Floats, Integers
+
+Order = Literal["dmy", "mdy", "ymd"]
+
+DAYS = "days since 1970-01-01"
+GREGORIAN = "proleptic_gregorian"
+
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]{{0,6}}\.?"
+_DAY = r"\d\d?(?:st|nd|rd|th|\.)?"
+_YEAR = r"(?:\d{4}|\d\d)"
+_SPELLINGS = (
+    r"\d{4}[-/.]\d\d?[-/.]\d\d?",
+    rf"\d\d?[-/]\d\d?[-/]{_YEAR}",
+    rf"\d\d?\. ?\d\d?\. ?{_YEAR}",
+    rf"{_DAY}[-/ ]?{_MONTH}[-/, ]{{0,2}}{_YEAR}",
+    rf"{_MONTH}[-/ ]{_DAY}[-/, ]{{1,2}}{_YEAR}",
+    rf"\d{{4}}[-/ ]{_MONTH}[-/ ]\d\d?",
+    rf"\d{{4}}[-/](?:0[1-9]|1[0-2])|\d\d?/\d{{4}}|{_MONTH}[-/ ]\d{{4}}",  # a month
+)
+_CLOCK = r"(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([ap]m)? ?(?:z|utc|gmt)?(?:([-+]\d\d):?(\d\d)?)?"
+CLOCK = re.compile(_CLOCK, re.IGNORECASE)
+DATE = re.compile(
+    rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?({'|'.join(_SPELLINGS)})"
+    rf"(?:(?:t|,? +){_CLOCK})?",
+    re.IGNORECASE,
+)
+_COMPACT = re.compile(
+    r"((?:1[6-9]|2[0-2])\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:T?([0-2]\d)([0-5]\d)?([0-5]\d)?Z?)?"
+)
+
+
+def is_date(cell: str) -> bool:
+    return bool(DATE.fullmatch(cell))
+
+
+def are_compact_dates(cells: Sequence[str]) -> bool:
+    """Whether every cell reads as YYYYMMDD, with or without a time."""
+    return bool(_COMPACT.fullmatch(cells[0])) and all(
+        _COMPACT.fullmatch(cell) or is_missing(cell) for cell in set(cells)
+    )
+
+
+def parse_dates(
+    cells: Sequence[str], lines: Integers, order: Order | None, calendar: str = GREGORIAN
+) -> Floats:
+    """Days since 1970 in UTC, with NaN for gaps. The whole column settles day or month first."""
+    codes, distinct = pd.factorize(np.asarray(cells, object))
+    if calendar == GREGORIAN and re.match(r"\d{4}-\d\d-\d\d", distinct[0]):
+        with suppress(ValueError):  # the quick way, for columns that a program wrote
+            moments = pd.to_datetime(distinct, format="ISO8601", utc=True).tz_localize(None)
+            return ((moments - pd.Timestamp(0, unit="s")).to_numpy() / np.timedelta64(1, "D"))[
+                codes
+            ]
+    first_lines = lines[np.unique(codes, return_index=True)[1]]
+    dates, seconds = zip(*map(_date_and_seconds, distinct, first_lines), strict=True)
+    date_codes, spelled = pd.factorize(np.array(dates, object))
+    first_lines = first_lines[np.unique(date_codes, return_index=True)[1]]
+    days = _settled_days(list(spelled), first_lines, order, calendar)
+    return (days[date_codes] + np.array(seconds) / 86400)[codes]
+
+
+def has_dates(coord: xr.DataArray) -> bool:
+    """Whether a coordinate's numbers count time from a date, in units that CF defines."""
+    if coord.dtype.kind not in "iuf" or " since " not in str(coord.attrs.get("units")).lower():
+        return False
+    try:
+        cftime.num2date(0, *_counting(coord))
+    except (ValueError, TypeError):  # such as months, whose length varies
+        return False
+    return True
+
+
+def to_dates(coord: xr.DataArray) -> NDArray[Any]:
+    """The cftime dates of a coordinate that `has_dates`."""
+    return np.asarray(cftime.num2date(coord.to_numpy(), *_counting(coord)))
+
+
+def to_numbers(dates: Any, like: xr.DataArray) -> Floats:
+    """The dates as `like` counts them."""
+    return np.asarray(cftime.date2num(dates, *_counting(like)), float)
+
+
+def days_per_unit(coord: xr.DataArray) -> float:
+    start, end = cftime.num2date([0, 1], *_counting(coord))
+    return float((end - start).total_seconds() / 86400)
+
+
+def calendar_of(coord: xr.DataArray) -> str:
+    return str(coord.attrs.get("calendar", "standard")).lower()
+
+
+def is_same_calendar(one: str, other: str) -> bool:
+    """Most calendars have two names."""
+    return len({cftime.datetime(1, 1, 1, calendar=name).calendar for name in (one, other)}) == 1
+
+
+def spell_dates(coord: xr.DataArray) -> NDArray[Any]:
+    """ISO 8601 to the millisecond, without the parts that are zero throughout."""
+    numbers, where = np.unique(coord.to_numpy(), return_inverse=True)
+    known = xr.DataArray(numbers[np.isfinite(numbers)], attrs=coord.attrs)
+    half = pd.Timedelta(microseconds=500).to_pytimedelta()
+    texts = [(date + half).isoformat(timespec="milliseconds") for date in to_dates(known)]
+    for zeros in (".000", "T00:00:00"):
+        if all(text.endswith(zeros) for text in texts):
+            texts = [text.removesuffix(zeros) for text in texts]
+    return np.array(texts + [""] * (len(numbers) - len(texts)), object)[where]
+
+
+def _counting(coord: xr.DataArray) -> tuple[str, str]:
+    return str(coord.attrs["units"]), calendar_of(coord)
+
+
+def _date_and_seconds(cell: str, line: int) -> tuple[str, float]:
+    if is_missing(cell):
+        return "", 0.0
+    text = cell
+    if compact := _COMPACT.fullmatch(cell):
+        text = "{}-{}-{} {}:{}:{}".format(*compact.groups("00"))
+    if match := DATE.fullmatch(text.lower()):
+        date, hour, minute, second, half, zone, zone_minutes = match.groups("0")
+        hours, minutes, seconds = int(hour), int(minute), float(second.replace(",", "."))
+        if hours <= (24 if half == "0" else 12) and minutes < 60 and seconds < 61:
+            hours = hours if half == "0" else hours % 12 + 12 * (half == "pm")
+            ahead = 60 * int(zone) + int(zone_minutes) * (-1 if zone[0] == "-" else 1)
+            return date, 3600 * hours + 60 * (minutes - ahead) + seconds
+    raise _no_date(cell, line)
+
+
+def _no_date(cell: str, line: int) -> InputError:
+    return InputError(f"Line {line}: {cell[:60]!r} is not a date. Write it as YYYY-MM-DD.")
+
+
+def _settled_days(dates: list[str], lines: Integers, order: Order | None, calendar: str) -> Floats:
+    orders = [order] if order else ["dmy", "mdy", "ymd"]
+    readings = {each: np.array([_day(date, each, calendar) for date in dates]) for each in orders}
+    # Infinity marks an impossible date. The order that lasts longest points to the faulty line.
+    lasts = {each: np.append(np.isinf(days), True).argmax() for each, days in readings.items()}
+    if (best := max(lasts.values())) < len(dates):
+        raise _no_date(dates[best], lines[best])
+    possible = [each for each in orders if lasts[each] == best]
+    if "dmy" in possible and all("." in date for date in dates if date):
+        return readings["dmy"]  # nobody who writes dots puts the month first
+    days = readings[possible[0]]
+    for other in possible[1:]:
+        if len(differing := np.flatnonzero(np.abs(readings[other] - days) > 0)):
+            raise InputError(
+                f"Line {lines[differing[0]]}: {dates[differing[0]]!r} is ambiguous, and no other "
+                "date settles the order of day, month and year. Give it with date_order= "
+                f"(--date-order): {' or '.join(possible)}."
+            )
+    return days
+
+
+def _day(date: str, order: str, calendar: str) -> float:
+    """The date's number. `order` is used only where the spelling leaves it open."""
+    if not date:
+        return np.nan
+    parts = re.findall(r"\d+|[a-z]{3,}", date)
+    if len(parts) == 2:
+        parts, order = (
+            [*sorted(parts, key=lambda part: len(part) != 4 or part.isalpha()), "1"],
+            "ymd",
+        )
+    elif parts[0].isalpha():
+        order = "mdy"
+    elif len(parts[0]) == 4:
+        order = "ymd"
+    elif parts[1].isalpha():
+        order = "dmy"
+    year, month, day = (parts[order.index(letter)] for letter in "ymd")
+    if len(year) < 2:
+        return np.inf
+    century = 0 if len(year) > 2 else 1900 if int(year) >= 69 else 2000  # as POSIX has it
+    try:
+        number = int(month) if month.isdecimal() else _MONTHS.index(month[:3]) + 1
+        moment = cftime.datetime(century + int(year), number, int(day), calendar=calendar)
+    except ValueError:
+        return np.inf
+    return float(moment.toordinal() - cftime.datetime(1970, 1, 1, calendar=calendar).toordinal())
