@@ -106,7 +106,7 @@ class Posterior:
             )
             error = max(error, one.sd_error)
         mean, sd = _like(one.mean, mean), _like(one.sd, np.sqrt(scatter / total))
-        return type(one)(mean, sd, error)
+        return replace(one, mean=mean, sd=sd, sd_error=error)
 
     def to_dict(self) -> dict[str, Any]:
         """The results without the draws, in plain types."""

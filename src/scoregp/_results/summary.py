@@ -25,8 +25,10 @@ class Summary(str):
         return self._html
 
 
-def summarize(fit: dict[str, Any], intervals: dict[str, tuple[float, float]]) -> Summary:
-    """From `Fit.to_dict` and `Fit.confint`."""
+def summarize(
+    fit: dict[str, Any], intervals: dict[str, tuple[float, float]], method: str = "wald"
+) -> Summary:
+    """From `Fit.to_dict`, and from `Fit.confint` by this method."""
     sandwich = fit.get("sandwich_stderr", {})
     rows: list[Row] = [("", "estimate", "std. error", "95% interval", "sandwich error")]
     for name, value in fit["params"].items():
@@ -48,12 +50,14 @@ def summarize(fit: dict[str, Any], intervals: dict[str, tuple[float, float]]) ->
         above[1] += (
             f", {fit['probes']} probes adding {100 * fit['added_variance']:.2g}% to the variance"
         )
+    if method != "wald":
+        above.append(f"intervals: {method}, for the covariance parameters")
     likelihood = "restricted log-likelihood" if fit["reml"] else "log-likelihood"
     error = f" +/- {fit['loglik_error']:.2g}" if fit["loglik_error"] else ""
     notes = list(fit["notes"])
-    if misfit := _misfit(fit):
+    if method != "sandwich" and (misfit := _misfit(fit)):
         notes.append(f"{misfit} confint(method='sandwich') allows for that.")
-    if _range_is_long(fit):
+    if method != "profile" and _range_is_long(fit):
         notes.append(
             "The range is long for these data, or loosely fixed by them, so these intervals cover "
             "less than 95%. Use confint(method='profile')"
