@@ -10,6 +10,8 @@ The first term has a closed form. A has a unit diagonal at every theta, so tr(A_
 
 is unbiased for the second. It is a product of two small factors, so its noise is of second
 order in the error of the approximation. The same holds for u' (log A - A + I) u.
+
+A does not change when K is multiplied by a constant, so that direction takes no products.
 """
 
 from dataclasses import dataclass
@@ -32,15 +34,15 @@ def numbered_probes(seed: int, numbers: slice, n: int) -> Floats:
 def trace_samples(system: Whitened, u: Floats, x: Floats) -> Floats:
     """u' (A^-1 - I) A_i u for each probe (row) and parameter, given x = A^-1 u."""
     K, W = system.K, system.W
+    if not W.computed:
+        return np.zeros((len(u), K.terms - 1))
     v = x - u
     wv = W.transposed_times(v)
-    images = K.products(W.transposed_times(u), range(K.terms))
-    both = np.concatenate([images[0], K(wv)])
-    samples = np.empty((len(u), K.terms - 1))
-    for term in range(1, K.terms):
-        of_u, of_v = np.split(W.times(both, term), 2)
-        samples[:, term - 1] = row_dots(v, of_u) + row_dots(u, of_v) + row_dots(wv, images[term])
-    return samples
+    images = K.products(W.transposed_times(u), [0, *W.computed])
+    samples = row_dots(v, W.slopes_times(images[0])) + row_dots(wv, images[1:])
+    del images
+    samples += row_dots(u, W.slopes_times(K(wv)))
+    return (W.expansion[:, 1:] @ samples).T
 
 
 def log_determinant_sample(coefficients: list[tuple[float, float]], n: int) -> tuple[float, float]:
@@ -52,10 +54,11 @@ def log_determinant_sample(coefficients: list[tuple[float, float]], n: int) -> t
 
 @dataclass(frozen=True)
 class InformationSamples:
-    """For each probe, two (p, p) matrices."""
+    """For each probe, two (p, p) matrices, and its `trace_samples`, which come free."""
 
     corrections: Floats  # to Vecchia's information; their mean makes it the exact model's
     variances: Floats  # their mean is what one probe adds to the score's covariance, or a bit more
+    traces: Floats
 
 
 def information_samples(
@@ -66,28 +69,43 @@ def information_samples(
     With H_i = W_i K W' and t_i = A^-1 A_i u, the exact information exceeds Vecchia's by the mean of
     (A_i x)' t_j / 2 - (H_i x)' t_j - (H_j x)' t_i + (x - u)' W_i K W_j' u.
     """
-    K, W = system.K, system.W
-    terms = range(1, K.terms)
+    K, W, v = system.K, system.W, x - u
+    m, expansion = len(W.computed), W.expansion
 
-    def slopes(block: Floats) -> tuple[Floats, Floats, Floats]:
-        """A_i and H_i times each vector, and K W_i' times each vector."""
-        images = K.products(W.transposed_times(block), range(K.terms))
-        H = np.array([W.times(images[0], term) for term in terms])
-        back = np.array([K(W.transposed_times(block, term)) for term in terms])
-        return H + np.array([W.times(images[term] + back[term - 1]) for term in terms]), H, back
+    def slopes(block: Floats, paired: Floats | None = None) -> tuple[Floats, Floats, Floats]:
+        """A_i and H_i times each vector; H_i and the last term begin with the constant's."""
+        images = K.products(W.transposed_times(block), [0, *W.computed])
+        H = np.concatenate([[W.times(images[0]) / -2], W.slopes_times(images[0])])
+        A, last = np.empty_like(H[1:]), np.zeros((len(block), 1 + m, 1 + m))
+        for j, term in enumerate([0, *W.computed]):
+            back = K(W.transposed_times(block, term)) if j else images[0] / -2
+            if paired is not None:
+                last[:, j] = row_dots(paired, back).T
+            if j:
+                back += images[j]
+                np.add(H[j], W.times(back), out=A[j - 1])
+        return A, H, last
 
     def pairs(a: Floats, b: Floats) -> Floats:
-        products = a.swapaxes(0, 1) @ b.transpose(1, 2, 0)
-        return (products + products.swapaxes(1, 2)) / 2
+        return np.vecdot(a[:, None], b[None]).transpose(2, 0, 1)
 
-    Au, _, back = slopes(u)
-    corrections = pairs(np.array([W.transposed_times(x - u, term) for term in terms]), back)
-    del back
+    wv = np.empty((1 + m, *v.shape))
+    for j, term in enumerate([0, *W.computed]):
+        wv[j] = W.transposed_times(v if j else v / -2, term)
+    Au, _, corrections = slopes(u, wv)
+    del wv, _
     # In uncorrelated combinations, a loose solve is loose for the weakest direction too.
-    t = np.tensordot(basis[0].T, Au, 1)
-    t = np.tensordot(basis[1].T, [system.solve(block, tolerance).value for block in t], 1)
+    mixing = np.linalg.qr(basis[0].T @ expansion[:, 1:], mode="r")
+    t = np.tensordot(mixing, Au, 1)
+    for block in t:
+        block[:] = system.solve(block, tolerance).value
+    t = np.tensordot(np.linalg.inv(mixing), t, 1)
     Ax, Hx, _ = slopes(x)
-    corrections += pairs(Ax, t) / 2 - 2 * pairs(Hx, t)
+    corrections[:, 1:, 1:] += pairs(Ax, t) / 2
+    corrections[:, :, 1:] -= 2 * pairs(Hx, t)
+    corrections = expansion @ (corrections + corrections.swapaxes(1, 2)) @ expansion.T / 2
     # A form u' R u has variance 2 |sym R|^2 at most, and |sym R u|^2 estimates that norm well.
-    symmetric = (t + Ax) / 2 - Au
-    return InformationSamples(corrections, pairs(symmetric, symmetric) / 2)
+    t += Ax
+    t -= 2 * Au
+    variances = expansion[:, 1:] @ pairs(t, t) @ expansion[:, 1:].T / 8
+    return InformationSamples(corrections, variances, row_dots(v, Au).T @ expansion[:, 1:].T)

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from scoregp._compute import batches
 from scoregp._estimation.controlled import (
     information_samples,
     log_determinant_sample,
@@ -14,7 +13,7 @@ from scoregp._estimation.controlled import (
     trace_samples,
 )
 from scoregp._estimation.estimate import added_shares
-from scoregp._estimation.problem import Evaluation, solved_grams
+from scoregp._estimation.problem import Evaluation
 from scoregp._estimation.space import UNIDENTIFIED
 from scoregp._estimation.vecchia import VecchiaEquations
 from scoregp._estimation.whitened import Whitened, batch_size
@@ -51,13 +50,23 @@ class Measurement:
         return float(self.probes * (1.7 * spread / STDERR_ERROR) ** 2)
 
 
-@dataclass(frozen=True)
-class _Kept:
-    """The first batch of probes at the latest parameters."""
+@dataclass
+class _Batch:
+    """Some probes, solved at `params`. The traces are dear, and wait until they are wanted."""
 
     params: Params
     solved: Floats
-    samples: Floats
+    logs: Floats  # for each probe, its estimate of log det A and of that one's variance
+    traces: Floats | None = None
+    # If the logarithms were carried from nearby, the change, along half of which they have moved.
+    change: Floats | None = None
+
+    def samples(self) -> Floats:
+        assert self.traces is not None
+        samples = np.column_stack([self.logs, self.traces])
+        if self.change is not None:
+            samples[:, 0] += self.traces @ self.change / 2
+        return samples
 
 
 class ControlledEquations:
@@ -74,7 +83,7 @@ class ControlledEquations:
         self.loglik_variance = 0.0
         self._params: Params | None = None
         self._solved_columns: Floats | None = None
-        self._kept: _Kept | None = None
+        self._kept: _Batch | None = None  # the first, at the latest parameters
 
     def regroup(self, groups: Groups) -> None:
         """Change the factor. That changes A, so only K can be kept."""
@@ -90,19 +99,26 @@ class ControlledEquations:
         vars(self).pop("_system", None)
 
     def _set_up(self, params: Params, operator: Operator | None = None) -> None:
-        """Build the system at these parameters, and solve for the data."""
+        """Build the system at these parameters."""
         self._release()
         problem, factor = self.problem, self.vecchia.factor(params)
         rough = self.precision >= 0.05
         operator = operator or covariance_operator(problem.layout, problem.kernel(params), rough)
-        self._system = system = Whitened(operator, factor, problem.report)
-        rhs = factor.times(problem.columns)
-        tolerances = np.append(0.05 * np.linalg.norm(rhs[:-1], axis=1), 0.5) * self.precision
-        self._solved_columns = system.solve(rhs, tolerances, self._solved_columns).value
-        solved = factor.transposed_times(self._solved_columns)
-        self._grams = solved_grams(problem.columns, solved, operator)
+        self._system = Whitened(operator, factor, problem.report)
+        self._grams: Floats | None = None
         self._samples: list[Floats] = []
         self._params = dict(params)
+
+    def _solve_for_data(self) -> Floats:
+        """The grams of `Problem.evaluation`, as in `solved_grams`."""
+        system, columns = self._system, self.problem.columns
+        W, rhs = system.W, system.W.times(columns)
+        tolerances = np.append(0.05 * np.linalg.norm(rhs[:-1], axis=1), 0.5) * self.precision
+        self._solved_columns = system.solve(rhs, tolerances, self._solved_columns).value
+        solved = W.transposed_times(self._solved_columns)
+        grams = system.K.products(solved, [0, *W.computed]) @ solved.T
+        first = 2 * solved @ columns.T - grams[0]
+        return np.concatenate([[first], np.tensordot(W.expansion, grams, 1)])
 
     def _solved_probes(
         self, numbers: slice, start: Floats | None = None
@@ -110,53 +126,74 @@ class ControlledEquations:
         u = numbered_probes(self.seed, numbers, self.problem.layout.size)
         return u, self._system.solve(u, 2 * self.precision, start)
 
-    def _probe(self, params: Params, numbers: slice) -> Floats:
-        """For each probe, its estimates of log det A, of that one's variance, and of the traces.
+    def _batch(self, params: Params, numbers: slice) -> _Batch:
+        """Close to the previous parameters, the first probes start from their last solutions.
 
-        Close to the previous parameters, the first probes start from their last solutions. That
-        leaves no quadrature, so log det A then moves along its own slope.
+        That leaves no quadrature, so log det A then moves along its own slope.
         """
-        system, space, kept = self._system, self.problem.space, self._kept
+        if params != self._params:
+            self._set_up(params)
+        space, kept = self.problem.space, self._kept
         if kept and numbers == slice(0, len(kept.solved)):
+            if kept.params == params:
+                return kept
             change = np.array([params[name] - kept.params[name] for name in space.names])
             step = np.abs(space.position(params) - space.position(kept.params))
-            if change @ system.W.information @ change < 1 and np.all(step < 0.03 * space.strides):
-                u, solution = self._solved_probes(numbers, kept.solved)
-                traces = trace_samples(system, u, solution.value)
-                logs = kept.samples[:, 0] + (kept.samples[:, 2:] + traces) @ change / 2
-                samples = np.column_stack([logs, kept.samples[:, 1], traces])
-                self._kept = _Kept(params, solution.value, samples)
-                return samples
+            close = change @ self._system.W.information @ change < 1
+            if close and np.all(step < 0.03 * space.strides) and kept.traces is not None:
+                logs = kept.samples()[:, :2]
+                logs[:, 0] += kept.traces @ change / 2
+                solved = self._solved_probes(numbers, kept.solved)[1].value
+                self._kept = _Batch(params, solved, logs, change=change)
+                return self._kept
         u, solution = self._solved_probes(numbers)
-        quadratures = [log_determinant_sample(steps, u.shape[1]) for steps in solution.coefficients]
-        samples = np.column_stack([quadratures, trace_samples(system, u, solution.value)])
+        logs = np.array([log_determinant_sample(c, u.shape[1]) for c in solution.coefficients])
+        batch = _Batch(params, solution.value, logs)
         if numbers.start == 0:
-            self._kept = _Kept(params, solution.value, samples)
-        return samples
+            self._kept = batch
+        return batch
+
+    def _first_batch(self, params: Params) -> _Batch:
+        if self._kept and self._kept.params == params == self._params:
+            return self._kept
+        return self._batch(params, slice(0, min(self.probes, batch_size(self.problem.layout.size))))
+
+    def misfit(self, params: Params) -> float:
+        """How poor the factor is: one probe's variance of the log-likelihood, for each value."""
+        return float(self._first_batch(params).logs[:, 1].mean() / 4 / self.problem.layout.size)
 
     def __call__(self, params: Params) -> Evaluation:
         if params != self._params:
             self._set_up(params)
-        W, done = self._system.W, len(self._samples)
-        for part in batches(self.probes - done, batch_size(self.problem.layout.size)):
-            self._samples.extend(self._probe(params, slice(done + part.start, done + part.stop)))
+        if self._grams is None:
+            self._grams = self._solve_for_data()
+        W, n = self._system.W, self.problem.layout.size
+        while (done := len(self._samples)) < self.probes:
+            numbers = slice(done, min(done + batch_size(n), self.probes))
+            batch = self._batch(params, numbers) if done else self._first_batch(params)
+            if batch.traces is None:
+                u = numbered_probes(self.seed, slice(done, done + len(batch.solved)), n)
+                batch.traces = trace_samples(self._system, u, batch.solved)
+            self._samples.extend(batch.samples())
         means = np.mean(self._samples, axis=0)
         self.loglik_variance = means[1] / (4 * self.probes)
-        information = W.information
-        if self.measurement:
-            information = information + self.problem.space.unscaled(
-                params, self.measurement.correction
-            )
+        log_determinant = W.log_determinant + np.delete(means, 1)
         return self.problem.evaluation(
-            params, self._grams, W.log_determinant + np.delete(means, 1), information
+            params, self._grams, log_determinant, self.information(params)
         )
+
+    def information(self, params: Params) -> Floats:
+        """Vecchia's, with the correction that was last measured."""
+        known = self.vecchia.factor(params).information
+        if self.measurement is None:
+            return known
+        return known + self.problem.space.unscaled(params, self.measurement.correction)
 
     def measure(self, params: Params, most: int) -> Measurement:
         """Probe the information until the standard errors are accurate, or `most` are used."""
-        self(params)
+        first = self._first_batch(params)
         system, space, n = self._system, self.problem.space, self.problem.layout.size
-        assert self._kept is not None
-        known, x = system.W.information, self._kept.solved
+        known, x = system.W.information, first.solved
         basis = space.standard_basis(params, known)
         u = numbered_probes(self.seed, slice(0, len(x)), n)
         # A standard error that only says "undetermined" needs no accuracy.
@@ -166,6 +203,8 @@ class ControlledEquations:
         while True:
             self.problem.report(f"standard errors, with {len(corrections) + len(u)} probes")
             samples = information_samples(system, u, x, basis, 0.03)
+            if first.traces is None:
+                first.traces = samples.traces
             corrections.extend(samples.corrections)
             variances.extend(samples.variances)
             count = len(corrections)
@@ -191,7 +230,7 @@ class ControlledEquations:
         assert self.measurement is not None
         space = self.problem.space
         per_probe = space.unscaled(params, self.measurement.per_probe)
-        return added_shares(space, params, self(params).information, per_probe)
+        return added_shares(space, params, self.information(params), per_probe)
 
 
 def _stderr_error(samples: Floats, directions: Floats, wanted: Mask) -> float:

@@ -10,6 +10,7 @@ from scoregp._estimation.roots import fisher_scoring
 from scoregp._layouts.pairs import dense_matrices
 from scoregp._memory import require_memory
 from scoregp._operators.base import DenseOperator
+from scoregp._solvers.cg import SINGULAR_REMEDY
 from scoregp._types import Floats, Params
 from scoregp._vecchia.factorize import SMALLEST_PIVOT
 
@@ -26,8 +27,7 @@ def cholesky(K: Floats) -> Floats:
     L, status = linalg.lapack.dpotrf(K.T, lower=True)
     if status or not np.all(np.diag(L) ** 2 > SMALLEST_PIVOT * np.diag(K)):
         raise NumericalError(
-            "The covariance matrix is singular to rounding error. "
-            "Add a nugget or lower the smoothness."
+            f"The covariance matrix is singular to rounding error. {SINGULAR_REMEDY}"
         )
     return L
 
@@ -85,7 +85,7 @@ def estimate_exactly(problem: Problem, start: Params, tolerance: float = 1e-4) -
         space,
         start,
         tolerance,
-        has_likelihood=True,
+        has_likelihood=tolerance < 0.01,  # rounding that spoils the score spoils it more
         report=lambda message: problem.report(f"exact likelihood: {message}"),
     )
     last = root.last if root.last is anchor else evaluate_exactly(problem, root.last.params)

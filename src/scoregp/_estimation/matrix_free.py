@@ -62,7 +62,7 @@ def estimate_matrix_free(
     last_step = root.remaining * math.sqrt(abs(shortfall)) + root.remaining**2 / 4
     return Estimate(
         root,
-        equations(start).information,
+        equations.information(start),
         space.unscaled(start, measured.per_probe) / equations.probes,
         root.loglik,
         math.hypot(math.sqrt(equations.loglik_variance), shortfall, last_step, precision**2),
@@ -100,9 +100,8 @@ def _choose_neighbours(
     """
     problem, probes = equations.problem, equations.probes
     while True:
-        equations(params)
         # A plainly poor factor is not worth the cost of measuring.
-        if equations.loglik_variance * probes <= _POOR_FACTOR * problem.layout.size:
+        if equations.misfit(params) <= _POOR_FACTOR:
             measured = equations.measure(params, max(probes, 4))
             needed = _probes_needed(equations, params, added_variance)
             if max(needed, measured.probes_for_stderr / 2) <= max(probes, 6):

@@ -1,7 +1,7 @@
 """A model with its data, and the algebra that every method shares once it has done its solves."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -44,6 +44,7 @@ class Problem:
     known_noise: Floats | None = None
     reml: bool = False
     report: Report = silent
+    ceilings: Params = field(default_factory=dict)  # upper limits below the model's own
 
     @cached_property
     def scales(self) -> Scales:
@@ -51,7 +52,12 @@ class Problem:
 
     @cached_property
     def parameters(self) -> list[Parameter]:
-        return self.model._parameters(self.scales)
+        return [
+            replace(
+                parameter, upper=min(parameter.upper, self.ceilings.get(parameter.name, np.inf))
+            )
+            for parameter in self.model._parameters(self.scales)
+        ]
 
     @cached_property
     def space(self) -> Space:

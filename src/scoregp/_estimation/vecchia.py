@@ -14,7 +14,7 @@ from scoregp._models.base import Kernel
 from scoregp._types import Params
 from scoregp._vecchia.factor import Factor
 from scoregp._vecchia.groups import Groups
-from scoregp._vecchia.search import find_groups
+from scoregp._vecchia.search import find_groups, is_dear
 
 # (patterns, groups) in the samples that lead up to the full likelihood.
 _SMALL_SAMPLE, _LARGE_SAMPLE = (100, 500), (700, 20_000)
@@ -71,11 +71,12 @@ def vecchia_start(
         given = _from_one_latitude(problem, given) or given
     guesses = _guesses(problem, given or {})
     neutral = problem.kernel(guesses[0])
-    groups = find_groups(problem.layout, neutral, neighbours)
+    climbs = not set(problem.space.names) <= set(given or ())
+    groups = find_groups(problem.layout, neutral, neighbours, sample=climbs)
     params = guesses[0]
-    if not set(problem.space.names) <= set(given or ()):
+    if climbs:
         params = _climb_samples(problem, groups, guesses)
-        if _changes_neighbours(problem, neutral, problem.kernel(params)):
+        if is_dear(neutral) or _changes_neighbours(problem, neutral, problem.kernel(params)):
             groups = find_groups(problem.layout, problem.kernel(params), neighbours)
     equations = VecchiaEquations(problem, groups)
     for _ in range(6):

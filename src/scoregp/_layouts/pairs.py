@@ -48,6 +48,15 @@ class Pairs:
         return table
 
 
+def scattered_table(
+    sites: Scattered, kernel: Kernel, members: Integers, starts: Integers, sizes: Integers
+) -> Floats:
+    """The kernel's terms for every pair within these sets, in the order of `Pairs.within`."""
+    here, there = np.empty((2, len(sites.points), int((sizes * (sizes + 1) // 2).sum())))
+    _pair_points(sites.points, members, starts, sizes, here, there)
+    return kernel.at(sites.between(here, there))
+
+
 def dense_matrices(layout: Layout, kernel: Kernel) -> Floats:
     """K and its derivatives in full, of shape (terms, n, n)."""
     n = layout.size
@@ -72,6 +81,30 @@ def _list_pairs(
             for row in range(column, starts[j] + sizes[j]):
                 a[pair], b[pair] = members[row], members[column]
                 pair += 1
+
+
+@jit
+def _pair_points(
+    points: Floats,
+    members: Integers,
+    starts: Integers,
+    sizes: Integers,
+    here: Floats,
+    there: Floats,
+) -> None:
+    local = np.empty(sizes.max())
+    for axis in range(len(points)):
+        pair = 0
+        for j in range(len(starts)):
+            for k in range(sizes[j]):
+                local[k] = points[axis, members[starts[j] + k]]
+            for column in range(sizes[j]):
+                own = local[column]
+                for k in range(sizes[j] - column):
+                    here[axis, np.uint64(pair + k)] = local[np.uint64(column + k)]
+                for k in range(sizes[j] - column):
+                    there[axis, np.uint64(pair + k)] = own
+                pair += sizes[j] - column
 
 
 @jit

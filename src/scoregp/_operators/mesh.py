@@ -95,7 +95,8 @@ class Mesh:
     def far_error(self, kernel: Kernel) -> float:
         """The largest error among a sample of the closest far pairs, which have the largest.
 
-        It is relative to the nugget plus the variogram at that distance.
+        It is relative to the nugget plus the variogram at that distance, or, for a field so smooth
+        that it is less, to a thousand times the variance of a value given its neighbours.
         """
         rng, dimension, count = np.random.default_rng(0), len(self.spacing), 1000
         directions = rng.standard_normal((dimension, count))
@@ -109,7 +110,16 @@ class Mesh:
         noise = kernel.white_noise[0] + (
             0 if kernel.known_noise is None else np.median(kernel.known_noise)
         )
-        return float(np.abs(seen - exact).max() / (table.max() - exact.max() + noise))
+        yardstick = min(table.max() - exact.max() + noise, 1e3 * self._left_over(kernel, noise))
+        return float(np.abs(seen - exact).max() / yardstick)
+
+    def _left_over(self, kernel: Kernel, noise: float) -> float:
+        """The variance at a node given the nodes around it."""
+        nodes = np.indices((5,) * len(self.spacing)).reshape(len(self.spacing), -1) * self._steps
+        K = kernel.at((nodes[:, :, None] - nodes[:, None]).reshape(len(nodes), -1))[0]
+        values, vectors = np.linalg.eigh(K.reshape(nodes.shape[1], -1))
+        values = np.maximum(values, 1e-16 * values[-1]) + noise
+        return float(1 / (vectors[len(vectors) // 2] ** 2 @ (1 / values)))
 
 
 @jit

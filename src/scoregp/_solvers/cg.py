@@ -13,6 +13,9 @@ from scoregp._types import BlockMap, Floats, Integers
 
 Status = Literal["converged", "too many steps", "not positive definite"]
 
+SINGULAR_REMEDY = (
+    "Fix the nugget at a small positive value (nugget=, --nugget), or fix a lower smoothness."
+)
 _REFRESH = 50  # steps between recomputations of the true residual, from which rounding drifts
 
 
@@ -32,7 +35,7 @@ class Solution:
         if self.status != "converged":
             raise NumericalError(
                 f"Conjugate gradients stopped after {self.steps} steps ({self.status}), so the "
-                "covariance matrix is nearly singular. Add a nugget or lower the smoothness."
+                f"covariance matrix is nearly singular. {SINGULAR_REMEDY}"
             )
         return self
 

@@ -1,94 +1,169 @@
 """The sparse factor W and its products."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from scoregp._compute import batches, in_threads, shares
+from scoregp._compute import batches, in_threads, shares, thread_count
 from scoregp._errors import NumericalError
-from scoregp._layouts.pairs import Pairs
-from scoregp._layouts.sites import Layout
+from scoregp._layouts.pairs import Pairs, scattered_table
+from scoregp._layouts.sites import Layout, Scattered
 from scoregp._memory import require_memory
 from scoregp._models.base import Kernel
-from scoregp._types import Floats
+from scoregp._solvers.cg import SINGULAR_REMEDY
+from scoregp._types import Floats, Integers
 from scoregp._vecchia.factorize import factorize_patterns
 from scoregp._vecchia.groups import Groups
 from scoregp._vecchia.lanes import WIDTH
-from scoregp._vecchia.products import add_grams, multiply, multiply_transposed
+from scoregp._vecchia.products import multiply, multiply_transposed
 
-_PAIRS_PER_TASK = 200_000
+_PAIRS_PER_TASK, _SCATTERED_PAIRS_PER_TASK = 200_000, 24_000
 _MOST_KEPT_PAIRS = 50_000_000
+_FEWEST_FOR_SINGLE = 4_000_000  # numbers in W
+_MOST_SHARED_SUMS = 4  # threads that may each fill a copy of the same product
 
 
 class Factor:
-    """W (term 0) and its derivatives. W K W' has a unit diagonal at every parameter value."""
+    """W (term 0) and its derivatives. W K W' has a unit diagonal at every parameter value.
+
+    If the parameters can multiply K by a constant, W only shrinks in that direction, so one
+    derivative follows from the others. The rest are `computed`. Row i - 1 of `expansion` gives
+    derivative i from that in the logarithm of the constant, and from those.
+    """
 
     def __init__(self, layout: Layout, kernel: Kernel, groups: Groups) -> None:
         self.groups, self.size, self.terms = groups, layout.size, kernel.terms
+        self.computed, self.expansion = _independent_terms(kernel)
+        kernel = replace(kernel, wrt=tuple(kernel.wrt[term - 1] for term in self.computed))
         examples = np.empty(groups.patterns.max() + 1, np.int64)
         examples[groups.patterns] = np.arange(len(groups))
         padded = -(-groups.sizes // WIDTH) * WIDTH
-        starts, sizes, targets, strides = (
-            array[examples] for array in (groups.starts, groups.sizes, groups.targets, padded)
-        )
-        blocks = strides * targets
-        offsets = np.cumsum(blocks) - blocks
-        require_memory(8 * self.terms * blocks.sum(), f"The sparse factor for {self.size:,} values")
-        self.rows = _aligned(self.terms, blocks.sum())
-        self._longest = int(strides.max())
-        log_determinants = np.zeros((len(examples), self.terms))
-        information = np.zeros((len(examples), self.terms - 1, self.terms - 1))
-        known = np.empty(0) if kernel.known_noise is None else kernel.known_noise
-        keep = layout.addresses is not None and (sizes**2).sum() / 2 <= _MOST_KEPT_PAIRS
-
-        def factorize(part: slice) -> None:
-            pairs = groups.known_pairs.get(part.start)
-            pairs = pairs or Pairs.within(layout, groups.members, starts[part], sizes[part])
-            if keep:
-                groups.known_pairs[part.start] = pairs
-            if not factorize_patterns(
-                *(pairs.table(kernel), pairs.index, kernel.white_noise, known, groups.members),
-                *(starts[part], sizes[part], targets[part], strides[part], offsets[part]),
-                *(self.rows, log_determinants[part], information[part]),
-                _aligned(1, self._longest**2)[0],
-                _aligned(self.terms, WIDTH * self._longest),
-            ):
-                raise NumericalError(
-                    "The covariance matrix is singular to rounding error: neighbouring values "
-                    "determine each other. Add a nugget or lower the smoothness."
-                )
-
-        per_task = max(int(2 * _PAIRS_PER_TASK / np.mean(sizes**2)), 1)
-        in_threads(factorize, batches(len(examples), per_task))
-        uses = np.bincount(groups.patterns, groups.weights)
-        #: log det of Vecchia's covariance P = (W'W)^-1, then its derivatives.
-        self.log_determinant: Floats = uses @ log_determinants
-        #: Each pattern's share of that, for one use.
-        self.pattern_log_determinants: Floats = log_determinants
-        #: The expected curvature of Vecchia's log-likelihood under the exact model.
-        self.information: Floats = np.tensordot(uses, information, 1)
-        self.offsets = offsets[groups.patterns]
+        blocks = (padded * groups.targets)[examples]
+        by_use, places = np.argsort(examples), np.empty_like(blocks)  # so that products read ahead
+        places[by_use] = np.cumsum(blocks[by_use]) - blocks[by_use]
+        self.offsets = places[groups.patterns]
         self._shapes = np.column_stack(
             [groups.starts, groups.sizes, groups.targets, padded, self.offsets]
         )
+        self._longest = int(padded.max())
+
+        count, shapes = int(blocks.sum()), self._shapes[examples]
+        single = count >= _FEWEST_FOR_SINGLE
+        logs, information = self._build(layout, kernel, shapes, count, single)
+        if single and not self._suits_single(layout, kernel):
+            logs, information = self._build(layout, kernel, shapes, count, False)
+
+        # Multiplying K by e^c adds c to the logarithm of each conditional variance.
+        slopes = np.column_stack([groups.targets[examples], logs[:, 1:]])
+        uses = np.bincount(groups.patterns, groups.weights)
+        whole = np.pad(np.tensordot(uses, information, 1), (1, 0))
+        whole[0] = whole[:, 0] = uses @ slopes / 2
+        #: Each pattern's log-determinant and its derivatives, for one use.
+        self.pattern_log_determinants = np.column_stack([logs[:, 0], slopes @ self.expansion.T])
+        #: log det of Vecchia's covariance P = (W'W)^-1, then its derivatives.
+        self.log_determinant: Floats = uses @ self.pattern_log_determinants
+        #: The expected curvature of Vecchia's log-likelihood under the exact model.
+        self.information: Floats = self.expansion @ whole @ self.expansion.T
+
+    def _build(
+        self, layout: Layout, kernel: Kernel, shapes: Integers, count: int, single: bool
+    ) -> tuple[Floats, Floats]:
+        """Fill the rows, and return each pattern's log-determinants and information."""
+        groups, p, kind = self.groups, kernel.terms - 1, np.float32 if single else np.float64
+        require_memory(
+            count * (8 + p * kind().itemsize), f"The sparse factor for {self.size:,} values"
+        )
+        self.rows, self._slopes = _aligned(1, count), _aligned(p, count, kind)
+        starts, sizes, targets, strides, offsets = shapes.T.copy()
+        logs, information = np.zeros((len(sizes), 1 + p)), np.zeros((len(sizes), p, p))
+        known = np.empty(0) if kernel.known_noise is None else kernel.known_noise
+        keep = (sizes**2).sum() / 2 <= _MOST_KEPT_PAIRS
+        most = _SCATTERED_PAIRS_PER_TASK if isinstance(layout, Scattered) else _PAIRS_PER_TASK
+
+        def entries(part: slice) -> tuple[Floats, Integers]:
+            sets = groups.members, starts[part], sizes[part]
+            if isinstance(layout, Scattered):
+                table = scattered_table(layout, kernel, *sets)
+                return table, np.arange(table.shape[1], dtype=np.int32)
+            pairs = groups.known_pairs.get(part.start) or Pairs.within(layout, *sets)
+            if keep:
+                groups.known_pairs[part.start] = pairs
+            return pairs.table(kernel), pairs.index
+
+        def factorize(part: slice) -> None:
+            if not factorize_patterns(
+                *(*entries(part), kernel.white_noise, known, groups.members),
+                *(starts[part], sizes[part], targets[part], strides[part], offsets[part]),
+                *(self.rows[0], self._slopes, logs[part], information[part]),
+                _aligned(1, self._longest**2)[0],
+                _aligned(kernel.terms, WIDTH * self._longest),
+            ):
+                raise NumericalError(
+                    "The covariance matrix is singular to rounding error: neighbouring values "
+                    f"determine each other. {SINGULAR_REMEDY}"
+                )
+
+        in_threads(factorize, batches(len(sizes), max(int(2 * most / np.mean(sizes**2)), 1)))
+        return logs, information
+
+    def _suits_single(self, layout: Layout, kernel: Kernel) -> bool:
+        """Whether derivatives lose nothing that matters in single precision.
+
+        Their rounding is magnified as W magnifies the values, and their sizes must be in range.
+        """
+        first = self.groups.members[:1]
+        variance = kernel.at(layout.lags(first, first))[0, 0]
+        diagonal = self.offsets + self.groups.sizes - self.groups.targets
+        sizes = np.abs(self._slopes[:, diagonal]).max(axis=1)
+        in_range = np.all((sizes > 1e-25) & (sizes < 1e25))
+        return bool(in_range and variance * np.mean(self.rows[0, diagonal] ** 2) < 1e7)
 
     def times(self, block: Floats, term: int = 0) -> Floats:
         """W, or a derivative, times each vector."""
-        block, out = np.ascontiguousarray(block, dtype=float), np.empty(block.shape)
-        rows, members = self.rows[term], self.groups.members
-        in_threads(
-            lambda part: multiply(rows, members, self._shapes[part], block, out, self._scratch()),
-            shares(len(self.groups), 6 * len(block)),
-        )
+        if term == 0:
+            return self._multiply(self.rows, block)[0]
+        if term in self.computed:
+            return self._multiply(self._slopes[self.computed.index(term)][None], block)[0]
+        scale, *others = self.expansion[term - 1]
+        return np.tensordot(others, self.slopes_times(block), 1) - scale / 2 * self.times(block)
+
+    def slopes_times(self, block: Floats) -> Floats:
+        """Each of the `computed` derivatives times each vector."""
+        return self._multiply(self._slopes, block)
+
+    def _multiply(self, rows: Floats, block: Floats) -> Floats:
+        block, members = np.ascontiguousarray(block, dtype=float), self.groups.members
+        out = np.empty((len(rows), *block.shape))
+
+        def over(part: slice) -> None:
+            multiply(rows, members, self._shapes[part], block, out, self._scratch(), False)
+
+        in_threads(over, shares(len(self.groups), 6 * len(block) * len(rows)))
         return out
 
     def transposed_times(self, block: Floats, term: int = 0) -> Floats:
         """W', or a derivative, times each vector."""
-        block, out = np.ascontiguousarray(block, dtype=float), np.zeros(block.shape)
-        structure = self.rows[term], self.groups.members, self._shapes
-        in_threads(  # groups overlap, so threads take whole vectors
-            lambda part: multiply_transposed(*structure, block[part], out[part], self._scratch()),
-            shares(len(block), self.size // 2),
-        )
-        return out
+        if term and term not in self.computed:
+            weights = np.append(-0.5, np.ones(len(self.computed))) * self.expansion[term - 1]
+            products = [self.transposed_times(block, other) for other in (0, *self.computed)]
+            return np.tensordot(weights, products, 1)
+        rows = self._slopes[self.computed.index(term)] if term else self.rows[0]
+        block = np.ascontiguousarray(block, dtype=float)
+        # Groups overlap, so threads take whole pairs of vectors, or else sum into their own copies.
+        pairs = shares(-(-len(block) // 2), self.size)
+        copies = min(thread_count() // len(pairs), _MOST_SHARED_SUMS) if self.size > 30_000 else 1
+        runs = batches(len(self.groups), -(-len(self.groups) // copies))
+        outs = [np.zeros(block.shape) for _ in runs]
+
+        def add(job: tuple[slice, slice, Floats]) -> None:
+            vectors, shapes = slice(2 * job[0].start, 2 * job[0].stop), self._shapes[job[1]]
+            structure = rows, self.groups.members, shapes
+            multiply_transposed(*structure, block[vectors], job[2][vectors], self._scratch())
+
+        in_threads(add, [(pair, *run) for pair in pairs for run in zip(runs, outs, strict=True)])
+        for other in outs[1:]:
+            outs[0] += other
+        return outs[0]
 
     def precondition(self, block: Floats) -> Floats:
         """W'W times each vector: an approximate solve in K."""
@@ -99,28 +174,40 @@ class Factor:
         block, groups = np.ascontiguousarray(block, dtype=float), self.groups
 
         def over(part: slice) -> Floats:
-            grams, local = np.zeros((self.terms, len(block), len(block))), self._scratch(len(block))
-            add_grams(
-                self.rows,
-                groups.members,
-                self._shapes[part],
-                groups.weights[part],
-                block,
-                grams,
-                local,
-            )
-            return grams
+            shapes = self._shapes[part]
+            weights = np.repeat(groups.weights[part], shapes[:, 2])
+            products = np.empty((1 + len(self.computed), len(block), len(weights)))
+            for rows, out in ((self.rows, products[:1]), (self._slopes, products[1:])):
+                multiply(rows, groups.members, shapes, block, out, self._scratch(), True)
+            return products @ (weights * products[0]).T
 
-        return np.sum(in_threads(over, batches(len(groups), 2048)), axis=0)
+        grams = np.sum(in_threads(over, batches(len(groups), 512)), axis=0)
+        slopes = np.concatenate([-grams[:1] / 2, grams[1:]])
+        return np.concatenate([grams[:1], np.tensordot(self.expansion, slopes, 1)])
 
-    def _scratch(self, vectors: int = 1) -> Floats:
-        local = _aligned(1, vectors * self._longest)[0]
+    def _scratch(self) -> Floats:
+        local = _aligned(1, 4 * self._longest)[0]
         local[:] = 0.0
         return local
 
 
-def _aligned(rows: int, columns: int) -> Floats:
+def _independent_terms(kernel: Kernel) -> tuple[list[int], Floats]:
+    """The derivatives that must be computed, and the `expansion` of all in them."""
+    terms, params = list(range(1, kernel.terms)), kernel.params
+    expansion = np.eye(kernel.terms)[1:]
+    powers = {k: v for k, v in kernel.model._scaling(params).items() if params[k] != 0}
+    if kernel.known_noise is not None or set(powers.values()) != {1} or powers.keys() - kernel.wrt:
+        return terms, expansion
+    # K is the sum of theta_i K_i over these. Leaving out the largest loses least to rounding.
+    largest = max(powers, key=params.__getitem__)
+    row = [1.0, *(-params[name] * (name in powers) for name in kernel.wrt)]
+    left_out = terms.pop(kernel.wrt.index(largest))
+    expansion[left_out - 1] = np.array(row) / params[largest]
+    return terms, np.delete(expansion, left_out, axis=1)
+
+
+def _aligned(rows: int, columns: int, kind: type = np.float64) -> Floats:
     """An empty array that starts on a cache line, so that no vector load straddles two."""
-    spare = np.empty(rows * columns + 8)
-    skip = -spare.ctypes.data % 64 // 8
+    spare: Floats = np.empty(rows * columns + 16, kind)
+    skip = -spare.ctypes.data % 64 // spare.itemsize
     return spare[skip : skip + rows * columns].reshape(rows, columns)

@@ -13,7 +13,7 @@ import numpy as np
 
 from scoregp._compute import jit
 from scoregp._types import Floats, Integers
-from scoregp._vecchia.lanes import WIDTH, load, repeat, store, total, zeros  # digest 138fb563
+from scoregp._vecchia.lanes import WIDTH, load, repeat, store, total, zeros  # digest df0ed81c
 
 # A conditional variance below this share of the variance is mostly rounding error.
 SMALLEST_PIVOT = 1e-13
@@ -32,6 +32,7 @@ def factorize_patterns(
     strides: Integers,
     offsets: Integers,
     rows: Floats,
+    slopes: Floats,
     log_determinants: Floats,
     information: Floats,
     upper: Floats,
@@ -39,8 +40,8 @@ def factorize_patterns(
 ) -> bool:
     """Fill the outputs of each pattern; return False if one is not positive definite.
 
-    `rows[term, offsets[j]:]` gets pattern j's rows, `strides[j]` apart. The last two arguments
-    are scratch space.
+    `rows[offsets[j]:]` gets pattern j's rows, `strides[j]` apart, and `slopes` their derivatives.
+    The last two arguments are scratch space.
     """
     first_pair = 0
     for j in range(len(sizes)):
@@ -76,11 +77,10 @@ def factorize_patterns(
                     information[j, term - 1, other - 1] += shared
                     information[j, other - 1, term - 1] = information[j, term - 1, other - 1]
             place = offsets[j] + (first + targets[j] - size) * stride
-            for term in range(len(table)):
-                if term:
-                    _solve_upper(upper, size, stride, panels[term])
-                sign = -1.0 if term else 1.0
-                _write_rows(panels[term], count, size, stride, sign, rows[term][place:])
+            _write_rows(panels[0], count, size, stride, 1.0, rows[place:])
+            for term in range(1, len(table)):
+                _solve_upper(upper, size, stride, panels[term])
+                _write_rows(panels[term], count, size, stride, -1.0, slopes[term - 1][place:])
     return True
 
 
@@ -203,6 +203,7 @@ def _write_rows(
     panel: Floats, count: int, size: int, stride: int, sign: float, out: Floats
 ) -> None:
     for lane in range(count):
-        store(out, (lane + 1) * stride - WIDTH, zeros())
+        for k in range(WIDTH):
+            out[np.uint64((lane + 1) * stride - WIDTH + k)] = 0.0
         for k in range(size):
             out[np.uint64(lane * stride + k)] = sign * panel[np.uint64(WIDTH * k + lane)]

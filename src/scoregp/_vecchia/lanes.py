@@ -1,7 +1,8 @@
-"""Sixteen floats that Numba keeps in vector registers, on any processor.
+"""Sixteen floats, or four, that Numba keeps in vector registers, on any processor.
 
 The factor's matrices are too small for LAPACK to reach its speed, and Numba does not hold
-accumulators in registers by itself. Arrays here are flat, and indices are not checked.
+accumulators in registers by itself. Arrays here are flat, and indices are not checked. Lanes
+are in double precision, even if they are loaded from single.
 
 Numba's cache does not see edits to this file. So each file that uses it quotes its digest, and
 a test keeps those quotations current.
@@ -12,23 +13,27 @@ from typing import Any
 
 from llvmlite import ir
 from numba import extending, types
+from numba.core import cgutils
 from numba.extending import models, overload, register_model
 
 WIDTH = 16
 
 intrinsic: Any = extending.intrinsic  # its stub does not know that callers omit `typing`
 
-_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
-_PLACES = ir.VectorType(ir.IntType(32), WIDTH)
+
+class _Lanes(types.Type):
+    def __init__(self, width: int) -> None:
+        super().__init__(f"Lanes({width})")
+        self.width = width
 
 
-class _LanesType(types.Type):
-    def __init__(self) -> None:
-        super().__init__("Lanes")
+def _vector(width: int) -> Any:
+    return ir.VectorType(ir.DoubleType(), width)
 
 
-_LANES = _LanesType()
-register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+register_model(_Lanes)(
+    lambda manager, kind: models.PrimitiveModel(manager, kind, _vector(kind.width))
+)
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -36,27 +41,43 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.gep(data, [arguments[1]])
 
 
-@intrinsic
-def load(typing: Any, array: Any, index: Any) -> Any:
-    """array[index : index + WIDTH]"""
+def _shuffle(builder: Any, a: Any, b: Any, places: Any) -> Any:
+    return builder.shuffle_vector(a, b, ir.VectorType(ir.IntType(32), len(places))(list(places)))
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = _address(context, builder, signature, arguments)
-        return builder.load(builder.bitcast(address, _VECTOR.as_pointer()), align=8)
 
-    return _LANES(array, types.intp), emit
+def _loader(width: int) -> Any:
+    def load(typing: Any, array: Any, index: Any) -> Any:
+        """array[index : index + width]"""
+
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            stored = ir.VectorType(context.get_data_type(array.dtype), width)
+            address = _address(context, builder, signature, arguments)
+            lanes = builder.load(builder.bitcast(address, stored.as_pointer()), align=4)
+            return lanes if array.dtype == types.float64 else builder.fpext(lanes, _vector(width))
+
+        return _Lanes(width)(array, types.intp), emit
+
+    return intrinsic(load)
+
+
+def _zeros(width: int) -> Any:
+    return intrinsic(lambda typing: (_Lanes(width)(), lambda *_: _vector(width)(None)))
+
+
+load, load_four, zeros, four_zeros = _loader(WIDTH), _loader(4), _zeros(WIDTH), _zeros(4)
 
 
 @intrinsic
 def store(typing: Any, array: Any, index: Any, lanes: Any) -> Any:
-    """array[index : index + WIDTH] = lanes"""
+    """Write the lanes from array[index] on."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         address = _address(context, builder, signature, arguments)
-        builder.store(arguments[2], builder.bitcast(address, _VECTOR.as_pointer()), align=8)
+        pointer = builder.bitcast(address, _vector(lanes.width).as_pointer())
+        builder.store(arguments[2], pointer, align=8)
         return context.get_dummy_value()
 
-    return types.none(array, types.intp, _LANES), emit
+    return (types.none(array, types.intp, lanes), emit) if array.dtype == types.float64 else None
 
 
 @intrinsic
@@ -65,16 +86,25 @@ def repeat(typing: Any, array: Any, index: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         number = builder.load(_address(context, builder, signature, arguments))
-        first = builder.insert_element(_VECTOR(None), number, ir.IntType(32)(0))
-        return builder.shuffle_vector(first, first, _PLACES(None))
+        first = builder.insert_element(_vector(WIDTH)(None), number, ir.IntType(32)(0))
+        return _shuffle(builder, first, first, [0] * WIDTH)
 
-    return _LANES(array, types.intp), emit
+    return _Lanes(WIDTH)(array, types.intp), emit
 
 
 @intrinsic
-def zeros(typing: Any) -> Any:
-    """Zero in every lane."""
-    return _LANES(), lambda *_: _VECTOR(None)
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Start to bring array[index] into the cache. Any index is harmless."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer, word = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        address = builder.bitcast(_address(context, builder, signature, arguments), pointer)
+        builder.call(function, [address, word(0), word(2), word(1)])  # read, keep, data
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp), emit
 
 
 @intrinsic
@@ -82,17 +112,27 @@ def total(typing: Any, lanes: Any) -> Any:
     """The sum of the lanes."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        sums, width = arguments[0], WIDTH
+        sums, width = arguments[0], lanes.width
         while (width := width // 2) >= 1:
-            halves = ir.VectorType(ir.IntType(32), width)
-            low, high = (
-                builder.shuffle_vector(sums, sums, halves(list(range(first, first + width))))
-                for first in (0, width)
-            )
-            sums = builder.fadd(low, high)
+            halves = (_shuffle(builder, sums, sums, range(k, k + width)) for k in (0, width))
+            sums = builder.fadd(*halves)
         return builder.extract_element(sums, ir.IntType(32)(0))
 
-    return types.float64(_LANES), emit
+    return types.float64(lanes), emit
+
+
+@intrinsic
+def totals(typing: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """The sums of four sets of four lanes, side by side."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        def add(pair: Any, *places: list[int]) -> Any:
+            return builder.fadd(*(_shuffle(builder, pair[0], pair[1], some) for some in places))
+
+        halves = [add(arguments[k : k + 2], [0, 4, 2, 6], [1, 5, 3, 7]) for k in (0, 2)]
+        return add(halves, [0, 1, 4, 5], [2, 3, 6, 7])
+
+    return _Lanes(4)(a, b, c, d), emit
 
 
 def _define(symbol: Any, instruction: str) -> None:
@@ -101,9 +141,11 @@ def _define(symbol: Any, instruction: str) -> None:
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             return getattr(builder, instruction)(*arguments, flags=["contract"])
 
-        return _LANES(_LANES, _LANES), emit
+        return a(a, b), emit
 
-    overload(symbol)(lambda a, b: (lambda a, b: apply(a, b)) if a == b == _LANES else None)
+    overload(symbol)(
+        lambda a, b: (lambda a, b: apply(a, b)) if isinstance(a, _Lanes) and a == b else None
+    )
 
 
 _define(operator.add, "fadd")

@@ -1,83 +1,106 @@
-"""Products with the factor's rows.
+"""Products with the factor's rows, for two vectors at a time, which share every load of a row.
 
 `shapes` has one row for each group: where its members start, its size, its number of targets,
-the stride of its rows, and where those start. `local` is scratch space for each vector's values
-at the members; rows are padded with zeros, so what lies beyond them there does no harm.
+the stride of its rows, and where those start. `local` is scratch space for values at the members
+and at the targets; rows are padded with zeros, so what lies beyond the members does no harm.
 """
 
 import numpy as np
 
 from scoregp._compute import jit
 from scoregp._types import Floats, Integers
-from scoregp._vecchia.lanes import WIDTH, load, repeat, store, total, zeros  # digest 138fb563
+from scoregp._vecchia.lanes import (  # digest df0ed81c
+    WIDTH,
+    four_zeros,
+    load,
+    load_four,
+    prefetch,
+    repeat,
+    store,
+    totals,
+    zeros,
+)
 
 
 @jit
 def multiply(
-    rows: Floats, members: Integers, shapes: Integers, block: Floats, out: Floats, local: Floats
+    rows: Floats,
+    members: Integers,
+    shapes: Integers,
+    block: Floats,
+    out: Floats,
+    local: Floats,
+    in_turn: bool,
 ) -> None:
+    """Each term of `rows` times each vector, into `out[term, vector]`.
+
+    Results go to the targets' own places, or `in_turn`, one after the other.
+    """
+    part, done = len(local) // 4, 0
     for j in range(len(shapes)):
         start, size, targets, stride = shapes[j, 0], shapes[j, 1], shapes[j, 2], shapes[j, 3]
-        for vector in range(len(block)):
+        ahead = shapes[min(j + 1, len(shapes) - 1), 4] - shapes[j, 4]
+        for one in range(0, len(block), 2):
+            two = min(one + 1, len(block) - 1)
             for k in range(size):
-                local[k] = block[vector, np.uint32(members[np.uint64(start + k)])]
-            for t in range(targets):
-                row, sums = shapes[j, 4] + t * stride, zeros()
-                for k in range(0, stride, WIDTH):
-                    sums = sums + load(rows, row + k) * load(local, k)
-                out[vector, np.uint32(members[np.uint64(start + size - targets + t)])] = total(sums)
+                site = np.uint32(members[np.uint64(start + k)])
+                local[k], local[np.uint64(part + k)] = block[one, site], block[two, site]
+            for term in range(len(rows)):
+                first = term * rows.shape[1] + shapes[j, 4]
+                last = first + (targets - 1) * stride
+                for t in range(0, targets, 4):
+                    a = first + t * stride
+                    b, c = min(a + stride, last), min(a + 2 * stride, last)
+                    d = min(a + 3 * stride, last)
+                    ax = bx = cx = dx = ay = by = cy = dy = four_zeros()
+                    for k in range(0, min(size - targets + t + 4, size), 4):  # then come zeros
+                        prefetch(rows, a + ahead + 4 * k)
+                        prefetch(rows, a + ahead + 4 * k + 8)
+                        x, y = load_four(local, k), load_four(local, part + k)
+                        w = load_four(rows, a + k)
+                        ax, ay = ax + w * x, ay + w * y
+                        w = load_four(rows, b + k)
+                        bx, by = bx + w * x, by + w * y
+                        w = load_four(rows, c + k)
+                        cx, cy = cx + w * x, cy + w * y
+                        w = load_four(rows, d + k)
+                        dx, dy = dx + w * x, dy + w * y
+                    store(local, 2 * part + t, totals(ax, bx, cx, dx))
+                    store(local, 3 * part + t, totals(ay, by, cy, dy))
+                for t in range(targets):
+                    target = members[np.uint64(start + size - targets + t)]
+                    site = np.uint32(done + t if in_turn else target)
+                    out[term, one, site] = local[np.uint64(2 * part + t)]
+                    out[term, two, site] = local[np.uint64(3 * part + t)]
+        done += targets
 
 
 @jit
 def multiply_transposed(
     rows: Floats, members: Integers, shapes: Integers, block: Floats, out: Floats, local: Floats
 ) -> None:
-    own = np.empty(len(local))
+    """Add one term's transpose times each vector."""
+    part = len(local) // 4
     for j in range(len(shapes)):
         start, size, targets, stride = shapes[j, 0], shapes[j, 1], shapes[j, 2], shapes[j, 3]
-        for vector in range(len(block)):
+        ahead = shapes[min(j + 1, len(shapes) - 1), 4] - shapes[j, 4]
+        for one in range(0, len(block), 2):
+            two = min(one + 1, len(block) - 1)
             for t in range(targets):
-                own[t] = block[vector, np.uint32(members[np.uint64(start + size - targets + t)])]
+                site = np.uint32(members[np.uint64(start + size - targets + t)])
+                local[np.uint64(2 * part + t)] = block[one, site]
+                local[np.uint64(3 * part + t)] = block[two, site]
             for k in range(0, stride, WIDTH):
-                column, sums = shapes[j, 4] + k, zeros()
+                x = y = zeros()
                 for t in range(targets):
-                    sums = sums + repeat(own, t) * load(rows, column + t * stride)
-                store(local, k, sums)
-            for k in range(size):
-                out[vector, np.uint32(members[np.uint64(start + k)])] += local[k]
-
-
-@jit
-def add_grams(
-    rows: Floats,
-    members: Integers,
-    shapes: Integers,
-    weights: Floats,
-    block: Floats,
-    grams: Floats,
-    local: Floats,
-) -> None:
-    """Add (W_i Y)' (W Y) over these groups, without storing either product."""
-    vectors, length = len(block), len(local) // len(block)
-    whitened = np.empty(vectors)
-    for j in range(len(shapes)):
-        start, size, targets, stride = shapes[j, 0], shapes[j, 1], shapes[j, 2], shapes[j, 3]
-        for vector in range(vectors):
+                    prefetch(rows, shapes[j, 4] + ahead + k * targets + WIDTH * t)
+                    prefetch(rows, shapes[j, 4] + ahead + k * targets + WIDTH * t + 8)
+                    w = load(rows, shapes[j, 4] + k + t * stride)
+                    x, y = x + repeat(local, 2 * part + t) * w, y + repeat(local, 3 * part + t) * w
+                store(local, k, x)
+                store(local, part + k, y)
             for k in range(size):
                 site = np.uint32(members[np.uint64(start + k)])
-                local[np.uint64(vector * length + k)] = block[vector, site]
-        for t in range(targets):
-            for term in range(len(rows)):
-                row = term * rows.shape[1] + shapes[j, 4] + t * stride
-                for vector in range(vectors):
-                    sums = zeros()
-                    for k in range(0, stride, WIDTH):
-                        sums = sums + load(rows, row + k) * load(local, vector * length + k)
-                    value = total(sums)
-                    if term == 0:
-                        whitened[vector] = value
-                    for other in range(vectors if term else vector + 1):
-                        grams[term, vector, other] += weights[j] * value * whitened[other]
-    for vector in range(vectors):
-        for other in range(vector):
-            grams[0, other, vector] = grams[0, vector, other]
+                out[one, site] += local[k]
+                if two != one:
+                    out[two, site] += local[np.uint64(part + k)]
