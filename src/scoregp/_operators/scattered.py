@@ -19,12 +19,13 @@ from scoregp._models.base import Kernel, Part, Scales
 from scoregp._models.matern import Matern, Sum
 from scoregp._models.space_time import SpaceTime
 from scoregp._operators.base import KernelOperator, Operator
+from scoregp._operators.cloud import Cloud, find_clumps, on_sphere
 from scoregp._operators.direct import DirectOperator
 from scoregp._operators.harmonics import Harmonics
 from scoregp._operators.interpolated import InterpolatedOperator, choose_mesh
 from scoregp._operators.near import NearField, cell_order
 from scoregp._operators.spline_mesh import SplineMesh
-from scoregp._operators.split import Cloud, Splits, find_clumps, on_sphere, resolved_variance
+from scoregp._operators.split import Splits, resolved_variance
 from scoregp._types import Floats
 
 _MOST_FOR_DIRECT = 1000

@@ -14,10 +14,11 @@ from scipy.interpolate import BSpline
 
 from scoregp._compute import batches, in_threads, jit, shares, thread_count
 from scoregp._models.matern_correlation import Mixture
+from scoregp._operators.cloud import Cloud
 from scoregp._operators.convolution import Convolution, fast_length
-from scoregp._operators.split import ORDER, Cloud
 from scoregp._types import Floats, Integers
 
+ORDER = 6  # nodes on each axis of a site's stencil
 _MARGIN = 96  # lags in which the splines' inverse filter dies away
 _MOST_NODES = 2**21  # in one batch of vectors, beyond one to a thread
 

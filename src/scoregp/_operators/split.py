@@ -8,48 +8,25 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse, special
+from scipy import special
 from scipy.spatial import KDTree, distance
 
 from scoregp._models.base import Part
 from scoregp._models.matern_correlation import Mixture, gaussian_mixture
-from scoregp._types import Floats, Integers
+from scoregp._operators.cloud import CROWDED, Cloud, find_clumps, on_sphere
+from scoregp._operators.spline_mesh import ORDER
+from scoregp._types import Floats
 
 #: What may be dropped from an entry of K, as a share of the nugget plus the field's variance at
 #: the scale of the closer sites' spacing. Those are the variances that the likelihood resolves.
 TOLERANCE = 1e-5
 #: A mesh's error is smooth, so it may also be this share of the variance that is too fine for it.
 MESH_TOLERANCE = 3e-4
-ORDER = 6  # nodes on each axis of a site's stencil
 
 _LENGTHS = np.geomspace(1e-9, 1e3, 800)  # from which radii and mesh steps are chosen
 _SAMPLE = 10_000
-_CROWDED = 200  # sites in a cell as wide as the near radius
 # Times, in that of one close pair.
 _PER_CELL, _PER_NODE, _PER_CLUMP, _PER_CLUMPED_SITE = 8.0, 0.9, 300_000.0, 250.0
-
-
-@dataclass(frozen=True)
-class Cloud:
-    """Points, of shape (n, axes), and their velocities as each of some parameters changes."""
-
-    points: Floats
-    motions: Floats
-
-    def take(self, sites: Integers) -> "Cloud":
-        return Cloud(self.points.take(sites, axis=0), self.motions.take(sites, axis=1))
-
-    def aligned(self) -> "Cloud":
-        """Turned to its principal axes, if that shrinks its box, and without the flat ones."""
-        centred = self.points - self.points.mean(axis=0)
-        axes = np.linalg.eigh(centred.T @ centred)[1]
-        plain, turned = np.ptp(centred, axis=0), np.ptp(centred @ axes, axis=0)
-        margin = 0.01 * plain.max()
-        if np.prod(turned + margin) > 0.9 * np.prod(plain + margin):
-            axes, turned = np.eye(len(axes)), plain
-        order = np.argsort(turned)  # the longest axis comes last
-        axes = axes[:, order[turned[order] >= 1e-13 * turned.max()]]
-        return Cloud(self.points @ axes, self.motions @ axes)
 
 
 @dataclass(frozen=True)
@@ -60,12 +37,6 @@ class Plan:
     radius: float
     step: float = 0.0
     degree: int = 0
-
-
-def on_sphere(points: Floats) -> bool:
-    """Whether these points, of shape (n, axes), lie on a sphere about the origin."""
-    squares = np.einsum("na,na->n", points, points)
-    return points.shape[1] == 3 and bool(np.ptp(squares) < 1e-13 * squares.max())
 
 
 def resolved_variance(part: Part) -> float:
@@ -139,7 +110,7 @@ class Splits:
             if far + _PER_CLUMP / 2 >= least:
                 break
             work, clumps = partners(radius), []
-            if work.max() > _CROWDED / 2:
+            if work.max() > CROWDED / 2:
                 clumps = find_clumps(sample, radius, n / len(sample))
             for clump in clumps:
                 inside = clump[clump < len(asking)]
@@ -148,37 +119,6 @@ class Splits:
             if cost < least:
                 best, least = plan, cost
         return best
-
-
-def find_clumps(points: Floats, radius: float, weight: float = 1.0) -> list[Integers]:
-    """The sites of each patch of crowded cells that is small enough to gain by a mesh of its own.
-
-    Each point stands for `weight` sites.
-    """
-    corner, extent = points.min(axis=0), np.ptp(points, axis=0)
-    cells = ((points - corner) / max(radius, 1e-4 * extent.max())).astype(np.int64)
-    shape = cells.max(axis=0) + 1
-    keys, which, counts = np.unique(
-        np.ravel_multi_index(tuple(cells.T), shape), return_inverse=True, return_counts=True
-    )
-    crowded = np.flatnonzero(counts >= max(_CROWDED / weight, 5))
-    if not len(crowded):
-        return []
-    touching = KDTree(np.transpose(np.unravel_index(keys[crowded], shape))).query_pairs(
-        1, np.inf, output_type="ndarray"
-    )
-    graph = sparse.coo_array((np.ones(len(touching)), touching.T), shape=(len(crowded),) * 2)
-    labels = np.full(len(keys), -1)
-    labels[crowded] = sparse.csgraph.connected_components(graph, directed=False)[1]
-    order = np.argsort(labels[which], kind="stable")
-    patches = np.split(order, np.cumsum(np.bincount(labels[which] + 1))[:-1])[1:]
-    room = np.prod(extent + radius) / 3
-    return [
-        sites
-        for sites in patches
-        if len(sites) * weight > 4 * _CROWDED
-        and np.prod(np.ptp(points[sites], axis=0) + radius) < room
-    ]
 
 
 @functools.lru_cache(maxsize=1)
