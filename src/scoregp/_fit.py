@@ -13,6 +13,7 @@ from scoregp._estimation.exact import estimate_exactly, require_dense_memory
 from scoregp._estimation.matrix_free import estimate_matrix_free
 from scoregp._estimation.paper import PaperSettings, estimate_as_in_paper
 from scoregp._estimation.problem import Problem
+from scoregp._estimation.rounding import within_precision
 from scoregp._estimation.vecchia import estimate_vecchia, vecchia_start
 from scoregp._inputs.arguments import check_choice, check_number, check_whole
 from scoregp._inputs.data import Data
@@ -25,6 +26,7 @@ from scoregp._results.fit import Fit
 
 _METHODS = ("auto", "exact", "matrix-free", "vecchia", "paper")
 _LARGEST_FOR_CHOLESKY = 1200
+_EXACT_TOLERANCE = 1e-4  # in standard errors
 
 
 def fit(
@@ -134,7 +136,7 @@ def fit_data(
     if method == "auto":
         method = "exact" if problem.layout.size <= _LARGEST_FOR_CHOLESKY else "matrix-free"
     with progress_line(options.progress) as report:
-        estimate = _estimate(replace(problem, report=report), method, options, paper)
+        problem, estimate = _estimate(replace(problem, report=report), method, options, paper)
     fields = describe(problem, trend, estimate)
     fields["loglik"] += data.log_jacobian(problem.freedom)
     fields["notes"][:0] = notes
@@ -156,26 +158,33 @@ def _check_start(problem: Problem, start: Mapping[str, float]) -> None:
         check_number(f"The starting {name}", value, lower, free[name].upper)
 
 
-def _estimate(problem: Problem, method: str, options: Options, paper: PaperSettings) -> Estimate:
+def _estimate(
+    problem: Problem, method: str, options: Options, paper: PaperSettings
+) -> tuple[Problem, Estimate]:
+    """The estimate, and the problem with any limits that the search had to observe."""
     if method == "exact":
         require_dense_memory(problem.layout.size, 1 + len(problem.space.names))
     with serial_blas():
         if method == "vecchia":
-            return estimate_vecchia(problem, options.start, options.neighbours)
+            return problem, estimate_vecchia(problem, options.start, options.neighbours)
         vecchia, root = vecchia_start(problem, options.start)
     start = root.last.params  # its factor is at hand
+    problem, rounding = within_precision(vecchia, start)
+    vecchia.problem = problem
     try:
         if method == "exact":
-            return estimate_exactly(problem, start)
+            return problem, estimate_exactly(problem, start, max(rounding, _EXACT_TOLERANCE))
         with serial_blas():
             if method == "matrix-free":
-                return estimate_matrix_free(vecchia, start, options.seed, options.added_variance)
+                return problem, estimate_matrix_free(
+                    vecchia, start, options.seed, options.added_variance
+                )
             design: Any = options.design
             settings = replace(paper, probes=options.probes or paper.probes, design=design)
-            return estimate_as_in_paper(vecchia, start, options.seed, settings)
+            return problem, estimate_as_in_paper(vecchia, start, options.seed, settings)
     except NumericalError as error:
         failure = f"the exact model cannot be computed at Vecchia's estimate. {error}".rstrip(".")
         information, note = root.last.information, "These are Vecchia's starting values."
-        return Estimate(
+        return problem, Estimate(
             replace(root, failure=failure), information, 0 * information, math.nan, notes=[note]
         )

@@ -1,0 +1,27 @@
+"""Keep the exact model's search where rounding leaves its score meaningful.
+
+On very smooth data the likelihood climbs a ridge, almost level, towards ever larger variances.
+The rounding error of K's entries grows with the variance, while the part of each value that its
+neighbours cannot predict stays the same.
+"""
+
+import math
+from dataclasses import replace
+
+from scoregp._estimation.problem import Problem
+from scoregp._estimation.vecchia import VecchiaEquations
+from scoregp._types import Params
+
+_WIDEST_RATIO = 1e11  # of the variance to that part's; the score is then good to 0.1 standard error
+
+
+def within_precision(vecchia: VecchiaEquations, start: Params) -> tuple[Problem, float]:
+    """The problem with its variances limited, and the score's rounding error in standard errors."""
+    problem = vecchia.problem
+    left_over = math.exp(vecchia.factor(start).log_determinant[0] / problem.layout.size)
+    variances = {name: value for name, value in start.items() if "variance" in name}
+    ceilings = {name: max(value, _WIDEST_RATIO * left_over) for name, value in variances.items()}
+    ratio = sum(variances.values()) / left_over
+    limited = replace(problem, ceilings=ceilings)
+    vars(limited)["scales"] = problem.scales  # cached, and dear for scattered sites
+    return limited, min(0.3 * ratio / _WIDEST_RATIO, 0.1)
