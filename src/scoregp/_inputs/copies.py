@@ -19,7 +19,7 @@ _UNLIKELY = 1e-3  # the chance of so many ties, below which rounding does not ex
 def find_copies(data: Data) -> Integers | None:
     """Two rows of sites: the copies, and what they are copies of."""
     layout = data.domain.layout
-    sites, place = _shared_places(layout)
+    sites, place = shared_places(layout)
     if not len(sites):
         return None
     everywhere = data.at_sites(data.values)
@@ -47,7 +47,7 @@ def find_copies(data: Data) -> Integers | None:
     return np.array([ranked[copies], originals[tie[copies]]])
 
 
-def _shared_places(layout: Layout) -> tuple[Integers, Integers]:
+def shared_places(layout: Layout) -> tuple[Integers, Integers]:
     """The sites that are not alone where they are, and a label for each one's place."""
     space = layout.space if isinstance(layout, Stack) else layout
     if isinstance(space, Globe):

@@ -113,7 +113,7 @@ def find_places(
     if len(columns) > 3:
         raise InputError(
             f"The values have the coordinates {_listed(columns)}, and three is the most. "
-            "Take a slice along one of them, or drop it."
+            "Take a slice along one of them (--select), or name those to use (coords=, --coords)."
         )
 
     timed = suits_space_time(columns) if timed is None else timed

@@ -120,7 +120,7 @@ def _on_outliers(data: Data, places: Places) -> list[str]:
     skewed = len(outliers) > _MOST_NAMED and not data.transform and np.nanmin(data.values) > 0
     return [
         f"Gross outlier{'s' * (len(outliers) > 1)}: {'; '.join(named)}{more}. Neighbours usually "
-        f"differ {scale}by about {usual:.2g}, and such a value inflates the noise and flattens the "
+        f"differ {scale}by about {usual:.2g}. Such a value can inflate the noise and flatten the "
         "map. If it is a mistake, correct it or make it a gap."
         + " If the data are skewed, try transform='log'."
         * bool(skewed)

@@ -23,11 +23,12 @@ def locate(domain: Domain, coords: Any) -> Scattered:
     names, and otherwise in order.
     """
     _require_axes(domain)
-    if hasattr(coords, "dims") and hasattr(coords, "name") and _match(domain.axes, coords.coords):
-        return locate_cells(domain, coords)
     named = named_columns(coords)
     if named and (names := _match(domain.axes, named)):
-        return _placed(domain, [named[name] for name in names])
+        columns = [named[name] for name in names]
+        if hasattr(coords, "data_vars") and len({c.dims for c in columns if c.size > 1}) > 1:
+            raise InputError("coords lists sites, but these are the axes of a grid. Use like=.")
+        return _placed(domain, columns)
     columns = unnamed_columns(coords) if named is None else list(named.values())
     by_position = named is None or hasattr(coords, "columns")
     by_position |= all(axis.name.startswith("axis_") for axis in domain.axes)

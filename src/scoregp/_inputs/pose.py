@@ -5,9 +5,10 @@ from scipy.spatial import KDTree
 
 from scoregp._errors import InputError
 from scoregp._estimation.problem import Problem
+from scoregp._inputs.copies import shared_places
 from scoregp._inputs.data import Data
 from scoregp._inputs.trend import Trend, per_cell, regressors
-from scoregp._layouts.sites import Globe, Grid, Layout, Scattered
+from scoregp._layouts.sites import Grid, Layout, Scattered
 from scoregp._models.base import Model
 from scoregp._models.matern import Matern, Sum
 from scoregp._models.power_law import BoundedPowerLaw, FilteredPowerLaw, PowerLaw, apply_laplacian
@@ -26,8 +27,8 @@ def pose(data: Data, model: Model, mean: str, reml: bool) -> tuple[Problem, Tren
         problem, trend = _filtered(data, data.domain.layout, model, reml)
     else:
         problem, trend = pose_unfiltered(data, model, mean, reml)
-    if isinstance(problem.layout, Scattered | Globe):
-        _refuse_duplicates(problem)
+    if not isinstance(problem.layout, Grid):
+        _refuse_duplicates(problem, data)
     return problem, trend
 
 
@@ -40,7 +41,10 @@ def pose_unfiltered(
     known_noise = site_noise(data, model)
     if isinstance(model, PowerLaw):
         if model.laplacians > 1:
-            raise InputError("Only a power law with laplacians=1 can be used without its filter.")
+            raise InputError(
+                "A power law with more than one Laplacian can only be fitted, on a grid. "
+                "Use laplacians=1."
+            )
         extent = data.domain.layout.spacing_and_extent()[1] if extent is None else extent
         model, mean, reml = BoundedPowerLaw(model, tuple(extent)), "linear", True
     covariates = {
@@ -82,7 +86,7 @@ def _filtered(data: Data, grid: Grid, model: PowerLaw, reml: bool) -> tuple[Prob
     raw = data.anomalies
     values = laplacian(raw)
     mask = np.isfinite(values)
-    why = " after the Laplacian, which needs a cell and all its nearest neighbours"
+    why = " after the Laplacian, which needs a cell and all its neighbours (a Matern does not)"
     _require_values(int(mask.sum()), len(data.covariates) + 3, why)
     if np.abs(values[mask]).max() <= 1e-13 * np.nanmax(np.abs(raw)):
         raise InputError("The Laplacian of the values is zero: there is nothing to estimate.")
@@ -107,19 +111,24 @@ def _is_isotropic_matern(model: Model) -> bool:
     return all(isinstance(part, Matern) and part.anisotropy is None for part in parts)
 
 
-def _refuse_duplicates(problem: Problem) -> None:
+def _refuse_duplicates(problem: Problem, data: Data) -> None:
     nugget = next((p.value for p in problem.parameters if p.name == "nugget"), 0.0)
     exact = np.full(problem.layout.size, nugget == 0)
     if problem.known_noise is not None:
         exact &= problem.known_noise == 0
     if np.count_nonzero(exact) < 2:
         return
-    points = problem.layout.points.T[exact]
-    distances, nearest = KDTree(points).query(points, k=2)
-    closest = int(np.argmin(distances[:, 1]))
-    if distances[closest, 1] <= 1e-8 * problem.scales.diameter:
-        first, second = sorted(np.flatnonzero(exact)[nearest[closest]])
+    layout = problem.layout.select(exact)
+    if isinstance(layout, Scattered):
+        distances = KDTree(layout.points.T).query(layout.points.T, k=2)[0][:, 1]
+        twins = np.flatnonzero(distances <= 1e-8 * problem.scales.diameter)
+    else:
+        twins = shared_places(layout)[0]
+    if len(twins):
+        cell = np.flatnonzero(data.observed)[exact][twins[0]]
+        cell = cell if data.domain.order is None else data.domain.order[cell]
         raise InputError(
-            f"Observed sites {first} and {second} are duplicated or nearly so. Without a nugget "
-            "their values would have to be equal. Estimate the nugget (nugget=None) or merge them."
+            f"{len(twins):,} sites are duplicated or nearly so, such as that of the value at index "
+            f"{np.array(np.unravel_index(cell, data.values.shape)).tolist()}. Without a nugget "
+            "their values would have to be equal. Estimate the nugget, or average them."
         )
