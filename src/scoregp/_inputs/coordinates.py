@@ -10,7 +10,9 @@ import numpy as np
 from scoregp._errors import InputError
 from scoregp._inputs.axes import Axis, Column, role_of
 
-_IDENTIFIER = re.compile(r"(.*[_ ])?(id|index|number|code)|station|site|wmo", re.IGNORECASE)
+_IDENTIFIER = re.compile(
+    r"(.*[_ ])?(id|code)|(station|site)s?([_ ]?(id|index|number))?|wmo", re.IGNORECASE
+)
 _HEIGHT = re.compile(r"(.*_)?(alt|altitude|elev|elevation|height)", re.IGNORECASE)
 _PLANE_PAIRS = (("y", "x"), ("northing", "easting"))
 _CHOSEN = "site"  # `read` lists a table along this dimension, with only the wanted coordinates
@@ -86,7 +88,7 @@ def of_data_array(array: Any, timed: bool | None, distance: str) -> tuple[list[C
     others = [
         _column(array, name)
         for name, coordinate in array.coords.items()
-        if name not in array.dims and coordinate.ndim and _can_place(coordinate)
+        if name not in array.dims and coordinate.ndim and not _is_name(coordinate)
     ]
     if array.ndim == 1 and array.dims[0] not in array.coords and others:
         return _of_list(others, array.dims[0])
@@ -116,7 +118,13 @@ def of_data_array(array: Any, timed: bool | None, distance: str) -> tuple[list[C
                 break
     replaced = ", ".join(own[k].axis.name for k in sorted(space))
     names = " and ".join(column.axis.name for column in pair)
-    return columns, [f"The values are placed by {names}, not by {replaced}."] if space else []
+    notes = [f"The values are placed by {names}, not by {replaced}."] if space else []
+    return columns, notes + [
+        f"{dim} names the sites but does not place them, so they are taken to lie along a line. "
+        "If they have positions, make those coordinates of the values."
+        for dim, column in zip(array.dims, own, strict=True)
+        if column in columns and not column.axis.role and _is_name(array[dim])
+    ]
 
 
 def _of_list(columns: list[Column], dim: Any) -> tuple[list[Column], list[str]]:
@@ -131,10 +139,11 @@ def _of_list(columns: list[Column], dim: Any) -> tuple[list[Column], list[str]]:
     return kept, []
 
 
-def _can_place(coordinate: Any) -> bool:
+def _is_name(coordinate: Any) -> bool:
+    """Whether a coordinate is text or a station's number."""
     if "cf_role" in coordinate.attrs or _IDENTIFIER.fullmatch(str(coordinate.name)):
-        return False
-    return coordinate.dtype.kind in "iufM" or _holds_dates(coordinate)
+        return True
+    return coordinate.dtype.kind not in "iufmM" and not _holds_dates(coordinate)
 
 
 def _holds_dates(coordinate: Any) -> bool:
