@@ -12,7 +12,7 @@ from scoregp._layouts.sites import Grid, Layout, Scattered
 from scoregp._models.base import Model
 from scoregp._models.matern import Matern, Sum
 from scoregp._models.power_law import BoundedPowerLaw, FilteredPowerLaw, PowerLaw, apply_laplacian
-from scoregp._types import Floats
+from scoregp._types import Floats, Integers
 
 
 def pose(data: Data, model: Model, mean: str, reml: bool) -> tuple[Problem, Trend]:
@@ -119,6 +119,7 @@ def _refuse_duplicates(problem: Problem, data: Data) -> None:
     if np.count_nonzero(exact) < 2:
         return
     layout = problem.layout.select(exact)
+    twins: Integers
     if isinstance(layout, Scattered):
         distances = KDTree(layout.points.T).query(layout.points.T, k=2)[0][:, 1]
         twins = np.flatnonzero(distances <= 1e-8 * problem.scales.diameter)
