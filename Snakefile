@@ -1,28 +1,30 @@
 """The reproduction of Stein, Chen and Anitescu (2013). book/workflow.md tells how to run it."""
 
-from snakemake.exceptions import WorkflowError
-
-from analysis.config import ConfigError
-from analysis.plan import Plan, command
-
-try:
-    plan = Plan(config)
-except ConfigError as error:
-    raise WorkflowError(str(error)) from None
+ANNOUNCEMENTS = []
 
 
-rule all:
-    input:
-        plan.job_files(),
-        plan.book.outputs,
-    localrule: True
+include: "analysis/rules/common.smk"
 
 
-include: "analysis/rules/experiments.smk"
+for name in CONFIG_FILES:
+
+    include: f"notebooks/{name}/rules.smk"
+
+
+include: "analysis/rules/chapters.smk"
 include: "analysis/rules/book.smk"
 include: "analysis/rules/downloads.smk"
 
 
+rule all:
+    default_target: True
+    input:
+        rules.book.output,
+        [job for experiment in CHOSEN if experiment.runs for job in experiment.jobs],
+    localrule: True
+    run:
+        ANNOUNCEMENTS.append(f"The book is {input[0]}")
+
+
 onsuccess:
-    if plan.book.stamp.exists():
-        print(f"The book is {plan.book.folder / 'index.html'}")
+    print(*ANNOUNCEMENTS, sep="\n")

@@ -11,17 +11,28 @@ parse:
 
 sphinx:
   recursive_update: true
-  extra_extensions:
-    - sphinx.ext.autodoc
-    - sphinx.ext.napoleon
-    - sphinx-mathjax-offline
   config:
+    extensions: # Jupyter Book's own, without sphinx_thebe, whose script fails on every page
+      - jupyter_book
+      - myst_nb
+      - sphinx-mathjax-offline
+      - sphinx.ext.autodoc
+      - sphinx.ext.napoleon
+      - sphinx_book_theme
+      - sphinx_comments
+      - sphinx_copybutton
+      - sphinx_design
+      - sphinx_external_toc
+      - sphinx_togglebutton
     autodoc_member_order: bysource
     autodoc_typehints: none # the docstrings say in words what each argument takes
+    html_copy_source: false
     html_context: {default_mode: light} # the figures have white backgrounds
     html_show_search_summary: false # summaries are fetched, which a page on disk may not do
     html_theme_options: {use_download_button: false, navbar_persistent: []}
     myst_heading_anchors: 3
     napoleon_use_ivar: true
     napoleon_attr_annotations: false
-    numfig_format: {figure: Figure B%s, table: Table B%s} # plain numbers are the paper's
+    nb_render_markdown_format: myst
+    nb_code_prompt_show: Show the code
+    nb_code_prompt_hide: Hide the code

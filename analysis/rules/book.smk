@@ -1,33 +1,109 @@
-"""The book with its claims.csv, and the copy of a full run that is committed."""
+"""The book with its claims.csv, each experiment's own page, and the committed record."""
+
+from analysis.book import build_book
+from analysis.record import record
+
+IN_ORDER = sorted(EXPERIMENTS.values(), key=lambda e: (e.file.part != "reproduction", e.file.order))
+CHOSEN = [e for e in IN_ORDER if e.name in (OPTIONS.only or EXPERIMENTS)]
+# A partial book has a folder of its own, so that it never passes for the whole.
+HOME = Path("results", OPTIONS.scale, "-".join(["only", *sorted(OPTIONS.only)]) * any(OPTIONS.only))
+BOOK_SOURCES = [*files_under(Path("book")), *sorted(Path("analysis").glob("*.py")), PACKAGE]
+
+
+def fresh(experiment):
+    """The files of this run that the book shows."""
+    return {
+        "chapter": f"{experiment.folder}/{experiment.name}.ipynb",
+        "results": f"{experiment.folder}/results.json",
+        "note": "",
+    }
+
+
+def recorded(experiment):
+    """The same from the record."""
+    name, kept = experiment.name, RECORDED / "notebooks" / experiment.name
+    left_out = "This run left the experiment out. These are the recorded results."
+    return {
+        "chapter": str((RECORDED / "chapters" if experiment.jobs else kept) / f"{name}.ipynb"),
+        "results": str(experiment.record),
+        "jobs": [str(job) for job in sorted(kept.glob("*.ipynb")) if job.stem != name],
+        "note": left_out * (OPTIONS.scale != "recorded"),
+    }
+
+
+def on_its_own(experiment):
+    """What `snakemake NAME` shows."""
+    if OPTIONS.scale != "recorded":
+        experiment.require_data()
+        return {experiment.name: fresh(experiment)}
+    if not experiment.record.exists():
+        raise WorkflowError(f"No results of {experiment.name} are recorded.")
+    return {experiment.name: recorded(experiment)}
+
+
+def to_record():
+    if OPTIONS.scale == "quick":
+        raise WorkflowError("A quick run is never recorded. Leave out scale=quick.")
+    if overridden := [e.name for e in CHOSEN if e.overrides]:
+        raise WorkflowError(f"An override is never recorded: {', '.join(overridden)}.")
+    return {e.name: SHOWN[e.name] for e in CHOSEN if e.runs} or SHOWN
+
+
+def inputs(shown):
+    files = [file for each in shown.values() for file in (each["chapter"], each["results"])]
+    return files + [job for each in shown.values() for job in each.get("jobs", [])]
+
+
+SHOWN = {e.name: fresh(e) if e.runs else recorded(e) for e in CHOSEN if e.runs or e.record.exists()}
+PARTS = {e.name: e.file.part for e in IN_ORDER}
 
 
 rule book:
     input:
-        plan.book.inputs,
+        BOOK_SOURCES,
+        inputs(SHOWN),
     output:
-        plan.book.outputs,
+        HOME / "book/index.html",
+        [HOME / "claims.csv"] if HOME != RECORDED else [],  # `record` writes that one
     params:
-        command=lambda _: command("book", plan.book.order),
+        parts=PARTS,
+        shown=SHOWN,
     localrule: True
-    threads: 1
-    resources:
-        mem_mb=800,
-        runtime=5,
-        machine_share=1,
-    shell:
-        "{params.command:q}"
+    run:
+        build_book(params.parts, params.shown, *output)
+
+
+for name, experiment in EXPERIMENTS.items():
+
+    rule:
+        name:
+            f"{name}_page"
+        input:
+            BOOK_SOURCES,
+            lambda _, e=experiment: inputs(on_its_own(e)),
+        output:
+            f"{experiment.folder}/book/{name}.html",
+        params:
+            parts=PARTS,
+            shown=lambda _, e=experiment: on_its_own(e),
+        localrule: True
+        run:
+            build_book(params.parts, params.shown, *output)
+
+    rule:
+        name:
+            name
+        input:
+            lambda _, e=experiment: on_its_own(e)[e.name]["chapter"],
+            f"{experiment.folder}/book/{name}.html",
+        localrule: True
+        run:
+            ANNOUNCEMENTS.append(f"The executed chapter is {input[0]}\nIts page is {input[1]}")
 
 
 rule record:
     input:
-        lambda _: [report.stamp for report in plan.recordable()],
-    params:
-        command=lambda _: command("record", {"reports": [r.folder for r in plan.recordable()]}),
+        lambda _: inputs(to_record()),
     localrule: True
-    threads: 1
-    resources:
-        mem_mb=800,
-        runtime=5,
-        machine_share=1,
-    shell:
-        "{params.command:q}"
+    run:
+        record(to_record())

@@ -1,9 +1,11 @@
 # Snakemake reads this profile without being asked.
 cores: all
 rerun-incomplete: true
-# Output names carry a fingerprint of all that they depend on (analysis/fingerprint.py).
-rerun-triggers: mtime
 scheduler: greedy
+force-use-threads: true # or each short `run:` block would start another Snakemake
 resources:
   mem_mb: 6000
-  machine_share: 1000 # a timing job takes all of it, any other job 1
+  machine_share: 1000 # a timing job takes all of it
+default-resources:
+  mem_mb: 800
+  machine_share: 1

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from scoregp._models.power_law import PowerLaw
     from scoregp._models.space_time import SpaceTime
     from scoregp._results.fit import Fit, Prediction, load
+    from scoregp._results.posterior import Posterior
     from scoregp._simulate import simulate
 
 __version__ = "0.1.0"
@@ -26,6 +27,7 @@ __all__ = [
     "Information",
     "InputError",
     "Matern",
+    "Posterior",
     "PowerLaw",
     "Prediction",
     "Problem",
@@ -49,6 +51,7 @@ _HOMES = {
     "Information": "_estimation.information",
     "InputError": "_errors",
     "Matern": "_models.matern",
+    "Posterior": "_results.posterior",
     "PowerLaw": "_models.power_law",
     "Prediction": "_results.fit",
     "Problem": "_method.problem",

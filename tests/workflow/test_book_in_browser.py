@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from browsing import problems_in_book
 
-from analysis import ROOT
+from compendium import ROOT
 
 
 def built_books():

@@ -1,1 +1,0 @@
-"""Assemble the book's source from book/ and the experiments' reports."""

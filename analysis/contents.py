@@ -1,0 +1,34 @@
+"""The table of contents, made from the pages and chapters that exist."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+# Other pages of the manual come before the reference, by file name.
+MANUAL = ["quick-start", "models", "methods", "uncertainty", "files", "command-line", "ozone-files"]
+REFERENCE = ["limits", "troubleshooting", "api"]
+
+
+def table_of_contents(book: Path, parts: Mapping[str, str]) -> dict[str, Any]:
+    """`parts` gives the part of each experiment, in their order."""
+
+    def chapters(part: str) -> list[str]:
+        return [name for name in parts if parts[name] == part]
+
+    found = {path.stem for path in book.glob("manual/*.md")}
+    names = [*MANUAL, *sorted(found - {*MANUAL, *REFERENCE}), *REFERENCE]
+    manual = [f"manual/{name}" for name in names if name in found]
+    pages = {
+        "The method": [f"method/{path.stem}" for path in sorted(book.glob("method/*.md"))],
+        "The reproduction": chapters("reproduction"),
+        "Beyond the paper": chapters("beyond"),
+        "The manual": [*manual[:1], *chapters("manual"), *manual[1:]],
+        "The compendium": ["workflow", "provenance", "contributing"],
+    }
+
+    def entry(page: str) -> dict[str, Any]:
+        jobs = [{"file": f"{page}/{job.stem}"} for job in sorted(book.glob(f"{page}/*.ipynb"))]
+        return {"file": page} | ({"sections": jobs} if jobs else {})
+
+    listed = [{"caption": k, "chapters": list(map(entry, v))} for k, v in pages.items() if v]
+    return {"format": "jb-book", "root": "index", "parts": listed}

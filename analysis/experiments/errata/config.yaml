@@ -1,5 +1,0 @@
-full:
-  seed: 1
-  draws: 20000
-quick:
-  draws: 2000

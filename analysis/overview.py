@@ -1,0 +1,69 @@
+"""The parts of the front page and of the provenance page that sum up all chapters."""
+
+from collections.abc import Mapping
+
+from analysis.files import summary
+from compendium import claims, markdown
+from compendium.results import Cost, Results
+
+
+def notices(results: Mapping[str, Results], absent: list[str]) -> str:
+    notes = [
+        f"The command line changed the settings of `{name}`, so none of its claims is comparable."
+        for name, found in results.items()
+        if found.overrides
+    ]
+    if any(found.reduced for found in results.values()):
+        notes.append("This is a quick run, at sizes too small to support its findings.")
+    if absent:
+        notes.append(f"This book has no results of: {markdown.as_text(', '.join(absent))}.")
+    return "\n\n".join(markdown.block("notice", note) for note in notes)
+
+
+def findings(chapters: Mapping[str, dict]) -> str:
+    found = {name: summary(chapter)["finding"] for name, chapter in chapters.items()}
+    return "\n".join(f"- {text} [Read on.]({name}.ipynb)" for name, text in found.items() if text)
+
+
+def scorecard(chapters: Mapping[str, dict]) -> str:
+    by_chapter = {
+        f"[]({name}.ipynb)": [claims.Claim(**row) for row in summary(chapter)["claims"]]
+        for name, chapter in chapters.items()
+    }
+    everything = [row for rows in by_chapter.values() for row in rows]
+    counts = [
+        [label, *(str([row.verdict for row in rows].count(v) or "") for v in claims.VERDICTS)]
+        for label, rows in (by_chapter | {"**All**": everything}).items()
+        if rows
+    ]
+    parts = [markdown.table(["Chapter", *map(claims.badge, claims.VERDICTS)], counts)]
+    for verdict in claims.VERDICTS:
+        if rows := [row for row in everything if row.verdict == verdict]:
+            label = f"Every claim marked {claims.badge(verdict)}"
+            parts.append(markdown.folded(label, claims.as_table(rows)))
+    return "\n\n".join(parts)
+
+
+def provenance(chapters: Mapping[str, dict], results: Mapping[str, Results]) -> str:
+    rows, runs = [], []
+    for name, found in results.items():
+        costs = found.jobs or [Cost(**chapters[name]["metadata"]["cost"])]
+        runs += costs
+        rows.append(
+            [
+                name,
+                found.scale + ", overridden" * bool(found.overrides),
+                found.data or "",
+                found.settings["seed"],
+                len(costs),
+                f"{sum(cost.seconds for cost in costs):,.0f}",
+                f"{max(cost.peak_mb for cost in costs):,.0f}",
+                max(cost.date for cost in costs),
+                ", ".join(dict.fromkeys(cost.package for cost in costs)),
+            ]
+        )
+    header = ["Experiment", "Scale", "Data", "Seed", "Runs", "Seconds", "MB", "Date", "Code"]
+    used = dict.fromkeys(f"{k} {v}" for cost in runs for k, v in cost.versions.items())
+    machines = dict.fromkeys(cost.machine for cost in runs)
+    lines = [f"Hardware: {'; '.join(machines)}.", f"Software: {', '.join(used)}."]
+    return "\n\n".join([markdown.text_table(header, rows), *map(markdown.as_text, lines)])

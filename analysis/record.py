@@ -1,0 +1,103 @@
+"""Copy experiments' results into results/recorded, and renew their claims and kept figures."""
+
+import csv
+import json
+import re
+from pathlib import Path
+
+import nbformat
+from snakemake.exceptions import WorkflowError
+
+from analysis import RECORDED
+from analysis.files import (
+    claims_csv,
+    executed_jobs,
+    kept_figures,
+    read_json,
+    replacing,
+    summary,
+    write_text,
+)
+from analysis.sources import files_under
+
+LARGEST_RECORD = 12_000_000  # bytes
+PARTS = ("data", "notebooks", "figures")
+
+
+def without_paths(parameters: dict, name: str) -> dict:
+    """Folders of this machine become None, and a chapter reads the record."""
+    found = {
+        key: None if key.endswith(("_dir", "_python")) else value
+        for key, value in parameters.items()
+    }
+    record = {"results_file": f"{RECORDED}/data/{name}.json"}
+    return found | record if "results_file" in found else found
+
+
+def portable(executed: str, name: str) -> str:
+    notebook = nbformat.read(executed, 4)
+    given = notebook.metadata.papermill.parameters
+    parameters = without_paths(given, name)
+    for cell in notebook.cells:
+        if "injected-parameters" in cell.metadata.get("tags", []):
+            for key in (key for key in given if given[key] != parameters[key]):
+                remark = "" if parameters[key] else "  # the recorded run had a path here"
+                line = f"{key} = {parameters[key]!r}{remark}"
+                cell.source = re.sub(f"(?m)^{key} = .*", line, cell.source)
+        cell.metadata = {"tags": cell.metadata.get("tags", [])}  # the rest is times of day
+    notebook.metadata.papermill = {"parameters": parameters}
+    return nbformat.writes(notebook) + "\n"
+
+
+def files_to_record(name: str, files: dict) -> dict[Path, bytes]:
+    results, old = read_json(files["results"]), RECORDED / "data" / f"{name}.json"
+    if old.exists() and read_json(old)["data"] and not results["data"]:
+        raise WorkflowError(
+            f"{name} is recorded on real data, and this run had none. Give their folder."
+        )
+    local = {str(Path.cwd())}
+    for job in results["jobs"]:
+        given, job["parameters"] = job["parameters"], without_paths(job["parameters"], name)
+        local |= {given[key] for key in given if given[key] != job["parameters"][key]}
+    texts = {old: json.dumps(results, separators=(",", ":")) + "\n"}
+    # A chapter with jobs is run again on the record. One without did the work itself.
+    kept = executed_jobs(files) if results["jobs"] else {f"{name}.ipynb": files["chapter"]}
+    for file, executed in kept.items():
+        texts[RECORDED / "notebooks" / name / file] = portable(executed, name)
+    for path, text in texts.items():
+        for folder in local:
+            if json.dumps(folder)[1:-1] in text:
+                raise WorkflowError(
+                    f"{path} would hold {folder}, a path of this machine. Leave it out."
+                )
+    figures = kept_figures(read_json(files["chapter"]))
+    return {path: text.encode() for path, text in texts.items()} | {
+        RECORDED / "figures" / f"{name}-{key}.png": png for key, png in figures.items()
+    }
+
+
+def record(shown: dict[str, dict]) -> None:
+    new = {k: v for name, files in shown.items() for k, v in files_to_record(name, files).items()}
+    old = {path for part in PARTS for path in files_under(RECORDED / part)}
+    # The third part of each path starts with the experiment's name.
+    replaced = {path for path in old if re.split(r"[.-]", path.parts[3])[0] in shown}
+    size = sum(map(len, new.values())) + sum(path.stat().st_size for path in old - replaced)
+    if size > LARGEST_RECORD:
+        raise WorkflowError(
+            f"The record would take {size:,} bytes; the limit is {LARGEST_RECORD:,}."
+        )
+    for path, content in new.items():
+        if path not in old or path.read_bytes() != content:
+            with replacing(path) as temporary:
+                temporary.write_bytes(content)
+    for path in replaced - new.keys():
+        path.unlink()
+
+    claims = RECORDED / "claims.csv"
+    lines = claims.read_text("utf-8").splitlines() if claims.exists() else []
+    rows = [row for row in csv.DictReader(lines) if row["experiment"] not in shown]
+    for name, files in shown.items():
+        found = summary(read_json(files["chapter"]))["claims"]
+        rows += [row | {"experiment": name} for row in found]
+    write_text(claims, claims_csv(rows))
+    print(f"Recorded in {RECORDED}: {', '.join(shown)}.")

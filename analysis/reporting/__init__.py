@@ -1,1 +1,0 @@
-"""What an experiment's report.py works with: the page, claims and the figure style."""

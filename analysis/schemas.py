@@ -1,0 +1,54 @@
+"""The schemas from which experiments derive those of their settings."""
+
+from typing import Annotated
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveFloat,
+)
+
+
+def _power_of_two(count: int) -> int:
+    if count < 1 or count & (count - 1):
+        raise ValueError("the dependent design needs a power of two")
+    return count
+
+
+PowerOfTwo = Annotated[int, AfterValidator(_power_of_two)]
+
+
+class Strict(BaseModel):
+    """Refuses unknown keys, and turns the command line's strings into numbers."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class Settings(Strict):
+    seed: NonNegativeInt
+
+
+class OccludedSettings(Settings):
+    """The simulated field of section 5."""
+
+    truth: tuple[PositiveFloat, PositiveFloat, PositiveFloat]  # alpha, l1, l2
+    radius: NonNegativeFloat  # of the hole
+
+
+class OzoneModel(Strict):
+    variance: PositiveFloat
+    time_range: PositiveFloat
+    space_range: PositiveFloat
+    drift: float
+
+
+class MonthSettings(Settings):
+    """The month of section 6."""
+
+    model: OzoneModel  # of the simulated month
+    simulated_days: Annotated[int, Field(ge=2, le=31)]
+    kept_share: Annotated[float, Field(gt=0.3, lt=0.9)]  # of the cells, under added stripes

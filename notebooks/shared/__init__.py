@@ -1,1 +1,0 @@
-"""Code that several notebooks use. A job reruns when a module that it imports changes."""

@@ -1,0 +1,92 @@
+"""What every chapter does: read its results, say what kind of run made them, and sum up."""
+
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from compendium import claims, markdown
+from compendium.claims import Claim
+from compendium.display import say, show_figure, show_table
+from compendium.results import Job, Results
+from compendium.targets import Target
+
+
+class Chapter:
+    """Marks all that it shows when the run is not at the standard settings."""
+
+    def __init__(self, results_file: str | Path) -> None:
+        self.results = results = Results.read(results_file)
+        self.settings, self.data = results.settings, results.data
+        self.claims: dict[tuple[str, str], Claim] = {}  # so that a cell can be run again
+        self.marks = ["Quick scale"] * results.reduced
+        self.marks += ["Overridden settings"] * bool(results.overrides)
+        if results.overrides:
+            warning = "**These are not the standard settings.** The command line changed:"
+            say(markdown.block("notice", f"{warning}\n\n{_settings_table(results.overrides)}"))
+        if results.reduced:
+            note = "**This is the quick scale.** Its sizes are too small to support conclusions."
+            say(markdown.block("notice", note))
+
+    def jobs(self, notebook: str) -> list[Job]:
+        """The runs of the job notebook of this name."""
+        return [job for job in self.results.jobs if Path(job.notebook).stem == notebook]
+
+    def values(self, notebook: str) -> dict[str, Any]:
+        """The result of a job notebook that runs once."""
+        (job,) = self.jobs(notebook)
+        return job.values
+
+    def figure(
+        self, figure: Figure, caption: str, *, simulated: bool, keep: str | None = None
+    ) -> None:
+        show_figure(figure, caption, simulated=simulated, marks=self.marks, keep=keep)
+
+    def table(
+        self,
+        frame: pd.DataFrame,
+        caption: str,
+        *,
+        simulated: bool,
+        formats: Mapping[str, str] | None = None,
+    ) -> None:
+        show_table(frame, caption, simulated=simulated, marks=self.marks, formats=formats)
+
+    def targets(self, targets: Sequence[Target], *, simulated: bool = True) -> None:
+        """A table of our own targets, each met or not."""
+        rows = [
+            [t.quantity, t.wanted, t.shown.format(t.measured), "met" if t.met else "**not met**"]
+            for t in targets
+        ]
+        frame = pd.DataFrame(rows, columns=["Quantity", "Target", "Measured", "Verdict"])
+        self.table(frame, "Targets and measurements.", simulated=simulated)
+
+    def claim(self, claim: Claim, *, any_scale: bool = False) -> None:
+        """Add a row to the scorecard. `any_scale` is for a claim that size does not affect."""
+        key = claim.item, claim.claim
+        if self.results.overrides:
+            claim = claim.not_comparable(f"overridden: {', '.join(self.results.overrides)}")
+        elif self.results.reduced and not any_scale:
+            claim = claim.not_comparable("quick scale")
+        self.claims[key] = claim
+
+    def finish(self, finding: str = "") -> None:
+        """Show the verdicts and settings. `finding` is a sentence for the front page."""
+        rows, parts = list(self.claims.values()), []
+        if rows:
+            table = claims.as_table(rows)
+            parts.append(markdown.folded(claims.tally(rows), table) if len(rows) > 12 else table)
+        parts.append(markdown.folded("The settings of this run", _settings_table(self.settings)))
+        summary = {
+            "claims": [row.model_dump() for row in rows],
+            "finding": " ".join(finding.split()),
+        }
+        say("\n\n".join(parts), summary=summary)
+
+
+def _settings_table(settings: Mapping[str, Any]) -> str:
+    rows = [(key, json.dumps(value, ensure_ascii=False)) for key, value in settings.items()]
+    return markdown.text_table(["Setting", "Value"], rows)
