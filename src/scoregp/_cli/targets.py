@@ -6,7 +6,7 @@ from pathlib import Path
 import xarray as xr
 
 from scoregp._errors import InputError
-from scoregp._io.dates import GREGORIAN, calendar_of, has_dates, to_dates, to_numbers
+from scoregp._io.dates import GREGORIAN, calendar_of, from_days, has_dates
 from scoregp._io.fields import SITE, axis_names
 from scoregp._io.georeference import crs_units_per_unit, horizontal
 from scoregp._io.reading import read_sites
@@ -30,7 +30,7 @@ def listed_sites(field: xr.DataArray, options: Namespace) -> xr.DataArray:
                     f"{options.at} gives dates, and {name!r} in {options.file} is plain numbers, "
                     "without units such as 'days since 2020-01-01'. Give numbers of that kind."
                 )
-            numbers = to_numbers(to_dates(given.assign_attrs(calendar=calendar)), own)
+            numbers = from_days(numbers, own)
         elif sites.rio.crs and name in horizontal(field):
             scale = crs_units_per_unit(given, sites.rio.crs)
             numbers = numbers * scale / crs_units_per_unit(own, sites.rio.crs)

@@ -2,11 +2,12 @@
 
 from typing import NamedTuple
 
+import cftime
 import numpy as np
 import xarray as xr
 
 from scoregp._inputs.lattice import find_lattice
-from scoregp._io.dates import days_per_unit, has_dates, to_dates, to_numbers
+from scoregp._io.dates import DAYS, from_days, has_dates, to_dates, to_days
 from scoregp._io.packing import require_room
 from scoregp._types import Floats, Integers
 
@@ -35,9 +36,10 @@ def even_axis(coord: xr.DataArray, longest: float) -> Axis | None:
         return None
     require_room([lattice.size])
     points = lattice.points
-    moved = np.abs(points[lattice.index] - given).max()
-    if has_dates(coord) and moved * days_per_unit(coord) > _CLOCK_ERROR:
-        return None
+    if has_dates(coord):
+        moved = to_days(coord.copy(data=points[lattice.index])) - to_days(coord)
+        if np.abs(moved).max() > _CLOCK_ERROR:
+            return None
     return Axis(points, lattice.index, is_even=True)
 
 
@@ -46,11 +48,12 @@ def monthly_axis(coord: xr.DataArray) -> Axis | None:
     if not has_dates(coord):
         return None
     points, index, _ = own_axis(coord)
-    if len(points) < 3 or np.diff(points).min() * days_per_unit(coord) < 27.9:
+    distinct = xr.DataArray(points, attrs=coord.attrs)
+    if len(set(np.diff(points))) < 2 or np.diff(counted := to_days(distinct)).min() < 27.9:
         return None
-    if len(set(np.diff(points))) == 1 or np.abs(points).max() * days_per_unit(coord) > 1e8:
+    if np.abs(counted).max() > 1e8:  # beyond any calendar
         return None
-    dates = to_dates(xr.DataArray(points, attrs=coord.attrs))
+    dates = to_dates(distinct)
     at_ends = all(date.day == date.daysinmonth for date in dates)
     days = [date.day for date in dates]
     if not at_ends and max(days) - min(days) > 2:  # the middle of a month varies so much
@@ -63,6 +66,7 @@ def monthly_axis(coord: xr.DataArray) -> Axis | None:
     for month in range(months[0], months[-1] + 1, step):
         date = dates[0].replace(year=month // 12, month=month % 12 + 1, day=1)
         every.append(date.replace(day=min(31 if at_ends else days[0], date.daysinmonth)))
-    filled, known = to_numbers(every, coord), (months - months[0]) // step
+    filled = from_days(cftime.date2num(every, DAYS).astype(float), coord)
+    known = (months - months[0]) // step
     filled[known] = points
     return Axis(filled, known[index])

@@ -12,6 +12,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from scoregp._errors import InputError
+from scoregp._inputs.dates import Clock
 from scoregp._io.numerals import is_missing
 from scoregp._types import Floats, Integers
 
@@ -76,29 +77,29 @@ def parse_dates(
 
 
 def has_dates(coord: xr.DataArray) -> bool:
-    """Whether a coordinate's numbers count time from a date, in units that CF defines."""
-    if coord.dtype.kind not in "iuf" or " since " not in str(coord.attrs.get("units")).lower():
-        return False
-    try:
-        cftime.num2date(0, *_counting(coord))
-    except (ValueError, TypeError):  # such as months, whose length varies
-        return False
-    return True
+    """Whether a coordinate's numbers count time from a date."""
+    clock = Clock.from_attributes(coord.attrs)
+    return coord.dtype.kind in "iuf" and clock is not None and clock.has_dates
+
+
+def to_days(coord: xr.DataArray) -> Floats:
+    """The days since 1970 of a coordinate that `has_dates`, in its own calendar."""
+    return Clock(DAYS, calendar_of(coord)).numbers(coord.to_numpy(), coord.attrs)
+
+
+def from_days(days: Floats, like: xr.DataArray) -> Floats:
+    """The inverse of `to_days`."""
+    clock = Clock(str(like.attrs["units"]), calendar_of(like))
+    numbers = clock.numbers(days, {"units": DAYS, "calendar": clock.calendar})
+    # A whole hour must not come back as 23.999999999.
+    is_whole = np.abs(clock.days(np.rint(numbers)) - clock.days(numbers)) < 1e-9
+    return np.where(is_whole, np.rint(numbers), numbers)
 
 
 def to_dates(coord: xr.DataArray) -> NDArray[Any]:
-    """The cftime dates of a coordinate that `has_dates`."""
-    return np.asarray(cftime.num2date(coord.to_numpy(), *_counting(coord)))
-
-
-def to_numbers(dates: Any, like: xr.DataArray) -> Floats:
-    """The dates as `like` counts them."""
-    return np.asarray(cftime.date2num(dates, *_counting(like)), float)
-
-
-def days_per_unit(coord: xr.DataArray) -> float:
-    start, end = cftime.num2date([0, 1], *_counting(coord))
-    return float((end - start).total_seconds() / 86400)
+    """The cftime dates of a coordinate that `has_dates`, to the millisecond."""
+    ticks = np.rint(864e5 * to_days(coord)).astype(np.int64)
+    return np.asarray(cftime.num2date(ticks, "milliseconds since 1970-01-01", calendar_of(coord)))
 
 
 def calendar_of(coord: xr.DataArray) -> str:
@@ -114,16 +115,11 @@ def spell_dates(coord: xr.DataArray) -> NDArray[Any]:
     """ISO 8601 to the millisecond, without the parts that are zero throughout."""
     numbers, where = np.unique(coord.to_numpy(), return_inverse=True)
     known = xr.DataArray(numbers[np.isfinite(numbers)], attrs=coord.attrs)
-    half = pd.Timedelta(microseconds=500).to_pytimedelta()
-    texts = [(date + half).isoformat(timespec="milliseconds") for date in to_dates(known)]
+    texts = [date.isoformat(timespec="milliseconds") for date in to_dates(known)]
     for zeros in (".000", "T00:00:00"):
         if all(text.endswith(zeros) for text in texts):
             texts = [text.removesuffix(zeros) for text in texts]
     return np.array(texts + [""] * (len(numbers) - len(texts)), object)[where]
-
-
-def _counting(coord: xr.DataArray) -> tuple[str, str]:
-    return str(coord.attrs["units"]), calendar_of(coord)
 
 
 def _date_and_seconds(cell: str, line: int) -> tuple[str, float]:

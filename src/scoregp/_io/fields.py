@@ -8,9 +8,10 @@ import numpy as np
 import xarray as xr
 
 from scoregp._errors import InputError
+from scoregp._inputs.coordinates import of_data_array
 from scoregp._io.axes import SPARSEST_GRID, Axis, even_axis, monthly_axis, own_axis
 from scoregp._io.dates import has_dates, spell_dates
-from scoregp._io.georeference import EAST, degrees, horizontal
+from scoregp._io.georeference import EAST
 from scoregp._io.messages import find, listed
 from scoregp._io.packing import require_room
 from scoregp._types import Floats, Integers
@@ -35,13 +36,11 @@ def axis_names(field: xr.DataArray | xr.Dataset) -> list[Hashable]:
     """The coordinates that place a field's values, in order."""
     if SITE in field.dims:
         return [name for name, coord in field.coords.items() if coord.dims == (SITE,)]
-    curved = [name for name, coord in field.coords.items() if coord.ndim and degrees(coord)]
-    if len(curved) != 2 or set(curved) & set(field.dims):
+    if all(name in field.dims or not coord.ndim for name, coord in field.coords.items()):
         return list(field.dims)
-    covered, (y, x) = {dim for name in curved for dim in field[name].dims}, horizontal(field)
-    if {y, x} == covered and (field.rio.crs or field[x].attrs.get("units")):
-        return list(field.dims)  # a projected grid, with its latitudes and longitudes beside it
-    return [*(dim for dim in field.dims if dim not in covered), *curved]
+    array = next(iter(field.values())) if isinstance(field, xr.Dataset) else field
+    columns = of_data_array(array.squeeze(), None, "auto")[0]  # as `fit` chooses them
+    return [*(d for d in field.dims if field.sizes[d] == 1), *(c.axis.name for c in columns)]
 
 
 def on_grid(sites: xr.DataArray, lines: Integers, *, insist: bool) -> xr.DataArray:
