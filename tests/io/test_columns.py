@@ -34,6 +34,8 @@ def csv(columns):
         (ONCE | {"T": V}, "T", "y x"),
         (ONCE | {"date": "2022-06-01", "K": V}, "K", "y x"),
         ({"T": np.sort(V), "depth": 5 * COUNT}, "T", "depth"),
+        ({"depth": np.sort(W), "density": np.sort(V)}, "density", "depth"),
+        (THRICE | {"obs_date": 202200 + VISIT, "T": V}, "T", "obs_date y x"),
         ({"t": COUNT, "level": V}, "level", "t"),
         ({"x": COUNT, "T": V}, "T", "x"),
         ({"Datum": pd.date_range("2020-01-01", periods=24), "Pegel": V}, "Pegel", "Datum"),
@@ -70,6 +72,11 @@ def test_what_is_in_doubt_is_asked(read, columns, meant):
 def test_values_are_not_the_axis_of_a_column_with_an_unknown_name(read, name):
     with pytest.raises(sg.InputError, match="--coords"):
         read(csv({"distance": 10 * COUNT, name: V}))
+
+
+def test_rows_are_not_pooled_in_silence(read):
+    with pytest.warns(UserWarning, match="If 'season' is an axis"):
+        read(csv(THRICE | {"season": VISIT, "rain": V}), "rain")
 
 
 def test_the_dates_of_a_survey_are_left_out_aloud(read):

@@ -61,6 +61,7 @@ def test_a_faulty_date_is_named(read, cell):
         table(["1 Mar 2021 12:00 am", "1 Mar 2021 04:30-01:30", "1 Mar 2021 12:00 pm"]),
         table(["2021-03-01,00:00", "2021-03-01,06:00", "2021-03-01,12:00"], "date,time,flow"),
         table(["2021,3,1,0", "2021,3,1,6", "2021,3,1,12"], "Year,Month,Day,Hour,flow"),
+        table(["2021-03-01,0", "2021-03-01,6", "2021-03-01,12"], "date,hour,flow"),
         "date flow\n2021-03-01 00:00 1\n2021-03-01 06:00 5\n2021-03-01 12:00 2\n",
     ],
 )
@@ -76,7 +77,7 @@ def test_calendar_steps_keep_their_dates_and_gain_the_absent_ones(read, step):
     assert np.flatnonzero(field.isnull()).tolist() == [5]
 
 
-@pytest.mark.parametrize("spelling", ["%Y-%m", "%b %Y", "%m/%Y"])
+@pytest.mark.parametrize("spelling", ["%Y-%m", "%b %Y", "%m/%Y", "%Y%m"])
 def test_months_without_a_day(read, spelling):
     dates = pd.date_range("2019-01-01", periods=14, freq="MS")
     assert_array_equal(read(table(dates.strftime(spelling))).date, days(dates))

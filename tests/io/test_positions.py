@@ -150,6 +150,8 @@ def test_stations_are_placed_by_their_coordinates_not_their_numbers(path, rng):
     field = sg.read(path)
     assert (field.dims, list(field.coords)) == (("site",), ["lat", "lon"])
     assert_array_equal([field.lat, field.lon, field], [lat, lon, values])
+    source.drop_vars("z").rename(lat="y", lon="x").to_netcdf(path)
+    assert list(sg.read(path).coords) == ["y", "x"]
     source.assign(v=(("time", "id"), [values, values + 1])).to_netcdf(path)
     assert_array_equal(sg.read(path).lat, lat)
 

@@ -17,6 +17,8 @@ from scoregp._io.numerals import is_missing
 from scoregp._types import Floats, Integers
 
 _NUMERIC_START = re.compile(r"\W{0,2}\d")  # so that $5 or 5% is reported, not passed over
+_DATE_NAME = re.compile(r"(^|[\W_])(?i:date|datum|fecha|month|yyyymm)|Date")
+_TIME_NAME = re.compile(r"time|day|^t$", re.IGNORECASE)
 _ALSO_QUANTITIES = ("t", "k", "level")  # temperature, potassium, a water level
 _LABEL = re.compile(
     r"(.*[_ ])?(id|no|nr|num|number|index)|[fo]id|objectid"
@@ -38,9 +40,12 @@ class Column:
 
     @cached_property
     def is_dates(self) -> bool:
-        if role(self.name) == "time" and are_compact_dates(self.cells):
-            return True
         first = self._first_cells
+        # A later fault among dates is an error, but seconds may look like dates by chance.
+        if _DATE_NAME.search(self.name) and are_compact_dates(first[:3], months=True):
+            return True
+        if _TIME_NAME.search(self.name) and are_compact_dates(self.cells):
+            return True
         return 2 * sum(map(is_date, first)) > len(first)
 
     @cached_property
@@ -106,7 +111,25 @@ def usual_axes(columns: Sequence[Column], value: Column | None) -> list[Column]:
             f"It is not clear which of the columns {listed(c.name for c in columns)} are the "
             f"coordinates. Name them with coords= (--coords){also}."
         )
+    if value:
+        _mention_pooling(axes, [c for c in columns if c.is_numeric and c not in (value, *axes)])
     return axes
+
+
+def _mention_pooling(axes: list[Column], unused: list[Column]) -> None:
+    """A column such as a month may tell apart the rows that share their coordinates."""
+    rows = len(axes[0].cells)
+    if not unused or rows < _SHARED * _distinct(axes):
+        return
+    for column in unused:
+        is_shared = rows >= _SHARED * _distinct([column]) and not _is_label(column, [])
+        if is_shared and _distinct([column, *axes]) == rows:
+            warnings.warn(
+                f"Rows with the same {listed(axis.name for axis in axes)} are taken as "
+                f"replicates. If {column.name!r} is an axis too, name it with coords= (--coords).",
+                stacklevel=2,
+            )
+            return
 
 
 def _with_third(
@@ -160,6 +183,10 @@ def _single(
         return None
     if is_chosen:
         return named if len(named) == 1 else None
+    first, second = numeric
+    is_customary = named == [first] and first.name not in ("T", "K") and not second.is_even
+    if is_customary and bare_name(first.name) != "level" and not _is_label(second, []):
+        return [first]
     possible = [a for a, b in (numeric, numeric[::-1]) if a in named and _is_axis_of(a, b)]
     return possible if len(possible) == 1 else None
 

@@ -42,7 +42,7 @@ DATE = re.compile(
     re.IGNORECASE,
 )
 _COMPACT = re.compile(
-    r"((?:1[6-9]|2[0-2])\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:T?([0-2]\d)([0-5]\d)?([0-5]\d)?Z?)?"
+    r"((?:1[6-9]|2[0-2])\d\d)(0[1-9]|1[0-2])(?:([0-3]\d)(?:T?([0-2]\d)([0-5]\d)?([0-5]\d)?Z?)?)?"
 )
 
 
@@ -50,11 +50,11 @@ def is_date(cell: str) -> bool:
     return bool(DATE.fullmatch(cell))
 
 
-def are_compact_dates(cells: Sequence[str]) -> bool:
-    """Whether every cell reads as YYYYMMDD, with or without a time."""
-    return bool(_COMPACT.fullmatch(cells[0])) and all(
-        _COMPACT.fullmatch(cell) or is_missing(cell) for cell in set(cells)
-    )
+def are_compact_dates(cells: Sequence[str], *, months: bool = False) -> bool:
+    """Whether every cell reads as YYYYMMDD, with or without a time; or, if allowed, as YYYYMM."""
+    shortest = 6 if months else 8
+    matches = (len(c) >= shortest and _COMPACT.fullmatch(c) for c in cells if not is_missing(c))
+    return bool(next(matches, False)) and all(matches)
 
 
 def parse_dates(
@@ -89,8 +89,13 @@ def to_days(coord: xr.DataArray) -> Floats:
 
 def from_days(days: Floats, like: xr.DataArray) -> Floats:
     """The inverse of `to_days`."""
+    return recounted(xr.DataArray(days, attrs={"units": DAYS, "calendar": calendar_of(like)}), like)
+
+
+def recounted(coord: xr.DataArray, like: xr.DataArray) -> Floats:
+    """The dates of one coordinate, as another counts them."""
     clock = Clock(str(like.attrs["units"]), calendar_of(like))
-    numbers = clock.numbers(days, {"units": DAYS, "calendar": clock.calendar})
+    numbers = clock.numbers(coord.to_numpy(), coord.attrs)
     # A whole hour must not come back as 23.999999999.
     is_whole = np.abs(clock.days(np.rint(numbers)) - clock.days(numbers)) < 1e-9
     return np.where(is_whole, np.rint(numbers), numbers)
@@ -127,7 +132,7 @@ def _date_and_seconds(cell: str, line: int) -> tuple[str, float]:
         return "", 0.0
     text = cell
     if compact := _COMPACT.fullmatch(cell):
-        text = "{}-{}-{} {}:{}:{}".format(*compact.groups("00"))
+        text = ("{}-{}-{} {}:{}:{}" if compact[3] else "{}-{}").format(*compact.groups("00"))
     if match := DATE.fullmatch(text.lower()):
         date, hour, minute, second, half, zone, zone_minutes = match.groups("0")
         hours, minutes, seconds = int(hour), int(minute), float(second.replace(",", "."))

@@ -52,7 +52,7 @@ def read_netcdf(path: Path, variable: str | int | None, select: Mapping[str, int
 
 def _merit(stored: xr.DataArray) -> tuple[bool, int, bool]:
     rank = min(2, sum(size > 1 for size in stored.shape))
-    is_place = bool(degrees(stored)) or has_dates(stored)
+    is_place = bool(degrees(stored)) or has_dates(stored) or _is_plane_axis(stored)
     is_label = bool({"flag_values", "flag_masks", "cf_role"} & set(stored.attrs))
     return rank > 0 and not is_place, rank, not is_label
 
@@ -91,10 +91,16 @@ def _with_places(stored: xr.DataArray, around: list[xr.Dataset]) -> xr.DataArray
                 continue
             other = dataset[name]
             is_new = degrees(other) not in (None, *known)
+            # Without coordinates of its own, an axis takes those that the file names x and y.
+            is_new |= _is_plane_axis(other) and (stored.ndim == 1 or other.dims[0] not in dataset)
             if name in stored.dims or is_new or _is_lone_time(other, stored):
                 stored = stored.assign_coords({name: variable})
                 known.add(degrees(other))
     return stored
+
+
+def _is_plane_axis(other: xr.DataArray) -> bool:
+    return other.ndim == 1 and role(other.name) in ("x", "y", "easting", "northing")
 
 
 def _is_lone_time(other: xr.DataArray, stored: xr.DataArray) -> bool:

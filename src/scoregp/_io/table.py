@@ -1,6 +1,7 @@
 """Text with one line for each cell or site."""
 
 import re
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -100,6 +101,8 @@ class Table:
         named = {bare_name(c.name): c for c in self.columns if c is not value}
         if len(dates) == len(clocks) == 1 and ":" not in dates[0].cells[0]:
             name, parts, form = dates[0].name, [*dates, *clocks], "{} {}"
+        elif len(dates) == 1 and "hour" in named and ":" not in dates[0].cells[0]:
+            name, parts, form = dates[0].name, [*dates, named["hour"]], "{} {}:00"
         elif not dates and "year" in named and "month" in named:
             name, parts, form = "date", [], ""
             for unit, piece in _DATE_PARTS.items():
@@ -137,6 +140,12 @@ class Table:
                 sites[name].attrs["units"] = DAYS
                 if calendar != GREGORIAN or numbers[column].min() < _REFORM:
                     sites[name].attrs["calendar"] = calendar
+            elif bare_name(name) == "date":
+                warnings.warn(
+                    f"{name!r} holds plain numbers, such as a spreadsheet's serial numbers, which "
+                    "are not taken as dates. If they are dates, write them as YYYY-MM-DD.",
+                    stacklevel=2,
+                )
             elif _KILOMETRES.fullmatch(name):
                 sites[name].attrs["units"] = "km"
         return georeferenced(sites.rename(value.name if value else "values"), self._crs())
