@@ -14,13 +14,15 @@ from scipy.spatial.distance import cdist
 from scipy.special import gamma
 
 import scoregp as sg
-from scoregp._results import fit as fit_module
+from scoregp._results import prediction as prediction_module
 from scoregp.ozone._simulate import simulated_month
 
 
 @pytest.fixture(params=["cholesky", "matrix-free"])
 def path(request, monkeypatch):
-    monkeypatch.setattr(fit_module, "suits_cholesky", lambda task: request.param == "cholesky")
+    monkeypatch.setattr(
+        prediction_module, "suits_cholesky", lambda task: request.param == "cholesky"
+    )
 
 
 def dense_kriging(params, points, y, new, linear=False):
@@ -34,9 +36,8 @@ def dense_kriging(params, points, y, new, linear=False):
 def assert_close(prediction, where, mean, sd):
     assert np.abs((np.asarray(prediction.mean)[where] - mean) / sd).max() < 0.01
     errors = np.asarray(prediction.sd)[where] / sd - 1
-    assert prediction.sd_error < 0.05
-    assert np.abs(errors).max() < 4 * prediction.sd_error + 1e-4
-    assert np.sqrt(np.mean(errors**2)) < prediction.sd_error + 1e-4
+    assert prediction.sd_error <= 0.03
+    assert np.abs(errors).max() < prediction.sd_error + 1e-4
 
 
 @pytest.mark.parametrize(
@@ -84,9 +85,10 @@ def test_power_law_gives_intrinsic_kriging(alpha, path):
     )
 
 
-def test_conditional_simulations_have_the_kriging_law():
+@pytest.mark.parametrize("length", [1.5, 4.0], ids=["embedding", "square root"])
+def test_conditional_simulations_have_the_kriging_law(length):
     field = cloudy_field((14, 14))
-    fit, gaps = sg.fit(field, sg.Matern(1.0, 4.0, 1.5, 0.05)), np.isnan(field)
+    fit, gaps = sg.fit(field, sg.Matern(1.0, length, 1.5, 0.05)), np.isnan(field)
     filled, draws = fit.predict(), fit.simulate(1000)
     standard = (draws - filled.mean)[:, gaps] / filled.sd[gaps]
     assert np.abs(standard.mean(axis=0)).max() < 4.5 / np.sqrt(1000)

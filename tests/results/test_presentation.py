@@ -83,7 +83,7 @@ def test_files_of_format_version_1_still_open(name):
     [
         (lambda text: text[:500], "not complete JSON"),
         (lambda text: "[]", "not a saved fit"),
-        (lambda text: text.replace('"format_version": 1', '"format_version": 2'), "Upgrade"),
+        (lambda text: text.replace('"format_version": 1', '"format_version": 99'), "Upgrade"),
         (lambda text: text.replace('"bytes": "', '"bytes": "AAAA'), "damaged"),
         (lambda text: text.replace('"stderr"', '"errors"'), "damaged"),
     ],

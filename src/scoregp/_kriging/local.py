@@ -1,40 +1,133 @@
-"""Kriging from a few dozen neighbours, whose error variance is known exactly."""
+"""Kriging by tiles: nearby targets share one conditioning set and one Cholesky factor.
+
+The variance from a set exceeds the exact one by the variance of the difference between the two
+predictors. Probes measure that excess, cell by cell. It is subtracted, and where it is too
+large for that to be safe, the cell is kriged again from a larger set.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from scoregp._compute import batches, thread_count
+from scoregp._compute import batches, in_threads
+from scoregp._errors import NumericalError
+from scoregp._kriging.lapack import eliminate
+from scoregp._kriging.radial import Correlation
 from scoregp._kriging.targets import Task
-from scoregp._types import Floats
-from scoregp._vecchia.factor import Factor
-from scoregp._vecchia.groups import Groups
+from scoregp._kriging.tree import Tree
+from scoregp._layouts.sites import Scattered
+from scoregp._models.base import Kernel
+from scoregp._progress import Report
+from scoregp._types import Floats, Integers, Mask
 
-# (share of the observations, how many of them to use): the sparser sets reach across a wide gap.
-_SCALES = ((56 / 64, 24), (7 / 64, 10), (1 / 64, 6))
+PROBES = 32
+# The measured excess is off by more than this times itself if it is below 0.4 of the truth.
+# For 32 probes, chance does that once in 1,000.
+_SAFETY = 1.5
+_SIZES = (256, 512, 1024, 2048, 4096)  # of the conditioning sets
+_FINEST = 1e-13  # a variance below this share of the field's is mostly rounding error
+_NOISE_FOR_SINGLE = 1e-3  # as such a share; it keeps the rounding of a variance below 0.1%
+
+
+class Local(NamedTuple):
+    """Simple kriging at the targets."""
+
+    predictions: Floats  # one row for each field
+    variance: Floats
+    error: float  # a bound on the relative error of any standard deviation
 
 
 class LocalKriging:
-    """Each target as a Vecchia group of its own, conditioned on observations only."""
+    """Fields are given at all the task's sites, and predicted from the observed ones."""
 
-    def __init__(self, task: Task) -> None:
-        points = task.kernel.metric(task.joint.points).T
-        self._targets = np.flatnonzero(task.unknown)
-        observed = np.random.default_rng(0).permutation(np.flatnonzero(~task.unknown))
-        ends = np.cumsum([int(share * len(observed)) for share, _ in _SCALES[:-1]])
-        members = []
-        for sites, (_, count) in zip(np.split(observed, ends), _SCALES, strict=True):
-            tree, ranks = KDTree(points[sites]), range(1, min(count, len(sites)) + 1)
-            nearest = [
-                sites[tree.query(points[self._targets[part]], ranks, workers=thread_count())[1]]
-                for part in batches(task.count, 100_000)
-            ]
-            members.append(np.concatenate(nearest, dtype=np.int32))
-        table = np.column_stack([*members, self._targets.astype(np.int32)])
-        sizes = np.full(task.count, table.shape[1])
-        groups = Groups.from_levels([(table.ravel(), sizes, np.ones_like(sizes))], None)
-        self._factor = Factor(task.joint, task.kernel, groups)
-        self.sd: Floats = 1 / self._factor.rows[0, self._factor.offsets + sizes - 1]
+    def __init__(self, task: Task, report: Report) -> None:
+        self._unknown, self._report = task.unknown, report
+        kernel, points = task.kernel, task.joint.points
+        self._correlation = Correlation(kernel, points)
+        self._noise = np.full(task.joint.size, kernel.white_noise[0])
+        if kernel.known_noise is not None:
+            self._noise += kernel.known_noise
+        self._noise = np.maximum(self._noise / self._correlation.variance, _FINEST)
+        single = (
+            self._noise.min() >= _NOISE_FOR_SINGLE and 1e-20 < self._correlation.variance < 1e20
+        )
+        self.precision = np.float32 if single else np.float64
+        metrics = _metrics(kernel, points)
+        self._trees = in_threads(lambda metric: Tree.build(metric, task.unknown), metrics)
 
-    def errors(self, fields: Floats) -> Floats:
-        """Each field at the targets, less its local prediction."""
-        return self._factor.times(fields)[:, self._targets] * self.sd
+    def krige(self, fields: Floats, probes: Floats, sd_error: float) -> Local:
+        """`probes` has shape (sites, PROBES).
+
+        Its columns vary like data at the observed sites, and are exactly kriged at the others.
+        """
+        unknown, observed = self._unknown, np.count_nonzero(~self._unknown)
+        predictions, variance = np.zeros(fields.shape), np.zeros(len(unknown))
+        error, unit = np.where(unknown, np.inf, 0.0), self._correlation.variance
+
+        def settle(tile: Integers, sites: Integers) -> None:
+            seen = np.vstack([probes.take(sites, axis=0).T, fields.take(sites, axis=1)])
+            bound, kriged = self._solve(tile, sites, seen)
+            misses = (kriged[:PROBES].T - probes.take(tile, axis=0)) / np.sqrt(unit)
+            excess = np.vecdot(misses, misses) / PROBES * (len(sites) < observed)
+            variance[tile] = np.maximum(bound - excess, np.maximum(bound / 4, self._noise[tile]))
+            error[tile] = _SAFETY * excess / variance[tile] / 2
+            predictions[:, tile] = kriged[PROBES:]
+
+        for size in _SIZES:
+            if (pending := error > sd_error).any():
+                self._by_tiles(settle, size, pending)
+        return Local(predictions[:, unknown], unit * variance[unknown], float(error.max()))
+
+    def roughly(self, fields: Floats) -> Floats:
+        """Predictions from the smallest sets."""
+        predictions = np.zeros((len(fields), np.count_nonzero(self._unknown)))
+        column = np.cumsum(self._unknown) - 1
+
+        def settle(tile: Integers, sites: Integers) -> None:
+            predictions[:, column[tile]] = self._solve(tile, sites, fields[:, sites])[1]
+
+        self._by_tiles(settle, _SIZES[0], self._unknown)
+        return predictions
+
+    def _by_tiles(
+        self, settle: Callable[[Integers, Integers], None], size: int, wanted: Mask
+    ) -> None:
+        # Tiles grow more slowly than their sets, so that the margin around them widens.
+        tiles = self._trees[-1].tiles(wanted, int(80 * (size / _SIZES[0]) ** 0.7), 2 * size)
+        each = size if len(self._trees) == 1 else int(0.7 * size)
+
+        def run(part: slice) -> None:
+            self._report(f"kriging from {size} neighbours: tile {part.stop:,} of {len(tiles):,}")
+            for tile in tiles[part]:
+                sets = [tree.neighbours(tile, each) for tree in self._trees]
+                settle(tile, np.unique(np.concatenate(sets)))
+
+        in_threads(run, batches(len(tiles), max(2048 // size, 1)))
+
+    def _solve(self, tile: Integers, sites: Integers, seen: Floats) -> tuple[Floats, Floats]:
+        """The relative variances given these sites, and predictions from what is seen there."""
+        m, total = len(sites), len(sites) + len(tile)
+        rows = np.zeros((total + len(seen), m), self.precision)
+        self._correlation.add_to(np.concatenate([sites, tile]), rows[:total])
+        rows.ravel()[: m * m : m + 1] += self._noise[sites]
+        rows[total:] = seen
+        if not eliminate(rows):
+            raise NumericalError(
+                "The covariance matrix is singular to rounding error: neighbouring values "
+                "determine each other. Add a nugget or lower the smoothness."
+            )
+        loadings = rows[m:total]
+        left = np.maximum(1 - np.vecdot(loadings, loadings), 0.0)
+        return left + self._noise[tile], rows[total:] @ loadings.T
+
+
+def _metrics(kernel: Kernel, points: Floats) -> list[Floats]:
+    """The coordinates in which to look for neighbours. Tiles are compact in the last."""
+    if not kernel.model._lasts():
+        return [kernel.metric(points)]
+    passing, places = (part.points for part in kernel.parts(points))
+    # A lasting pattern is blind to time. A trace of it makes sets take many places at one time.
+    distinct = np.unique(np.pi ** np.arange(len(places)) @ places, return_index=True)[1]
+    step = Scattered(places[:, distinct]).spacing_and_extent()[0][0]
+    return [passing, np.vstack([passing[0] * step / (np.ptp(passing[0]) or 1.0), places])]

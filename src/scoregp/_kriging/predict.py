@@ -1,25 +1,31 @@
 """Universal kriging: by Cholesky when that is cheap, and with products and solves otherwise."""
 
-import warnings
-from functools import cached_property
+from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 
 from scoregp._compute import batches
-from scoregp._errors import ConvergenceWarning
+from scoregp._errors import InputError
 from scoregp._estimation.exact import cholesky
 from scoregp._estimation.whitened import Whitened, batch_size
-from scoregp._kriging.local import LocalKriging
+from scoregp._kriging.local import PROBES, LocalKriging
 from scoregp._kriging.targets import Task
 from scoregp._layouts.pairs import dense_matrices
-from scoregp._operators.choose import covariance_operator
+from scoregp._layouts.sites import Grid
+from scoregp._operators.embedding import simulate_by_embedding
 from scoregp._progress import Report
 from scoregp._types import Floats
 
-_FEWEST_DRAWS = 12
 # Residuals allowed in the whitened system, where 1 is about one standard deviation at worst.
-_MEAN_TOLERANCE, _DRAW_TOLERANCE = 0.005, 0.3
+_MEAN_TOLERANCE, _DRAW_TOLERANCE = 0.02, 0.3
+
+
+class Kriged(NamedTuple):
+    mean: Floats
+    sd: Floats
+    sd_error: float
 
 
 def suits_cholesky(task: Task) -> bool:
@@ -43,8 +49,7 @@ class _Mean:
         self.variance = (left_over**2).sum(axis=0)
 
 
-def krige_by_cholesky(task: Task) -> tuple[Floats, Floats]:
-    """The predictions and their standard deviations, with no Monte Carlo error."""
+def krige_by_cholesky(task: Task) -> Kriged:
     problem, kernel = task.problem, task.kernel
     L = cholesky(dense_matrices(problem.layout, problem.kernel(kernel.params).alone)[0])
     solved = linalg.cho_solve((L, True), problem.columns.T).T
@@ -61,80 +66,90 @@ def krige_by_cholesky(task: Task) -> tuple[Floats, Floats]:
             linalg.solve_triangular(L, cross, lower=True, check_finite=False) ** 2
         ).sum(0)
     mean = _Mean(task, solved, kriged)
-    return mean.prediction, np.sqrt(np.maximum(variance, 0.0) + mean.variance)
+    return Kriged(mean.prediction, np.sqrt(np.maximum(variance, 0.0) + mean.variance), 0.0)
 
 
 class Kriging:
-    """The matrix-free path. Errors of prediction are drawn by kriging simulated fields."""
+    """The matrix-free path: one solve gives the mean, and tiles give the standard deviations.
 
-    def __init__(self, task: Task, seed: int, report: Report) -> None:
+    What a solve leaves over is kriged by the tiles too. That makes its effect small against each
+    target's own standard deviation, however small that is.
+    """
+
+    def __init__(self, task: Task, report: Report) -> None:
         self.task, self._report = task, report
-        self._rng = np.random.default_rng(seed)
         problem = task.problem
         report("kriging")
-        self._observed = Whitened.build(
+        self.observed = Whitened.build(
             problem.layout, problem.kernel(task.kernel.params).alone, report
         )
-        self._K = covariance_operator(task.joint, task.kernel)
-        self._local = LocalKriging(task)
-        solved = self._observed.solve_covariance(problem.columns, _MEAN_TOLERANCE, 1e-4)
-        self.mean = _Mean(task, solved, -self._errors(self._padded(problem.columns), solved))
+        self._K = task.operator()
+        self._solved = self.observed.solve_covariance(problem.columns, _MEAN_TOLERANCE, 1e-4)
 
-    @cached_property
-    def _joint(self) -> Whitened:
-        return Whitened.build(self.task.joint, self.task.kernel, self._report, self._K)
+    def predict(self, sd_error: float, rng: np.random.Generator) -> Kriged:
+        task = self.task
+        left = self._left_over(self._padded(task.problem.columns), self._solved)
+        tiles = LocalKriging(task, self._report)
+        local = tiles.krige(left, self._probes(rng, tiles.precision), sd_error)
+        mean = _Mean(task, self._solved, local.predictions - left[:, task.unknown])
+        return Kriged(mean.prediction, np.sqrt(local.variance + mean.variance), local.error)
+
+    def simulate(self, count: int, rng: np.random.Generator) -> Floats:
+        """Draws from the conditional law at the targets, the mean's uncertainty included.
+
+        Each is the prediction plus the error of kriging a field that was simulated at all sites.
+        """
+        task, columns = self.task, self.task.problem.columns
+        left = np.empty((count + len(columns), task.joint.size))
+        left[count:] = self._left_over(self._padded(columns), self._solved)
+        self._simulate_fields(left[:count], rng)
+        for part in batches(count, batch_size(task.joint.size)):
+            self._report(f"conditional simulation {part.stop} of {count}")
+            seen = left[part][:, ~task.unknown]
+            solved = self.observed.solve_covariance(seen, _DRAW_TOLERANCE, 0.01)
+            left[part] = self._left_over(left[part], solved)
+        errors = left[:, task.unknown] - LocalKriging(task, self._report).roughly(left)
+        mean = _Mean(task, self._solved, -errors[count:])
+        of_mean = rng.standard_normal((count, len(columns) - 1)) @ mean.error_loadings
+        return mean.prediction + of_mean + errors[:count]
+
+    def _probes(self, rng: np.random.Generator, precision: type) -> Floats:
+        """Columns that look like data at the observed sites, and are exactly kriged at the others.
+
+        They are K W' u for random signs u. Their covariance K W'W K is close to K, and since
+        K^-1 times them is W' u, they take no solve.
+        """
+        task, W = self.task, self.observed.W
+        probes: Floats = np.empty((task.joint.size, PROBES), precision)
+        for part in batches(PROBES, batch_size(task.joint.size)):
+            self._report(f"probe {part.stop} of {PROBES}")
+            signs = 2.0 * rng.integers(2, size=(part.stop - part.start, W.size), dtype=bool) - 1
+            probes[:, part] = self._K(self._padded(W.transposed_times(signs))).T
+        return probes
 
     def _padded(self, block: Floats) -> Floats:
         padded = np.zeros((len(block), self.task.joint.size))
-        padded[:, ~self.task.unknown] = block
+        for row, values in zip(padded, block, strict=True):
+            row[~self.task.unknown] = values
         return padded
 
-    def _errors(self, fields: Floats, solved: Floats) -> Floats:
-        """Fields at the targets less their simple kriging, given K^-1 times the observed part.
+    def _left_over(self, fields: Floats, solved: Floats) -> Floats:
+        """Fields less their simple kriging, given roughly K^-1 times their observed part."""
+        return fields - self._K(self._padded(solved))
 
-        What the solve left over is kriged locally. That makes its effect small against each
-        target's own standard deviation, however small that is.
-        """
-        return self._local.errors(fields - self._K(self._padded(solved)))
-
-    def _draw(self, count: int) -> tuple[Floats, Floats]:
-        """Simulated fields at all sites, and the errors of their simple kriging."""
-        unknown = self.task.unknown
-        noise = self._rng.standard_normal((count, len(unknown)))
-        fields = self._joint.correlate(noise, _DRAW_TOLERANCE)
-        solved = self._observed.solve_covariance(fields[:, ~unknown], _DRAW_TOLERANCE, 0.01)
-        return fields, self._errors(fields, solved)
-
-    def simulate(self, count: int) -> Floats:
-        """Draws from the conditional law at the targets, the mean's uncertainty included."""
-        loadings = self.mean.error_loadings
-        draws = self.mean.prediction + self._rng.standard_normal((count, len(loadings))) @ loadings
-        for part in batches(count, batch_size(self.task.joint.size)):
-            self._report(f"conditional simulation {part.stop} of {count}")
-            draws[part] += self._draw(part.stop - part.start)[1]
-        return draws
-
-    def standard_deviations(self, sd_error: float) -> tuple[Floats, float]:
-        """The standard deviations, and the largest relative Monte Carlo error among them.
-
-        The local predictor's error is the exact one's plus an independent part, and its variance
-        is known. So either part's variance gives the other, and the smaller is the better guide.
-        """
-        local = self._local
-        exact, excess = np.zeros((2, self.task.count))
-        draws, error = 0, np.inf
-        while draws < _FEWEST_DRAWS or error > sd_error:
-            count = min(batch_size(self.task.joint.size), _FEWEST_DRAWS)
-            fields, errors = self._draw(count)
-            exact += (errors**2).sum(axis=0)
-            excess += ((local.errors(fields) - errors) ** 2).sum(axis=0)
-            draws += count
-            # Each estimate's variance is twice its square over the number of draws.
-            weight = excess**2 / (exact**2 + excess**2)
-            error = float(np.sqrt(weight.max() / (2 * draws)))
-            self._report(f"standard deviations to {error:.1%}, from {draws} draws")
-        variance = weight * exact / draws + (1 - weight) * (local.sd**2 - excess / draws)
-        if not np.all(variance > 0):
-            message = "Rounding spoiled some standard deviations, which are NaN. Add a nugget."
-            warnings.warn(message, ConvergenceWarning, stacklevel=2)
-        return np.sqrt(np.where(variance > 0, variance, np.nan) + self.mean.variance), error
+    def _simulate_fields(self, out: Floats, rng: np.random.Generator) -> None:
+        joint, kernel = self.task.joint, self.task.kernel
+        if isinstance(joint, Grid):
+            shape = np.array(joint.mask.shape)
+            reach = kernel.model._reach(kernel.params, len(shape)) / np.abs(joint.spacing)
+            # Beyond this, the embedding grows until the square root is the cheaper way.
+            if np.all(reach <= 3 * shape):
+                with suppress(InputError):
+                    out[:] = simulate_by_embedding(joint, kernel, rng, len(out))
+                    if kernel.known_noise is not None:
+                        out += np.sqrt(kernel.known_noise) * rng.standard_normal(out.shape)
+                    return
+        whitened = Whitened.build(joint, kernel, self._report, self._K)
+        for part in batches(len(out), batch_size(joint.size)):
+            self._report(f"simulating field {part.stop} of {len(out)}")
+            out[part] = whitened.correlate(rng.standard_normal(out[part].shape), _DRAW_TOLERANCE)

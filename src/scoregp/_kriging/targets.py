@@ -1,19 +1,20 @@
 """The observed sites together with those to be predicted."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from scoregp._errors import InputError
 from scoregp._estimation.problem import Problem
 from scoregp._inputs.data import Data
-from scoregp._inputs.domains import checked_points, longitude_and_latitude
 from scoregp._inputs.pose import mean_terms, pose_unfiltered, site_noise
-from scoregp._inputs.trend import Trend, parse_mean, regressors
-from scoregp._layouts.sites import Layout, Scattered, on_earth
+from scoregp._inputs.trend import Trend, regressors
+from scoregp._kriging.lattice import CellOperator, find_cells
+from scoregp._layouts.sites import Layout, Scattered
 from scoregp._models.base import Kernel, Model
 from scoregp._models.power_law import PowerLaw
+from scoregp._operators.base import Operator
+from scoregp._operators.choose import covariance_operator
 from scoregp._types import Floats, Mask, Params
 
 # Keeps a target on top of an observation or another target from being singular; far below
@@ -36,14 +37,24 @@ class Task:
     def count(self) -> int:
         return self.basis.shape[1]
 
+    def operator(self) -> Operator:
+        """The covariance of the joint layout."""
+        if isinstance(self.joint, Scattered) and (
+            cells := find_cells(self.problem.layout, self.joint.points)
+        ):
+            return CellOperator(cells, self.kernel)
+        return covariance_operator(self.joint, self.kernel)
 
-def gaps_task(data: Data, model: Model, mean: str, params: Params) -> Task:
-    """Predict every gap of the data."""
+
+def gaps_task(data: Data, model: Model, mean: str, params: Params, wanted: Mask) -> Task:
+    """Predict the wanted sites of the data's domain, which are gaps."""
     problem, trend = pose_unfiltered(data, model, mean, False)
-    joint, unknown = data.domain.layout, ~data.observed
-    covariates = {name: data.at_sites(array)[unknown] for name, array in data.covariates.items()}
+    kept = data.observed | wanted
+    joint, unknown = data.domain.layout.select(kept), wanted[kept]
+    covariates = {name: data.at_sites(array)[wanted] for name, array in data.covariates.items()}
     named = mean_terms(data, _kind(model, mean), joint.select(unknown), covariates)
     noise = site_noise(data, model)
+    noise = None if noise is None else noise[kept]
     if isinstance(joint, Scattered) or data.domain.spherical:
         noise = _with_jitter(problem, params, noise, unknown)
     kernel = Kernel(problem.model, params, (), noise)
@@ -51,37 +62,35 @@ def gaps_task(data: Data, model: Model, mean: str, params: Params) -> Task:
 
 
 def sites_task(
-    data: Data, model: Model, mean: str, params: Params, coords: Any, covariates: Any
+    data: Data, model: Model, mean: str, params: Params, new: Scattered, given: dict[str, Floats]
 ) -> Task:
-    """Predict at new coordinates."""
-    domain, new = data.domain, checked_points(coords)
-    if not domain.axis_names:
-        raise InputError("This fit can fill its own gaps, but cannot predict at other coordinates.")
-    if domain.spherical:
-        new = on_earth(*longitude_and_latitude(new)[::-1])
-    if len(new) != len(domain.axis_names):
-        raise InputError(f"coords needs one column for each of: {', '.join(domain.axis_names)}.")
-    count = new.shape[1]
-    given = {} if covariates is None else parse_mean(covariates, (count,))[1]
+    """Predict at new sites, where the covariates are `given`."""
+    domain = data.domain
     if set(given) != set(data.covariates):
         wanted = ", ".join(data.covariates) or "none"
         raise InputError(f"The covariates at the new sites must be those of the fit: {wanted}.")
-    joint = Scattered(np.hstack([domain.points(domain.layout.select(data.observed)), new]))
-    problem, trend = pose_unfiltered(data, model, mean, False, joint.spacing_and_extent()[1])
+    observed = domain.points(domain.layout.select(data.observed))
+    joint = replace(new, points=np.hstack([observed, new.points]))
+    extent = joint.spacing_and_extent()[1] if isinstance(model, PowerLaw) else None
+    problem, trend = pose_unfiltered(data, model, mean, False, extent)
     unknown = np.arange(joint.size) >= problem.layout.size
     noise = problem.known_noise
     if noise is not None:
-        noise = np.append(noise, np.full(count, noise.mean()))
+        noise = np.append(noise, np.full(new.size, noise.mean()))
     kernel = Kernel(problem.model, params, (), _with_jitter(problem, params, noise, unknown))
-    named = regressors(_kind(model, mean), domain.axis_names, new, given)
-    return Task(problem, trend, kernel, joint, unknown, trend.basis(named, count))
+    named = regressors(_kind(model, mean), domain.axis_names, new.points, given)
+    return Task(problem, trend, kernel, joint, unknown, trend.basis(named, new.size))
 
 
 def _kind(model: Model, mean: str) -> str:
     return "linear" if isinstance(model, PowerLaw) else mean
 
 
-def _with_jitter(problem: Problem, params: Params, noise: Floats | None, unknown: Mask) -> Floats:
+def _with_jitter(
+    problem: Problem, params: Params, noise: Floats | None, unknown: Mask
+) -> Floats | None:
     first = np.zeros(1, int)
-    variance = problem.kernel(params).at(problem.layout.lags(first, first))[0, 0]
-    return _JITTER * variance * unknown + (0.0 if noise is None else noise)
+    jitter = _JITTER * problem.kernel(params).at(problem.layout.lags(first, first))[0, 0]
+    if params.get("nugget", 0.0) > jitter:
+        return noise
+    return jitter * unknown + (0.0 if noise is None else noise)

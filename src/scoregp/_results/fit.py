@@ -1,42 +1,25 @@
 """What `fit` returns."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from scoregp._compute import serial_blas
-from scoregp._errors import InputError
 from scoregp._inputs.arguments import check_number, check_whole
 from scoregp._inputs.data import Data
-from scoregp._kriging.predict import Kriging, krige_by_cholesky, suits_cholesky
-from scoregp._kriging.targets import Task, gaps_task, sites_task
-from scoregp._memory import require_memory
 from scoregp._models.base import Model
-from scoregp._progress import progress_line
 from scoregp._results import storage
+from scoregp._results.intervals import confidence_intervals
+from scoregp._results.prediction import Prediction as Prediction
+from scoregp._results.prediction import predict, simulate
+from scoregp._results.request import make_request
 from scoregp._results.summary import Summary, summarize
 from scoregp._types import Floats
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-
-@dataclass(frozen=True, eq=False)
-class Prediction:
-    """Kriging under the exact model, with the fitted parameters taken as known.
-
-    Attributes:
-        mean: The best linear unbiased prediction.
-        sd: The standard deviation of a new observation about it, nugget included.
-        sd_error: The largest relative Monte Carlo standard error of any ``sd``.
-    """
-
-    mean: Any
-    sd: Any
-    sd_error: float
+    from scoregp._results.posterior import Posterior
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,6 +34,8 @@ class Fit:
         n: The number of values in the likelihood, after any filter.
         params: Every covariance parameter, fixed ones too.
         stderr: Standard errors of the estimated parameters, probe noise included.
+        sandwich_stderr: The same from the scatter of the score between blocks of the data, which
+            does not assume that the model is right. Empty below 400 values.
         covariance: The covariance matrix of the estimates, in the order of ``stderr``.
         coefficients: The coefficients of the mean.
         coefficient_stderr: Their standard errors.
@@ -86,32 +71,76 @@ class Fit:
     unidentified: list[str]
     notes: list[str]
     _data: Data = field(repr=False)
+    sandwich_stderr: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def values(self) -> Any:
+        """A copy of the fitted data, with NaN for gaps, labelled as they were given."""
+        return self._data.labelled(self._data.values.copy())
+
+    @property
+    def transform(self) -> str | None:
+        """``"log"`` if the parameters are those of the logarithms of the values."""
+        return self._data.transform
 
     @property
     def aic(self) -> float:
         """Akaike's criterion; lower is better. Under REML, compare only fits with one mean."""
         return 2 * (len(self.stderr) + len(self.coefficients) - self.loglik)
 
-    def confint(self, level: float = 0.95) -> dict[str, tuple[float, float]]:
-        """Wald intervals for the estimated parameters; on the log scale for positive ones."""
-        check_number("level", level, 0.0, 1.0)
-        z = NormalDist().inv_cdf((1 + level) / 2)
-        intervals = {}
-        for name, error in self.stderr.items():
-            value = self.params[name]
-            if name.startswith(("angle", "drift")):
-                intervals[name] = (value - z * error, value + z * error)
-            elif name == "nugget":
-                intervals[name] = (max(value - z * error, 0.0), value + z * error)
-            else:
-                with np.errstate(over="ignore"):
-                    factor = float(np.exp(z * error / value))
-                intervals[name] = (value / factor, value * factor)
-        return intervals
+    def confint(
+        self,
+        level: float = 0.95,
+        *,
+        method: str = "wald",
+        seed: int = 0,
+        progress: bool | None = None,
+    ) -> dict[str, tuple[float, float]]:
+        """Confidence intervals for the estimated parameters.
 
-    def summary(self) -> Summary:
-        """A table of the fit. It is a string, which Jupyter shows as a table."""
-        return summarize(self.to_dict(), self.confint())
+        Args:
+            level: The share of data sets in which an interval should hold the truth.
+            method: ``"wald"`` uses ``stderr``, on the log scale for positive parameters, and
+                ``"sandwich"`` uses ``sandwich_stderr`` likewise. ``"profile"`` follows the
+                likelihood itself, which takes a few fits' time and suits a long range.
+            seed: Seeds the probes of ``"profile"``.
+            progress: As for ``fit``.
+        """
+        return confidence_intervals(self, level, method, seed, progress)
+
+    def posterior(
+        self,
+        prior: Mapping[str, Any] | None = None,
+        *,
+        draws: int = 4096,
+        max_evaluations: int | None = None,
+        seed: int = 0,
+        progress: bool | None = None,
+    ) -> "Posterior":
+        """Weighted draws of the estimated parameters from their posterior.
+
+        Args:
+            prior: For some parameters, a distribution from ``scipy.stats``. The others get
+                wide priors on the scales of the data, which the result states.
+            draws: How many to make. They cost no evaluations of the likelihood, as a rule.
+            max_evaluations: The most to spend. The default is 5,000 up to 1,200 values, and
+                600 beyond.
+            seed: Seeds the draws and the probes.
+            progress: As for ``fit``.
+        """
+        from scoregp._results.posterior import posterior_of  # scipy.stats is slow to load
+
+        return posterior_of(self, prior, draws, max_evaluations, seed, progress)
+
+    def summary(
+        self, intervals: str = "wald", *, seed: int = 0, progress: bool | None = None
+    ) -> Summary:
+        """A table of the fit. It is a string, which Jupyter shows as a table.
+
+        ``intervals`` is the ``method`` of ``confint``, which takes the other arguments too.
+        """
+        ends = self.confint(method=intervals, seed=seed, progress=progress)
+        return summarize(self.to_dict(), ends, intervals)
 
     def __repr__(self) -> str:
         return str(self.summary())
@@ -123,68 +152,53 @@ class Fit:
         self,
         coords: Any = None,
         *,
+        where: Any = None,
+        like: Any = None,
         covariates: Any = None,
-        sd_error: float = 0.04,
+        sd_error: float = 0.03,
         seed: int = 0,
         progress: bool | None = None,
     ) -> Prediction:
-        """Fill every gap, or predict at new sites.
+        """Fill the gaps, or predict at new sites.
 
-        Without ``coords`` the results are shaped and labelled like the values, and observed
-        cells keep their value, with ``sd`` 0.
+        Without ``coords`` or ``like`` the results are shaped and labelled like the values, and
+        observed cells keep their value, with ``sd`` 0.
 
         Args:
             coords: New sites, one a row, with the columns in the order of the data's axes;
-                (longitude, latitude) on the sphere.
-            covariates: The mean's covariates at those sites.
-            sd_error: The relative Monte Carlo standard error allowed in any ``sd``.
-            seed: Seeds that Monte Carlo estimate.
+                (longitude, latitude) on the sphere. A table or dict may name them. Times may
+                be dates.
+            where: True for the cells to fill, of the data or of ``like``. The other gaps stay
+                NaN and cost no time. One map serves all times.
+            like: A DataArray at whose cells to predict. The results get its coordinates.
+            covariates: The mean's covariates at the new sites.
+            sd_error: The relative error allowed in any ``sd``.
+            seed: Seeds the random fields that measure that error.
             progress: As for ``fit``.
         """
         check_number("sd_error", sd_error, 0.001, 1.0)
         check_whole("seed", seed, 0)
-        task = self._task(coords, covariates)
-        mean: Floats
-        sd: Floats
-        error = 0.0
-        if not task.count:
-            mean, sd = np.empty((2, 0))
-        elif suits_cholesky(task):
-            mean, sd = krige_by_cholesky(task)
-        else:
-            with serial_blas(), progress_line(progress) as report:
-                kriging = Kriging(task, seed, report)
-                mean, (sd, error) = kriging.mean.prediction, kriging.standard_deviations(sd_error)
-        if coords is not None:
-            return Prediction(mean, sd, error)
-        spread = np.zeros(task.joint.size)
-        spread[task.unknown] = sd
-        data = self._data
-        return Prediction(
-            data.labelled(self._filled(mean)), data.labelled(data.like_values(spread)), error
-        )
+        request = make_request(self, coords, where, like, covariates)
+        return predict(request, sd_error, seed, progress)
 
     def simulate(
         self,
         count: int = 1,
         coords: Any = None,
         *,
+        where: Any = None,
+        like: Any = None,
         covariates: Any = None,
         seed: int = 0,
         progress: bool | None = None,
     ) -> Any:
-        """Simulate the gaps, or new sites, given the data. The first axis counts the draws."""
+        """Simulate the gaps, or new sites, given the data. The first axis counts the draws.
+
+        The sites are chosen as for ``predict``.
+        """
         check_whole("count", count, 1)
         check_whole("seed", seed, 0)
-        task = self._task(coords, covariates)
-        require_memory(24.0 * count * task.joint.size, f"{count:,} simulations", "Ask for fewer.")
-        draws: Floats = np.empty((count, 0))
-        if task.count:
-            with serial_blas(), progress_line(progress) as report:
-                draws = Kriging(task, seed, report).simulate(count)
-        if coords is not None:
-            return draws
-        return self._data.labelled(np.array([self._filled(draw) for draw in draws]))
+        return simulate(make_request(self, coords, where, like, covariates), count, seed, progress)
 
     def plot(self, prediction: Prediction | None = None) -> "Figure":
         """The data, the filled map, its uncertainty, and the empirical and fitted variograms.
@@ -203,6 +217,7 @@ class Fit:
             "model": repr(self.model),
             "covariance": self.covariance.tolist(),
             "aic": self.aic,
+            "transform": self.transform,
         }
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -211,20 +226,6 @@ class Fit:
 
     def _fields(self) -> dict[str, Any]:
         return {entry.name: getattr(self, entry.name) for entry in fields(self)}
-
-    def _task(self, coords: Any, covariates: Any) -> Task:
-        if coords is not None:
-            return sites_task(self._data, self.model, self.mean, self.params, coords, covariates)
-        if covariates is not None:
-            raise InputError("covariates goes with coords; at the gaps the fit's own are used.")
-        return gaps_task(self._data, self.model, self.mean, self.params)
-
-    def _filled(self, at_gaps: Floats) -> Floats:
-        data = self._data
-        guesses = np.zeros(len(data.observed))
-        guesses[~data.observed] = at_gaps
-        known = 0.0 if data.known_mean is None else data.known_mean
-        return np.where(np.isnan(data.values), data.like_values(guesses) + known, data.values)
 
 
 def load(path: str | os.PathLike[str]) -> Fit:

@@ -6,6 +6,8 @@ from scipy import linalg
 from scoregp._solvers.cg import conjugate_gradients, row_dots
 from scoregp._types import BlockMap, Floats, Integers
 
+_MOST_KEPT_NUMBERS = 6e7
+
 
 def ritz_pairs(coefficients: list[tuple[float, float]]) -> tuple[Floats, Floats]:
     """Eigenvalues and eigenvectors of the Lanczos matrix of one solve that started at zero.
@@ -22,10 +24,18 @@ def ritz_pairs(coefficients: list[tuple[float, float]]) -> tuple[Floats, Floats]
 def inverse_square_root(apply: BlockMap, block: Floats, relative: float = 1e-8) -> Floats:
     """A^(-1/2) times each vector.
 
-    The recurrence runs twice, to find the weights of the Lanczos vectors and then to sum them,
-    so that memory stays O(n).
+    The weights of the Lanczos vectors are known only at the end. If the vectors are too many to
+    keep, the recurrence runs again to sum them.
     """
-    first = conjugate_gradients(apply, block, relative=relative).checked()
+    kept: list[tuple[int, Integers, Floats]] = []
+
+    def keep(step: int, active: Integers, residuals: Floats) -> None:
+        if (step + 1) * block.size <= _MOST_KEPT_NUMBERS:
+            kept.append((step, active, residuals.copy()))
+        else:
+            kept.clear()
+
+    first = conjugate_gradients(apply, block, relative=relative, watch=keep).checked()
     weights = np.zeros((len(block), first.steps))
     norms = np.linalg.norm(block, axis=1)
     for row, norm, steps in zip(weights, norms, first.coefficients, strict=True):
@@ -39,5 +49,8 @@ def inverse_square_root(apply: BlockMap, block: Floats, relative: float = 1e-8) 
         scale = weights[active, step] / np.sqrt(row_dots(residuals, residuals))
         total[active] += scale[:, None] * residuals
 
-    conjugate_gradients(apply, block, relative=relative, most_steps=first.steps, watch=add)
+    for seen in kept:
+        add(*seen)
+    if not kept:
+        conjugate_gradients(apply, block, relative=relative, most_steps=first.steps, watch=add)
     return total

@@ -1,0 +1,88 @@
+"""Keep the FFT for new sites that lie on the data's grid, extended or refined."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from scoregp._layouts.sites import Globe, Grid, Layout
+from scoregp._layouts.stack import Stack
+from scoregp._models.base import Kernel
+from scoregp._operators.base import KernelOperator
+from scoregp._operators.choose import covariance_operator
+from scoregp._types import Floats, Integers
+
+_FINEST, _NEGLIGIBLE = 12, 1e-3  # parts of a step; and an offset, as a share of such a part
+_MOST_CELLS_FOR_EACH_SITE = 16
+
+Cells = tuple[Layout, Integers]  # a layout, and the site of it at which each point lies
+
+
+def find_cells(layout: Layout, points: Floats) -> Cells | None:
+    """A layout of this kind that holds the points, which are in the frame of `layout.points`."""
+    most = _MOST_CELLS_FOR_EACH_SITE * points.shape[1]
+    if isinstance(layout, Grid | Globe):
+        return _on_map(layout, points, most)
+    if not isinstance(layout, Stack):
+        return None
+    times, steps = np.unique(points[0], return_inverse=True)
+    if (found := _on_map(layout.space, points[1:], most // len(times))) is None:
+        return None
+    space, places = found
+    used, sites = np.unique(steps * space.size + places, return_inverse=True)
+    return Stack(times, space, *np.divmod(used, space.size)), sites
+
+
+def _on_map(like: Grid | Globe, points: Floats, most: int) -> tuple[Grid | Globe, Integers] | None:
+    if isinstance(like, Grid):
+        steps = np.array(like.spacing)
+    else:
+        rows, middle = like.latitudes, like.origin + like.step * (like.length - 1) / 2
+        x, y, z = points
+        east = (np.degrees(np.arctan2(y, x)) - middle + 180 + 1e-9) % 360 - 180 - 1e-9 + middle
+        points = np.array([np.degrees(np.arctan2(z, np.hypot(x, y))), east])
+        steps = np.array([np.ptp(rows) / max(len(rows) - 1, 1) or 1.0, like.step])
+    first = points[:, :1]
+    counts = (points - first) / steps[:, None]
+    parts = np.array([_parts_of_a_step(row) for row in counts])
+    if not parts.all():
+        return None
+    whole = np.rint(counts * parts[:, None])
+    steps, corner = steps / parts, whole.min(axis=1)
+    shape = [int(length) + 1 for length in np.ptp(whole, axis=1)]
+    if math.prod(shape) > most:
+        return None
+    flat = np.ravel_multi_index(tuple((whole - corner[:, None]).astype(int)), shape)
+    mask = np.zeros(shape, bool)
+    mask.flat[flat] = True
+    sites = np.cumsum(mask)[flat] - 1
+    if isinstance(like, Grid):
+        return Grid(mask, tuple(steps.tolist())), sites
+    south, west = first[:, 0] + corner * steps
+    latitudes = np.clip(south + steps[0] * np.arange(shape[0]), -90, 90)
+    rows, positions = np.nonzero(mask)
+    return Globe(latitudes, shape[1], rows, positions, float(steps[1]), float(west)), sites
+
+
+def _parts_of_a_step(counts: Floats) -> int:
+    """The least factor that makes all the counts whole, or 0."""
+    for parts in range(1, _FINEST + 1):
+        if np.abs((counts * parts + 0.5) % 1 - 0.5).max() < _NEGLIGIBLE:
+            return parts
+    return 0
+
+
+class CellOperator(KernelOperator):
+    """K for sites that lie in these cells, perhaps several in one."""
+
+    def __init__(self, cells: Cells, kernel: Kernel) -> None:
+        layout, self._sites = cells
+        super().__init__(len(self._sites), kernel)
+        noiseless = replace(kernel, params={**kernel.params, "nugget": 0.0}, known_noise=None)
+        self._inner = covariance_operator(layout, noiseless)
+
+    def _correlate(self, block: Floats, terms: Sequence[int], out: Sequence[Floats]) -> None:
+        summed = np.array([np.bincount(self._sites, row, self._inner.size) for row in block])
+        for total, product in zip(out, self._inner.products(summed, terms), strict=True):
+            total += product[:, self._sites]

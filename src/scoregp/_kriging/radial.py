@@ -1,0 +1,82 @@
+"""Any model as a sum of functions of distance, tabulated so that an entry costs nanoseconds."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from scoregp._compute import jit
+from scoregp._models.base import Kernel
+from scoregp._models.matern_correlation import matern_correlation
+from scoregp._models.power_law import BoundedPowerLaw
+from scoregp._types import Floats, Integers
+
+# The leading bits of a squared distance name its piece: 32 to each octave from 2^-120 to 2^24.
+_LOWEST, _OCTAVES, _BITS = -120, 144, 5
+_SHIFT, _FIRST, _PIECES = 52 - _BITS, (1023 + _LOWEST) << _BITS, _OCTAVES << _BITS
+_NODES = (1 + np.cos(np.pi * (np.arange(6) + 0.5) / 6)) / 2
+
+Profile = Callable[[Floats], Floats]  # of the squared distance
+
+
+class Correlation:
+    """The covariance between sites, without noise, over the variance; to about 1e-13."""
+
+    def __init__(self, kernel: Kernel, points: Floats) -> None:
+        profiles = _profiles(kernel, points)
+        self.variance = float(sum(profile(np.zeros(1))[0] for profile, _ in profiles))
+        self._parts = [
+            (_tabulate(profile, self.variance), np.ascontiguousarray(metric))
+            for profile, metric in profiles
+        ]
+
+    def add_to(self, sites: Integers, out: Floats) -> None:
+        """Row j of `out` gains site j's correlation with the first sites, up to the diagonal."""
+        for table, points in self._parts:
+            _add_profile(table, points.take(sites, axis=1), out)
+
+
+def _profiles(kernel: Kernel, points: Floats) -> list[tuple[Profile, Floats]]:
+    model, params = kernel.model, kernel.params
+    if isinstance(model, BoundedPowerLaw):
+        box = np.linalg.norm(kernel.metric(np.array(model.extent)[:, None]))
+        axis = np.eye(len(points))[0] * box * params["length_0"]
+        return [(lambda s: kernel.at(np.outer(axis, np.sqrt(s)))[0], kernel.metric(points) / box)]
+    parts = kernel.parts(points)
+    return [(partial(_matern, variance, nu), metric) for variance, nu, metric in parts]
+
+
+def _matern(variance: float, smoothness: float, s: Floats) -> Floats:
+    return variance * matern_correlation(s, smoothness)[0]
+
+
+def _tabulate(profile: Profile, unit: float) -> Floats:
+    """A quintic for each piece, highest power first. The first piece is the value at zero."""
+    edges = ((_FIRST + np.arange(_PIECES + 1)) << _SHIFT).view(np.float64)
+    s = edges[:-1, None] + np.diff(edges)[:, None] * _NODES
+    values = profile(s.ravel()).reshape(s.shape) / unit
+    values[np.abs(values) < 1e-15] = 1e-15  # keeps Cholesky away from slow subnormal numbers
+    table = np.linalg.solve(np.vander(_NODES), (values - values[:, :1]).T).T.copy()
+    table[:, -1] += values[:, 0]
+    table[0] = [0, 0, 0, 0, 0, profile(np.zeros(1))[0] / unit]
+    return table
+
+
+@jit
+def _add_profile(table: Floats, points: Floats, out: Floats) -> None:
+    squares, places = np.empty(out.shape[1]), np.empty(out.shape[1])
+    bits, place_bits = squares.view(np.int64), places.view(np.int64)
+    for row in range(len(out)):
+        count = min(row + 1, out.shape[1])
+        squares[:count] = 0.0
+        for axis in range(len(points)):
+            line, here = points[axis], points[axis, row]
+            for k in range(count):
+                squares[k] += (line[k] - here) ** 2
+        for k in range(count):  # the trailing bits, read as a number from 1 to 2
+            place_bits[k] = (bits[k] & ((1 << _SHIFT) - 1)) << _BITS | (1023 << 52)
+            bits[k] = min(max((bits[k] >> _SHIFT) - _FIRST, 0), _PIECES - 1)
+        result = out[row]
+        for k in range(count):
+            c, x = table[np.uint64(bits[k])], places[k] - 1.0
+            result[k] += ((((c[0] * x + c[1]) * x + c[2]) * x + c[3]) * x + c[4]) * x + c[5]

@@ -1,0 +1,231 @@
+"""A tree of boxes over observations and targets, which yields tiles and conditioning sets."""
+
+import heapq
+from typing import NamedTuple
+
+import numpy as np
+
+from scoregp._compute import jit
+from scoregp._types import Floats, Integers, Mask
+
+
+class Tree(NamedTuple):
+    """Node j holds the sites `order[start[j]:stop[j]]`. Children come after their parent."""
+
+    order: Integers
+    points: Floats  # of shape (n, axes), in that order
+    place: Integers  # of each site in that order
+    across: Floats  # from each place to the nearest of the other kind; NaN until it is needed
+    start: Integers
+    stop: Integers
+    child: Integers  # the first of two, or 0
+    axis: Integers  # along which the first child lies below `middle`, and the second above
+    middle: Floats
+    observed: Integers  # how many of its sites are
+    delegate: Integers  # the place in `order` of the observation nearest to their centroid
+    box: Floats  # of shape (nodes, axes, 2): the least and the greatest coordinate among them
+    radius: Floats  # half of its diagonal
+
+    @classmethod
+    def build(cls, points: Floats, unknown: Mask) -> "Tree":
+        """`points` has shape (axes, n)."""
+        rows, nodes = np.array(points.T, order="C"), 2 * len(unknown) - 1
+        order = np.arange(len(unknown), dtype=np.int32)
+        start, stop, child, axis, observed, delegate = np.zeros((6, nodes), np.int32)
+        middle, radius = np.zeros((2, nodes))
+        box = np.empty((nodes, len(points), 2))
+        boxes = (
+            order,
+            rows,
+            order.copy(),
+            np.full(len(order), np.nan),
+            start,
+            stop,
+            child,
+            axis,
+            middle,
+        )
+        tree = cls(*boxes, observed, delegate, box, radius)
+        _split(tree)
+        tree.place[order] = np.arange(len(order))
+        _summarize(tree, unknown[order])
+        return tree
+
+    def tiles(self, wanted: Mask, most_observed: int, most_wanted: int) -> list[Integers]:
+        """The wanted sites, by the largest nodes that hold no more than these."""
+        in_order = wanted[self.order]
+        before = np.cumulative_sum(in_order, include_initial=True)
+        found, nodes = [], np.zeros(1, np.int32)
+        while len(nodes):
+            counts = before[self.stop[nodes]] - before[self.start[nodes]]
+            nodes, counts = nodes[counts > 0], counts[counts > 0]
+            small = (counts <= most_wanted) & (self.observed[nodes] <= most_observed)
+            found.append(before[self.start[nodes[small]]])
+            first = self.child[nodes[~small]]
+            nodes = np.concatenate([first, first + 1])
+        return np.split(self.order[in_order], np.sort(np.concatenate(found))[1:])
+
+    def neighbours(self, tile: Integers, count: int) -> Integers:
+        """Cut the observations into `count` nodes, and take each one's delegate.
+
+        Nodes are smallest near the tile's sites, and along the edges of gaps, which screen what
+        lies behind them.
+        """
+        return self.order[self.delegate[_refine(self, self.place[tile], count)]]
+
+
+@jit
+def _split(tree: Tree) -> None:
+    """Halve each box across its longest side, down to single sites."""
+    points, order, axes = tree.points, tree.order, tree.points.shape[1]
+    tree.stop[0], used, pending = len(order), 1, [0]
+    while pending:
+        node = pending.pop()
+        first, last = tree.start[node], tree.stop[node]
+        if last - first < 2:
+            continue
+        widest, middle, across = 0.0, 0.0, 0
+        for axis in range(axes):
+            low = high = points[first, axis]
+            for k in range(first + 1, last):
+                low, high = min(low, points[k, axis]), max(high, points[k, axis])
+            # The odd factors settle a grid's ties the same way in any units.
+            if high - low > 1.000001 * widest:
+                widest, middle, across = high - low, low + 0.500001 * (high - low), axis
+        cut, end = first, last - 1
+        while cut <= end:
+            if points[cut, across] < middle:
+                cut += 1
+            elif points[end, across] >= middle:
+                end -= 1
+            else:
+                order[cut], order[end] = order[end], order[cut]
+                for axis in range(axes):
+                    points[cut, axis], points[end, axis] = points[end, axis], points[cut, axis]
+        if cut in (first, last):  # the sites coincide
+            cut = (first + last) // 2
+        tree.child[node], tree.axis[node], tree.middle[node] = used, across, middle
+        tree.start[used], tree.stop[used] = first, cut
+        tree.start[used + 1], tree.stop[used + 1] = cut, last
+        pending.append(used + 1)
+        pending.append(used)
+        used += 2
+
+
+@jit
+def _squared_distance(a: Floats, i: int, b: Floats, j: int) -> float:
+    total = 0.0
+    for axis in range(a.shape[1]):
+        total += (a[i, axis] - b[j, axis]) ** 2
+    return total
+
+
+@jit
+def _summarize(tree: Tree, unknown: Mask) -> None:
+    points, centre = tree.points, np.empty((1, tree.points.shape[1]))
+    for node in range(len(tree.start)):
+        count = 0
+        centre[:], box = 0.0, tree.box[node]
+        for axis in range(points.shape[1]):
+            box[axis, 0], box[axis, 1] = np.inf, -np.inf
+        for k in range(tree.start[node], tree.stop[node]):
+            if not unknown[k]:
+                count += 1
+                for axis in range(points.shape[1]):
+                    centre[0, axis] += points[k, axis]
+                    box[axis, 0] = min(box[axis, 0], points[k, axis])
+                    box[axis, 1] = max(box[axis, 1], points[k, axis])
+        if not count:
+            continue
+        nearest, diagonal = np.inf, 0.0
+        for axis in range(points.shape[1]):
+            centre[0, axis] /= count
+            diagonal += (box[axis, 1] - box[axis, 0]) ** 2
+        for k in range(tree.start[node], tree.stop[node]):
+            if not unknown[k]:
+                squared = _squared_distance(points, k, centre, 0)
+                if squared < 0.999999 * nearest:
+                    nearest, tree.delegate[node] = squared, k
+        tree.observed[node] = count
+        tree.radius[node] = np.sqrt(diagonal) / 2
+
+
+@jit
+def _across(tree: Tree, site: int, to_observed: bool, nodes: Integers, bounds: Floats) -> float:
+    """The distance to the nearest observation or target, or up to a quarter more.
+
+    The last two arguments are scratch space.
+    """
+    if tree.across[site] >= 0:
+        return tree.across[site]
+    best, top = np.inf, 1
+    nodes[0], bounds[0] = 0, 0.0
+    while top:
+        top -= 1
+        node, bound = nodes[top], bounds[top]
+        useless = 0 if to_observed else tree.stop[node] - tree.start[node]
+        if 1.5 * bound >= best or tree.observed[node] == useless:
+            continue
+        first = tree.child[node]
+        if not first or top + 2 > len(nodes):
+            best = min(best, _squared_distance(tree.points, site, tree.points, tree.start[node]))
+            continue
+        beyond = tree.points[site, tree.axis[node]] - tree.middle[node]
+        nodes[top], bounds[top] = first + (beyond < 0), max(bound, beyond**2)
+        nodes[top + 1], bounds[top + 1] = first + (beyond >= 0), bound
+        top += 2
+    tree.across[site] = np.sqrt(best)
+    return tree.across[site]
+
+
+@jit
+def _refine(tree: Tree, tile: Integers, count: int) -> Integers:
+    """Split the most urgent node, until there are `count`.
+
+    A node of radius l lies at distance d from a target whose nearest observation lies at r. Its
+    urgency is the largest l r^2 / d^3 over the tile, and less if it is far from any gap. The
+    powers come from trials against dense algebra. Single precision suffices to rank.
+    """
+    nodes, bounds = np.empty(256, np.int64), np.empty(256)
+    axes, origin, unit = tree.points.shape[1], tree.points[tile[0]], tree.radius[0] + 1e-100
+    targets = np.empty((axes, len(tile)), np.float32)
+    clearance, scale = np.empty(len(tile), np.float32), np.empty(len(tile), np.float32)
+    remote = np.empty(len(tile), np.float32)
+    for k in range(len(tile)):
+        clearance[k] = _across(tree, tile[k], True, nodes, bounds) / unit + 1e-7
+        scale[k] = clearance[k] ** (-2 / 3)
+        for axis in range(axes):
+            targets[axis, k] = (tree.points[tile[k], axis] - origin[axis]) / unit
+    heap = [(-1.0, 0)]
+    while len(heap) < count and heap[0][0] < 1:
+        first = tree.child[heapq.heappop(heap)[1]]
+        for node in range(first, first + 2):
+            if tree.observed[node] < 2:
+                if tree.observed[node]:
+                    heapq.heappush(heap, (1.0, np.int64(node)))
+                continue
+            site, radius = tree.delegate[node], tree.radius[node] / unit
+            remote[:] = 0.0
+            for axis in range(axes):
+                low = np.float32((tree.box[node, axis, 0] - origin[axis]) / unit)
+                high = np.float32((tree.box[node, axis, 1] - origin[axis]) / unit)
+                for k in range(len(tile)):
+                    here = targets[axis, k]
+                    remote[k] += (here - min(max(here, low), high)) ** 2
+            for k in range(len(tile)):
+                remote[k] = max(np.sqrt(remote[k]), clearance[k]) * scale[k]
+            depth = _across(tree, site, False, nodes, bounds) / unit + radius + 1e-12
+            urgency = radius / _least(remote) ** 3 * np.sqrt(radius / depth)
+            heapq.heappush(heap, (-urgency, np.int64(node)))
+    return np.array([node for _, node in heap])
+
+
+@jit
+def _least(positive: Floats) -> float:
+    """The minimum, which overwrites the first. The bits are compared, since integers vectorize."""
+    bits = positive.view(np.int32)
+    least = bits[0]
+    for k in range(len(bits)):
+        least = min(least, bits[k])
+    bits[0] = least
+    return float(np.float64(positive[0]))
