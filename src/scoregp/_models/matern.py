@@ -97,22 +97,24 @@ class Matern(Model):
         ]
 
     def _covariance(self, lags: Floats, params: Params, wrt: Sequence[str]) -> Floats:
-        variance = params["variance"]
-        scaled = transform(params, len(lags)) @ lags
-        s = np.einsum("ak,ak->k", scaled, scaled)
+        variance, shaped = params["variance"], not params.keys().isdisjoint((*RATIOS, *PLANES))
+        scaled = transform(params, len(lags)) @ lags if shaped else lags
+        s = _squared_lengths(scaled, 1.0 if shaped else params["range"] ** -2)
         correlation = matern_correlation(s, params["smoothness"], "smoothness" in wrt)
-        rows = np.zeros((1 + len(wrt), len(s)))
-        rows[0] = variance * correlation[0]
+        rows = np.empty((1 + len(wrt), len(s)))
+        np.multiply(variance, correlation[0], out=rows[0])
         for row, name in zip(rows[1:], wrt, strict=True):
             if name == "variance":
                 row[:] = correlation[0]
             elif name == "range":
-                row[:] = -2 * variance / params["range"] * correlation[1]
+                np.multiply(-2 * variance / params["range"], correlation[1], out=row)
             elif name == "smoothness":
-                row[:] = variance * correlation[2]
-            elif name != "nugget":
+                np.multiply(variance, correlation[2], out=row)
+            elif name == "nugget":
+                row[:] = 0.0
+            else:
                 change = np.einsum("ak,ak->k", scaled, transform(params, len(lags), name) @ lags)
-                np.divide(2 * variance * change * correlation[1], s, out=row, where=s > 0)
+                np.divide(2 * variance * change * correlation[1], np.where(s > 0, s, 1.0), out=row)
         return rows
 
     def _starts(self, scales: Scales) -> list[dict[str, float]]:
@@ -160,6 +162,12 @@ class Matern(Model):
                 tidy["angle"] += 90
             tidy["angle"] %= 180
         return tidy
+
+
+def _squared_lengths(lags: Floats, factor: float) -> Floats:
+    squares = np.einsum("ak,ak->k", lags, lags, dtype=float)
+    squares *= factor
+    return squares
 
 
 _SUFFIXES = ("_a", "_b")

@@ -85,16 +85,16 @@ class Splits:
         """The best split of the narrowest `top` Gaussians, by rough counts of the work."""
         (n, axes), extent = cloud.points.shape, np.ptp(cloud.points, axis=0)
         sample = cloud.points[np.random.default_rng(0).permutation(n)[:_SAMPLE]]
-        asking = sample[: min(n, 300, 20 + n // 20)]
+        asking = sample[: min(n, 300, 20 + n // 200)]
         apart = distance.cdist(asking, sample)
         np.fill_diagonal(apart, np.inf)
+        apart.sort(axis=1)
+        # For each cut (row), the pairs that each asking site would bring.
+        partners = np.transpose([row.searchsorted(self.radii, "right") for row in apart])
+        partners = partners * (n / len(sample) / 2)
         spherical = on_sphere(cloud.points) and not len(cloud.motions)
 
-        def partners(radius: float) -> Floats:
-            return np.count_nonzero(apart <= radius, axis=1) * (n / len(sample) / 2)
-
-        best = Plan(top, self.radii[top])
-        least = n * partners(best.radius).mean()
+        best, least = Plan(top, self.radii[top]), n * partners[top].mean()
         widths, radius = self._mixture.widths, 1.2 * np.linalg.norm(extent)
         for cut in range(top - 1, 0, -1):
             if self.radii[cut] > radius / 1.12 or widths[cut] < 2 * _LENGTHS[0]:
@@ -109,7 +109,7 @@ class Splits:
                     plan, far = Plan(cut, radius, degree=degree), harmonic
             if far + _PER_CLUMP / 2 >= least:
                 break
-            work, clumps = partners(radius), []
+            work, clumps = partners[cut], []
             if work.max() > CROWDED / 2:
                 clumps = find_clumps(sample, radius, n / len(sample))
             for clump in clumps:

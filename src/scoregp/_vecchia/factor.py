@@ -12,12 +12,12 @@ from scoregp._memory import require_memory
 from scoregp._models.base import Kernel
 from scoregp._solvers.cg import SINGULAR_REMEDY
 from scoregp._types import Floats, Integers
-from scoregp._vecchia.factorize import factorize_patterns
+from scoregp._vecchia.factorize import SLACK, factorize_patterns
 from scoregp._vecchia.groups import Groups
 from scoregp._vecchia.lanes import WIDTH
 from scoregp._vecchia.products import multiply, multiply_transposed
 
-_PAIRS_PER_TASK, _SCATTERED_PAIRS_PER_TASK = 200_000, 24_000
+_PAIRS_PER_TASK, _SCATTERED_PAIRS_PER_TASK = 200_000, 40_000
 _MOST_KEPT_PAIRS = 50_000_000
 _FEWEST_FOR_SINGLE = 4_000_000  # numbers in W
 _MOST_SHARED_SUMS = 4  # threads that may each fill a copy of the same product
@@ -95,7 +95,7 @@ class Factor:
                 *(*entries(part), kernel.white_noise, known, groups.members),
                 *(starts[part], sizes[part], targets[part], strides[part], offsets[part]),
                 *(self.rows[0], self._slopes, logs[part], information[part]),
-                _aligned(1, self._longest**2)[0],
+                _aligned(1, self._longest * (self._longest + SLACK))[0],
                 _aligned(kernel.terms, WIDTH * self._longest),
             ):
                 raise NumericalError(

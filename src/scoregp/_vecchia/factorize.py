@@ -3,7 +3,7 @@
 If a group's covariance is C = L L', its rows of W are the last rows of the inverse of L. With
 Y_i the lower triangle of L^-1 C_i L^-T, its diagonal halved, the derivative is -Y_i L^-1.
 
-`upper` holds L' with rows `stride` apart and reciprocals on its diagonal. A *panel* holds up to
+`upper` holds L' with rows `pitch` apart and reciprocals on its diagonal. A *panel* holds up to
 WIDTH rows of W or Y side by side, one in each lane.
 """
 
@@ -17,6 +17,8 @@ from scoregp._vecchia.lanes import WIDTH, load, repeat, store, total, zeros  # d
 
 # A conditional variance below this share of the variance is mostly rounding error.
 SMALLEST_PIVOT = 1e-13
+#: Spare numbers after each row of `upper`, so that a column does not fall in one set of the cache.
+SLACK = 8
 
 
 @jit
@@ -47,131 +49,146 @@ def factorize_patterns(
     for j in range(len(sizes)):
         size, stride, places = sizes[j], strides[j], index[first_pair:]
         first_pair += size * (size + 1) // 2
-        _unpack(table[0], places, size, stride, upper)
+        pitch = stride + SLACK
+        _unpack(table[0], places, size, pitch, upper)
         variance = upper[0]
         for k in range(size):
-            upper[k * (stride + 1)] += white_noise[0]
+            upper[k * (pitch + 1)] += white_noise[0]
             if len(known_noise):
-                upper[k * (stride + 1)] += known_noise[members[starts[j] + k]]
-        if not _cholesky(upper, size, stride, SMALLEST_PIVOT * variance):
+                upper[k * (pitch + 1)] += known_noise[members[starts[j] + k]]
+        if not _cholesky(upper, size, pitch, SMALLEST_PIVOT * variance):
             return False
 
         for first in range(size - targets[j], size, WIDTH):
             count = min(WIDTH, size - first)
-            for k in range(size):
+            used = first + count  # later members play no part
+            for k in range(used):
                 store(panels[0], WIDTH * k, zeros())
             for lane in range(count):
                 panels[0, WIDTH * (first + lane) + lane] = 1.0
-                log_determinants[j, 0] -= 2 * math.log(upper[(first + lane) * (stride + 1)])
-            _solve_upper(upper, size, stride, panels[0])
+                log_determinants[j, 0] -= 2 * math.log(upper[(first + lane) * (pitch + 1)])
+            _solve_upper(upper, used, pitch, panels[0])
             for term in range(1, len(table)):
                 if white_noise[term]:  # the derivative in the nugget is the identity
-                    for k in range(size):
+                    for k in range(used):
                         store(panels[term], WIDTH * k, load(panels[0], WIDTH * k))
                 else:
-                    _multiply_packed(table[term], places, size, panels[0], panels[term])
-                _solve_lower(upper, size, stride, panels[term])
-                log_determinants[j, term] += _keep_lower(panels[term], first, count, size)
+                    _multiply_packed(table[term], places, size, used, panels[0], panels[term])
+                _solve_lower(upper, used, pitch, panels[term])
+                log_determinants[j, term] += _keep_lower(panels[term], first, count, used)
                 for other in range(1, term + 1):
                     shared = _inner(panels[term], panels[other], first, count)
                     information[j, term - 1, other - 1] += shared
                     information[j, other - 1, term - 1] = information[j, term - 1, other - 1]
             place = offsets[j] + (first + targets[j] - size) * stride
-            _write_rows(panels[0], count, size, stride, 1.0, rows[place:])
+            _write_rows(panels[0], count, used, stride, 1.0, rows[place:])
             for term in range(1, len(table)):
-                _solve_upper(upper, size, stride, panels[term])
-                _write_rows(panels[term], count, size, stride, -1.0, slopes[term - 1][place:])
+                _solve_upper(upper, used, pitch, panels[term])
+                _write_rows(panels[term], count, used, stride, -1.0, slopes[term - 1][place:])
     return True
 
 
 @jit
-def _unpack(values: Floats, places: Integers, size: int, stride: int, upper: Floats) -> None:
-    for k in range(0, size * stride, WIDTH):
-        store(upper, k, zeros())
+def _unpack(values: Floats, places: Integers, size: int, pitch: int, upper: Floats) -> None:
     pair = 0
     for row in range(size):
+        store(upper, row * pitch + row - row % WIDTH, zeros())
+        store(upper, (row + 1) * pitch - SLACK - WIDTH, zeros())
         for k in range(size - row):
-            upper[np.uint64(row * (stride + 1) + k)] = values[
-                np.uint32(places[np.uint64(pair + k)])
-            ]
+            upper[np.uint64(row * (pitch + 1) + k)] = values[np.uint32(places[np.uint64(pair + k)])]
         pair += size - row
 
 
 @jit
-def _cholesky(upper: Floats, size: int, stride: int, smallest: float) -> bool:
-    for row in range(size):
-        diagonal, begin = row * (stride + 1), row - row % WIDTH
-        for column in range(begin, stride, WIDTH):
-            even, odd = load(upper, row * stride + column), zeros()  # two chains hide the latency
-            for pair in range(row // 2):
-                k = 2 * pair * stride
-                even = even - repeat(upper, k + row) * load(upper, k + column)
-                odd = odd - repeat(upper, k + stride + row) * load(upper, k + stride + column)
-            if row % 2:
-                k = (row - 1) * stride
-                even = even - repeat(upper, k + row) * load(upper, k + column)
-            store(upper, row * stride + column, even + odd)
-        if not upper[diagonal] > smallest:
-            return False
-        for k in range(row * stride + begin, diagonal):
-            upper[k] = 0.0
-        reciprocal = upper[diagonal] = 1 / math.sqrt(upper[diagonal])
-        scale = repeat(upper, diagonal)
-        for k in range(row * stride + begin, (row + 1) * stride, WIDTH):
-            store(upper, k, scale * load(upper, k))
-        upper[diagonal] = reciprocal
+def _cholesky(upper: Floats, size: int, pitch: int, smallest: float) -> bool:
+    """Two rows at a time, which share their loads."""
+    for pair in range(0, size, 2):
+        following, begin = min(pair + 1, size - 1), pair - pair % WIDTH
+        for column in range(begin, size, WIDTH):
+            this, next_ = (
+                load(upper, pair * pitch + column),
+                load(upper, following * pitch + column),
+            )
+            for k in range(pair):
+                known = load(upper, k * pitch + column)
+                this = this - repeat(upper, k * pitch + pair) * known
+                next_ = next_ - repeat(upper, k * pitch + following) * known
+            store(upper, following * pitch + column, next_)
+            store(upper, pair * pitch + column, this)
+        for row in range(pair, following + 1):
+            diagonal = row * (pitch + 1)
+            if row > pair:
+                weight = repeat(upper, diagonal - pitch)
+                for k in range(row * pitch + begin, row * pitch + size, WIDTH):
+                    store(upper, k, load(upper, k) - weight * load(upper, k - pitch))
+            if not upper[diagonal] > smallest:
+                return False
+            # What lies left of the diagonal is never used, but must not grow into overflow.
+            for k in range(row * pitch + begin, diagonal):
+                upper[np.uint64(k)] = 0.0
+            reciprocal = upper[diagonal] = 1 / math.sqrt(upper[diagonal])
+            scale = repeat(upper, diagonal)
+            for k in range(row * pitch + begin, row * pitch + size, WIDTH):
+                store(upper, k, scale * load(upper, k))
+            upper[diagonal] = reciprocal
     return True
 
 
 @jit
-def _solve_lower(upper: Floats, size: int, stride: int, panel: Floats) -> None:
+def _solve_lower(upper: Floats, size: int, pitch: int, panel: Floats) -> None:
     """L^-1 times a panel, in place; two rows at a time, which share their loads."""
     for row in range(0, size, 2):
         following = min(row + 1, size - 1)
         this, next_ = load(panel, WIDTH * row), load(panel, WIDTH * following)
         for k in range(row):
             known = load(panel, WIDTH * k)
-            this = this - repeat(upper, k * stride + row) * known
-            next_ = next_ - repeat(upper, k * stride + following) * known
-        this = this * repeat(upper, row * (stride + 1))
-        next_ = next_ - repeat(upper, row * stride + following) * this
-        store(panel, WIDTH * following, next_ * repeat(upper, following * (stride + 1)))
+            this = this - repeat(upper, k * pitch + row) * known
+            next_ = next_ - repeat(upper, k * pitch + following) * known
+        this = this * repeat(upper, row * (pitch + 1))
+        next_ = next_ - repeat(upper, row * pitch + following) * this
+        store(panel, WIDTH * following, next_ * repeat(upper, following * (pitch + 1)))
         store(panel, WIDTH * row, this)
 
 
 @jit
-def _solve_upper(upper: Floats, size: int, stride: int, panel: Floats) -> None:
+def _solve_upper(upper: Floats, size: int, pitch: int, panel: Floats) -> None:
     """L^-T times a panel, likewise."""
     for row in range(size - 1, -1, -2):
         above = max(row - 1, 0)
         this, next_ = load(panel, WIDTH * row), load(panel, WIDTH * above)
         for k in range(row + 1, size):
             known = load(panel, WIDTH * k)
-            this = this - repeat(upper, row * stride + k) * known
-            next_ = next_ - repeat(upper, above * stride + k) * known
-        this = this * repeat(upper, row * (stride + 1))
-        next_ = next_ - repeat(upper, above * stride + row) * this
-        store(panel, WIDTH * above, next_ * repeat(upper, above * (stride + 1)))
+            this = this - repeat(upper, row * pitch + k) * known
+            next_ = next_ - repeat(upper, above * pitch + k) * known
+        this = this * repeat(upper, row * (pitch + 1))
+        next_ = next_ - repeat(upper, above * pitch + row) * this
+        store(panel, WIDTH * above, next_ * repeat(upper, above * (pitch + 1)))
         store(panel, WIDTH * row, this)
 
 
 @jit
 def _multiply_packed(
-    values: Floats, places: Integers, size: int, panel: Floats, out: Floats
+    values: Floats, places: Integers, size: int, used: int, panel: Floats, out: Floats
 ) -> None:
-    """A symmetric matrix, read from its table as needed, times a panel."""
-    for row in range(size):
-        store(out, WIDTH * row, zeros())
-    pair = 0
-    for row in range(size):
-        own = load(panel, WIDTH * row)
-        result = load(out, WIDTH * row) + repeat(values, places[pair]) * own
-        for k in range(1, size - row):
-            entry, other = repeat(values, places[np.uint64(pair + k)]), WIDTH * (row + k)
-            result = result + entry * load(panel, other)
-            store(out, other, load(out, other) + entry * own)
-        store(out, WIDTH * row, result)
-        pair += size - row
+    """The leading `used` rows and columns of a symmetric matrix, from its table, times a panel."""
+    for row in range(0, used, 2):
+        step = min(1, used - 1 - row)
+        this = next_ = zeros()
+        pair = row  # entry (k, row)
+        for k in range(row):
+            known = load(panel, WIDTH * k)
+            this = this + repeat(values, places[np.uint64(pair)]) * known
+            next_ = next_ + repeat(values, places[np.uint64(pair + step)]) * known
+            pair += size - k - 1
+        known, below = load(panel, WIDTH * row), pair + size - row - 1
+        this = this + repeat(values, places[pair]) * known
+        next_ = next_ + repeat(values, places[pair + step]) * known
+        for k in range(1, used - row):
+            known = load(panel, WIDTH * (row + k))
+            this = this + repeat(values, places[np.uint64(pair + k)]) * known
+            next_ = next_ + repeat(values, places[np.uint64(below + k)]) * known
+        store(out, WIDTH * (row + step), next_)
+        store(out, WIDTH * row, this)
 
 
 @jit
@@ -203,7 +220,7 @@ def _write_rows(
     panel: Floats, count: int, size: int, stride: int, sign: float, out: Floats
 ) -> None:
     for lane in range(count):
-        for k in range(WIDTH):
-            out[np.uint64((lane + 1) * stride - WIDTH + k)] = 0.0
+        for k in range(size, stride):
+            out[np.uint64(lane * stride + k)] = 0.0
         for k in range(size):
             out[np.uint64(lane * stride + k)] = sign * panel[np.uint64(WIDTH * k + lane)]

@@ -3,12 +3,14 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from scoregp._compute import batches, jit, thread_count
-from scoregp._types import Floats, Integers
+from scoregp._compute import batches, in_threads, jit
+from scoregp._types import Floats, Integers, Mask
 
 _DEEPEST = 20  # points closer than the extent over 2^20 share the last level
+_LEAF = 16
+_OWN_NEIGHBOURS = 4  # the nearest earlier sites, whose distance is a target's unit of length
+_GROUPS_PER_TASK = 512
 
 
 def coarse_to_fine(points: Floats) -> list[Integers]:
@@ -17,16 +19,12 @@ def coarse_to_fine(points: Floats) -> list[Integers]:
     `points` has shape (n, axes).
     """
     unit = (points - points.min(axis=0)) / (np.ptp(points, axis=0).max() * (1 + 1e-9) or 1.0)
-    chosen, cell = np.zeros(len(points), bool), np.zeros(len(points), np.int64)
+    unit = np.ascontiguousarray(unit)
+    chosen, cell = np.zeros(len(points), np.bool_), np.zeros(len(points), np.int64)
     levels = []
     for depth in range(1, _DEEPEST):
-        scaled = unit * 2**depth
-        child = (scaled.astype(np.int64) & 1) @ (1 << np.arange(unit.shape[1]))
-        cell = np.unique(cell * 2 ** unit.shape[1] + child, return_inverse=True)[1]
-        waiting = np.flatnonzero(~np.isin(cell, cell[chosen]))
-        # Sites near a cell's corner stay evenly spread when the cell is split.
-        waiting = waiting[np.argsort((scaled[waiting] % 1).sum(axis=1), kind="stable")]
-        levels.append(waiting[np.unique(cell[waiting], return_index=True)[1]])
+        best = np.full((cell.max() + 1) << unit.shape[1], -1)
+        levels.append(best[: _refine(unit, 2.0**depth, chosen, cell, best)].copy())
         chosen[levels[-1]] = True
         if np.count_nonzero(~chosen) <= 0.15 * len(points):
             break  # the stragglers are too sparse to form compact groups of their own
@@ -34,20 +32,87 @@ def coarse_to_fine(points: Floats) -> list[Integers]:
     return [level for level in levels if len(level)]
 
 
+@jit
+def _refine(unit: Floats, scale: float, chosen: Mask, cell: Integers, best: Integers) -> int:
+    """Split and renumber the cells, list a site for each that has none chosen, and count those."""
+    offsets = np.empty(len(unit))
+    for site in range(len(unit)):
+        child, offset = 0, 0.0
+        for axis in range(unit.shape[1]):
+            whole = int(scale * unit[site, axis])
+            child += (whole & 1) << axis
+            offset += scale * unit[site, axis] - whole
+        cell[site] = (cell[site] << unit.shape[1]) + child
+        # Sites near a cell's corner stay evenly spread when the cell is split.
+        offsets[site] = -1.0 if chosen[site] else offset
+        if best[cell[site]] < 0 or offsets[site] < offsets[best[cell[site]]]:
+            best[cell[site]] = site
+    numbers, cells, count = np.empty(len(best), np.int64), 0, 0
+    for k in range(len(best)):
+        if best[k] >= 0:
+            numbers[k], cells = cells, cells + 1
+            if not chosen[best[k]]:
+                best[count], count = best[k], count + 1
+    for site in range(len(unit)):
+        cell[site] = numbers[cell[site]]
+    return count
+
+
 def compact_groups(points: Floats, group_size: int) -> tuple[Integers, Integers]:
     """An order of the points and the sizes of its runs, each run compact and at most that long."""
-    runs, pending = [], [np.arange(len(points))]
-    while pending:
-        part = pending.pop()
-        if len(part) <= group_size:
-            runs.append(part)
+    order, nodes = _halve(points, group_size)
+    return order, (nodes[:, 1] - nodes[:, 0])[nodes[:, 2] == 0]
+
+
+def _halve(points: Floats, leaf: int) -> tuple[Integers, Integers]:
+    """A k-d tree. A node is (start, stop, second child or 0), and its first child follows it."""
+    order = np.arange(len(points))
+    nodes = np.zeros((max(2 * -(-len(points) // leaf) - 1, 1), 3), np.int64)
+    nodes[0, 1] = len(points)
+    _split_nodes(np.array(points, float, order="C"), leaf, order, nodes)
+    return order, nodes
+
+
+@jit
+def _split_nodes(points: Floats, leaf: int, order: Integers, nodes: Integers) -> None:
+    for node in range(len(nodes)):
+        start, stop = nodes[node, 0], nodes[node, 1]
+        if stop - start <= leaf:
             continue
-        here = points[part]
-        part = part[np.argsort(here[:, np.argmax(np.ptp(here, axis=0))], kind="stable")]
-        pieces = -(-len(part) // group_size)
-        cut = len(part) * (pieces // 2) // pieces
-        pending += [part[cut:], part[:cut]]
-    return np.concatenate(runs), np.array([len(run) for run in runs])
+        widest, axis = -1.0, 0
+        for other in range(points.shape[1]):
+            low = high = points[start, other]
+            for k in range(start, stop):
+                low, high = min(low, points[k, other]), max(high, points[k, other])
+            if high - low > widest:
+                widest, axis = high - low, other
+        pieces = (stop - start + leaf - 1) // leaf
+        cut = start + (stop - start) * (pieces // 2) // pieces
+        _select(points, order, axis, start, stop - 1, cut)
+        second = nodes[node, 2] = node + 2 * (pieces // 2)
+        nodes[node + 1, 0], nodes[node + 1, 1] = start, cut
+        nodes[second, 0], nodes[second, 1] = cut, stop
+
+
+@jit
+def _select(points: Floats, order: Integers, axis: int, low: int, high: int, cut: int) -> None:
+    """Hoare's selection: no point before `cut` is further along the axis than any after it."""
+    while low < high:
+        i, j, pivot = low, high, points[(low + 2 * cut + 2 * high) // 5, axis]
+        while i <= j:
+            while points[i, axis] < pivot:
+                i += 1
+            while points[j, axis] > pivot:
+                j -= 1
+            if i <= j:
+                order[i], order[j] = order[j], order[i]
+                for other in range(points.shape[1]):
+                    points[i, other], points[j, other] = points[j, other], points[i, other]
+                i, j = i + 1, j - 1
+        if j < cut:
+            low = i
+        if cut < i:
+            high = j
 
 
 def tree_levels(
@@ -59,43 +124,124 @@ def tree_levels(
         order, targets = compact_groups(points[level], group_size)
         starts = len(ordered) + np.cumsum(targets) - targets
         ordered = np.concatenate([ordered, level[order]])
-        tree = KDTree(points[ordered])
-        ranks = range(1, min(neighbours, len(ordered)) + 1)
-        members, sizes = [], []
-        for part in batches(len(targets), 4096):
-            asking = ordered[starts[part][0] :][: targets[part].sum()]
-            nearest = tree.query(points[asking], k=ranks, workers=thread_count())[1]
-            found, size = merge_nearest(
-                nearest, starts[part], targets[part], neighbours, len(ordered)
-            )
-            members.append(ordered[found])
-            sizes.append(size)
-        yield np.concatenate(members), np.concatenate(sizes), targets
+        members = _earlier_neighbours(points[ordered], starts, targets, neighbours)
+        yield ordered[members], np.minimum(starts, neighbours) + targets, targets
+
+
+def _earlier_neighbours(
+    points: Floats, starts: Integers, targets: Integers, neighbours: int
+) -> Integers:
+    """The members of each group in turn. Group j has the sites from `starts[j]` on."""
+    points = np.ascontiguousarray(points, dtype=float)
+    sites, nodes = _halve(points, _LEAF)
+    boxes, earliest = np.empty((len(nodes), 2, points.shape[1])), np.empty(len(nodes), np.int64)
+    tree = points[sites], sites, nodes, boxes, earliest
+    _bound_nodes(*tree)
+
+    def search(part: slice) -> Integers:
+        members = np.empty((np.minimum(starts[part], neighbours) + targets[part]).sum(), np.int64)
+        _search_groups(tree, points, starts[part], targets[part], neighbours, members)
+        return members
+
+    return np.concatenate(in_threads(search, batches(len(starts), _GROUPS_PER_TASK)))
 
 
 @jit
-def merge_nearest(
-    nearest: Integers, starts: Integers, targets: Integers, neighbours: int, total: int
-) -> tuple[Integers, Integers]:
-    """Members and sizes of groups whose targets take turns to name their next earlier neighbour.
+def _bound_nodes(
+    places: Floats, sites: Integers, nodes: Integers, boxes: Floats, earliest: Integers
+) -> None:
+    for node in range(len(nodes) - 1, -1, -1):
+        start, stop, second = nodes[node, 0], nodes[node, 1], nodes[node, 2]
+        first = min(earliest[node + 1], earliest[second]) if second else sites[start]
+        for k in range(start, start if second else stop):
+            first = min(first, sites[k])
+        earliest[node] = first
+        for axis in range(places.shape[1]):
+            low = high = places[start, axis]
+            if second:
+                low = min(boxes[node + 1, 0, axis], boxes[second, 0, axis])
+                high = max(boxes[node + 1, 1, axis], boxes[second, 1, axis])
+            for k in range(start, start if second else stop):
+                low, high = min(low, places[k, axis]), max(high, places[k, axis])
+            boxes[node, 0, axis], boxes[node, 1, axis] = low, high
 
-    Group j has the sites from `starts[j]` on, and `nearest` has one row for each target.
+
+@jit
+def _search_groups(
+    tree: tuple,
+    points: Floats,
+    starts: Integers,
+    targets: Integers,
+    neighbours: int,
+    members: Integers,
+) -> None:
+    """Take the earlier sites nearest to any target, each target measuring in its own unit.
+
+    So a target in a sparse region gets as many neighbours as one in a crowd.
     """
-    members = np.empty(len(targets) * neighbours + len(nearest), np.int64)
-    sizes = np.empty(len(targets), np.int64)
-    taken_by = np.zeros(total, np.int64)
-    end = first_row = 0
-    for j in range(len(targets)):
-        start = end
-        for rank in range(nearest.shape[1]):
-            for row in range(first_row, first_row + targets[j]):
-                site = nearest[row, rank]
-                if site < starts[j] and taken_by[site] != j + 1 and end - start < neighbours:
-                    taken_by[site], members[end] = j + 1, site
-                    end += 1
-        for target in range(targets[j]):
-            members[end + target] = starts[j] + target
-        end += targets[j]
-        first_row += targets[j]
-        sizes[j] = end - start
-    return members[:end], sizes
+    places, sites, nodes, boxes, earliest = tree
+    axes, most, end = points.shape[1], max(neighbours, _OWN_NEIGHBOURS), 0
+    found, distances = np.empty(most, np.int64), np.empty(most)
+    own, weights = np.empty((axes, targets.max())), np.empty(targets.max())
+    pending, bounds = np.empty(128, np.int64), np.empty(128)
+    for j in range(len(starts)):
+        start, count = starts[j], targets[j]
+        for turn in range(count + 1):  # each target by itself, and then all
+            first, last = (turn, turn + 1) if turn < count else (0, count)
+            wanted = min(_OWN_NEIGHBOURS if turn < count else neighbours, start)
+            if turn < count:
+                weights[turn] = 1.0
+                for axis in range(axes):
+                    own[axis, turn] = points[start + turn, axis]
+            for k in range(wanted):
+                distances[k] = np.inf
+            pending[0], bounds[0], depth = 0, 0.0, 1 if wanted else 0
+            while depth:
+                depth -= 1
+                node = pending[depth]
+                if bounds[depth] >= distances[wanted - 1]:
+                    continue
+                if nodes[node, 2] == 0:
+                    for k in range(nodes[node, 0], nodes[node, 1]):
+                        if sites[k] >= start:
+                            continue
+                        distance = np.inf
+                        for t in range(first, last):
+                            square = 0.0
+                            for axis in range(axes):
+                                square += (places[k, axis] - own[axis, np.uint64(t)]) ** 2
+                            distance = min(distance, square * weights[np.uint64(t)])
+                        place = wanted - 1
+                        if distance < distances[place]:
+                            while place and distances[np.uint64(place - 1)] > distance:
+                                to, source = np.uint64(place), np.uint64(place - 1)
+                                distances[to], found[to] = distances[source], found[source]
+                                place -= 1
+                            distances[place], found[place] = distance, sites[k]
+                    continue
+                below = depth
+                for child in (node + 1, nodes[node, 2]):
+                    if earliest[child] >= start:
+                        continue
+                    distance = np.inf
+                    for t in range(first, last):
+                        square = 0.0
+                        for axis in range(axes):
+                            x = own[axis, np.uint64(t)]
+                            square += (
+                                max(boxes[child, 0, axis] - x, x - boxes[child, 1, axis], 0.0) ** 2
+                            )
+                        distance = min(distance, square * weights[np.uint64(t)])
+                    pending[depth], bounds[depth], depth = child, distance, depth + 1
+                if (
+                    depth == below + 2 and bounds[below] < bounds[below + 1]
+                ):  # the nearer goes first
+                    pending[below], pending[below + 1] = pending[below + 1], pending[below]
+                    bounds[below], bounds[below + 1] = bounds[below + 1], bounds[below]
+            if turn < count and wanted:
+                weights[turn] = 1 / (distances[wanted - 1] + 1e-200)
+        for k in range(wanted):
+            members[end + k] = found[k]
+        for t in range(count):
+            members[end + wanted + t] = start + t
+        end += wanted + count
