@@ -137,6 +137,8 @@ class PaperEquations:
             self.problem = replace(self.problem, columns=self.problem.columns @ settings.filter.T)
         self._rng, self._given = np.random.default_rng(seed), probes
         self._kept: dict[int, Floats] = {}
+        self._operator: tuple[Params, Operator] | None = None
+        self._anchor: tuple[Params, Floats, BlockMap | None] | None = None
 
     @cached_property
     def probes(self) -> Floats | Integers:
@@ -145,20 +147,37 @@ class PaperEquations:
         return draw_probes(self.problem.layout, self.settings, self._rng)
 
     def operator(self, params: Params) -> Operator:
-        operator = covariance_operator(
-            self.problem.layout, self.problem.kernel(params), rough=self.settings.tolerance >= 0.01
-        )
-        matrix = self.settings.filter
-        return operator if matrix is None else FilteredOperator(operator, matrix)
+        if self._operator is None or self._operator[0] != params:
+            self._operator = None  # free the old one first
+            kernel, matrix = self.problem.kernel(params), self.settings.filter
+            inner = covariance_operator(
+                self.problem.layout, kernel, self.settings.tolerance >= 0.01
+            )
+            operator = inner if matrix is None else FilteredOperator(inner, matrix)
+            self._operator = dict(params), operator
+        return self._operator[1]
 
-    def preconditioner(self, params: Params) -> BlockMap | None:
-        return choose_preconditioner(
+    def _aids(self, params: Params) -> tuple[Floats, BlockMap | None]:
+        """The information to steer by, and the preconditioner.
+
+        Neither moves the root, so those of a point within two standard errors serve again.
+        """
+        space = self.problem.space
+        if self._anchor is not None and space.names:
+            step = space.position(params) - space.position(self._anchor[0])
+            carried = space.scaled(*self._anchor[:2])
+            if step @ carried @ step < 4 and np.all(np.abs(step) < 0.2 * space.strides):
+                return space.unscaled(params, carried), self._anchor[2]
+        self._anchor = None
+        precondition = choose_preconditioner(
             self.settings.preconditioner,
             self.problem.layout,
             self.problem.kernel(params),
             self.settings.filter,
             lambda: self._vecchia.factor(params),
         )
+        self._anchor = dict(params), self._vecchia.factor(params).information, precondition
+        return self._anchor[1:]
 
     def _solve(
         self,
@@ -195,8 +214,7 @@ class PaperEquations:
         return at
 
     def evaluate(self, params: Params) -> Evaluation:
-        factor = self._vecchia.factor(params)
-        operator, precondition = self.operator(params), self.preconditioner(params)
+        operator, (information, precondition) = self.operator(params), self._aids(params)
         columns, n = self.problem.columns, operator.size
         # A relative error e in the solves moves the score by up to e sqrt(n) standard errors.
         # Small problems come close to that worst case, and can afford a margin.
@@ -216,13 +234,14 @@ class PaperEquations:
             if self.settings.form == "symmetrized":
                 samples.append(symmetrized_samples(operator, U, relative))
             elif self.settings.form == "controlled":
+                factor = self._vecchia.factor(params)
                 system = Whitened(operator, factor)
                 x = self._solve(system, None, U, relative).value
                 samples.append(factor.log_determinant[1:] + trace_samples(system, U, x))
             else:
                 samples.append(hutchinson_samples(operator, U, solved(part.start, U)))
         traces = np.append(np.nan, np.concatenate(samples).mean(axis=0))
-        return self.problem.evaluation(params, grams, traces, factor.information)
+        return self.problem.evaluation(params, grams, traces, information)
 
     def solve(self, start: Params) -> Root:
         """The root: by the nested search for a power law, by Fisher scoring otherwise."""
@@ -237,13 +256,13 @@ class PaperEquations:
             self, space, start, tolerance, hurried=self.probes.size > _DEAR, report=report
         )
 
-    def information(self, params: Params) -> Information:
+    def information(self, params: Params, rng: np.random.Generator | None = None) -> Information:
         """(4.1) and (4.2), for the design in use."""
         self.problem.report(f"information, with {self.settings.information_probes} probes")
         self._kept.clear()
-        operator, precondition = self.operator(params), self.preconditioner(params)
+        operator, (rough, precondition) = self.operator(params), self._aids(params)
         space = self.problem.space
-        directions, inverse = space.standard_basis(params, self._vecchia.factor(params).information)
+        directions, inverse = space.standard_basis(params, rough)
         powers = self.problem.scaling(params)
         if powers:
             scale = np.array([powers.get(name, 0.0) * params[name] for name in space.names])
@@ -259,7 +278,7 @@ class PaperEquations:
         if self.settings.design == "dependent":
             blocks = block_labels(probe_order(self.problem.layout, self.settings), probes)
         found = estimated_information(
-            operator, solve, self._rng, count, blocks, directions, bool(powers)
+            operator, solve, rng or self._rng, count, blocks, directions, bool(powers)
         )
         lost = self.problem.information_lost_to_mean(operator, solve)
         return Information(found.fisher - lost, found.J, probes)

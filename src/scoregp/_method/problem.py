@@ -103,6 +103,7 @@ class Problem:
     def _pose(self, data: Data, model: Model, mean: str, reml: bool) -> None:
         self._data, self._posed = data, pose(data, model, mean, reml)[0]
         self._filter: sparse.csr_array | None = None
+        self._latest: tuple[Any, PaperEquations] | None = None
 
     @classmethod
     def _from_data(cls, data: Data, model: Model) -> "Problem":
@@ -268,7 +269,11 @@ class Problem:
             check_choice("With estimate_with, form", form, ["plain"])
             settings = replace(settings, information_probes=estimate_with)
             with serial_blas():
-                return PaperEquations(self._vecchia_at(params), settings, seed).information(params)
+                # Estimates are often repeated at one theta, for their Monte Carlo error.
+                key = params, replace(settings, filter=None)
+                if self._latest is None or self._latest[0] != key:
+                    self._latest = key, PaperEquations(self._vecchia_at(params), settings, 0)
+                return self._latest[1].information(params, np.random.default_rng(seed))
         whitener = None
         if form == "controlled":
             W = self.covariance(params).whitener()
@@ -367,7 +372,7 @@ class Problem:
     def _changed(self, **attributes: Any) -> "Problem":
         other = copy.copy(self)
         vars(other).pop("_vecchia_start", None)
-        vars(other).update(attributes)
+        vars(other).update(attributes, _latest=None)
         return other
 
     def _settings(
