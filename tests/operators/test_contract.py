@@ -15,7 +15,7 @@ from scoregp._models.power_law import FilteredPowerLaw, apply_laplacian
 from scoregp._operators.base import DenseOperator, FilteredOperator, first_differences
 from scoregp._operators.choose import covariance_operator
 from scoregp._operators.direct import DirectOperator
-from scoregp._operators.interpolated import InterpolatedOperator
+from scoregp._operators.interpolated import InterpolatedOperator, choose_mesh
 
 MATERN = {"variance": 2.0, "range": 3.0, "smoothness": 1.2, "nugget": 0.1}
 
@@ -156,8 +156,7 @@ def test_fast_scattered_product_is_within_its_stated_error(dimension, clustered,
         points = points[:, rng.integers(12, size=3000)] + 0.03 * rng.standard_normal(points.shape)
     model = sg.Matern(anisotropy="rotated" if "angle" in more else None)
     sites, kernel = Scattered(points), free(model, MATERN | {"range": 0.15} | more)
-    fast = covariance_operator(sites, kernel)
-    assert isinstance(fast, InterpolatedOperator)
+    fast = InterpolatedOperator(sites, kernel, choose_mesh(sites, kernel))
     columns = np.eye(3000)[::250]
     exact = DirectOperator(sites, kernel).products(columns, range(kernel.terms))
     errors = np.abs(fast.products(columns, range(kernel.terms)) - exact).max(axis=(1, 2))

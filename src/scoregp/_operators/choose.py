@@ -5,12 +5,11 @@ from scoregp._layouts.stack import Stack, Tracks
 from scoregp._models.base import Kernel
 from scoregp._operators.band import BandOperator
 from scoregp._operators.base import Operator
-from scoregp._operators.direct import DirectOperator
 from scoregp._operators.grid import GridOperator
-from scoregp._operators.interpolated import InterpolatedOperator, choose_mesh
 from scoregp._operators.raster import Raster
 from scoregp._operators.regional import Regional, RegionalOperator
 from scoregp._operators.rings import RingOperator, Rings
+from scoregp._operators.scattered import scattered_operator
 
 # A raster that would store more numbers than this for each site is treated as scattered sites.
 _MOST_NUMBERS_FOR_EACH_SITE, _FEW_NUMBERS = 200, 2e7
@@ -24,9 +23,7 @@ def covariance_operator(layout: Layout, kernel: Kernel, rough: bool = False) -> 
         return _on_raster(layout, kernel, rough)
     if isinstance(layout, Band):
         return BandOperator(layout, kernel)
-    if len(layout.points) <= 2 and (mesh := choose_mesh(layout, kernel)):
-        return InterpolatedOperator(layout, kernel, mesh, rough)
-    return DirectOperator(layout, kernel)
+    return scattered_operator(layout, kernel, rough)
 
 
 def _on_raster(layout: Globe | Stack, kernel: Kernel, rough: bool) -> Operator:
