@@ -15,6 +15,7 @@ from scoregp._estimation.paper import PaperSettings, estimate_as_in_paper
 from scoregp._estimation.problem import Problem
 from scoregp._estimation.rounding import within_precision
 from scoregp._estimation.vecchia import estimate_vecchia, vecchia_start
+from scoregp._inference.sandwich import sandwich_stderr
 from scoregp._inputs.arguments import check_choice, check_number, check_whole
 from scoregp._inputs.data import Data
 from scoregp._inputs.gather import gather
@@ -140,6 +141,10 @@ def fit_data(
     fields = describe(problem, trend, estimate)
     fields["loglik"] += data.log_jacobian(problem.freedom)
     fields["notes"][:0] = notes
+    if estimate.factor is not None and fields["converged"]:  # otherwise they wait to be asked for
+        fields["sandwich_stderr"] = sandwich_stderr(
+            problem, estimate.root.last.params, fields["stderr"], estimate.factor
+        )
     if method == "matrix-free" and fields["added_variance"] > 1.1 * options.added_variance:
         note = f"{estimate.probes} probes still add {fields['added_variance']:.2%} to the variance."
         fields["notes"].append(note)
@@ -173,7 +178,8 @@ def _estimate(
     vecchia.problem = problem
     try:
         if method == "exact":
-            return problem, estimate_exactly(problem, start, max(rounding, _EXACT_TOLERANCE))
+            estimate = estimate_exactly(problem, start, max(rounding, _EXACT_TOLERANCE))
+            return problem, replace(estimate, factor=vecchia.factor(start))
         with serial_blas():
             if method == "matrix-free":
                 return problem, estimate_matrix_free(

@@ -151,7 +151,8 @@ def test_a_power_law_matches_quadrature_in_its_own_parameters():
 def test_a_few_draws_keep_the_mean_and_covariance(size, seed):
     rng = np.random.default_rng(seed)
     points, weights = rng.gamma(3.0, size=(500, size)), rng.dirichlet(np.full(500, 2.0))
-    chosen, shares = representatives(points, weights)
-    assert len(chosen) <= (size + 1) * (size + 2) / 2 and np.all(shares > 0)
+    chosen, shares = representatives(points, weights, cubes := points[:, 0] ** 3)
+    assert len(chosen) <= (size + 1) * (size + 2) / 2 + 1 and np.all(shares > 0)
+    assert shares @ cubes[chosen] == pytest.approx(weights @ cubes)
     assert np.allclose(shares @ points[chosen], weights @ points)
     assert np.allclose(points[chosen].T * shares @ points[chosen], points.T * weights @ points)

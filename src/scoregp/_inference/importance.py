@@ -105,15 +105,16 @@ def _moments(points: Floats, weights: Floats, extra: Floats) -> tuple[Floats, Fl
     return centre, linalg.qr(np.vstack([scatter, extra.T]), mode="economic")[1].T
 
 
-def representatives(points: Floats, weights: Floats) -> tuple[Integers, Floats]:
-    """A few of the points, with new weights that keep the sample's mean and covariance.
+def representatives(points: Floats, weights: Floats, extra: Floats) -> tuple[Integers, Floats]:
+    """A few points, reweighted to keep the sample's mean and covariance, and the mean of `extra`.
 
     Non-negative least squares leaves at most one point for each moment (Caratheodory's theorem).
     """
     centred = points - weights @ points
     standard = np.linalg.solve(np.linalg.cholesky(centred.T * weights @ centred), centred.T)
     rows, columns = np.triu_indices(len(standard))
-    moments = np.vstack([np.ones(len(points)), standard, standard[rows] * standard[columns]])
+    squares, relative = standard[rows] * standard[columns], extra / (weights @ extra)
+    moments = np.vstack([np.ones(len(points)), standard, squares, relative])
     # Far points would match the moments too, but say little of where the mass is.
     radii = np.linalg.norm(standard, axis=0)
     for reach in (1.2, 1.5, 2.0, np.inf):

@@ -91,10 +91,13 @@ class Posterior:
         """``Fit.predict``, with its arguments, averaged over the parameters.
 
         ``mean`` and ``sd`` are those of the mixture. It predicts at a few draws, weighted to keep
-        the mean and covariance of them all: at most (p + 1)(p + 2) / 2 for p parameters.
+        the moments of them all: at most (p + 1)(p + 2) / 2 + 1 for p parameters.
         """
+        # Far from the data the variance is all that counts, and its upper tail is long.
+        variances = [draws for name, draws in self.draws.items() if "variance" in name]
+        sill = np.sum(variances or [np.ones(len(self.weights))], axis=0)
         total, mean, scatter, error = 0.0, 0.0, 0.0, 0.0
-        for index, weight in zip(*representatives(self._points, self.weights), strict=True):
+        for index, weight in zip(*representatives(self._points, self.weights, sill), strict=True):
             drawn = {name: float(draws[index]) for name, draws in self.draws.items()}
             one = replace(self._fit, params=self._fit.params | drawn).predict(coords, **options)
             # West's update, which leaves an observed cell its value and an sd of exactly 0.
