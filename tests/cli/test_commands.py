@@ -1,4 +1,5 @@
 import json
+import re
 import signal
 import subprocess
 import sys
@@ -15,21 +16,6 @@ from scoregp._cli import main
 
 MODEL = sg.Matern(smoothness=1.5, nugget=0.01)
 FLAGS = "--smoothness 1.5 --nugget 0.01"
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    """Run a command line in a folder that holds a small gappy field.nc."""
-    monkeypatch.chdir(tmp_path)
-
-    def run_line(line, status=0):
-        returned = main(line.split())
-        printed = capsys.readouterr()
-        assert returned == status, printed.err
-        return printed
-
-    run_line("simulate --shape 12 14 --range 4 --nugget 0.01 --gaps 0.2 -o field.nc")
-    return run_line
 
 
 def test_simulate_is_seeded_and_labelled(run):
@@ -109,6 +95,14 @@ def test_fill_scattered_sites(run, tmp_path, rng):
         ("fill field.nc -o a.png", "must end in"),
         ("fill field.nc -o a.nc --fit link.nc", "not a saved fit"),
         ("fill field.nc -o a.nc --fit fit.json --reml", "--reml cannot apply"),
+        ("fill field.nc -o a.nc --mask sea", "no file 'sea'.*choices"),
+        ("fill field.nc -o a.nc --mask-value 1", "goes with --mask"),
+        ("fill field.nc -o a.nc --grid 0", "positive"),
+        ("fill field.nc -o a.nc --grid 99", "fewer than two cells"),
+        ("fill field.nc -o a.nc --grid 1e-7", "GB"),
+        ("fill field.nc -o a.nc --grid 1 --time 3", "maps in time"),
+        ("fit field.nc --drift --anisotropy axes", "not --anisotropy"),
+        ("fit field.nc --transform log", "positive"),
         ("simulate --shape 5 -o a.nc", "range"),
         ("simulate --shape 5 --range 1 --gaps 30 -o a.nc", "--gaps"),
         ("simulate --shape 1000000 1000000 --range 1 -o a.nc", "GB"),
@@ -118,9 +112,28 @@ def test_bad_input_is_one_message(run, tmp_path, line, cause):
     (tmp_path / "link.nc").symlink_to("field.nc")
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     printed = run(line, status=2)
-    assert cause in printed.err.splitlines()[-1]
+    assert re.search(cause, printed.err.splitlines()[-1])
     assert not printed.out
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_log_transform_and_quantiles(run):
+    sg.write(np.exp(sg.read("field.nc")), "skewed.nc")
+    run(f"fill skewed.nc {FLAGS} --transform log --quantile 0.5 -o out.nc")
+    expected = sg.fit(sg.read("skewed.nc"), MODEL, transform="log").predict()
+    assert_allclose(sg.read("out.nc", "sd"), expected.sd)
+    assert_allclose(sg.read("out.nc", "q0.5"), expected.quantile(0.5))
+
+
+def test_intervals_validation_and_the_posterior(run):
+    flags = f"{FLAGS} --variance 1 --intervals profile --prior range=2,1.01"
+    record = json.loads(run(f"fit field.nc {flags} --json").out)
+    result = sg.fit(sg.read("field.nc"), replace(MODEL, variance=1))
+    assert_allclose(record["intervals"]["range"], result.confint(method="profile")["range"])
+    assert record["posterior"]["median"]["range"] == pytest.approx(2, rel=0.02)
+    printed = run(f"fill field.nc {flags} -o out.nc").out.lower()
+    assert all(word in printed for word in ("profile", "posterior"))
+    assert sg.read("out.nc", "sd").mean() > 1.2 * result.predict().sd.mean()
 
 
 def test_a_saved_fit_of_other_data_is_refused(run):

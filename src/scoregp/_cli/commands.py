@@ -1,23 +1,27 @@
 """The three commands."""
 
+import math
 import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 import scoregp as sg
+from scoregp._cli.files import read_data, split_variable
+from scoregp._cli.masks import find_mask
 from scoregp._cli.models import MODEL_FLAGS, build_model, flags, given
 from scoregp._cli.outputs import check_outputs, describe, strict_json
-from scoregp._cli.targets import listed_sites
+from scoregp._cli.targets import Targets, find_targets
 from scoregp._errors import ConvergenceWarning, InputError
+from scoregp._io.dates import DAYS, has_dates
 from scoregp._io.fields import axis_names, unlabelled
-from scoregp._io.georeference import EAST
 from scoregp._io.writing import check_writable
 
-_ESTIMATION_FLAGS = ("mean", "reml", "distance", "method", "added_variance")
+_ESTIMATION_FLAGS = ("mean", "transform", "reml", "distance", "method", "added_variance")
 
 
 def fit(options: Namespace) -> None:
@@ -26,12 +30,14 @@ def fit(options: Namespace) -> None:
 
 
 def fill(options: Namespace) -> None:
-    check_outputs([options.output, options.save], [options.file, options.fit, options.at])
+    others = [split_variable(name)[0] for name in (options.mask, options.like) if name]
+    check_outputs([options.output, options.save], [options.file, options.fit, options.at, *others])
     field = _read(options)
-    sites = None if options.at is None else listed_sites(field, options)
-    check_writable(field if sites is None else sites, options.output)
+    targets = find_targets(field, options)
+    wanted = find_mask(field, targets.places, options)
+    check_writable(targets.places, options.output)
     result = _fit(field, options) if options.fit is None else _load(field, options)
-    _report(result, options)
+    posterior = _report(result, options)
     if not result.converged and options.fit is None:
         warnings.warn(
             f"{options.output} was not written. To fill from this fit all the same, keep it "
@@ -40,16 +46,18 @@ def fill(options: Namespace) -> None:
             stacklevel=1,
         )
         return
-    sg.write(_predict(result, field, sites, options), options.output)
-    _note(f"wrote mean and sd to {options.output}", options)
+    filled = _predict(result, posterior, targets, wanted, options)
+    sg.write(filled, options.output)
+    *names, last = map(str, filled.data_vars)
+    _note(f"wrote {', '.join(names)} and {last} to {options.output}", options)
 
 
 def simulate(options: Namespace) -> None:
     check_outputs([options.output])
     if not 0 <= options.gaps < 1:
         raise InputError(f"--gaps is a share, from 0 to below 1; got {options.gaps}.")
-    if options.model == "two-materns":
-        raise InputError("A sum of two Materns can be simulated only from Python.")
+    if options.model == "two-materns" or options.drift:
+        raise InputError("A sum of two Materns, or a drift, can be simulated only from Python.")
     model = build_model(options, variance=1.0, smoothness=1.5, nugget=0.0)
     spacing = options.spacing[0] if len(options.spacing) == 1 else options.spacing
     values = sg.simulate(model, options.shape, spacing, options.seed)
@@ -59,6 +67,9 @@ def simulate(options: Namespace) -> None:
     steps = np.broadcast_to(spacing, values.ndim)
     for dim, size, step in zip(field.dims, field.shape, steps, strict=True):
         field[dim] = step * np.arange(size)
+    if isinstance(model, sg.SpaceTime):
+        field = field.rename({field.dims[0]: "time"})
+        field["time"].attrs["units"] = DAYS
     source = f"Simulated by scoregp {sg.__version__} from {model!r}, seed {options.seed}"
     sg.write(field.to_dataset().assign_attrs(source=source), options.output)
 
@@ -77,17 +88,15 @@ def _progress(options: Namespace) -> bool | None:
 
 
 def _read(options: Namespace) -> xr.DataArray:
-    how = given(
-        options, ("variable", "coords", "layout", "nodata", "decimal", "date_order", "sheet")
-    )
-    field = sg.read(options.file, select=dict(options.select), **how)
+    field = read_data(options)
     _note(f"read {describe(field)}", options)
     return field
 
 
 def _fit(field: xr.DataArray, options: Namespace) -> "sg.Fit":
     how = given(options, _ESTIMATION_FLAGS)
-    model = build_model(options)
+    dated = [has_dates(field[name]) for name in axis_names(field) if np.ptp(field[name].values)]
+    model = build_model(options, suits_time=any(dated) and not all(dated))
     return sg.fit(field, model, seed=options.seed, progress=_progress(options), **how)
 
 
@@ -95,8 +104,7 @@ def _load(field: xr.DataArray, options: Namespace) -> "sg.Fit":
     if unused := given(options, (*MODEL_FLAGS, *_ESTIMATION_FLAGS)):
         raise InputError(f"--fit settles the model, so {flags(unused)} cannot apply.")
     result = sg.load(options.fit)
-    fitted = result._data.labelled(result._data.values)
-    if not isinstance(fitted, xr.DataArray) or not fitted.equals(field):
+    if not _are_same_data(result.values, field):
         raise InputError(
             f"{options.fit} is a fit of other data than {options.file}. Read the file with the "
             "flags that the fit used, or leave out --fit; --range and the like fix parameters."
@@ -107,30 +115,84 @@ def _load(field: xr.DataArray, options: Namespace) -> "sg.Fit":
     return result
 
 
-def _report(result: "sg.Fit", options: Namespace) -> None:
+def _are_same_data(fitted: Any, field: xr.DataArray) -> bool:
+    """Cell by cell, since an earlier release read some grids as lists of sites."""
+    names = [name for name in axis_names(field) if name in field.coords]
+    if not isinstance(fitted, xr.DataArray) or not set(names) <= set(fitted.coords):
+        return False
+
+    def cells(array: xr.DataArray) -> list[np.ndarray]:
+        places = [array[name].variable.set_dims(array.sizes).values.ravel() for name in names]
+        return [array.values.ravel(), *places]
+
+    pairs = zip(cells(fitted), cells(field), strict=True)
+    return all(one.dtype.kind in "iuf" and np.array_equal(one, other, True) for one, other in pairs)
+
+
+def _report(result: "sg.Fit", options: Namespace) -> "sg.Posterior | None":
+    """Save and print the fit, with whatever else was asked for. Returns the posterior, if any."""
     if options.save:
         result.save(options.save.expanduser())
-    print(strict_json(result.to_dict()) if options.json else result.summary())
+    how = {"seed": options.seed, "progress": _progress(options)}
+    record, posterior = result.to_dict(), None
+
+    def add(key: str, part: Any) -> None:
+        record[key] = part.to_dict()
+        if not options.json:
+            print(f"\n{part.summary()}", flush=True)
+
+    if not options.json:
+        print(result.summary(options.intervals or "wald", **how), flush=True)
+    elif options.intervals:
+        record["intervals"] = result.confint(method=options.intervals, **how)
+        record["interval_method"] = options.intervals
+    if options.posterior or options.prior:
+        add("posterior", posterior := result.posterior(_prior(options), **how))
+    if options.json:
+        print(strict_json(record))
+    return posterior
+
+
+def _prior(options: Namespace) -> dict[str, Any]:
+    from scipy.stats import lognorm, norm  # slow to load
+
+    return {
+        name: lognorm(math.log(factor) / norm.ppf(0.975), scale=median)
+        for name, median, factor in options.prior or ()
+    }
 
 
 def _predict(
-    result: "sg.Fit", field: xr.DataArray, sites: xr.DataArray | None, options: Namespace
+    result: "sg.Fit",
+    posterior: "sg.Posterior | None",
+    targets: Targets,
+    wanted: np.ndarray | None,
+    options: Namespace,
 ) -> xr.Dataset:
-    coords = None
-    if sites is not None:
-        names = axis_names(sites)
-        if result._data.domain.spherical:  # longitude comes first there
-            names.sort(key=lambda name: sites[name].attrs.get("units") != EAST)
-        coords = np.column_stack([sites[name] for name in names])
-    prediction = result.predict(coords, seed=options.seed, progress=_progress(options))
-    places = field if sites is None else sites
+    (places, like), field = targets, result.values
+    prediction = (posterior or result).predict(
+        like=like,
+        where=None if wanted is None else wanted.reshape((field if like is None else like).shape),
+        seed=options.seed,
+        progress=_progress(options),
+    )
+    contents = {
+        "mean": (prediction.mean, "kriged value"),
+        "sd": (prediction.sd, "standard deviation of a new observation"),
+    } | {f"q{p:g}": (prediction.quantile(p), f"{p:g} quantile") for p in options.quantile or ()}
     units = {"units": field.attrs["units"]} if "units" in field.attrs else {}
     layers = {
-        name: (places.dims, np.asarray(values), units | {"long_name": f"{what} of {field.name}"})
-        for name, values, what in (
-            ("mean", prediction.mean, "kriged value"),
-            ("sd", prediction.sd, "standard deviation of a new observation"),
+        name: (
+            places.dims,
+            np.asarray(values).reshape(places.shape),
+            units | {"long_name": f"{what} of {field.name}"},
         )
+        for name, (values, what) in contents.items()
     }
     source = f"Kriged by scoregp {sg.__version__} with {result.model!r}, {result.params}"
+    choices = {
+        "on the log scale": result.transform,
+        "averaged over the posterior": posterior,
+    }
+    source = ", ".join([source, *(words for words, chosen in choices.items() if chosen)])
     return xr.Dataset(layers, places.coords, {"source": source})

@@ -4,17 +4,18 @@ from argparse import Namespace
 from collections.abc import Iterable
 from typing import Any
 
-from scoregp._errors import InputError
-from scoregp._models.base import Model
-from scoregp._models.matern import Matern
-from scoregp._models.power_law import PowerLaw
+import scoregp as sg
 
+_SHARED = ("variance", "range", "smoothness", "nugget")
+_OF_TIME = ("time_range", "drift", "lasting", "lasting_variance", "lasting_range")
+_OF_DIRECTION = ("anisotropy", "ratio", "angle")
 _FLAGS = {
-    "matern": ("variance", "range", "smoothness", "nugget", "anisotropy", "ratio", "angle"),
+    "matern": (*_SHARED, *_OF_DIRECTION),
+    "space-time": (*_SHARED, *_OF_TIME),
     "two-materns": ("smoothness", "nugget", "anisotropy"),
     "power-law": ("alpha", "lengths", "nugget"),
 }
-MODEL_FLAGS = ("model", *_FLAGS["matern"], "alpha", "lengths")
+MODEL_FLAGS = ("model", *_SHARED, *_OF_TIME, *_OF_DIRECTION, "alpha", "lengths")
 
 
 def given(options: Namespace, names: Iterable[str]) -> dict[str, Any]:
@@ -27,18 +28,24 @@ def flags(names: Iterable[str]) -> str:
     return ", ".join("--" + name.replace("_", "-") for name in names)
 
 
-def build_model(options: Namespace, **matern_defaults: Any) -> Model:
+def build_model(options: Namespace, *, suits_time: bool = False, **defaults: Any) -> Any:
     """The model that the flags describe. A flag that it has no use for is an error."""
     values = given(options, MODEL_FLAGS)
-    kind = values.pop("model", "matern")
+    # A range alone keeps the Matern, since the other model would read it in other units.
+    suits_time = suits_time and values.keys().isdisjoint(("range", *_OF_DIRECTION))
+    is_timed = suits_time or not values.keys().isdisjoint(_OF_TIME)
+    kind = values.pop("model", "space-time" if is_timed else "matern")
     if unused := [name for name in values if name not in _FLAGS[kind]]:
-        raise InputError(f"--model {kind} takes {flags(_FLAGS[kind])}, not {flags(unused)}.")
+        raise sg.InputError(f"--model {kind} takes {flags(_FLAGS[kind])}, not {flags(unused)}.")
     if kind == "matern":
-        return Matern(**(matern_defaults | values))
+        return sg.Matern(**(defaults | values))
+    if kind == "space-time":
+        lasting = any(name.startswith("lasting") for name in values)
+        return sg.SpaceTime(**(defaults | values | {"lasting": lasting}))
     if kind == "two-materns":
         second = values | ({"nugget": 0.0} if "nugget" in values else {})  # a sum adds nuggets
-        return Matern(**values) + Matern(**second)
+        return sg.Matern(**values) + sg.Matern(**second)
     lengths = values.pop("lengths", [])
     if len(lengths) > 3:
-        raise InputError("--lengths takes one number for each of at most three axes.")
-    return PowerLaw(**values, **{f"length_{axis}": x for axis, x in enumerate(lengths)})
+        raise sg.InputError("--lengths takes one number for each of at most three axes.")
+    return sg.PowerLaw(**values, **{f"length_{axis}": x for axis, x in enumerate(lengths)})

@@ -1,6 +1,8 @@
 """The arguments and their help. Nothing slow may be imported here."""
 
 import argparse
+import math
+from contextlib import suppress
 from enum import IntEnum
 from pathlib import Path
 
@@ -20,6 +22,8 @@ examples:
   scoregp simulate --shape 100 100 --range 10 --gaps 0.3 -o field.nc
   scoregp fit field.nc --smoothness 1.5 --save fit.json
   scoregp fill field.nc --fit fit.json -o filled.tif
+  scoregp fill sst.nc --variable sst --mask sea -o filled.nc
+  scoregp fill wells.csv --grid 100 -o map.tif
 
 exit status:
   {Status.DONE:d} done, {Status.BAD_INPUT:d} bad input, {Status.NOT_CONVERGED:d} no convergence, \
@@ -54,14 +58,24 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     _add_input(parser)
     _add_model(parser, "A parameter that is given is held fixed; the others are estimated.")
     _add_estimation(parser)
+    _add_uncertainty(parser)
 
 
 def _add_fill(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="OUT", help=_OUTPUT)
     parser.add_argument("--fit", type=Path, help="use this saved fit of FILE instead of fitting")
     parser.add_argument(
-        "--at", type=Path, metavar="SITES", help="predict at the sites of this table, not the gaps"
+        "--quantile", type=_probability, action="append", metavar="P", help="write this one too"
     )
+    group = parser.add_argument_group("where to predict", "By default, at every gap of FILE.")
+    add = group.add_mutually_exclusive_group().add_argument
+    add("--at", type=Path, metavar="SITES", help="at the sites of this table")
+    add("--like", metavar="GRID", help="at the cells of this file, or of FILE:VARIABLE")
+    add("--grid", type=float, metavar="STEP", help="on a new grid that covers the data")
+    add = group.add_argument
+    add("--time", action="append", metavar="DATE", help="of that grid; may be repeated")
+    add("--mask", help="only where this variable of FILE, or this other file, is not zero")
+    add("--mask-value", type=float, metavar="X", help="only where the mask has this value")
     _add_fit(parser)
 
 
@@ -102,13 +116,22 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
 
 def _add_model(parser: argparse.ArgumentParser, note: str) -> None:
     add = parser.add_argument_group("model", note).add_argument
-    add("--model", choices=("matern", "two-materns", "power-law"), help="(default: matern)")
+    add(
+        "--model",
+        choices=("matern", "space-time", "two-materns", "power-law"),
+        help="(default: space-time for data with dates and space, else matern)",
+    )
+    add("--drift", action="store_true", default=None, help="estimate a velocity in space-time")
+    add("--lasting", action="store_true", default=None, help="add a pattern that stays in time")
     add("--anisotropy", choices=("axes", "rotated"), help="a range for each axis, or turned axes")
     for name, meaning in (
         ("variance", "the variance, without the nugget"),
         ("range", "in the units of the coordinates; kilometres on the globe"),
         ("smoothness", "0.5 is the exponential covariance"),
         ("nugget", "the variance of independent noise"),
+        ("time-range", "the range in time; in days where times are dates"),
+        ("lasting-variance", "the variance of the lasting pattern"),
+        ("lasting-range", "its range"),
         ("ratio", "with --anisotropy, the range along axis 1 over that along axis 0"),
         ("angle", "with --anisotropy rotated, degrees from axis 0 towards axis 1"),
         ("alpha", "the power law's exponent"),
@@ -120,6 +143,7 @@ def _add_model(parser: argparse.ArgumentParser, note: str) -> None:
 def _add_estimation(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("estimation").add_argument
     add("--mean", choices=("zero", "constant", "linear"), help="(default: constant)")
+    add("--transform", choices=("log",), help="fit the logarithms of positive, skewed values")
     add("--reml", action="store_true", default=None, help="use the restricted likelihood")
     add(
         "--distance",
@@ -136,6 +160,41 @@ def _add_estimation(parser: argparse.ArgumentParser) -> None:
         type=float,
         metavar="SHARE",
         help="what random probes may add to the estimate's variance (default: 0.01)",
+    )
+
+
+def _add_uncertainty(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("uncertainty").add_argument
+    add(
+        "--intervals",
+        choices=("wald", "sandwich", "profile"),
+        help="the kind of interval for the parameters (default: wald)",
+    )
+    add("--posterior", action="store_true", help="print the posterior; fill averages over it")
+    add(
+        "--prior",
+        type=_prior,
+        action="append",
+        metavar="NAME=MEDIAN,FACTOR",
+        help="a lognormal prior with 95%% within that factor of its median; may be repeated",
+    )
+
+
+def _probability(text: str) -> float:
+    with suppress(ValueError):
+        if 0 < float(text) < 1:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"expected a number between 0 and 1, as 0.975: {text!r}")
+
+
+def _prior(text: str) -> tuple[str, float, float]:
+    name, _, numbers = text.partition("=")
+    with suppress(ValueError):
+        median, factor = map(float, numbers.split(","))
+        if 0 < median < math.inf and 1 < factor < math.inf:
+            return name.replace("-", "_"), median, factor
+    raise argparse.ArgumentTypeError(
+        f"expected a name, a positive median and a factor above 1, as range=50,3: {text!r}"
     )
 
 
