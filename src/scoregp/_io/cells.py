@@ -46,12 +46,12 @@ class Rows:
                 flat += cells
                 counts.append(len(cells))
                 lines.append(line)
-        return cls.of_cells(flat, np.array(counts, int), np.array(lines, int))
+        return cls.of_cells(map(str.strip, flat), np.array(counts, int), np.array(lines, int))
 
     @classmethod
-    def of_cells(cls, flat: list[str], widths: Integers, lines: Integers) -> "Rows":
-        stripped = np.fromiter(map(str.strip, flat), object, len(flat))
-        return cls(stripped, np.cumsum(widths) - widths, widths, lines)
+    def of_cells(cls, flat: Iterable[str], widths: Integers, lines: Integers) -> "Rows":
+        cells = np.fromiter(flat, object, int(widths.sum()))
+        return cls(cells, np.cumsum(widths) - widths, widths, lines)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -87,6 +87,8 @@ class Rows:
                 "expected. Look for a truncated file, a stray delimiter, or a missing value that "
                 "needs NA in its place."
             )
+        if len(self) and np.all(self.widths == width) and np.all(np.diff(self.starts) == width):
+            return self.cells[self.starts[0] : self.starts[-1] + width].reshape(-1, width)
         return self.cells[self.starts[:, None] + np.arange(width)]
 
 
@@ -135,7 +137,8 @@ def _mostly_numbers(cells: Sequence[str]) -> bool:
 
 
 def _delimiter(lines: Sequence[str]) -> str:
-    filled = [line for line in lines if line.strip() and line[0] != "#"]
+    some = lines[:: 1 + len(lines) // 50_000 * 2]  # an odd step, as every other line may be blank
+    filled = [line for line in some if line.strip() and line[0] != "#"]
     # A date, or what quotes enclose, is one cell, however many numbers it looks like.
     sample = [
         _WHOLE_DATE.sub("0", re.sub(r'"[^"]*"', "0", line[:2000]))
@@ -153,9 +156,14 @@ def _split(lines: list[str], delimiter: str) -> Rows:
     if delimiter == BLANKS:
         return Rows.of(enumerate(map(str.split, lines), 1))
     widths = 1 + np.fromiter(map(str.count, lines, repeat(delimiter)), int, len(lines))
-    cells = delimiter.join(lines).split(delimiter)
-    rows = Rows.of_cells(cells, widths, np.arange(len(lines)) + 1)
-    return rows.take((widths > 1) | rows.are_filled())
+    text = delimiter.join(lines)
+    is_padded = not text.isascii() or any(space in text for space in {" ", "\t"} - {delimiter})
+    cells = text.split(delimiter)
+    flat = map(str.strip, cells) if is_padded else cells
+    rows = Rows.of_cells(flat, widths, np.arange(len(lines)) + 1)
+    kept = widths > 1
+    kept[~kept] = rows.take(~kept).are_filled()
+    return rows.take(kept)
 
 
 def _split_quoted(lines: Sequence[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:

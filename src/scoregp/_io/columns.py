@@ -60,7 +60,7 @@ class Column:
 
     @cached_property
     def varies(self) -> bool:
-        return self.cells.count(self.cells[0]) < len(self.cells)
+        return any(map(self.cells[0].__ne__, self.cells))
 
     @property
     def may_be_quantity(self) -> bool:
@@ -140,6 +140,8 @@ def _with_third(
     dated = [column for column in thirds if column.is_dates]
     if not thirds or not (rest or dated):
         return pair
+    if len(thirds) == 1 and thirds[0].is_dates and role(thirds[0].name):
+        return [*thirds, *pair]
     rows, sites = len(pair[0].cells), _distinct(pair)
     if sites == rows and not any(role(column.name) for column in thirds):
         warnings.warn(

@@ -13,7 +13,7 @@ _MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "-nan", "null", "none", "missing", "nodata"}
     | {".", "-", "--", "\N{EN DASH}", "\N{EM DASH}", "?", "*"}
 )
-_AS_NAN = dict.fromkeys(_MISSING, "nan")
+_AS_NAN = {case(word): "nan" for word in _MISSING for case in (str.lower, str.upper, str.title)}
 _SPACERS = "'\u2019\u00a0\u202f\u2009"  # apostrophes and spaces between thousands
 _RESPELLINGS = str.maketrans({"\N{MINUS SIGN}": "-", "d": "e"} | dict.fromkeys(_SPACERS, " "))
 _NUMBER = re.compile(r"[-+]?([.,]?\d[\d., ]*(e[-+]?\d+)?|inf|infinity)")
@@ -81,9 +81,9 @@ def _plain(column: Sequence[str]) -> Floats | None:
     text = "".join(column)
     if "_" in text or "," in text:  # Python would read 1_2 as 12
         return None
-    for respell in (iter, _with_nan):
+    for cells in (column, map(_AS_NAN.get, column, column)):
         with suppress(ValueError):
-            return np.fromiter(map(float, respell(column)), float, len(column))
+            return np.fromiter(map(float, cells), float, len(column))
     return None
 
 
