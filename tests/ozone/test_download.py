@@ -121,13 +121,21 @@ def test_with_an_older_earthaccess(archive, tmp_path):
         download(tmp_path)
 
 
-def test_a_licence_that_is_not_accepted(tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("kind", "text", "remedy"),
+    [
+        ("EulaNotAccepted", "Eula Acceptance Failure for it", r"it\). Your Earthdata account"),
+        ("DownloadFailure", "Download failed for it. Status code: 401", "Check the login.*EULA"),
+        ("HTTPError", "403 Client Error: Forbidden for url: it", "Check the login.*EULA"),  # 0.15.0
+    ],
+)
+def test_a_licence_that_is_not_accepted(tmp_path, monkeypatch, kind, text, remedy):
     errors = pytest.importorskip("earthaccess.exceptions")
     monkeypatch.setitem(sys.modules, "earthaccess", archive := StandIn())
 
     def refuse(path):
-        raise errors.EulaNotAccepted(f"Eula Acceptance Failure for {path.name}")
+        raise getattr(errors, kind, OSError)(text)
 
     archive.trouble[1] = refuse
-    with pytest.raises(InputError, match="log in and accept it"):
+    with pytest.raises(InputError, match=remedy):
         download(tmp_path)

@@ -131,8 +131,8 @@ def _explaining(
     try:
         yield
     except Exception as error:
-        # Version 0.15 lacks this class, and gives only the status.
-        is_refused = re.search(r"Status code: 40[13]", str(error))
-        if is_refused or type(error).__name__ == "EulaNotAccepted":
+        if type(error).__name__ == "EulaNotAccepted":  # which version 0.15.0 lacks
             remedy = _ACCEPT_LICENCE
+        elif re.search(r"Status code: 40[13]|40[13] Client Error", str(error)):
+            remedy = f"Check the login, and that no token has expired. {_ACCEPT_LICENCE}"
         raise InputError(f"{failure} ({error}). {remedy}") from error
