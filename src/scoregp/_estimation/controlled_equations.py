@@ -1,10 +1,8 @@
 """The default estimator's equations at given parameters, and the measurement of their noise."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from scoregp._estimation.controlled import (
     information_samples,
@@ -12,42 +10,21 @@ from scoregp._estimation.controlled import (
     numbered_probes,
     trace_samples,
 )
-from scoregp._estimation.estimate import added_shares
-from scoregp._estimation.problem import Evaluation
+from scoregp._estimation.probed import STDERR_ERROR, Measurement, ProbedEquations, stderr_error
+from scoregp._estimation.problem import Evaluation, Problem
 from scoregp._estimation.space import UNIDENTIFIED
 from scoregp._estimation.vecchia import VecchiaEquations
 from scoregp._estimation.whitened import Whitened, batch_size
 from scoregp._operators.base import Operator
 from scoregp._operators.choose import covariance_operator
 from scoregp._solvers.cg import Solution
-from scoregp._types import Floats, Mask, Params
+from scoregp._types import Floats, Params
 from scoregp._vecchia.groups import Groups
-
-STDERR_ERROR = 0.03  # the relative Monte Carlo error of a standard error, with 90% confidence
 
 
 def fewest_probes(n: int) -> int:
     """Two give a spread; small problems get more because there they cost little."""
     return 2 * min(max(16_000 // n, 1), 8)
-
-
-@dataclass(frozen=True)
-class Measurement:
-    """What probes say of the uncertainty. Matrices are on the position's scale, where they
-    change slowly, so that one measurement serves nearby parameters too.
-    """
-
-    vecchia: Floats  # its information
-    correction: Floats  # from that to the exact model's
-    per_probe: Floats  # the covariance that one probe adds to the score
-    stderr_error: float
-    probes: int
-
-    @property
-    def probes_for_stderr(self) -> float:
-        """About how many would bring the standard errors' own error within its limit."""
-        spread = self.stderr_error / special.stdtrit(self.probes - 1, 0.95)
-        return float(self.probes * (1.7 * spread / STDERR_ERROR) ** 2)
 
 
 @dataclass
@@ -69,21 +46,23 @@ class _Batch:
         return samples
 
 
-class ControlledEquations:
-    """The exact model's score, with the controlled trace estimator.
-
-    `precision` is the standard deviation that probes may add, in standard errors. Every
-    tolerance follows from it, since loose solves cause a bias that no spread of probes shows.
-    """
+class ControlledEquations(ProbedEquations):
+    """The exact model's score, with the controlled trace estimator."""
 
     def __init__(self, vecchia: VecchiaEquations, seed: int, probes: int, precision: float) -> None:
-        self.problem, self.vecchia = vecchia.problem, vecchia
-        self.seed, self.probes, self.precision = seed, probes, precision
-        self.measurement: Measurement | None = None
-        self.loglik_variance = 0.0
+        super().__init__(vecchia, seed, probes, precision)
         self._params: Params | None = None
         self._solved_columns: Floats | None = None
         self._kept: _Batch | None = None  # the first, at the latest parameters
+
+    def afresh(self, problem: Problem, precision: float) -> "ControlledEquations":
+        vecchia = VecchiaEquations(problem, self.vecchia.groups)
+        return ControlledEquations(vecchia, self.seed, self.probes, precision)
+
+    def system(self, params: Params) -> Whitened:
+        if params != self._params:
+            self._set_up(params)
+        return self._system
 
     def regroup(self, groups: Groups) -> None:
         """Change the factor. That changes A, so only K can be kept."""
@@ -131,8 +110,7 @@ class ControlledEquations:
 
         That leaves no quadrature, so log det A then moves along its own slope.
         """
-        if params != self._params:
-            self._set_up(params)
+        self.system(params)
         space, kept = self.problem.space, self._kept
         if kept and numbers == slice(0, len(kept.solved)):
             if kept.params == params:
@@ -163,11 +141,16 @@ class ControlledEquations:
         return float(self._first_batch(params).logs[:, 1].mean() / 4 / self.problem.layout.size)
 
     def __call__(self, params: Params) -> Evaluation:
-        if params != self._params:
-            self._set_up(params)
+        self.system(params)
         if self._grams is None:
             self._grams = self._solve_for_data()
-        W, n = self._system.W, self.problem.layout.size
+        return self.problem.evaluation(
+            params, self._grams, self.log_determinant(params), self.information(params)
+        )
+
+    def log_determinant(self, params: Params) -> Floats:
+        """log det K, and then each tr(K^-1 K_i)."""
+        W, n = self.system(params).W, self.problem.layout.size
         while (done := len(self._samples)) < self.probes:
             numbers = slice(done, min(done + batch_size(n), self.probes))
             batch = self._batch(params, numbers) if done else self._first_batch(params)
@@ -177,20 +160,9 @@ class ControlledEquations:
             self._samples.extend(batch.samples())
         means = np.mean(self._samples, axis=0)
         self.loglik_variance = means[1] / (4 * self.probes)
-        log_determinant = W.log_determinant + np.delete(means, 1)
-        return self.problem.evaluation(
-            params, self._grams, log_determinant, self.information(params)
-        )
-
-    def information(self, params: Params) -> Floats:
-        """Vecchia's, with the correction that was last measured."""
-        known = self.vecchia.factor(params).information
-        if self.measurement is None:
-            return known
-        return known + self.problem.space.unscaled(params, self.measurement.correction)
+        return W.log_determinant + np.delete(means, 1)
 
     def measure(self, params: Params, most: int) -> Measurement:
-        """Probe the information until the standard errors are accurate, or `most` are used."""
         first = self._first_batch(params)
         system, space, n = self._system, self.problem.space, self.problem.layout.size
         known, x = system.W.information, first.solved
@@ -208,7 +180,7 @@ class ControlledEquations:
             corrections.extend(samples.corrections)
             variances.extend(samples.variances)
             count = len(corrections)
-            error = _stderr_error(known + np.array(corrections), basis[0], wanted)
+            error = stderr_error(known + np.array(corrections), basis[0], wanted)
             if error <= STDERR_ERROR or count >= most:
                 break
             u, solution = self._solved_probes(slice(count, count + min(count, batch_size(n), 8)))
@@ -218,27 +190,3 @@ class ControlledEquations:
         known, correction, per_probe = (space.scaled(params, matrix) for matrix in matrices)
         self.measurement = Measurement(known, correction, per_probe, error, count)
         return self.measurement
-
-    def is_measured_at(self, params: Params) -> bool:
-        """Whether the information has changed too little since to show in a standard error."""
-        now = self.problem.space.scaled(params, self.vecchia.factor(params).information)
-        then = self.measurement
-        return then is not None and np.allclose(np.diag(then.vecchia), np.diag(now), 0.06, 0.0)
-
-    def shares(self, params: Params) -> Floats:
-        """The variance that one probe adds along each principal direction, over the MLE's."""
-        assert self.measurement is not None
-        space = self.problem.space
-        per_probe = space.unscaled(params, self.measurement.per_probe)
-        return added_shares(space, params, self.information(params), per_probe)
-
-
-def _stderr_error(samples: Floats, directions: Floats, wanted: Mask) -> float:
-    """A 90% bound on the relative error of the standard errors from the mean of these samples."""
-    standard = directions.T @ samples @ directions
-    values, vectors = np.linalg.eigh(standard.mean(axis=0))
-    # In this basis the information is near 1, except along directions that nothing determines.
-    rows = directions @ (vectors / np.maximum(values, 0.25) @ vectors.T)
-    changes = np.einsum("ia,kab,ib->ki", rows, standard, rows) / np.vecdot(rows, directions)
-    spread = changes.std(axis=0, ddof=1)[wanted].max(initial=0.0) / math.sqrt(len(samples)) / 2
-    return float(special.stdtrit(len(samples) - 1, 0.95) * spread)

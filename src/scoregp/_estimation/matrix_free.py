@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from scoregp._estimation.controlled_equations import (
-    STDERR_ERROR,
     ControlledEquations,
     fewest_probes,
 )
 from scoregp._estimation.estimate import Estimate
+from scoregp._estimation.probed import STDERR_ERROR, ProbedEquations
 from scoregp._estimation.roots import fisher_scoring
 from scoregp._estimation.vecchia import VecchiaEquations
 from scoregp._types import Params
@@ -74,7 +74,7 @@ def estimate_matrix_free(
 
 def tuned_equations(
     vecchia: VecchiaEquations, params: Params, seed: int, added_variance: float
-) -> ControlledEquations:
+) -> ProbedEquations:
     """Equations with the neighbours and probes that this accuracy needs near `params`."""
     problem, precision = vecchia.problem, min(math.sqrt(added_variance), 0.2)
     equations = ControlledEquations(vecchia, seed, fewest_probes(problem.layout.size), precision)
@@ -84,7 +84,7 @@ def tuned_equations(
     return equations
 
 
-def _probes_needed(equations: ControlledEquations, params: Params, added_variance: float) -> int:
+def _probes_needed(equations: ProbedEquations, params: Params, added_variance: float) -> int:
     needed = equations.shares(params).max() / added_variance
     if needed <= equations.probes:
         return equations.probes

@@ -12,16 +12,15 @@ from scipy import linalg
 
 from scoregp._compute import serial_blas
 from scoregp._errors import InputError
-from scoregp._estimation.controlled_equations import ControlledEquations
 from scoregp._estimation.exact import cholesky, evaluate_exactly
 from scoregp._estimation.matrix_free import tuned_equations
+from scoregp._estimation.probed import ProbedEquations
 from scoregp._estimation.problem import Evaluation, Problem
 from scoregp._estimation.roots import Root, fisher_scoring
 from scoregp._estimation.space import Space
 from scoregp._estimation.vecchia import VecchiaEquations
 from scoregp._layouts.pairs import dense_matrices
 from scoregp._types import Params
-from scoregp._vecchia.groups import Groups
 from scoregp._vecchia.search import find_groups
 
 _ADDED_VARIANCE = 0.01  # by the probes, as in a fit
@@ -42,8 +41,8 @@ class Likelihood:
         self._plain = _WithoutDerivatives(
             **{field.name: getattr(problem, field.name) for field in fields(problem)}
         )
-        self._estimate, self._seed, self._probes = estimate, seed, 0
-        self._groups: Groups | None = None
+        self._estimate = estimate
+        self._tuned: ProbedEquations | None = None
         if not dense:
             problem.report("choosing neighbours and probes")
             groups = find_groups(problem.layout, problem.kernel(estimate))
@@ -51,35 +50,29 @@ class Likelihood:
             vecchia = VecchiaEquations(replace(problem, reml=False), groups)
             with serial_blas():
                 tuned = tuned_equations(vecchia, estimate, seed, _ADDED_VARIANCE)
-            self._groups, self._probes = tuned.vecchia.groups, tuned.probes
+            self._tuned = tuned.afresh(problem, _PRECISION)  # which frees its matrices
 
     def __call__(self, params: Params) -> Evaluation:
         self.evaluations += 1
-        if self._groups is None:
+        if self._tuned is None:
             return evaluate_exactly(self.problem, params)
-        return self._probed(self.problem, params, self._groups)
+        return _probed(self._tuned, self.problem, params)
 
     def value(self, params: Params) -> Evaluation:
         self.evaluations += 1
         problem = self._plain
-        if self._groups is not None:
-            return self._probed(problem, params, self._groups)
+        if self._tuned is not None:
+            return _probed(self._tuned, problem, params)
         L = cholesky(dense_matrices(problem.layout, problem.kernel(params))[0])
         whitened = linalg.solve_triangular(L, problem.columns.T, lower=True, check_finite=False)
         log_determinant = 2 * np.log(np.diag(L)).sum(keepdims=True)
         grams = (whitened.T @ whitened)[None]
         return problem.evaluation(params, grams, log_determinant, np.empty((0, 0)))
 
-    def _probed(self, problem: Problem, params: Params, groups: Groups) -> Evaluation:
-        # New equations start no solve from an earlier one, so a value has no memory of the last.
-        vecchia = VecchiaEquations(problem, groups)
-        with serial_blas():
-            return ControlledEquations(vecchia, self._seed, self._probes, _PRECISION)(params)
-
     @property
     def tolerance(self) -> float:
         """How near to a maximum, in standard errors, its height is known after one more step."""
-        return 0.05 if self._groups is None else 0.3
+        return 0.05 if self._tuned is None else 0.3
 
     @cached_property
     def peak(self) -> Root:
@@ -94,3 +87,9 @@ class Likelihood:
                 "Fix a parameter or simplify the model."
             )
         return root
+
+
+def _probed(tuned: ProbedEquations, problem: Problem, params: Params) -> Evaluation:
+    # New equations start no solve from an earlier one, so a value has no memory of the last.
+    with serial_blas():
+        return tuned.afresh(problem, _PRECISION)(params)
