@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from scoregp._models.space_time import SpaceTime
     from scoregp._results.fit import Fit, Prediction, load
     from scoregp._results.posterior import Posterior
+    from scoregp._results.scores import Validation
     from scoregp._simulate import simulate
 
 __version__ = "0.1.0"
@@ -34,6 +35,7 @@ __all__ = [
     "Root",
     "Solution",
     "SpaceTime",
+    "Validation",
     "conjugate_gradients",
     "fit",
     "load",
@@ -58,6 +60,7 @@ _HOMES = {
     "Root": "_method.problem",
     "Solution": "_method.linear",
     "SpaceTime": "_models.space_time",
+    "Validation": "_results.scores",
     "conjugate_gradients": "_method.linear",
     "fit": "_fit",
     "load": "_results.fit",

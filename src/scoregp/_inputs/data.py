@@ -1,6 +1,6 @@
 """Values and the places where they lie, gaps included."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -71,6 +71,10 @@ class Data:
         dims = ["draw"] * (array.ndim - self.values.ndim) + list(self.labels["dims"])
         coords = {name: tuple(parts) for name, parts in self.labels["coords"].items()}
         return xarray.DataArray(array, coords, dims, self.labels["name"], self.labels["attrs"])
+
+    def without(self, sites: Mask) -> "Data":
+        """The same with gaps at these sites."""
+        return replace(self, values=np.where(self.like_values(sites), np.nan, self.values))
 
     @cached_property
     def observed(self) -> Mask:

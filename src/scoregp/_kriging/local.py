@@ -79,16 +79,17 @@ class LocalKriging:
                 self._by_tiles(settle, size, pending)
         return Local(predictions[:, unknown], unit * variance[unknown], float(error.max()))
 
-    def roughly(self, fields: Floats) -> Floats:
-        """Predictions from the smallest sets."""
+    def roughly(self, fields: Floats) -> tuple[Floats, Floats]:
+        """Predictions from the smallest sets, and the variances of their errors."""
         predictions = np.zeros((len(fields), np.count_nonzero(self._unknown)))
-        column = np.cumsum(self._unknown) - 1
+        variance, column = np.zeros(predictions.shape[1]), np.cumsum(self._unknown) - 1
 
         def settle(tile: Integers, sites: Integers) -> None:
-            predictions[:, column[tile]] = self._solve(tile, sites, fields[:, sites])[1]
+            at = column[tile]
+            variance[at], predictions[:, at] = self._solve(tile, sites, fields[:, sites])
 
         self._by_tiles(settle, _SIZES[0], self._unknown)
-        return predictions
+        return predictions, self._correlation.variance * variance
 
     def _by_tiles(
         self, settle: Callable[[Integers, Integers], None], size: int, wanted: Mask

@@ -108,7 +108,7 @@ class Kriging:
             seen = left[part][:, ~task.unknown]
             solved = self.observed.solve_covariance(seen, _DRAW_TOLERANCE, 0.01)
             left[part] = self._left_over(left[part], solved)
-        errors = left[:, task.unknown] - LocalKriging(task, self._report).roughly(left)
+        errors = left[:, task.unknown] - LocalKriging(task, self._report).roughly(left)[0]
         mean = _Mean(task, self._solved, -errors[count:])
         of_mean = rng.standard_normal((count, len(columns) - 1)) @ mean.error_loadings
         return mean.prediction + of_mean + errors[:count]

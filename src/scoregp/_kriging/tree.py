@@ -54,6 +54,17 @@ class Tree(NamedTuple):
     def tiles(self, wanted: Mask, most_observed: int, most_wanted: int) -> list[Integers]:
         """The wanted sites, by the largest nodes that hold no more than these."""
         in_order = wanted[self.order]
+        firsts = self._cut(in_order, most_observed, most_wanted)
+        return np.split(self.order[in_order], firsts[1:])
+
+    def blocks(self, most: int) -> Integers:
+        """For each site, the number of the largest node around it that holds no more sites."""
+        everything = np.ones(len(self.order), bool)
+        sizes = np.diff(self._cut(everything, most, most), append=len(everything))
+        return np.repeat(np.arange(len(sizes)), sizes)[self.place]
+
+    def _cut(self, in_order: Mask, most_observed: int, most_wanted: int) -> Integers:
+        """Where each such node begins among the wanted sites."""
         before = np.cumulative_sum(in_order, include_initial=True)
         found, nodes = [], np.zeros(1, np.int32)
         while len(nodes):
@@ -63,7 +74,7 @@ class Tree(NamedTuple):
             found.append(before[self.start[nodes[small]]])
             first = self.child[nodes[~small]]
             nodes = np.concatenate([first, first + 1])
-        return np.split(self.order[in_order], np.sort(np.concatenate(found))[1:])
+        return np.sort(np.concatenate(found))
 
     def neighbours(self, tile: Integers, count: int) -> Integers:
         """Cut the observations into `count` nodes, and take each one's delegate.

@@ -5,21 +5,25 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
-from scoregp._inputs.arguments import check_number, check_whole
+from scoregp._inputs.arguments import check_whole
 from scoregp._inputs.data import Data
 from scoregp._models.base import Model
 from scoregp._results import storage
 from scoregp._results.intervals import confidence_intervals
 from scoregp._results.prediction import Prediction as Prediction
-from scoregp._results.prediction import predict, simulate
+from scoregp._results.prediction import Settings, predict, simulate
 from scoregp._results.request import make_request
+from scoregp._results.scores import Validation
 from scoregp._results.summary import Summary, summarize
+from scoregp._results.validation import validate
 from scoregp._types import Floats
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from scoregp._results.posterior import Posterior
+
+_SD_ERROR = 0.03
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -155,7 +159,8 @@ class Fit:
         where: Any = None,
         like: Any = None,
         covariates: Any = None,
-        sd_error: float = 0.03,
+        local_scale: bool = False,
+        sd_error: float = _SD_ERROR,
         seed: int = 0,
         progress: bool | None = None,
     ) -> Prediction:
@@ -172,14 +177,45 @@ class Fit:
                 NaN and cost no time. One map serves all times.
             like: A DataArray at whose cells to predict. The results get its coordinates.
             covariates: The mean's covariates at the new sites.
+            local_scale: Widen ``sd`` where the data nearby are rougher than the model says, and
+                narrow it where they are smoother. Far from the data it stays the model's.
             sd_error: The relative error allowed in any ``sd``.
-            seed: Seeds the random fields that measure that error.
+            seed: Seeds the probes that measure that error, and the trials of ``local_scale``.
             progress: As for ``fit``.
         """
-        check_number("sd_error", sd_error, 0.001, 1.0)
-        check_whole("seed", seed, 0)
-        request = make_request(self, coords, where, like, covariates)
-        return predict(request, sd_error, seed, progress)
+        settings = Settings(local_scale, sd_error, seed, progress)
+        return predict(make_request(self, coords, where, like, covariates), settings)
+
+    def validate(
+        self,
+        *,
+        held_out: Any = None,
+        where: Any = None,
+        block: int | None = None,
+        folds: int | None = None,
+        level: float = 0.95,
+        local_scale: bool = False,
+        seed: int = 0,
+        progress: bool | None = None,
+    ) -> Validation:
+        """Hide some values, predict them from the rest, and score the predictions.
+
+        The hidden cells lie under shifted copies of the real gaps. Scattered sites, and grids
+        without gaps, lose compact blocks. The covariance parameters are not estimated again.
+
+        Args:
+            held_out: True for the values to hide, in place of that choice.
+            where: As for ``predict``: only these gaps are imitated.
+            block: Hide blocks of up to this many sites, whatever the gaps.
+            folds: How often to hide and predict. The default is once for 50,000 values or more,
+                and up to ten times for fewer.
+            level: That of the intervals.
+            local_scale: As for ``predict``.
+            seed: The same seed hides the same cells under any model.
+            progress: As for ``fit``.
+        """
+        settings = Settings(local_scale, _SD_ERROR, seed, progress)
+        return validate(self, held_out, where, block, folds, level, settings)
 
     def simulate(
         self,

@@ -1,21 +1,27 @@
 """What `Fit.predict` and `Fit.simulate` return, on the scale of the values."""
 
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
 from scoregp._compute import serial_blas
-from scoregp._errors import ConvergenceWarning
-from scoregp._inputs.arguments import check_number
+from scoregp._errors import ConvergenceWarning, InputError
+from scoregp._inputs.arguments import check_number, check_whole
+from scoregp._inputs.trend import per_cell
+from scoregp._kriging.holdout import hold_outs
+from scoregp._kriging.local_scale import variance_factors
 from scoregp._kriging.predict import Kriged, Kriging, krige_by_cholesky, suits_cholesky
-from scoregp._kriging.targets import Task
+from scoregp._kriging.targets import Task, gaps_task
 from scoregp._memory import require_memory
-from scoregp._progress import progress_line
+from scoregp._progress import Report, progress_line
 from scoregp._results.request import Request
+from scoregp._results.scores import Laws, Validation, score
 from scoregp._types import Floats
+
+_FEWEST_FOR_LOCAL_SCALE = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,27 +44,85 @@ class Prediction:
     def quantile(self, probability: float) -> Any:
         """The value below which a new observation falls with this probability."""
         check_number("probability", probability, 0.0, 1.0)
-        z, mean, sd = NormalDist().inv_cdf(probability), np.asarray(self.mean), np.asarray(self.sd)
-        if self.transform is None:
-            values = mean + z * sd
-        else:
-            variance = np.log1p((sd / mean) ** 2)
-            values = mean * np.exp(z * np.sqrt(variance) - variance / 2)
-        return self.mean.copy(data=values) if hasattr(self.mean, "dims") else values
+        laws = Laws(np.asarray(self.mean), np.asarray(self.sd), self.transform)
+        return self._labelled(np.where(laws.sd == 0, laws.mean, laws.quantile(probability)))
 
     def interval(self, level: float = 0.95) -> tuple[Any, Any]:
         """The lower and upper ends of the central prediction intervals."""
         check_number("level", level, 0.0, 1.0)
         return self.quantile((1 - level) / 2), self.quantile((1 + level) / 2)
 
+    def score(self, truth: Any, level: float = 0.95) -> Validation:
+        """Compare with values that the fit has not seen, shaped like ``mean``.
 
-def predict(request: Request, sd_error: float, seed: int, progress: bool | None) -> Prediction:
-    mean, sd, error = krige(request.task, sd_error, seed, progress)
+        Cells that were observed or not filled are skipped, as are those where ``truth`` is NaN.
+        """
+        check_number("level", level, 0.0, 1.0)
+        mean, sd = np.asarray(self.mean), np.asarray(self.sd)
+        truth = per_cell(truth, mean.shape, "truth", self.mean)
+        if not (scored := np.isfinite(truth) & (sd > 0)).any():
+            raise InputError("truth has no value at any cell that was predicted.")
+        if self.transform and (count := np.count_nonzero(truth[scored] <= 0)):
+            raise InputError(
+                f"The predictions are lognormal, but {count:,} of truth are not positive."
+            )
+        laws = Laws(mean[scored], sd[scored], self.transform)
+        return score(truth[scored], laws, level, self._labelled(scored), f"{scored.sum():,} values")
+
+    def _labelled(self, array: Any) -> Any:
+        return self.mean.copy(data=array) if hasattr(self.mean, "dims") else array
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The arguments of `Fit.predict` that say how to predict, checked."""
+
+    local_scale: bool
+    sd_error: float
+    seed: int
+    progress: bool | None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.local_scale, bool | np.bool_):
+            raise InputError(f"local_scale must be True or False; got {self.local_scale!r}.")
+        check_number("sd_error", self.sd_error, 0.001, 1.0)
+        check_whole("seed", self.seed, 0)
+
+
+def predict(request: Request, settings: Settings) -> Prediction:
+    laws, error = predictive_laws(request, settings)
+    return Prediction(request.values(laws.mean), request.spreads(laws.sd), error, laws.transform)
+
+
+def predictive_laws(request: Request, settings: Settings) -> tuple[Laws, float]:
+    """Those of the targets, and the bound on the error of their standard deviations."""
+    task = request.task
+    if settings.local_scale and (n := task.problem.layout.size) < _FEWEST_FOR_LOCAL_SCALE:
+        raise InputError(
+            f"local_scale learns from at least {_FEWEST_FOR_LOCAL_SCALE} values, and has {n}. "
+            "Leave it out."
+        )
+    mean, sd, error = krige(task, settings.sd_error, settings.seed, settings.progress)
+    if settings.local_scale and task.count:
+        with serial_blas(), progress_line(settings.progress) as report:
+            sd = sd * np.sqrt(_local_factors(request, report, settings.seed))
     mean = mean + request.known_mean
-    if request.transform:
+    if transform := request.fit.transform:
         mean = np.exp(mean + sd**2 / 2)
         sd = mean * np.sqrt(np.expm1(sd**2))
-    return Prediction(request.values(mean), request.spreads(sd), error, request.transform)
+    return Laws(mean, sd, transform), error
+
+
+def _local_factors(request: Request, report: Report, seed: int) -> Floats:
+    fit, data = request.fit, request.fit._data
+    rng = np.random.default_rng([seed, 1])  # apart from the stream that validation hides by
+
+    def trials() -> Iterator[tuple[Task, Floats]]:
+        for mask in hold_outs(data, request.gaps, None, None, rng)[0]:
+            task = gaps_task(data.without(mask), fit.model, fit.mean, fit.params, mask)
+            yield task, data.anomalies[mask]
+
+    return variance_factors(request.task, trials(), report, rng)
 
 
 def krige(task: Task, sd_error: float, seed: int, progress: bool | None) -> Kriged:
@@ -74,7 +138,7 @@ def krige(task: Task, sd_error: float, seed: int, progress: bool | None) -> Krig
             f"With the most neighbours allowed, the worst standard deviation may still be "
             f"{kriged.sd_error:.1%} off, not {sd_error:.1%}. The mean is not affected."
         )
-        warnings.warn(message, ConvergenceWarning, stacklevel=4)
+        warnings.warn(message, ConvergenceWarning, stacklevel=5)
     return kriged
 
 
@@ -87,4 +151,4 @@ def simulate(request: Request, count: int, seed: int, progress: bool | None) -> 
         with serial_blas(), progress_line(progress) as report:
             draws = Kriging(task, report).simulate(count, np.random.default_rng(seed))
     draws += request.known_mean
-    return request.values(np.exp(draws) if request.transform else draws)
+    return request.values(np.exp(draws) if request.fit.transform else draws)

@@ -14,7 +14,7 @@ from scoregp._inputs.trend import parse_mean
 from scoregp._kriging.targets import Task, gaps_task, sites_task
 from scoregp._memory import require_memory
 from scoregp._results.masks import checked_mask, reference_system, require_one_system
-from scoregp._types import Floats, Integers
+from scoregp._types import Floats, Integers, Mask
 
 if TYPE_CHECKING:
     from scoregp._results.fit import Fit
@@ -26,12 +26,13 @@ _BYTES_FOR_EACH_CELL = 400
 class Request:
     """A task, and the array that its results go into."""
 
+    fit: "Fit"
     task: Task
     given: Floats  # what that array holds already, and NaN elsewhere
     source: Integers  # for each of its elements, the target whose result it gets, or -1
     label: Callable[[Floats], Any]
-    transform: str | None
     known_mean: Floats | float = 0.0  # at the targets
+    gaps: Mask | None = None  # the targets among the data's sites, if they are such
 
     @property
     def size(self) -> int:
@@ -62,22 +63,26 @@ def make_request(fit: "Fit", coords: Any, where: Any, like: Any, covariates: Any
         return _at_sites(fit, coords, covariates)
     if covariates is not None:
         raise InputError("covariates goes with coords or like; at the gaps the fit's own are used.")
-    return _in_gaps(fit, where)
+    gaps = ~fit._data.observed
+    return gaps_request(fit, gaps if where is None else gaps & sites_in(fit._data, where))
 
 
-def _in_gaps(fit: "Fit", where: Any) -> Request:
+def sites_in(data: Data, where: Any) -> Mask:
+    """The sites that a user's mask marks, or marks a copy of."""
+    mask = checked_mask(where, data.labelled(data.values), "the data").ravel()
+    if (copies := data.domain.copies) is not None:
+        mask[copies[1, mask[copies[0]]]] = True
+    return data.at_sites(mask.reshape(data.values.shape))
+
+
+def gaps_request(fit: "Fit", wanted: Mask) -> Request:
+    """Fill these of the data's sites, which have no value."""
     data = fit._data
-    wanted = ~data.observed
-    if where is not None:
-        mask = checked_mask(where, data.labelled(data.values), "the data").ravel()
-        if (copies := data.domain.copies) is not None:
-            mask[copies[1, mask[copies[0]]]] = True
-        wanted &= data.at_sites(mask.reshape(data.values.shape))
     task = gaps_task(data, fit.model, fit.mean, fit.params, wanted)
     source = data.like_values(np.cumsum(wanted) * wanted) - 1
     source[~np.isnan(data.values)] = -1
     known = 0.0 if data.known_mean is None else data.at_sites(data.known_mean)[wanted]
-    return Request(task, data.values, source, data.labelled, data.transform, known)
+    return Request(fit, task, data.values, source, data.labelled, known, wanted)
 
 
 def _at_sites(fit: "Fit", coords: Any, covariates: Any) -> Request:
@@ -85,7 +90,7 @@ def _at_sites(fit: "Fit", coords: Any, covariates: Any) -> Request:
     new = locate(data.domain, coords)
     given = {} if covariates is None else parse_mean(covariates, (new.size,))[1]
     task = sites_task(data, fit.model, fit.mean, fit.params, new, given)
-    return Request(task, np.full(new.size, np.nan), np.arange(new.size), np.asarray, data.transform)
+    return Request(fit, task, np.full(new.size, np.nan), np.arange(new.size), np.asarray)
 
 
 def _on_grid(fit: "Fit", like: Any, where: Any, covariates: Any) -> Request:
@@ -104,7 +109,7 @@ def _on_grid(fit: "Fit", like: Any, where: Any, covariates: Any) -> Request:
     task = sites_task(data, fit.model, fit.mean, fit.params, new, given)
     source = np.cumsum(wanted).reshape(like.shape) * wanted - 1
     label = partial(_labelled_like, like, data)
-    return Request(task, np.full(like.shape, np.nan), source, label, data.transform)
+    return Request(fit, task, np.full(like.shape, np.nan), source, label)
 
 
 def _labelled_like(like: Any, data: Data, array: Floats) -> Any:

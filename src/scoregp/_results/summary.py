@@ -68,7 +68,7 @@ def summarize(
         "converged" if fit["converged"] else f"NOT CONVERGED: {fit['message']}",
         *(f"Note: {note}" for note in notes),
     ]
-    return _assemble(above, rows, below)
+    return assemble(above, rows, below)
 
 
 def summarize_posterior(posterior: dict[str, Any], fit: dict[str, Any]) -> Summary:
@@ -85,7 +85,7 @@ def summarize_posterior(posterior: dict[str, Any], fit: dict[str, Any]) -> Summa
     ]
     if misfit := _misfit(fit):
         below.append(f"Note: {misfit} The posterior takes the model as true, and is too narrow.")
-    return _assemble([f"Posterior of {fit['model']} given {_values(fit)}"], rows, below)
+    return assemble([f"Posterior of {fit['model']} given {_values(fit)}"], rows, below)
 
 
 def _values(fit: dict[str, Any]) -> str:
@@ -127,7 +127,7 @@ def _rounded(value: float, error: float, interval: tuple[float, float]) -> tuple
     return f"{value:.{digits}g}", f"{low} to {high}"
 
 
-def _assemble(above: list[str], rows: list[Row], below: list[str]) -> Summary:
+def assemble(above: list[str], rows: list[Row], below: list[str]) -> Summary:
     """Lines of prose around a table whose first row is its header."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     table = [

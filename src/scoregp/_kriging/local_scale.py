@@ -1,0 +1,115 @@
+"""Factors for the kriging variances that follow the local roughness of the data.
+
+Whitened residuals have variance 1 if the model holds. Their mean square near a target, over
+several widths, says how rough the field is there. How far to believe each width, at each distance
+from the data, is learnt from the errors of kriging observations that were hidden for the purpose.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize
+from scipy.spatial import KDTree
+
+from scoregp._compute import batches, in_threads
+from scoregp._estimation.whitened import whitened_residuals
+from scoregp._kriging.local import LocalKriging
+from scoregp._kriging.targets import Task
+from scoregp._kriging.tree import Tree
+from scoregp._progress import Report
+from scoregp._types import Floats, Mask
+
+_BLOCKS, _NEAREST = (1, 6, 36, 216), 16  # a width is so many nearest blocks of so many sites
+_FLOOR = 0.02  # of a mean square, since lakes and rounded values leave residuals of zero
+_MOST_TRIALS = 40_000  # hidden values to learn from, in one fold
+_KNOT_RATIO = 3.0
+_PRIOR_SD = 0.2  # of the change in a coefficient from one knot to the next
+
+
+class _Surroundings(NamedTuple):
+    depth: Floats  # the distance from each target to the nearest observation
+    roughness: Floats  # of shape (targets, widths): the logarithm of the mean square
+
+
+def variance_factors(
+    task: Task, trials: Iterable[tuple[Task, Floats]], report: Report, rng: np.random.Generator
+) -> Floats:
+    """One for each of the task's targets. A trial is a task, and the truth at its targets."""
+    outcomes = [_try(trial, truth, report, rng) for trial, truth in trials]
+    depth, roughness, errors, weights = map(np.concatenate, zip(*outcomes, strict=True))
+    knots = _knots(depth)
+    coefficients = _regress(_design(_Surroundings(depth, roughness), knots), errors, weights)
+    around = _surroundings(task, np.ones(task.count, bool), report)
+    factors = np.empty(task.count)
+    for part in batches(task.count, 50_000):
+        design = _design(_Surroundings(around.depth[part], around.roughness[part]), knots)
+        factors[part] = np.exp(design @ coefficients)
+    return factors
+
+
+def _try(task: Task, truth: Floats, report: Report, rng: np.random.Generator) -> tuple[Floats, ...]:
+    """For a sample of the targets: surroundings, errors over their sd, and weights."""
+    residuals = np.zeros((1, task.joint.size))
+    residuals[0, ~task.unknown] = task.problem.columns[-1]
+    kriged, variance = LocalKriging(task, report).roughly(residuals)
+    errors = (truth - task.trend.projection @ task.basis - kriged[0]) / np.sqrt(variance)
+    chosen = rng.permutation(task.count) < _MOST_TRIALS
+    around = _surroundings(task, chosen, report)
+    # Targets that are nearer to each other than to any observation err together.
+    points = task.kernel.metric(task.joint.points[:, task.unknown][:, chosen]).T
+    alike = KDTree(points).query_ball_point(points, 1.01 * around.depth, return_length=True)
+    return *around, errors[chosen], 1 / alike
+
+
+def _surroundings(task: Task, chosen: Mask, report: Report) -> _Surroundings:
+    report("measuring the local roughness")
+    squares = whitened_residuals(task.problem, task.kernel.params) ** 2
+    points = task.kernel.metric(task.joint.points)
+    sites, targets = points[:, ~task.unknown], points[:, task.unknown][:, chosen].T
+    tree = Tree.build(sites, np.zeros(len(squares), bool))
+
+    def at_width(block: int) -> tuple[Floats, Floats]:
+        labels = tree.blocks(block)
+        counts, sums = np.bincount(labels), np.bincount(labels, squares)
+        centres = np.array([np.bincount(labels, row) / counts for row in sites]).T
+        search = KDTree(centres, balanced_tree=False)
+        depth, mean = np.empty((2, len(targets)))
+        for part in batches(len(targets), 50_000):
+            distance, near = search.query(targets[part], range(1, min(_NEAREST, len(sums)) + 1))
+            taper = (1.01 - (distance / (distance[:, -1:] + 1e-300)) ** 2) ** 2
+            mean[part] = np.vecdot(taper, sums[near]) / np.vecdot(taper, counts[near])
+            depth[part] = distance[:, 0]
+        return depth, np.log((mean + _FLOOR) / (1 + _FLOOR))
+
+    depths, roughness = zip(*in_threads(at_width, _BLOCKS), strict=True)
+    return _Surroundings(depths[0], np.transpose(roughness))
+
+
+def _knots(depth: Floats) -> Floats:
+    """Depths between which the coefficients are interpolated. The last lies beyond all trials."""
+    deepest = max(depth.max(), 1e-100)
+    shallowest = max(np.quantile(depth, 0.05), deepest / _KNOT_RATIO**6)
+    count = 2 + round(np.log(deepest / shallowest) / np.log(_KNOT_RATIO))
+    return shallowest * _KNOT_RATIO ** np.arange(count)
+
+
+def _design(around: _Surroundings, knots: Floats) -> Floats:
+    """Each term fades between two knots, so that the factor is 1 beyond the last."""
+    logs = np.log(np.maximum(around.depth, knots[0]))
+    fading = np.clip((np.log(knots[1:]) - logs[:, None]) / np.log(_KNOT_RATIO), 0, 1)
+    terms = np.column_stack([np.ones(len(logs)), around.roughness])
+    return (fading[:, :, None] * terms[:, None]).reshape(len(logs), -1)
+
+
+def _regress(design: Floats, errors: Floats, weights: Floats) -> Floats:
+    """The likeliest coefficients of the errors' log-variance, under a normal prior about 0."""
+
+    def loss(coefficients: Floats) -> tuple[float, Floats]:
+        logs = design @ coefficients
+        ratios = errors**2 * np.exp(-logs)
+        value = weights @ (logs + ratios) + coefficients @ coefficients / _PRIOR_SD**2
+        slope = (weights * (1 - ratios)) @ design + 2 * coefficients / _PRIOR_SD**2
+        return value / weights.sum(), slope / weights.sum()
+
+    return optimize.minimize(loss, np.zeros(design.shape[1]), jac=True, method="L-BFGS-B").x

@@ -1,0 +1,125 @@
+"""Predictions against values that they have not seen."""
+
+import math
+from dataclasses import dataclass, field
+from statistics import NormalDist
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from scoregp._results.summary import Summary, assemble
+from scoregp._types import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SCORES = {
+    "rmse": "RMSE",
+    "mae": "mean absolute error",
+    "crps": "CRPS",
+    "interval_score": "interval score",
+}
+
+
+@dataclass(frozen=True)
+class Laws:
+    """Normal laws, or lognormal ones, by their means and standard deviations."""
+
+    mean: Floats
+    sd: Floats
+    transform: str | None
+
+    def quantile(self, probability: float) -> Floats:
+        centre, spread = self._normal()
+        value = centre + NormalDist().inv_cdf(probability) * spread
+        return np.exp(value) if self.transform else value
+
+    def standardized(self, values: Floats) -> Floats:
+        """What is standard normal if the values follow these laws."""
+        centre, spread = self._normal()
+        return ((np.log(values) if self.transform else values) - centre) / spread
+
+    def crps(self, values: Floats) -> Floats:
+        """E|X - y| - E|X - X'| / 2, for X and X' drawn from the law."""
+        z, spread = self.standardized(values), self._normal()[1]
+        if self.transform:
+            below = ndtr(z - spread) - ndtr(-spread / math.sqrt(2))
+            return values * (2 * ndtr(z) - 1) - 2 * self.mean * below
+        density = np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi)
+        return spread * (z * (2 * ndtr(z) - 1) + 2 * density - 1 / math.sqrt(math.pi))
+
+    def _normal(self) -> tuple[Floats, Floats]:
+        if not self.transform:
+            return self.mean, self.sd
+        variance = np.log1p((self.sd / self.mean) ** 2)
+        return np.log(self.mean) - variance / 2, np.sqrt(variance)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Validation:
+    """Scores of predictions at held-out values, in the units of the values. Lower is better.
+
+    Attributes:
+        n: How many predictions were scored.
+        rmse: The root mean squared error.
+        mae: The mean absolute error.
+        crps: The continuous ranked probability score, which judges the whole predictive law.
+        interval_score: The intervals' mean width, plus ``2 / (1 - level)`` times the mean
+            distance by which they miss.
+        coverage: The share of the values inside their intervals, which should be ``level``.
+        level: That of the intervals.
+        held_out: True for each value that was scored, shaped and labelled like the values.
+    """
+
+    n: int
+    rmse: float
+    mae: float
+    crps: float
+    interval_score: float
+    coverage: float
+    level: float
+    held_out: Any
+    _truth: Floats = field(repr=False)
+    _laws: Laws = field(repr=False)
+    _heading: str = field(repr=False)
+
+    def to_dict(self) -> dict[str, float]:
+        """The numbers, in plain types."""
+        return {name: getattr(self, name) for name in ("n", *_SCORES, "coverage", "level")}
+
+    def summary(self) -> Summary:
+        """A table of the scores. It is a string, which Jupyter shows as a table."""
+        rows = [(label, f"{getattr(self, name):.4g}") for name, label in _SCORES.items()]
+        coverage = (f"coverage of {100 * self.level:g}% intervals", f"{self.coverage:.1%}")
+        return assemble([self._heading], [("", "score"), *rows, coverage], [])
+
+    def __repr__(self) -> str:
+        return str(self.summary()).rstrip()
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+    def plot(self) -> "Figure":
+        """Values against predictions, coverage at every level, and errors against the sd."""
+        from scoregp._results.validation_plot import plot_validation  # Matplotlib is slow to load
+
+        return plot_validation(self._truth, self._laws)
+
+
+def score(truth: Floats, laws: Laws, level: float, held_out: Any, heading: str) -> Validation:
+    lower, upper = laws.quantile((1 - level) / 2), laws.quantile((1 + level) / 2)
+    miss = np.maximum(lower - truth, 0) + np.maximum(truth - upper, 0)
+    return Validation(
+        n=len(truth),
+        rmse=float(np.sqrt(np.mean((truth - laws.mean) ** 2))),
+        mae=float(np.mean(np.abs(truth - laws.mean))),
+        crps=float(np.mean(laws.crps(truth))),
+        interval_score=float(np.mean(upper - lower + 2 / (1 - level) * miss)),
+        coverage=float(np.mean(miss == 0)),
+        level=level,
+        held_out=held_out,
+        _truth=truth,
+        _laws=laws,
+        _heading=heading,
+    )
