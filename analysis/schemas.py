@@ -1,6 +1,6 @@
 """The schemas from which experiments derive those of their settings."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import (
     AfterValidator,
@@ -10,6 +10,7 @@ from pydantic import (
     NonNegativeFloat,
     NonNegativeInt,
     PositiveFloat,
+    PositiveInt,
 )
 
 
@@ -52,3 +53,17 @@ class MonthSettings(Settings):
     model: OzoneModel  # of the simulated month
     simulated_days: Annotated[int, Field(ge=2, le=31)]
     kept_share: Annotated[float, Field(gt=0.3, lt=0.9)]  # of the cells, under added stripes
+
+
+class Case(Strict):
+    """A model with its true parameters, and where it is observed, for `compendium.synthetic`."""
+
+    title: str
+    model: Literal["matern", "power_law", "ozone"] = "matern"
+    truth: dict[str, float]
+    held: tuple[str, ...] = ("smoothness",)  # given to the fit, which estimates the others
+    size: PositiveInt  # cells on a side, scattered sites, or days of ozone
+    # Gaps in a grid (the first four), or scattered sites. Ozone has its orbits' stripes.
+    layout: Literal["clouds", "stripes", "speckles", "hole", "uniform", "clustered"] = "clouds"
+    missing: Annotated[float, Field(ge=0, lt=1)] = 0.25  # under clouds, stripes or speckles
+    latitudes: tuple[float, ...] = ()  # of ozone; all ten if empty

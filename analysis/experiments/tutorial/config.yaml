@@ -1,5 +1,0 @@
-full:
-  seed: 1
-  size: 160 # cells a side, from the grid's corner
-quick:
-  size: 64
