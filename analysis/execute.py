@@ -21,6 +21,7 @@ import psutil
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 
+from analysis.files import write_text
 from analysis.sources import digest_of_package
 from compendium.results import Cost, Job
 
@@ -81,7 +82,7 @@ def execute(path: str, executed: str, parameters: dict, threads: int, result: st
         if len(text) > LARGEST_RESULT:
             sys.exit(f"The result of {path} takes {len(text):,} bytes. Summarize or round it.")
         found = {"name": Path(result).stem, "parameters": parameters, "values": json.loads(text)}
-        Path(result).write_text(Job(notebook=path, **found, **cost).model_dump_json(), "utf-8")
+        write_text(result, Job(notebook=path, **found, **cost).model_dump_json())
     notebook.metadata.cost = cost
     nbformat.write(notebook, executed)
     Path(executed).with_suffix(".failed.ipynb").unlink(missing_ok=True)

@@ -34,9 +34,12 @@ def shared_files(notebook: str) -> list[Path]:
     return sorted(found)
 
 
+def digest_of_files(files: list) -> str:
+    return _digest([(str(file), Path(file).read_bytes()) for file in files])
+
+
 def digest_of_package() -> str:
-    files = [*files_under(Path("src/scoregp")), Path("requirements.lock")]
-    return _digest([(str(file), file.read_bytes()) for file in files])
+    return digest_of_files([*files_under(Path("src/scoregp")), "requirements.lock"])
 
 
 def digest_of_data(folder: Path) -> str:
@@ -47,11 +50,16 @@ def digest_of_data(folder: Path) -> str:
 
 def stamp(name: str, content: str) -> str:
     """A file among Snakemake's records that is new whenever they or its content are."""
-    path = Path(".snakemake", name)
+    path = Path(".snakemake", "stamps", name)
     if not path.exists() or path.read_text("utf-8") != content:
-        path.parent.mkdir(exist_ok=True)
+        path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(content, "utf-8")
     return str(path)
+
+
+def watched(name: str, files: list) -> list:
+    """These inputs and their stamp. Snakemake alone misses a file replaced by an older one."""
+    return [*files, stamp(f"{name}.digest", digest_of_files(files))]
 
 
 def _digest(content: object) -> str:

@@ -7,7 +7,8 @@ IN_ORDER = sorted(EXPERIMENTS.values(), key=lambda e: (e.file.part != "reproduct
 CHOSEN = [e for e in IN_ORDER if e.name in (OPTIONS.only or EXPERIMENTS)]
 # A partial book has a folder of its own, so that it never passes for the whole.
 HOME = Path("results", OPTIONS.scale, "-".join(["only", *sorted(OPTIONS.only)]) * any(OPTIONS.only))
-BOOK_SOURCES = [*files_under(Path("book")), *sorted(Path("analysis").glob("*.py")), PACKAGE]
+PAGES = [*files_under(Path("book")), *sorted(Path("analysis").glob("*.py"))]
+BOOK_SOURCES = [*watched("book", PAGES), PACKAGE]
 
 
 def fresh(experiment):
@@ -46,7 +47,11 @@ def to_record():
         raise WorkflowError("A quick run is never recorded. Leave out scale=quick.")
     if overridden := [e.name for e in CHOSEN if e.overrides]:
         raise WorkflowError(f"An override is never recorded: {', '.join(overridden)}.")
-    return {e.name: SHOWN[e.name] for e in CHOSEN if e.runs} or SHOWN
+    if OPTIONS.scale == "recorded":
+        return SHOWN  # renews the claims and figures
+    if idle := [name for name in OPTIONS.only if not EXPERIMENTS[name].runs]:
+        raise WorkflowError(f"There is no run of {idle[0]} to record. Add include={idle[0]}.")
+    return {e.name: SHOWN[e.name] for e in CHOSEN if e.runs}
 
 
 def inputs(shown):

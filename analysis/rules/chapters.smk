@@ -7,8 +7,7 @@ CHAPTER = "{PYTHON:q} -m analysis.execute {input[0]:q} {output:q} {params[0]:q} 
 
 
 def chapter_sources(experiment):
-    notebook = f"notebooks/{experiment.name}/{experiment.name}.ipynb"
-    return [*dict.fromkeys([*sources(notebook), *shared_files(notebook)])]
+    return sources(f"notebooks/{experiment.name}/{experiment.name}.ipynb", without=())
 
 
 def chapter_parameters(experiment):
@@ -62,7 +61,7 @@ for name, experiment in EXPERIMENTS.items():
                 f"{name}_recorded_report"
             input:
                 chapter_sources(experiment),
-                experiment.record,
+                lambda _, e=experiment: watched(str(e.record), [e.record]),
             output:
                 RECORDED / "chapters" / f"{name}.ipynb",
             params:
@@ -70,3 +69,11 @@ for name, experiment in EXPERIMENTS.items():
             localrule: True
             shell:
                 CHAPTER
+
+    else:  # the record holds the executed chapter itself
+
+        rule:
+            name:
+                f"{name}_recorded_report"
+            input:
+                RECORDED / "notebooks" / name / f"{name}.ipynb",

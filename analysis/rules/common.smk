@@ -10,7 +10,7 @@ from snakemake.exceptions import WorkflowError
 from analysis import RECORDED
 from analysis.schemas import MonthSettings, OccludedSettings, PowerOfTwo, Settings, Strict
 from analysis.settings import read_config_files, read_experiment, read_options
-from analysis.sources import digest_of_package, files_under, shared_files, stamp
+from analysis.sources import digest_of_package, files_under, shared_files, stamp, watched
 
 CONFIG_FILES = read_config_files()
 OPTIONS = read_options(config, CONFIG_FILES)
@@ -33,8 +33,8 @@ def configure(name, schema):
     return EXPERIMENTS[name]
 
 
-def sources(notebook):
+def sources(notebook, without=("display", "markdown", "style", "symbols")):
     """A job's inputs: its notebook, and the code that it imports but for what only draws."""
-    drawing = ("display", "markdown", "style", "symbols")
-    shared = [file for file in shared_files(notebook) if file.stem not in drawing]
-    return [notebook, *shared, ancient(PACKAGE) if OPTIONS.keep_fits else PACKAGE, RECORDS]
+    shared = [file for file in shared_files(notebook) if file.stem not in without]
+    package = ancient(PACKAGE) if OPTIONS.keep_fits else PACKAGE
+    return [*watched(notebook, [notebook, *shared]), package, RECORDS]

@@ -6,12 +6,13 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from IPython import get_ipython
 from matplotlib.figure import Figure
 
 from compendium import claims, markdown
 from compendium.claims import Claim
 from compendium.display import say, show_figure, show_table
-from compendium.results import Job, Results
+from compendium.results import Job, Results, plain
 from compendium.targets import Target
 
 
@@ -20,12 +21,17 @@ class Chapter:
 
     def __init__(self, results_file: str | Path) -> None:
         self.results = results = Results.read(results_file)
+        if not results.jobs and (changed := _changed_by_hand(results.settings)):
+            results.settings, results.overrides = (
+                results.settings | changed,
+                results.overrides | changed,
+            )
         self.settings, self.data = results.settings, results.data
         self.claims: dict[tuple[str, str], Claim] = {}  # so that a cell can be run again
         self.marks = ["Quick scale"] * results.reduced
         self.marks += ["Overridden settings"] * bool(results.overrides)
         if results.overrides:
-            warning = "**These are not the standard settings.** The command line changed:"
+            warning = "**These are not the standard settings.** This run changed:"
             say(markdown.block("notice", f"{warning}\n\n{_settings_table(results.overrides)}"))
         if results.reduced:
             note = "**This is the quick scale.** Its sizes are too small to support conclusions."
@@ -85,6 +91,13 @@ class Chapter:
             "finding": " ".join(finding.split()),
         }
         say("\n\n".join(parts), summary=summary)
+
+
+def _changed_by_hand(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """A chapter without jobs works with its own parameters, which a reader may have edited."""
+    variables = getattr(get_ipython(), "user_ns", {})
+    given = {key: plain(variables[key]) for key in settings if key in variables}
+    return {key: value for key, value in given.items() if value != settings[key]}
 
 
 def _settings_table(settings: Mapping[str, Any]) -> str:

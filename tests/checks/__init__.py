@@ -1,1 +1,1 @@
-"""Checks that need more than a test may assume. Run them as `./run python -m scripts.NAME`."""
+"""Checks that need more than a test may assume. Run them as `./run python -m tests.checks.NAME`."""

@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 
 from analysis.files import read_json
-from scripts.sandbox import Sandbox, enter_private_namespaces, require_same
+from tests.checks.sandbox import Sandbox, enter_private_namespaces, require_same
 
 QUICK = ["--config", "scale=quick"]
 # Each stops the run at a later point, from the first notebook to the book.

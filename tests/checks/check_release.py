@@ -13,7 +13,7 @@ import tempfile
 import time
 from pathlib import Path
 
-ROOT = Path(__file__).resolve().parents[1]
+ROOT = Path(__file__).resolve().parents[2]
 WORKFLOW_TOOLS = {"snakemake", "papermill", "jupyter-book", "jupytext", "earthaccess"}
 SIMULATE = "import numpy, scoregp as sg; numpy.save({!r}, sg.simulate(sg.Matern(1, 8, 1.5), {}))"
 MOUNT_READ_ONLY = 'mount --bind --read-only "$0" "$0" && exec "$@"'

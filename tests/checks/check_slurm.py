@@ -16,7 +16,7 @@ from pathlib import Path
 
 import psutil
 
-from scripts.sandbox import Sandbox, enter_private_namespaces, require_same, wants_fixture
+from tests.checks.sandbox import Sandbox, enter_private_namespaces, require_same, wants_fixture
 
 ON_SLURM = [
     *("--workflow-profile", "profiles/slurm"),
@@ -105,8 +105,9 @@ def main() -> None:
         with single_node_slurm(Path(scratch, "slurm")):
             queued.run(*ON_SLURM, *arguments)
             completed = _output("squeue", "--noheader", "--states=COMPLETED").splitlines()
-        if len(completed) != len(queued.job_files()):
-            sys.exit(f"Slurm completed {len(completed)} of {len(queued.job_files())} jobs.")
+        chapters = len(list(queued.root.glob("results/quick/*/results.json")))
+        if len(completed) != (expected := len(queued.job_files()) + chapters):
+            sys.exit(f"Slurm completed {len(completed)} of {expected} jobs.")
         print(f"Slurm completed {len(completed)} jobs.")
 
         local = Sandbox.create(Path(scratch, "local"), fixture=fixture)

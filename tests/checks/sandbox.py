@@ -1,29 +1,30 @@
 """A copy of the workflow in a scratch folder, for checks that must not touch results/."""
 
 import argparse
+import contextlib
 import math
 import os
+import re
 import shutil
 import subprocess
 import sys
+import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from analysis import ROOT
+import jupytext
+import psutil
+
 from analysis.files import read_json
 
+ROOT = Path(__file__).resolve().parents[2]
 FIXTURE = ROOT / "tests" / "workflow" / "fixture"
 SNAKEMAKE = [sys.executable, "-m", "snakemake"]
-MACHINERY = ["Snakefile", "requirements.lock", "profiles", "analysis", "book", "notebooks", "src"]
-EXPERIMENTS = [
-    "analysis/experiments/*/",
-    "notebooks/*.py",
-    "book/reproduction/",
-    "book/beyond/",
-    "book/manual/",
-]
+MACHINERY = ["Snakefile", "requirements.lock", "profiles", "analysis", "src"]
+REAL = ["book", "notebooks", "results/recorded"]
+BESIDE_FIXTURE = ["book/_config.yml", "book/_static", "book/provenance.md"]
 
 
 @dataclass(frozen=True)
@@ -33,26 +34,34 @@ class Sandbox:
     @classmethod
     def create(cls, root: Path, *, fixture: bool) -> "Sandbox":
         """Copy the workflow. With `fixture`, two tiny experiments replace the real ones."""
-        root.mkdir(parents=True)
-        for name in MACHINERY:
+        made = shutil.ignore_patterns("__pycache__", "chapters", "book", "only-*")
+        for name in MACHINERY + (BESIDE_FIXTURE if fixture else REAL):
+            (root / name).parent.mkdir(parents=True, exist_ok=True)
             if (ROOT / name).is_dir():
-                shutil.copytree(ROOT / name, root / name, ignore=shutil.ignore_patterns("__py*"))
+                shutil.copytree(ROOT / name, root / name, ignore=made)
             else:
                 shutil.copy(ROOT / name, root / name)
         if fixture:
-            for path in [path for pattern in EXPERIMENTS for path in root.glob(pattern)]:
-                if path.is_dir():
-                    shutil.rmtree(path)
-                else:
-                    path.unlink()
             shutil.copytree(FIXTURE, root, dirs_exist_ok=True)
+            for script in root.glob("notebooks/*/*.py"):
+                notebook = jupytext.read(script, fmt="py:percent")
+                kernel = {"name": "python3", "language": "python", "display_name": "Python 3"}
+                notebook.metadata = {"kernelspec": kernel}
+                jupytext.write(notebook, script.with_suffix(".ipynb"))
+                script.unlink()
         return cls(root)
+
+    @property
+    def environment(self) -> dict[str, str]:
+        """In which `compendium` and `scoregp` are the copy's."""
+        return os.environ | {"PYTHONPATH": str(self.root / "src")}
 
     def run(self, *arguments: str, check: bool = True) -> subprocess.CompletedProcess[str]:
         """Run Snakemake. All that it prints is in `stdout`."""
         done = subprocess.run(
             [*SNAKEMAKE, *arguments],
             cwd=self.root,
+            env=self.environment,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             text=True,
@@ -61,8 +70,31 @@ class Sandbox:
             raise RuntimeError(f"snakemake {' '.join(arguments)} failed:\n{done.stdout}")
         return done
 
+    def planned(self, *arguments: str) -> set[str]:
+        """The rules that this command would run."""
+        plan = self.run("--dry-run", *arguments).stdout
+        return set(re.findall(r"(?m)^(?:local)?rule (\w+):", plan)) - {"all"}
+
+    def kill_mid_job(self, *arguments: str) -> None:
+        """Kill a whole run, as a power cut would, once one job is done and another under way."""
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        run = psutil.Popen([*SNAKEMAKE, *arguments], cwd=self.root, env=self.environment, **quiet)
+        while not 0 < len(self.job_files()) < len(list(self.root.glob("results/*/*/*=*.ipynb"))):
+            if run.poll() is not None:
+                raise RuntimeError("The run ended before it could be killed.")
+            time.sleep(0.05)
+        for process in [run, *run.children(recursive=True)]:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                process.kill()
+        run.wait()
+
     def job_files(self) -> list[Path]:
-        return sorted(self.root.glob("results/*/jobs/*/*.json"))
+        files = [
+            file
+            for scale in ("full", "quick")
+            for file in self.root.glob(f"results/{scale}/*/*.json")
+        ]
+        return sorted(file for file in files if file.name != "results.json")
 
     def values(self) -> dict[str, Any]:
         """What each job found, by experiment and job."""

@@ -10,6 +10,7 @@ from playwright.sync_api import sync_playwright
 
 RAW_MARKUP = re.compile(r"\\[a-zA-Z]{2,}|\\[(\[]|\$\$|\$[^$\s]*[_^][^$\s]*\$|<<|<%|```|~~~")
 
+PHONE = {"width": 390, "height": 800}
 READ_PAGE = """async () => {
     await window.MathJax?.startup?.promise;
     const all = (selector) => [...document.querySelectorAll(selector)];
@@ -22,6 +23,9 @@ READ_PAGE = """async () => {
         prose: prose.textContent,
         math: bad.map((element) => element.closest(".math").textContent),
         images: all("img").filter((image) => !image.naturalWidth).map((image) => image.src),
+        wide: all("html, .legend, figcaption, caption")
+            .filter((e) => e.getBoundingClientRect().left + e.scrollWidth > innerWidth + 1)
+            .map((element) => element.tagName),
         links: all("a[href]").map((link) => link.href),
         anchors: all("[id]").map((element) => element.id),
     };
@@ -41,7 +45,8 @@ def problems_in_book(book):
 
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium)
-        tab = browser.new_page(offline=True)
+        tab = browser.new_page(offline=True, viewport=PHONE)
+        tab.on("pageerror", lambda error: problems.append(f"script error in {tab.url}: {error}"))
         tab.on("request", note_request)
         tab.on("requestfailed", lambda request: problems.append(f"did not load: {request.url}"))
         for file in files:
@@ -53,6 +58,7 @@ def problems_in_book(book):
         found = [f"raw markup {raw}" for raw in RAW_MARKUP.findall(page["prose"])]
         found += [f"bad mathematics {tex}" for tex in page["math"]]
         found += [f"broken image {image}" for image in page["images"]]
+        found += [f"{tag} is wider than a phone" for tag in page["wide"]]
         found += [f"dead link {link}" for link in page["links"] if _is_dead(link, pages)]
         problems += [f"{file.name}: {problem}" for problem in found]
     return problems

@@ -26,7 +26,9 @@ def test_each_kind_of_problem_is_found(tmp_path):
     (tmp_path / "index.html").write_text(
         r'<p>\alpha</p> <span class="math">x</span> <img src="gone.png">'
         '<a href="gone.html">page</a> <a href="#gone">anchor</a>'
+        '<script>undeclared()</script> <p class="legend" style="width: 600px">caption</p>'
     )
     found = "\n".join(problems_in_book(tmp_path))
-    for problem in ["raw markup", "bad mathematics", "broken image", "gone.html", "#gone"]:
+    kinds = ["raw markup", "bad mathematics", "broken image", "script error", "wider than a phone"]
+    for problem in [*kinds, "gone.html", "#gone"]:
         assert problem in found

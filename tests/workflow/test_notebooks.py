@@ -1,0 +1,117 @@
+"""A reader opens a notebook and runs it as it is, with nothing but the public package."""
+
+import ast
+import re
+
+import nbformat
+import pytest
+import yaml
+
+import scoregp as sg
+from analysis.execute import declared_parameters
+from compendium.results import plain
+from tests.checks.sandbox import ROOT
+
+NOTEBOOKS = sorted(ROOT.glob("notebooks/*/*.ipynb"))
+SCRIPTS = [
+    file
+    for part in ("analysis", "notebooks", "src/compendium")
+    for file in sorted((ROOT / part).rglob("*.py"))
+]
+# The record keeps a chapter itself only if it has no jobs.
+KEPT = [
+    path
+    for path in sorted(ROOT.glob("results/recorded/notebooks/*/*"))
+    if path.stem == path.parent.name
+]
+
+
+def short(path):
+    return f"{path.parent.name}/{path.name}"
+
+
+def code_of(path):
+    if path.suffix == ".py":
+        return path.read_text("utf-8")
+    return "\n".join(
+        cell.source for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"
+    )
+
+
+def private_names(code):
+    """What the code takes from the package without its being exported, and any hidden attribute."""
+    modules = {"scoregp": sg, "sg": sg, "scoregp.ozone": sg.ozone, "sg.ozone": sg.ozone}
+    used, hidden = [], []
+    for node in ast.walk(ast.parse(code)):
+        if isinstance(node, ast.Import):
+            used += [alias.name.rpartition(".")[::2] for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            used += [(node.module, alias.name) for alias in node.names]
+        elif isinstance(node, ast.Attribute):
+            owner = ast.unparse(node.value)
+            if owner in modules:
+                used.append((owner, node.attr))
+            elif owner != "self" and re.match("_[^_]", node.attr):
+                hidden.append(f"{owner}.{node.attr}")
+    return hidden + [
+        f"{module}.{name}"
+        for module, name in used
+        if module.split(".")[0] in modules
+        and not (module in modules and name in [*modules[module].__all__, "__version__"])
+    ]
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS + SCRIPTS, ids=short)
+def test_only_public_names_are_used(path):
+    assert private_names(code_of(path)) == []
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "from scoregp._fit import fit",
+        "import scoregp._fit",
+        "from scoregp.ozone import _download",
+        "sg._fit",
+        "sg.ozone.band",
+        "problem._posed",
+    ],
+)
+def test_each_kind_of_private_name_is_found(code):
+    assert private_names(code)
+
+
+def test_the_rules_use_no_private_name():
+    for path in [
+        ROOT / "Snakefile",
+        *ROOT.glob("analysis/*/*.smk"),
+        *ROOT.glob("notebooks/*/*.smk"),
+    ]:
+        assert not re.search(r"scoregp[\w.]*\._", path.read_text("utf-8")), path
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=short)
+def test_a_notebook_has_a_kernel_a_title_and_defaults_but_no_output(path):
+    notebook = nbformat.read(path, 4)
+    assert notebook.metadata.kernelspec.name == "python3"
+    assert notebook.cells[0].source.startswith("# ")
+    assert sum("parameters" in cell.metadata.get("tags", []) for cell in notebook.cells) == 1
+    assert not any(cell.get("outputs") for cell in notebook.cells)
+
+
+@pytest.mark.parametrize("kept", KEPT, ids=short)
+def test_a_chapter_without_jobs_defaults_to_the_full_settings(kept):
+    folder = ROOT / "notebooks" / kept.stem
+    defaults = declared_parameters(nbformat.read(folder / kept.name, 4))
+    full = yaml.safe_load((folder / "config.yaml").read_text("utf-8"))["full"]
+    assert {key: plain(ast.literal_eval(defaults[key])) for key in full} == full
+
+
+@pytest.mark.parametrize("kept", KEPT, ids=short)
+def test_a_recorded_chapter_is_todays_notebook(kept):
+    def sources(path):
+        cells = nbformat.read(path, 4).cells
+        return [c.source for c in cells if "injected-parameters" not in c.metadata.get("tags", [])]
+
+    remedy = f"./run snakemake record --config only={kept.stem} include={kept.stem}"
+    assert sources(kept) == sources(ROOT / "notebooks" / short(kept)), f"Run {remedy}"

@@ -1,0 +1,94 @@
+import json
+import tomllib
+
+import numpy as np
+import pytest
+import yaml
+
+from analysis.contents import table_of_contents
+from analysis.execute import execute
+from analysis.files import replacing
+from compendium import claims
+from compendium.paper import PAPER
+from compendium.results import plain
+from tests.checks.sandbox import ROOT, differences
+
+
+def test_the_conda_environment_is_the_locked_one():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    python, _, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    assert python == "python" + project["requires-python"].removeprefix(">")
+    extras = ",".join(project["optional-dependencies"])
+    assert pip["pip"] == ["-r requirements.lock", f"-e .[{extras}]"]
+
+
+def test_a_timing_job_takes_the_whole_machine():
+    profile = yaml.safe_load((ROOT / "profiles/default/config.yaml").read_text())
+    share = profile["resources"]["machine_share"]
+    assert f'"machine_share": {share},' in (ROOT / "analysis/rules/common.smk").read_text()
+
+
+@pytest.mark.parametrize(
+    ("ours", "error", "verdict"),
+    [
+        ([1.03, 2], 0.01, "agrees"),
+        ([1, 2.05], 0.01, "differs"),
+        ([1, None], 0.01, "differs"),
+        ([1, 2], 0.1, "too uncertain"),
+        ([1, 3], 0.1, "differs"),
+    ],
+)
+def test_verdicts_are_computed(ours, error, verdict):
+    claim = claims.close("Table 1", "", paper=[1, 2], ours=ours, error=error, decimals=2)
+    assert claim.verdict == verdict
+    assert claim.corrected("so").verdict == verdict.replace("agrees", "agrees if corrected")
+
+
+def test_the_digits_shown_decide_the_verdict(rng):
+    verdicts = {}
+    for ours, error in rng.uniform([0.95, 0], [1.05, 0.02], (300, 2)):
+        row = claims.close("", "", paper=1, ours=ours, error=error, decimals=2)
+        assert verdicts.setdefault((row.ours, row.tolerance), row.verdict) == row.verdict
+    assert len(set(verdicts.values())) == 3
+
+
+def test_the_printed_correlations_are_a_correlation_matrix():
+    matrix = np.array(PAPER["correlation"]["matrix"])
+    assert np.array_equal(matrix, matrix.T)
+    assert np.linalg.eigvalsh(matrix).min() > 0
+
+
+def test_results_become_strict_json():
+    result = {1: np.array([1.5, np.nan]), "flag": np.True_, "pair": (np.int64(2), np.inf)}
+    assert json.dumps(plain(result)) == '{"1": [1.5, null], "flag": true, "pair": [2, null]}'
+
+
+def test_a_parameter_that_the_notebook_lacks_is_an_error(tmp_path):
+    notebook = str(ROOT / "notebooks/surface/surface.ipynb")
+    with pytest.raises(SystemExit, match="lacks sise"):
+        execute(notebook, str(tmp_path / "out.ipynb"), {"sise": 3}, 1, None)
+
+
+def test_a_full_disk_leaves_the_old_folder(tmp_path):
+    (tmp_path / "book").mkdir()
+    (tmp_path / "book/old").touch()
+    with pytest.raises(OSError, match="full"), replacing(tmp_path / "book") as folder:
+        folder.mkdir()
+        (folder / "new").touch()
+        raise OSError("the disk is full")
+    assert [path.name for path in tmp_path.rglob("*")] == ["book", "old"]
+
+
+def test_a_page_joins_the_contents_by_existing(tmp_path):
+    (tmp_path / "manual").mkdir()
+    for name in ["api", "quick-start", "new"]:
+        (tmp_path / f"manual/{name}.md").touch()
+    manual, _ = table_of_contents(tmp_path, {"tutorial": "manual"})["parts"]
+    files = [chapter["file"] for chapter in manual["chapters"]]
+    assert files == ["manual/quick-start", "tutorial", "manual/new", "manual/api"]
+
+
+def test_runs_may_differ_only_by_rounding_and_timings():
+    first = {"a": [1.0, 2.0], "timing": 3.0}
+    assert list(differences(first, {"a": [1.0 + 1e-12, 2.0], "timing": 4.0})) == []
+    assert list(differences(first, {"a": [1.0, 2.1]})) == ["/a[1]: 2.0 against 2.1"]
