@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import chain, repeat
 from typing import Any, Literal
 
 import cftime
@@ -41,6 +42,7 @@ DATE = re.compile(
     rf"(?:(?:t|,? +){_CLOCK})?",
     re.IGNORECASE,
 )
+_BEFORE_CLOCK = re.compile(r"[Tt, ] *(?=\d\d?:)")
 _COMPACT = re.compile(
     r"((?:1[6-9]|2[0-2])\d\d)(0[1-9]|1[0-2])(?:([0-3]\d)(?:T?([0-2]\d)([0-5]\d)?([0-5]\d)?Z?)?)?"
 )
@@ -65,15 +67,20 @@ def parse_dates(
     if calendar == GREGORIAN and re.match(r"\d{4}-\d\d-\d\d", distinct[0]):
         with suppress(ValueError):  # the quick way, for columns that a program wrote
             moments = pd.to_datetime(distinct, format="ISO8601", utc=True).tz_localize(None)
-            return ((moments - pd.Timestamp(0, unit="s")).to_numpy() / np.timedelta64(1, "D"))[
-                codes
-            ]
-    first_lines = lines[np.unique(codes, return_index=True)[1]]
-    dates, seconds = zip(*map(_date_and_seconds, distinct, first_lines), strict=True)
-    date_codes, spelled = pd.factorize(np.array(dates, object))
-    first_lines = first_lines[np.unique(date_codes, return_index=True)[1]]
-    days = _settled_days(list(spelled), first_lines, order, calendar)
-    return (days[date_codes] + np.array(seconds) / 86400)[codes]
+            elapsed = (moments - pd.Timestamp(0, unit="s")).to_numpy()
+            return (elapsed / np.timedelta64(1, "D"))[codes]
+    # Long columns have few different dates and clock times, however many pairs of them.
+    dates, clocks = _dates_and_clocks(list(distinct))
+    (date_codes, spelled), (clock_codes, times) = pd.factorize(dates), pd.factorize(clocks)
+    seconds = np.array([_seconds(time) for time in times])[clock_codes][codes]
+    date_codes = date_codes[codes]
+    plain = [_plain_date(date) for date in spelled]
+    is_faulty = np.array([date is None for date in plain])[date_codes] | np.isnan(seconds)
+    if is_faulty.any():
+        raise _no_date(cells[is_faulty.argmax()], lines[is_faulty.argmax()])
+    first_lines = lines[np.unique(date_codes, return_index=True)[1]]
+    days = _settled_days([date or "" for date in plain], first_lines, order, calendar)
+    return np.asarray(days[date_codes] + seconds / 86400)
 
 
 def has_dates(coord: xr.DataArray) -> bool:
@@ -127,20 +134,36 @@ def spell_dates(coord: xr.DataArray) -> NDArray[Any]:
     return np.array(texts + [""] * (len(numbers) - len(texts)), object)[where]
 
 
-def _date_and_seconds(cell: str, line: int) -> tuple[str, float]:
-    if is_missing(cell):
-        return "", 0.0
-    text = cell
+def _dates_and_clocks(cells: list[str]) -> tuple[NDArray[Any], NDArray[Any]]:
+    cells = [cell if ":" in cell else _uncompacted(cell) for cell in cells]
+    marked = _BEFORE_CLOCK.sub("\1", "\0".join(cells)).split("\0")
+    parts = np.fromiter(chain.from_iterable(map(str.partition, marked, repeat("\1"))), object)
+    return parts[::3], parts[2::3]
+
+
+def _uncompacted(cell: str) -> str:
     if compact := _COMPACT.fullmatch(cell):
-        text = ("{}-{}-{} {}:{}:{}" if compact[3] else "{}-{}").format(*compact.groups("00"))
-    if match := DATE.fullmatch(text.lower()):
-        date, hour, minute, second, half, zone, zone_minutes = match.groups("0")
-        hours, minutes, seconds = int(hour), int(minute), float(second.replace(",", "."))
-        if hours <= (24 if half == "0" else 12) and minutes < 60 and seconds < 61:
-            hours = hours if half == "0" else hours % 12 + 12 * (half == "pm")
-            ahead = 60 * int(zone) + int(zone_minutes) * (-1 if zone[0] == "-" else 1)
-            return date, 3600 * hours + 60 * (minutes - ahead) + seconds
-    raise _no_date(cell, line)
+        return ("{}-{}-{} {}:{}:{}" if compact[3] else "{}-{}").format(*compact.groups("00"))
+    return cell
+
+
+def _plain_date(text: str) -> str | None:
+    """Without its weekday; empty for a gap, and None for what is no date."""
+    match = DATE.fullmatch(text.lower())
+    return match[1] if match else "" if is_missing(text) else None
+
+
+def _seconds(clock: str) -> float:
+    """From midnight in UTC, or NaN for what is no time of day."""
+    if not (match := CLOCK.fullmatch(clock.lower() or "0:00")):
+        return np.nan
+    hour, minute, second, half, zone, zone_minutes = match.groups("0")
+    hours, minutes, seconds = int(hour), int(minute), float(second.replace(",", "."))
+    if hours > (24 if half == "0" else 12) or minutes >= 60 or seconds >= 61:
+        return np.nan
+    hours = hours if half == "0" else hours % 12 + 12 * (half == "pm")
+    ahead = 60 * int(zone) + int(zone_minutes) * (-1 if zone[0] == "-" else 1)
+    return 3600 * hours + 60 * (minutes - ahead) + seconds
 
 
 def _no_date(cell: str, line: int) -> InputError:
