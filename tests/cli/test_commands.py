@@ -125,7 +125,23 @@ def test_log_transform_and_quantiles(run):
     assert_allclose(sg.read("out.nc", "q0.5"), expected.quantile(0.5))
 
 
-def test_intervals_validation_and_the_posterior(run):
+def test_validation_and_the_local_scale(run):
+    run("simulate --shape 24 24 --range 4 --nugget 0.01 --gaps 0.2 -o field.nc")
+    flags, west = f"{FLAGS} --variance 1 --range 4", np.indices((24, 24))[1] < 12
+    np.save("west.npy", west)
+    result = sg.fit(sg.read("field.nc"), replace(MODEL, variance=1, range=4))
+    for more, arguments in {
+        "--mask west.npy --local-scale": {"where": west, "local_scale": True},
+        "--block 5": {"block": 5},
+    }.items():
+        record = json.loads(run(f"fit field.nc {flags} --validate {more} --json").out)
+        assert record["validation"] == result.validate(**arguments).to_dict()
+    assert "held out" in run(f"fill field.nc {flags} --validate --local-scale -o out.nc").out
+    assert_allclose(sg.read("out.nc", "sd"), result.predict(local_scale=True).sd)
+    assert "no use for --local-scale" in run("fit field.nc --local-scale", status=2).err
+
+
+def test_intervals_and_the_posterior(run):
     flags = f"{FLAGS} --variance 1 --intervals profile --prior range=2,1.01"
     record = json.loads(run(f"fit field.nc {flags} --json").out)
     result = sg.fit(sg.read("field.nc"), replace(MODEL, variance=1))

@@ -5,6 +5,7 @@ import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ import xarray as xr
 
 import scoregp as sg
 from scoregp._cli.files import read_data, split_variable
-from scoregp._cli.masks import find_mask
+from scoregp._cli.masks import find_mask, mention_cells_never_seen
 from scoregp._cli.models import MODEL_FLAGS, build_model, flags, given
 from scoregp._cli.outputs import check_outputs, describe, strict_json
 from scoregp._cli.targets import Targets, find_targets
@@ -25,19 +26,27 @@ _ESTIMATION_FLAGS = ("mean", "transform", "reml", "distance", "method", "added_v
 
 
 def fit(options: Namespace) -> None:
-    check_outputs([options.save], [options.file])
-    _report(_fit(_read(options), options), options)
+    check_outputs([options.save], [options.file, *_files(options.mask)])
+    _require_validation(options, "block", "mask", "local_scale")
+    field = _read(options)
+    wanted = find_mask(field, field, options)
+    if options.validate and wanted is None and options.block is None:
+        mention_cells_never_seen(field)
+    _report(_fit(field, options), wanted, options)
 
 
 def fill(options: Namespace) -> None:
-    others = [split_variable(name)[0] for name in (options.mask, options.like) if name]
+    others = _files(options.mask, options.like)
     check_outputs([options.output, options.save], [options.file, options.fit, options.at, *others])
+    _require_validation(options, "block")
     field = _read(options)
     targets = find_targets(field, options)
     wanted = find_mask(field, targets.places, options)
+    if wanted is None and targets.like is None:
+        mention_cells_never_seen(field)
     check_writable(targets.places, options.output)
     result = _fit(field, options) if options.fit is None else _load(field, options)
-    posterior = _report(result, options)
+    posterior = _report(result, wanted if targets.like is None else None, options)
     if not result.converged and options.fit is None:
         warnings.warn(
             f"{options.output} was not written. To fill from this fit all the same, keep it "
@@ -75,6 +84,15 @@ def simulate(options: Namespace) -> None:
 
 
 COMMANDS: dict[str, Callable[[Namespace], None]] = {"fit": fit, "fill": fill, "simulate": simulate}
+
+
+def _files(*arguments: str | None) -> list[Path]:
+    return [split_variable(argument)[0] for argument in arguments if argument]
+
+
+def _require_validation(options: Namespace, *names: str) -> None:
+    if not options.validate and (unused := [name for name in names if getattr(options, name)]):
+        raise InputError(f"Without --validate, {options.command} has no use for {flags(unused)}.")
 
 
 def _note(message: str, options: Namespace) -> None:
@@ -129,7 +147,9 @@ def _are_same_data(fitted: Any, field: xr.DataArray) -> bool:
     return all(one.dtype.kind in "iuf" and np.array_equal(one, other, True) for one, other in pairs)
 
 
-def _report(result: "sg.Fit", options: Namespace) -> "sg.Posterior | None":
+def _report(
+    result: "sg.Fit", wanted: np.ndarray | None, options: Namespace
+) -> "sg.Posterior | None":
     """Save and print the fit, with whatever else was asked for. Returns the posterior, if any."""
     if options.save:
         result.save(options.save.expanduser())
@@ -146,6 +166,10 @@ def _report(result: "sg.Fit", options: Namespace) -> "sg.Posterior | None":
     elif options.intervals:
         record["intervals"] = result.confint(method=options.intervals, **how)
         record["interval_method"] = options.intervals
+    if options.validate:
+        has_gaps = wanted is not None and (wanted & np.isnan(result.values)).any()
+        hide = {"where": wanted} if has_gaps and options.block is None else {"block": options.block}
+        add("validation", result.validate(local_scale=options.local_scale, **hide, **how))
     if options.posterior or options.prior:
         add("posterior", posterior := result.posterior(_prior(options), **how))
     if options.json:
@@ -173,6 +197,7 @@ def _predict(
     prediction = (posterior or result).predict(
         like=like,
         where=None if wanted is None else wanted.reshape((field if like is None else like).shape),
+        local_scale=options.local_scale,
         seed=options.seed,
         progress=_progress(options),
     )
@@ -192,6 +217,7 @@ def _predict(
     source = f"Kriged by scoregp {sg.__version__} with {result.model!r}, {result.params}"
     choices = {
         "on the log scale": result.transform,
+        "with a local scale": options.local_scale,
         "averaged over the posterior": posterior,
     }
     source = ", ".join([source, *(words for words, chosen in choices.items() if chosen)])

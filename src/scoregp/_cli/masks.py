@@ -1,4 +1,4 @@
-"""Which cells `fill` is to fill."""
+"""Which gaps matter: those that `fill` is to fill, and validation to imitate."""
 
 import warnings
 from argparse import Namespace
@@ -23,11 +23,7 @@ def find_mask(field: xr.DataArray, places: xr.DataArray, options: Namespace) -> 
     if options.mask is None:
         if options.mask_value is not None:
             raise InputError("--mask-value goes with --mask.")
-        if places is field:
-            _mention_cells_never_seen(field)
         return None
-    if options.at is not None:
-        raise InputError("--at lists the sites, so --mask cannot apply.")
     is_file = split_variable(options.mask)[0].is_file()
     mask = read_other(options.mask) if is_file else read_beside(field, options.mask, options)
     values = _on_cells_of(places, mask, options.mask)
@@ -45,13 +41,14 @@ def find_mask(field: xr.DataArray, places: xr.DataArray, options: Namespace) -> 
     return np.asarray(wanted)
 
 
-def _mention_cells_never_seen(field: xr.DataArray) -> None:
+def mention_cells_never_seen(field: xr.DataArray) -> None:
+    """They may be land, which a mask would spare."""
     spanned = {dim for name in map_axes(field) for dim in field[name].dims}
     along = [dim for dim in field.dims if dim not in spanned]
     if along and (never := field.isnull().all(along)).mean() >= _MANY:
         warnings.warn(
             f"{int(never.sum()):,} of the map's {never.size:,} cells ({never.mean():.0%}) are "
-            "never observed, and will be filled too. If they are land, leave them out with --mask.",
+            "never observed, and count as gaps too. If they are land, leave them out with --mask.",
             stacklevel=1,
         )
 

@@ -55,6 +55,9 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print the results as JSON")
     parser.add_argument("--save", type=Path, metavar="FIT", help="save the fit for `fill --fit`")
     parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
+    add = parser.add_argument_group("which gaps to fill, or to imitate in validation").add_argument
+    add("--mask", help="only where this variable of FILE, or this other file, is not zero")
+    add("--mask-value", type=float, metavar="X", help="only where the mask has this value")
     _add_input(parser)
     _add_model(parser, "A parameter that is given is held fixed; the others are estimated.")
     _add_estimation(parser)
@@ -74,8 +77,6 @@ def _add_fill(parser: argparse.ArgumentParser) -> None:
     add("--grid", type=float, metavar="STEP", help="on a new grid that covers the data")
     add = group.add_argument
     add("--time", action="append", metavar="DATE", help="of that grid; may be repeated")
-    add("--mask", help="only where this variable of FILE, or this other file, is not zero")
-    add("--mask-value", type=float, metavar="X", help="only where the mask has this value")
     _add_fit(parser)
 
 
@@ -170,6 +171,9 @@ def _add_uncertainty(parser: argparse.ArgumentParser) -> None:
         choices=("wald", "sandwich", "profile"),
         help="the kind of interval for the parameters (default: wald)",
     )
+    add("--validate", action="store_true", help="hide some values, predict them, and score that")
+    add("--block", type=int, metavar="N", help="hide blocks of N sites, not shapes like the gaps")
+    add("--local-scale", action="store_true", help="let each sd follow the roughness nearby")
     add("--posterior", action="store_true", help="print the posterior; fill averages over it")
     add(
         "--prior",

@@ -44,6 +44,8 @@ def find_targets(field: xr.DataArray, options: Namespace) -> Targets:
     if options.time and options.like is None and options.grid is None:
         raise InputError("--time goes with --grid or --like.")
     if options.at is not None:
+        if options.mask is not None:
+            raise InputError("--at lists the sites, so --mask cannot apply.")
         sites = _listed_sites(field, options)
         return Targets(sites, sites)
     if options.like is not None:
