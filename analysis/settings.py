@@ -36,7 +36,7 @@ class ConfigFile(Strict):
     part: Literal["reproduction", "beyond", "manual"]  # of the book
     order: int  # within that part
     default: bool = True  # whether the default target runs it
-    data: str | None = None  # the key of its data folder, such as ozone_dir
+    data: Names = ()  # the keys of its data folders, such as ozone_dir
     needs_data: bool = False
     requirements: str | None = None  # a pip file beside it, for an environment of its own
     full: dict[str, Any]
@@ -61,9 +61,10 @@ class Experiment:
         return f"results/{self.options.scale}/{self.name}" + "-overridden" * bool(self.overrides)
 
     @property
-    def data(self) -> Path | None:
-        folder = self.file.data and getattr(self.options, self.file.data)
-        return folder.resolve() if folder else None
+    def data(self) -> dict[str, Path]:
+        """Those of its data folders that this run was given."""
+        given = {key: getattr(self.options, key) for key in self.file.data}
+        return {key: folder.resolve() for key, folder in given.items() if folder}
 
     @property
     def environment(self) -> str:
@@ -72,7 +73,7 @@ class Experiment:
 
     @property
     def lacks_data(self) -> bool:
-        return self.file.needs_data and self.data is None
+        return self.file.needs_data and len(self.data) < len(self.file.data)
 
     @property
     def runs(self) -> bool:
@@ -88,27 +89,28 @@ class Experiment:
         """A notebook's parameters: these settings, its data folder or `peer_python`, and others."""
         known = self.settings.model_dump(mode="json")
         known["peer_python"] = str(Path(self.environment).resolve().with_name("bin") / "python")
-        if self.file.data:
-            known[self.file.data] = self.data and str(self.data)
-        if self.data and self.file.data in names:
-            others["_data"] = digest_of_data(self.data)  # for Snakemake to notice, not the notebook
+        known |= dict.fromkeys(self.file.data) | {k: str(v) for k, v in self.data.items()}
+        for key in sorted(self.data.keys() & names):  # for Snakemake to notice, not the notebook
+            others[f"_{key}"] = digest_of_data(self.data[key])
         return {name: known[name] for name in names} | others
 
     def header(self) -> dict[str, Any]:
         """What its results say about the run."""
+        folders = [f"{path.name} ({len(files_under(path))} files)" for path in self.data.values()]
         return {
             "experiment": self.name,
             "scale": self.options.scale,
             "settings": self.settings.model_dump(mode="json"),
             "overrides": self.overrides,
             "reduced": self.reduced,
-            "data": self.data and f"{self.data.name} ({len(files_under(self.data))} files)",
+            "data": ", ".join(folders) or None,
         }
 
     def require_data(self) -> None:
         if self.lacks_data:
+            keys = " ".join(f"{key}=FOLDER" for key in self.file.data)
             raise WorkflowError(
-                f"{self.name} needs --config {self.file.data}=FOLDER. "
+                f"{self.name} needs --config {keys}. "
                 f"notebooks/{self.name}/{self.name}.ipynb says where to get the data."
             )
 
@@ -121,7 +123,7 @@ def read_config_files() -> dict[str, ConfigFile]:
 
 
 def read_options(config: Mapping[str, Any], files: Mapping[str, ConfigFile]) -> Options:
-    folders = {file.data: (Folder | None, None) for file in files.values() if file.data}
+    folders = {key: (Folder | None, None) for file in files.values() for key in file.data}
     schema = create_model("Options", __base__=Options, **folders)
     top_level = {key: value for key, value in config.items() if key not in files}
     options = _validate(schema, top_level, "--config", [*schema.model_fields, *files])

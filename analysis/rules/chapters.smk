@@ -12,7 +12,7 @@ def chapter_sources(experiment):
 
 def chapter_parameters(experiment):
     """A chapter without jobs does the work itself, so it takes the settings too."""
-    names = [*type(experiment.settings).model_fields, *filter(None, [experiment.file.data])]
+    names = [*type(experiment.settings).model_fields, *experiment.file.data]
     own = [] if experiment.jobs else names
     return experiment.pick(*own, results_file=f"{experiment.folder}/results.json")
 

@@ -1,23 +1,11 @@
-"""The scores of Heaton et al. (2019), for a Gaussian predictive law and 95% intervals."""
+"""Scores of predictions, under the names that Heaton et al. (2019) give them."""
 
-import numpy as np
-from numpy.typing import NDArray
-from scipy.stats import norm
+from collections.abc import Mapping
 
-Floats = NDArray[np.float64]
-
-_MISSED = 0.05
+_NAMES = {"MAE": "mae", "RMSE": "rmse", "CRPS": "crps", "INT": "interval_score", "CVG": "coverage"}
+FORMATS = dict.fromkeys(_NAMES, ".2f")
 
 
-def scores(truth: Floats, mean: Floats, sd: Floats) -> dict[str, float]:
-    error = truth - mean
-    z, half_width = error / sd, norm.isf(_MISSED / 2) * sd
-    crps = sd * (z * (2 * norm.cdf(z) - 1) + 2 * norm.pdf(z) - 1 / np.sqrt(np.pi))
-    outside = np.maximum(np.abs(error) - half_width, 0)
-    return {
-        "MAE": np.abs(error).mean(),
-        "RMSE": np.sqrt(np.mean(error**2)),
-        "CRPS": crps.mean(),
-        "INT": np.mean(2 * half_width + 2 / _MISSED * outside),
-        "CVG": np.mean(outside == 0),
-    }
+def in_columns(scores: Mapping[str, float]) -> dict[str, float]:
+    """From `Validation.to_dict()`."""
+    return {column: scores[name] for column, name in _NAMES.items()}

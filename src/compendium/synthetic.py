@@ -1,7 +1,6 @@
 """Simulated data for the experiments beyond the paper. A case follows `analysis.schemas.Case`."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from scipy import fft, ndimage
 
 import scoregp as sg
 from compendium.occluded import SIDE, observed
+from compendium.sample import Sample, model_of
 
 Case = Mapping[str, Any]
 
@@ -24,23 +24,6 @@ BENCHMARK_FIELD = {
 }
 
 
-@dataclass(frozen=True)
-class Sample:
-    """Values, with the arguments that fit them. Without a model they are daily ozone maps."""
-
-    values: Any
-    arguments: dict[str, Any]
-    seed: int = 0  # of the probes
-
-    def fit(self, **options: Any) -> sg.Fit:
-        function: Any = sg.fit if "model" in self.arguments else sg.ozone.fit
-        return function(self.values, **self.arguments | options, seed=self.seed, progress=False)
-
-    def problem(self, **options: Any) -> sg.Problem:
-        function: Any = sg.Problem if "model" in self.arguments else sg.ozone.problem
-        return function(self.values, **self.arguments | options)
-
-
 def draw(case: Case, stream: Sequence[int]) -> Sample:
     """One data set. Its field, its gaps and its fit's probes are independent of each other."""
     rng = np.random.default_rng(stream)
@@ -49,18 +32,20 @@ def draw(case: Case, stream: Sequence[int]) -> Sample:
     if case["model"] == "ozone":
         # Each pixel loses its mean over all days, so a short fit needs a longer record.
         maps = sg.ozone.stripes(sg.ozone.simulate(truth, max(size, 8), seed))
-        return Sample(maps, {"days": size, "latitudes": case["latitudes"] or None}, probe_seed)
+        chosen = {"days": size, "latitudes": case["latitudes"] or None}
+        return Sample(maps, chosen, "ozone", seed=probe_seed)
 
-    family: Any = {"matern": sg.Matern, "power_law": sg.PowerLaw}[case["model"]]
-    model = family(**{name: value for name, value in truth.items() if name in case["held"]})
+    model = model_of(case["model"], truth)
+    arguments: dict[str, Any]
     if is_scattered(case):
-        coords = sites(layout, size, rng)
-        values = sg.simulate(family(**truth), coords=coords, seed=seed)
-        return Sample(values, {"model": model, "coords": coords}, probe_seed)
-    spacing = SIDE / (size - 1) if case["model"] == "power_law" else 1.0
-    values = sg.simulate(family(**truth), (size, size), spacing, seed)
-    values[gaps(layout, size, case["missing"], rng)] = np.nan
-    return Sample(values, {"model": model, "spacing": spacing}, probe_seed)
+        arguments = {"coords": sites(layout, size, rng)}
+        values = sg.simulate(model, seed=seed, **arguments)
+    else:
+        arguments = {"spacing": SIDE / (size - 1) if case["model"] == "power_law" else 1.0}
+        values = sg.simulate(model, (size, size), seed=seed, **arguments)
+        values[gaps(layout, size, case["missing"], rng)] = np.nan
+    held = {name: value for name, value in truth.items() if name in case["held"]}
+    return Sample(values, arguments, case["model"], held, probe_seed)
 
 
 def is_scattered(case: Case) -> bool:

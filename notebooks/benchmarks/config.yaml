@@ -1,0 +1,44 @@
+part: beyond
+order: 30
+default: false
+data: [earth_dir, ozone_dir]
+full:
+  seed: 1
+  repeats: 3 # of the fits that are set against the release
+  release: 4cc679c
+  time_limit: 90 # seconds for any one fit or prediction
+  field:
+    title: Benchmark field
+    truth: {variance: 1, range: 16, smoothness: 1.5, nugget: 0.01}
+    size: 1024
+  large_size: 3240 # ten times the cells
+  enlarged: [fit] # the work that is done at that size too; also fill, degrees
+  power_law:
+    title: Power law
+    model: power_law
+    truth: {alpha: 1.5, length_0: 7, length_1: 10}
+    size: 1024
+    layout: hole
+  noisy_sites:
+    title: Noisy sites
+    truth: {variance: 1.5, range: 11, smoothness: 1.5, nugget: 0.27}
+    held: []
+    size: 90000
+    layout: uniform
+  globe_sites: 200000
+  thinning: 1 # of the real files: 2 takes every other row and column
+  ozone:
+    title: Ozone
+    model: ozone
+    truth: {variance: 1265, time_range: 1.918, space_range: 11.554, drift: -8.201}
+    size: 30
+  paper_days: 2 # for the paper's method, which takes many minutes on a month
+quick:
+  repeats: 1
+  field: {size: 128}
+  large_size: 256
+  power_law: {size: 64}
+  noisy_sites: {size: 5000}
+  globe_sites: 5000
+  thinning: 10
+  ozone: {size: 2, latitudes: [44.5, 45.5]}

@@ -1,0 +1,38 @@
+"""Time this package's fits and predictions."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from numba.core.event import install_recorder
+
+from compendium.sample import Sample
+from compendium.stopwatch import Task, timed
+
+_OF_A_FIT = ("n", "params", "stderr", "covariance", "converged", "probes", "added_variance")
+
+
+def time_fits(
+    warm_up: Task, tasks: Sequence[Task], limit: int, source: Path | None = None
+) -> list[dict[str, Any]]:
+    """As `stopwatch.timed`, for tasks that hold the arguments of `stages`."""
+    arguments = f"{__name__}.stages", warm_up, tasks
+    found = timed(*arguments, limit=limit, source=source)
+    # Large data can need code that the warm-up did not. By now it is in Numba's cache.
+    if any(task.get(stage, {}).get("compiled") for task in found for stage in ("fit", "fill")):
+        return timed(*arguments, limit=limit, source=source)
+    return found
+
+
+def stages(
+    sample: Sample, fill: bool = False, new_sites: Any = None, **options: Any
+) -> Iterator[tuple[str, dict[str, Any]]]:
+    """A fit with these options and, with `fill`, its prediction of the gaps or at new sites."""
+    with install_recorder("numba:compile") as events:
+        fit = sample.fit(**options)
+        found = {name: getattr(fit, name) for name in _OF_A_FIT}
+        yield "fit", found | {"compiled": bool(events.buffer)}
+        if fill:
+            filled = fit.predict(new_sites, progress=False)
+            found = {"mean": filled.mean, "sd": filled.sd, "sd_error": filled.sd_error}
+            yield "fill", found | {"compiled": bool(events.buffer)}
