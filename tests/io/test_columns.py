@@ -75,8 +75,10 @@ def test_values_are_not_the_axis_of_a_column_with_an_unknown_name(read, name):
 
 
 def test_rows_are_not_pooled_in_silence(read):
-    with pytest.warns(UserWarning, match="If 'season' is an axis"):
+    with pytest.warns(UserWarning, match="If 'season' tells"):
         read(csv(THRICE | {"season": VISIT, "rain": V}), "rain")
+    with pytest.warns(UserWarning, match="If 'season' tells"):
+        read(csv(THRICE | {"season": ["abc"[int(k) % 3] for k in VISIT], "rain": V}))
 
 
 def test_the_dates_of_a_survey_are_left_out_aloud(read):

@@ -54,12 +54,19 @@ def test_a_faulty_date_is_named(read, cell):
         read(table(["19/02/2020", "20/02/2020", cell, "22/02/2020"]))
 
 
+@pytest.mark.parametrize("spelling", ["2020-02{}", "2020_01_0{}", "Jan-2{}"])
+def test_an_unknown_spelling_is_not_called_a_bad_number(read, spelling):
+    with pytest.raises(sg.InputError, match=r"Line 2: .* is not a date. Write it as"):
+        read(table(map(spelling.format, range(1, 5))))
+
+
 @pytest.mark.parametrize(
     "text",
     [
         table(["2021-03-01 00:00", "2021-03-01T07:00+01:00", "2021-03-01 12:00Z"]),
         table(["1 Mar 2021 12:00 am", "1 Mar 2021 04:30-01:30", "1 Mar 2021 12:00 pm"]),
         table(["2021-03-01,00:00", "2021-03-01,06:00", "2021-03-01,12:00"], "date,time,flow"),
+        table(["20210301 00:00", "20210301T06:00:00Z", "2021030112"]),
         table(["2021,3,1,0", "2021,3,1,6", "2021,3,1,12"], "Year,Month,Day,Hour,flow"),
         table(["2021-03-01,0", "2021-03-01,6", "2021-03-01,12"], "date,hour,flow"),
         "date flow\n2021-03-01 00:00 1\n2021-03-01 06:00 5\n2021-03-01 12:00 2\n",

@@ -18,6 +18,7 @@ from scoregp._types import Floats, Integers
 
 _NUMERIC_START = re.compile(r"\W{0,2}\d")  # so that $5 or 5% is reported, not passed over
 _DATE_NAME = re.compile(r"(^|[\W_])(?i:date|datum|fecha|month|yyyymm)|Date")
+_DATE_LIKE = re.compile(r"\d[-/_: ]\d|^[A-Za-z]+\W\d")
 _TIME_NAME = re.compile(r"time|day|^t$", re.IGNORECASE)
 _ALSO_QUANTITIES = ("t", "k", "level")  # temperature, potassium, a water level
 _LABEL = re.compile(
@@ -46,6 +47,8 @@ class Column:
             return True
         if _TIME_NAME.search(self.name) and are_compact_dates(self.cells):
             return True
+        if bare_name(self.name) in ("date", "datetime") and any(map(_DATE_LIKE.search, first)):
+            return True  # so that a spelling which we do not know is reported as that
         return 2 * sum(map(is_date, first)) > len(first)
 
     @cached_property
@@ -111,14 +114,13 @@ def usual_axes(columns: Sequence[Column], value: Column | None) -> list[Column]:
             f"It is not clear which of the columns {listed(c.name for c in columns)} are the "
             f"coordinates. Name them with coords= (--coords){also}."
         )
-    if value:
-        _mention_pooling(axes, [c for c in columns if c.is_numeric and c not in (value, *axes)])
     return axes
 
 
-def _mention_pooling(axes: list[Column], unused: list[Column]) -> None:
+def mention_pooling(axes: list[Column], unused: list[Column]) -> None:
     """A column such as a month may tell apart the rows that share their coordinates."""
     rows = len(axes[0].cells)
+    unused = [column for column in unused if column.varies]
     if not unused or rows < _SHARED * _distinct(axes):
         return
     for column in unused:
@@ -126,7 +128,8 @@ def _mention_pooling(axes: list[Column], unused: list[Column]) -> None:
         if is_shared and _distinct([column, *axes]) == rows:
             warnings.warn(
                 f"Rows with the same {listed(axis.name for axis in axes)} are taken as "
-                f"replicates. If {column.name!r} is an axis too, name it with coords= (--coords).",
+                f"replicates. If {column.name!r} tells them apart, give it as numbers or dates, "
+                "and name it among the coordinates with coords= (--coords).",
                 stacklevel=2,
             )
             return

@@ -44,7 +44,8 @@ DATE = re.compile(
 )
 _BEFORE_CLOCK = re.compile(r"[Tt, ] *(?=\d\d?:)")
 _COMPACT = re.compile(
-    r"((?:1[6-9]|2[0-2])\d\d)(0[1-9]|1[0-2])(?:([0-3]\d)(?:T?([0-2]\d)([0-5]\d)?([0-5]\d)?Z?)?)?"
+    r"((?:1[6-9]|2[0-2])\d\d)(0[1-9]|1[0-2])"
+    r"(?:([0-3]\d)(?:[T ]?([0-2]\d)(?::?([0-5]\d)(?::?([0-5]\d))?)?Z?)?)?"
 )
 
 
@@ -135,7 +136,7 @@ def spell_dates(coord: xr.DataArray) -> NDArray[Any]:
 
 
 def _dates_and_clocks(cells: list[str]) -> tuple[NDArray[Any], NDArray[Any]]:
-    cells = [cell if ":" in cell else _uncompacted(cell) for cell in cells]
+    cells = [_uncompacted(cell) if cell[:6].isdecimal() else cell for cell in cells]
     marked = _BEFORE_CLOCK.sub("\1", "\0".join(cells)).split("\0")
     parts = np.fromiter(chain.from_iterable(map(str.partition, marked, repeat("\1"))), object)
     return parts[::3], parts[2::3]

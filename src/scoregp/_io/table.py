@@ -10,7 +10,7 @@ import xarray as xr
 from rasterio.crs import CRS
 
 from scoregp._errors import InputError
-from scoregp._io.columns import Column, usual_axes
+from scoregp._io.columns import Column, mention_pooling, usual_axes
 from scoregp._io.dates import (
     DAYS,
     GREGORIAN,
@@ -69,6 +69,8 @@ class Table:
             value = others[choose(None, [column.name for column in others], "column")]
         if value in axes:
             raise InputError(f"{value.name!r} cannot be both a coordinate and the values.")
+        if columns and not coords:
+            mention_pooling(axes, [column for column in columns if column not in (value, *axes)])
         return self._placed(axes, value, spelling, self._calendar() or GREGORIAN)
 
     def positions(self, coords: Sequence[str], spelling: Spelling, calendar: str) -> xr.DataArray:
