@@ -55,6 +55,12 @@ def test_the_model_of_a_cube(run, cube, flags, model):
     assert model in json.loads(run(f"fit cube.nc --json {flags}").out)["model"]
 
 
+def test_remedies_are_given_as_flags(run, cube):
+    printed = " ".join(run(f"fit cube.nc {SPACE} --range 3").out.split())
+    assert printed.startswith("Matern(") and "--model space-time gives time a range" in printed
+    assert "Use --model matern" in run("fit cube.nc --select time=0 --drift", status=2).err
+
+
 @pytest.mark.parametrize("calendar", ["standard", "360_day"])
 def test_dates_at_new_sites_are_those_of_the_file(run, cube, calendar):
     cube.time.attrs["calendar"] = calendar
@@ -66,6 +72,13 @@ def test_dates_at_new_sites_are_those_of_the_file(run, cube, calendar):
         run(f"fill cube.nc {FIXED} --at at.csv -o out.csv")
         row = pd.read_csv("out.csv").iloc[0]
         assert (row.time, row["mean"]) == ("2021-02-28", pytest.approx(gap.item()))
+
+
+def test_serial_numbers_are_not_taken_for_the_files_hours_in_silence(run, cube):
+    Path("at.csv").write_text("lon,time,lat\n359,44255,42\n")
+    printed = run(f"fill cube.nc {FIXED} --at at.csv -o out.csv").err
+    assert "time = 44255, far from the data's 0 to 72 hours since" in printed
+    assert printed.count("warning") == 1
 
 
 @pytest.mark.parametrize("mask", ["sea", "sea.tif", "sea.npy", "wide.nc:land --mask-value 0"])

@@ -16,6 +16,7 @@ from scoregp._cli.files import read_data, split_variable
 from scoregp._cli.masks import find_mask, mention_cells_never_seen
 from scoregp._cli.models import MODEL_FLAGS, build_model, flags, given
 from scoregp._cli.outputs import check_outputs, describe, strict_json
+from scoregp._cli.remedies import in_flags
 from scoregp._cli.targets import Targets, find_targets
 from scoregp._errors import ConvergenceWarning, InputError
 from scoregp._io.dates import DAYS, has_dates
@@ -162,7 +163,8 @@ def _report(
             print(f"\n{part.summary()}", flush=True)
 
     if not options.json:
-        print(result.summary(options.intervals or "wald", **how), flush=True)
+        table, mark, notes = result.summary(options.intervals or "wald", **how).partition("Note:")
+        print(table + mark + in_flags(notes), flush=True)
     elif options.intervals:
         record["intervals"] = result.confint(method=options.intervals, **how)
         record["interval_method"] = options.intervals

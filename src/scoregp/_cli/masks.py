@@ -79,7 +79,8 @@ def _on_cells_of(places: xr.DataArray, mask: xr.DataArray, name: str) -> np.ndar
 def _matching(given: xr.DataArray, wanted: xr.DataArray, name: str) -> np.ndarray:
     """The position in the mask's axis of each wanted coordinate."""
     crs = given.rio.crs or wanted.rio.crs
-    theirs = given.to_numpy() * crs_units_per_unit(given, crs) / crs_units_per_unit(wanted, crs)
+    scale = crs_units_per_unit(given, crs) / crs_units_per_unit(wanted, crs)
+    theirs: np.ndarray = scale * given.to_numpy()
     if has_dates(given) and has_dates(wanted):
         theirs = recounted(given, wanted)
     ours = wanted.to_numpy()

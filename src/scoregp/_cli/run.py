@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Sequence
 
 from scoregp._cli.parser import Status, build_parser
+from scoregp._cli.remedies import in_flags
 from scoregp._errors import ConvergenceWarning, InputError
 
 
@@ -18,7 +19,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         nonlocal status
         if issubclass(category, ConvergenceWarning):
             status = Status.NOT_CONVERGED
-        print(f"scoregp: warning: {message}", file=sys.stderr)
+        print(f"scoregp: warning: {in_flags(str(message))}", file=sys.stderr)
 
     try:
         # Imported late, so that --help and mistakes in the arguments answer at once.
@@ -36,7 +37,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return Status.BROKEN_PIPE
     except (InputError, OSError) as error:
-        return _stop(f"error: {error}", Status.BAD_INPUT)
+        return _stop(f"error: {in_flags(str(error))}", Status.BAD_INPUT)
     except MemoryError:
         return _stop("error: Out of memory. Use a part of the data.", Status.BAD_INPUT)
     return status

@@ -1,6 +1,7 @@
 """Where `fill` predicts, if not at the data's own gaps: listed sites, or the cells of a grid."""
 
 import math
+import warnings
 from argparse import Namespace
 from collections.abc import Hashable
 from pathlib import Path
@@ -30,6 +31,7 @@ from scoregp._io.reading import read_sites
 from scoregp._io.table import Spelling
 from scoregp._types import Floats
 
+_FAR = 5.0  # widths of the data, from their middle
 _REPEATED = 1.5  # values at each time, on average, from which the data are a series of maps
 
 
@@ -87,8 +89,24 @@ def _listed_sites(field: xr.DataArray, options: Namespace) -> xr.DataArray:
             numbers = _counted_like(own, numbers, options.at)
         elif name in map_axes(field) and (crs := sites.rio.crs):
             numbers = numbers * crs_units_per_unit(given, crs) / crs_units_per_unit(own, crs)
+        if not has_dates(given):
+            _mention_if_far(numbers, own, options.at)
         coords[name] = (SITE, numbers, own.attrs)
     return _in_system(xr.DataArray(sites.to_numpy(), coords, SITE), field.rio.crs)
+
+
+def _mention_if_far(numbers: Floats, own: xr.DataArray, source: Path | str) -> None:
+    """Numbers in other units, such as a spreadsheet's serial dates, would get just the mean."""
+    low, high = float(own.min()), float(own.max())
+    offsets = numbers - (low + high) / 2
+    offsets = (offsets + 180) % 360 - 180 if degrees(own) == EAST else offsets
+    if high > low and np.abs(offsets).min() > _FAR * (high - low):
+        units = f" {own.attrs['units']}" if "units" in own.attrs else ""
+        warnings.warn(
+            f"{source} has {own.name} = {numbers[0]:.8g}, far from the data's {low:.8g} to "
+            f"{high:.8g}{units}. Check the units{', or write dates' * has_dates(own)}.",
+            stacklevel=1,
+        )
 
 
 def _counted_like(own: xr.DataArray, days: Floats, source: Path | str) -> Floats:
@@ -160,9 +178,11 @@ def _moment(text: str, own: xr.DataArray, options: Namespace) -> float:
         days = parse_dates([text], np.ones(1, int), options.date_order, calendar_of(own))
     except InputError as error:
         try:
-            return float(text)
+            number = float(text)
         except ValueError:
             raise InputError(str(error).replace("Line 1", "--time")) from None
+        _mention_if_far(np.array([number]), own, "--time")
+        return number
     return float(_counted_like(own, days, "--time")[0])
 
 

@@ -1,0 +1,17 @@
+"""Messages name their remedies as Python spells them. Here they become flags."""
+
+import re
+
+_AS_FLAGS = {
+    r"confint\(method='(\w+)'\)": r"--intervals \1",
+    r"\b(anisotropy|distance|mean|method|transform)='([\w-]+)'(?!\s+\(--)": r"--\1 \2",
+    r"\b(drift|lasting|reml)=True": r"--\1",
+    r"\bSpaceTime\(\)": "--model space-time",
+    r"\bMatern\(\)": "--model matern",
+}
+
+
+def in_flags(message: str) -> str:
+    for pattern, flag in _AS_FLAGS.items():
+        message = re.sub(pattern, flag, message)
+    return message
