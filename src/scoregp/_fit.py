@@ -10,6 +10,7 @@ from scoregp._compute import serial_blas
 from scoregp._errors import ConvergenceWarning, InputError, NumericalError
 from scoregp._estimation.estimate import Estimate
 from scoregp._estimation.exact import estimate_exactly, require_dense_memory
+from scoregp._estimation.lasting_equations import splits
 from scoregp._estimation.matrix_free import estimate_matrix_free
 from scoregp._estimation.paper import PaperSettings, estimate_as_in_paper
 from scoregp._estimation.problem import Problem
@@ -172,7 +173,8 @@ def _estimate(
     with serial_blas():
         if method == "vecchia":
             return problem, estimate_vecchia(problem, options.start, options.neighbours)
-        vecchia, root = vecchia_start(problem, options.start)
+        sample = method == "matrix-free" and splits(problem)
+        vecchia, root = vecchia_start(problem, options.start, sample=sample)
     start = root.last.params  # its factor is at hand
     problem, rounding = within_precision(vecchia, start)
     vecchia.problem = problem

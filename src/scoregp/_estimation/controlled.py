@@ -25,9 +25,9 @@ from scoregp._solvers.lanczos import ritz_pairs
 from scoregp._types import Floats
 
 
-def numbered_probes(seed: int, numbers: slice, n: int) -> Floats:
+def numbered_probes(seed: int, numbers: slice, n: int, stream: int = 0) -> Floats:
     """Probes that depend on their numbers alone, so that none needs storing."""
-    rngs = (np.random.default_rng([seed, j]) for j in range(numbers.start, numbers.stop))
+    rngs = (np.random.default_rng([seed, j, stream]) for j in range(numbers.start, numbers.stop))
     return np.concatenate([independent_probes(rng, 1, n) for rng in rngs]).astype(float)
 
 

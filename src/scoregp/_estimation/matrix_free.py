@@ -9,11 +9,14 @@ from scoregp._estimation.controlled_equations import (
     fewest_probes,
 )
 from scoregp._estimation.estimate import Estimate
+from scoregp._estimation.lasting_equations import LastingEquations, passing_problem, splits
+from scoregp._estimation.lasting_system import passing_params
 from scoregp._estimation.probed import STDERR_ERROR, ProbedEquations
 from scoregp._estimation.roots import fisher_scoring
 from scoregp._estimation.vecchia import VecchiaEquations
+from scoregp._layouts.places import Places
 from scoregp._types import Params
-from scoregp._vecchia.search import richer_groups
+from scoregp._vecchia.search import find_groups, richer_groups
 
 _MOST_PROBES = 512
 _MOST_INFORMATION_PROBES = 96
@@ -68,7 +71,7 @@ def estimate_matrix_free(
         math.hypot(math.sqrt(equations.loglik_variance), shortfall, last_step, precision**2),
         equations.probes,
         notes,
-        vecchia.factor(start),
+        None if splits(problem) else vecchia.factor(start),
     )
 
 
@@ -77,6 +80,22 @@ def tuned_equations(
 ) -> ProbedEquations:
     """Equations with the neighbours and probes that this accuracy needs near `params`."""
     problem, precision = vecchia.problem, min(math.sqrt(added_variance), 0.2)
+    if not splits(problem):
+        return _tuned_controlled(vecchia, params, seed, precision, added_variance)
+    alone, own = passing_problem(problem), passing_params(params)
+    vecchia_alone = VecchiaEquations(alone, find_groups(alone.layout, alone.kernel(own)))
+    passing = _tuned_controlled(vecchia_alone, own, seed, precision, added_variance)
+    equations = LastingEquations(vecchia, passing, Places.of(problem.layout))
+    if problem.space.names:
+        equations.measure(params, max(equations.probes, 2))
+        equations.probes = _probes_needed(equations, params, added_variance)
+    return equations
+
+
+def _tuned_controlled(
+    vecchia: VecchiaEquations, params: Params, seed: int, precision: float, added_variance: float
+) -> ControlledEquations:
+    problem = vecchia.problem
     equations = ControlledEquations(vecchia, seed, fewest_probes(problem.layout.size), precision)
     if problem.space.names:
         _choose_neighbours(equations, params, added_variance)

@@ -64,20 +64,24 @@ def vecchia_start(
     given: Params | None = None,
     tolerance: float = 0.3,
     neighbours: int | None = None,
+    sample: bool = False,
 ) -> tuple[VecchiaEquations, Root]:
-    """Maximize Vecchia's likelihood, from the model's guesses and any starting values given."""
+    """Maximize Vecchia's likelihood, from the model's guesses and any starting values given.
+
+    With `sample`, groups that are dear to find stay a sample, which can start and steer a fit.
+    """
     problem.report("choosing neighbours and starting values")
     if not set(problem.space.names) <= set(given or ()):
         given = _from_one_latitude(problem, given) or given
     guesses = _guesses(problem, given or {})
     neutral = problem.kernel(guesses[0])
     climbs = not set(problem.space.names) <= set(given or ())
-    groups = find_groups(problem.layout, neutral, neighbours, sample=climbs)
+    groups = find_groups(problem.layout, neutral, neighbours, sample=climbs or sample)
     params = guesses[0]
     if climbs:
         params = _climb_samples(problem, groups, guesses)
         if is_dear(neutral) or _changes_neighbours(problem, neutral, problem.kernel(params)):
-            groups = find_groups(problem.layout, problem.kernel(params), neighbours)
+            groups = find_groups(problem.layout, problem.kernel(params), neighbours, sample=sample)
     equations = VecchiaEquations(problem, groups)
     for _ in range(6):
         try:

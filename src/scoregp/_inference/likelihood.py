@@ -13,6 +13,7 @@ from scipy import linalg
 from scoregp._compute import serial_blas
 from scoregp._errors import InputError
 from scoregp._estimation.exact import cholesky, evaluate_exactly
+from scoregp._estimation.lasting_equations import splits
 from scoregp._estimation.matrix_free import tuned_equations
 from scoregp._estimation.probed import ProbedEquations
 from scoregp._estimation.problem import Evaluation, Problem
@@ -45,7 +46,7 @@ class Likelihood:
         self._tuned: ProbedEquations | None = None
         if not dense:
             problem.report("choosing neighbours and probes")
-            groups = find_groups(problem.layout, problem.kernel(estimate))
+            groups = find_groups(problem.layout, problem.kernel(estimate), sample=splits(problem))
             # The mean does not change the probes' noise, and REML would cost further solves.
             vecchia = VecchiaEquations(replace(problem, reml=False), groups)
             with serial_blas():

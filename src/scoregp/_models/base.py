@@ -99,6 +99,14 @@ class Model(ABC):
         """Whether `_components` are a passing field, with time first, and a lasting pattern."""
         return getattr(self, "lasting", False)
 
+    def _passing(self) -> "Model":
+        """If the model `_lasts`, the same without its pattern."""
+        raise NotImplementedError
+
+    def _pattern_parameters(self) -> dict[str, tuple[str, float]]:
+        """And for each parameter of that pattern's Matern: ours, and a factor for its unit."""
+        raise NotImplementedError
+
     def _tidy(self, params: Params) -> dict[str, float]:
         """The conventional one among parameter values that give the same covariance."""
         return dict(params)

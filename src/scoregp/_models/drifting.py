@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
@@ -88,6 +88,12 @@ class DriftingWhittle(Model):
             }
             for time_range, drift in product((3.0, 1.0), (0, -5, 5, -10, 10, -16, 16, -24, 24))
         ]
+
+    def _passing(self) -> "DriftingWhittle":
+        return replace(self, lasting=False)
+
+    def _pattern_parameters(self) -> dict[str, tuple[str, float]]:
+        return {"variance": ("lasting_variance", 1.0), "range": ("lasting_range", _KM)}
 
     def _metric(self, points: Floats, params: Params) -> Floats:
         return self._components(points, params)[0].points

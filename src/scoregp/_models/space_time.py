@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, fields
+from dataclasses import KW_ONLY, dataclass, fields, replace
 from itertools import product
 from typing import Any
 
@@ -174,6 +174,13 @@ class SpaceTime(Model):
             places = points[1:] / params["lasting_range"]
             parts.append(Part(params["lasting_variance"], params["smoothness"], places))
         return parts
+
+    def _passing(self) -> "SpaceTime":
+        return replace(self, lasting=False, lasting_variance=None, lasting_range=None)
+
+    def _pattern_parameters(self) -> dict[str, tuple[str, float]]:
+        names = {"variance": "lasting_variance", "range": "lasting_range"}
+        return {own: (names.get(own, own), 1.0) for own in (*names, "smoothness")}
 
     def _reach(self, params: Params, dimension: int) -> Floats:
         nu = params["smoothness"]

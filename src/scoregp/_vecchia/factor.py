@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from scoregp._compute import batches, in_threads, shares, thread_count
 from scoregp._errors import NumericalError
@@ -164,6 +165,20 @@ class Factor:
         for other in outs[1:]:
             outs[0] += other
         return outs[0]
+
+    def matrix(self, term: int = 0) -> sparse.csr_array:
+        """W, or a `computed` derivative, for what products cannot do."""
+        numbers = self._slopes[self.computed.index(term)] if term else self.rows[0]
+        starts, sizes, targets, strides, offsets = np.repeat(self._shapes, self._shapes[:, 2], 0).T
+        counts = self.groups.targets
+        rank = np.arange(self.size) - np.repeat(np.cumsum(counts) - counts, counts)
+        lengths = sizes - targets + rank + 1
+        ends = np.cumsum(lengths)
+        along = np.arange(ends[-1]) - np.repeat(ends - lengths, lengths)
+        values = numbers[np.repeat(offsets + rank * strides, lengths) + along].astype(float)
+        columns = self.groups.members[np.repeat(starts, lengths) + along]
+        by_group = sparse.csr_array((values, columns, np.append(0, ends)), (self.size,) * 2)
+        return by_group[np.argsort(self.groups.order)]
 
     def precondition(self, block: Floats) -> Floats:
         """W'W times each vector: an approximate solve in K."""

@@ -49,6 +49,13 @@ class Groups:
     def __len__(self) -> int:
         return len(self.sizes)
 
+    @property
+    def order(self) -> Integers:
+        """The targets, group by group: an order in which the factor is triangular."""
+        ends = np.cumsum(self.targets)
+        firsts = np.repeat(self.starts + self.sizes - ends, self.targets)
+        return self.members[firsts + np.arange(ends[-1])]
+
     def thinned(self, most_patterns: int, most_groups: int) -> "Groups":
         """A weighted sample of each level, for cheap first steps. Common patterns go first."""
         shuffle = np.random.default_rng(0)  # a fixed, even spread: no Monte Carlo error rests on it
