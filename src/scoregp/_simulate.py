@@ -1,6 +1,7 @@
 """`simulate`: fields with a given covariance."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,13 @@ from scoregp._estimation.whitened import Whitened
 from scoregp._inputs.arguments import check_whole
 from scoregp._inputs.domains import checked_points, checked_spacing
 from scoregp._inputs.trend import per_cell
-from scoregp._layouts.sites import Grid, Scattered
+from scoregp._layouts.places import Places
+from scoregp._layouts.sites import Band, Grid, Layout, Scattered
 from scoregp._memory import require_memory
 from scoregp._models.base import Kernel, Model, Scales
+from scoregp._models.lasting import passing_params, pattern_kernel
 from scoregp._models.power_law import BoundedPowerLaw, PowerLaw
+from scoregp._models.space_time import SpaceTime
 from scoregp._operators.embedding import simulate_by_embedding
 from scoregp._types import Floats
 
@@ -29,6 +33,7 @@ def simulate(
     A Matern field on a grid comes from circulant embedding, which is enlarged until it is
     positive definite, or refused. The others come from a Lanczos square root of the covariance.
     A power law leaves a linear function open, so its least-squares plane is set to zero.
+    For ``SpaceTime``, time is the first axis or column.
 
     Args:
         model: A model with every parameter given. A nugget that is left out is zero.
@@ -76,9 +81,26 @@ def simulate(
     if noise is not None and not np.all(noise >= 0):
         raise InputError("A nugget for each cell must be a number, 0 or more, everywhere.")
     if isinstance(layout, Scattered):
-        return _by_square_root(layout, Kernel(model, params, (), noise), rng)
-    field = simulate_by_embedding(layout, Kernel(model, params), rng)[0]
+        return simulate_field(layout, Kernel(model, params, (), noise), rng)
+    field = simulate_field(layout, Kernel(model, params), rng)
     return (field if noise is None else field + rng.normal(0.0, np.sqrt(noise))).reshape(shape)
+
+
+def simulate_field(layout: Layout, kernel: Kernel, rng: np.random.Generator) -> Floats:
+    """One field, by the way that suits the sites and the model."""
+    model = kernel.model
+    if model._lasts():
+        passing = replace(kernel, model=model._passing(), params=passing_params(kernel.params))
+        field, places = simulate_field(layout, passing, rng), Places.of(layout)
+        return field + places.spread(_by_square_root(places.map, pattern_kernel(kernel)[0], rng))
+    if isinstance(layout, Grid) and isinstance(model, SpaceTime):
+        # A cube's embedding soon outgrows memory, unless the ranges are short.
+        reach = model._reach(kernel.params, layout.mask.ndim) / np.abs(layout.spacing)
+        if np.any(reach > 3 * np.array(layout.mask.shape)):
+            return _by_square_root(layout, kernel, rng)
+    if isinstance(layout, Grid | Band):
+        return simulate_by_embedding(layout, kernel, rng)[0]
+    return _by_square_root(layout, kernel, rng)
 
 
 def _given_parameters(model: Model, scales: Scales) -> dict[str, float]:
@@ -88,7 +110,7 @@ def _given_parameters(model: Model, scales: Scales) -> dict[str, float]:
     return {name: value or 0.0 for name, value in params.items()}
 
 
-def _by_square_root(layout: Grid | Scattered, kernel: Kernel, rng: np.random.Generator) -> Floats:
+def _by_square_root(layout: Layout, kernel: Kernel, rng: np.random.Generator) -> Floats:
     with serial_blas():
         return Whitened.build(layout, kernel).correlate(
             rng.standard_normal((1, layout.size)), _TOLERANCE

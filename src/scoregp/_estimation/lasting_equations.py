@@ -3,25 +3,22 @@
 The passing field's traces are those of any other model, and `lasting_probes` adds the rest.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
-from scoregp._compute import batches
 from scoregp._estimation.controlled_equations import ControlledEquations
+from scoregp._estimation.estimate import added_shares
 from scoregp._estimation.lasting_probes import MapProbes, control_information
-from scoregp._estimation.lasting_system import (
-    LastingSystem,
-    Pattern,
-    passing_params,
-    pattern_kernel,
-)
+from scoregp._estimation.lasting_system import LastingSystem, Pattern
 from scoregp._estimation.probed import STDERR_ERROR, Measurement, ProbedEquations, stderr_error
 from scoregp._estimation.problem import Evaluation, Problem, solved_grams
 from scoregp._estimation.space import UNIDENTIFIED
 from scoregp._estimation.vecchia import VecchiaEquations
 from scoregp._estimation.whitened import batch_size
 from scoregp._layouts.places import Places
+from scoregp._models.lasting import passing_params, pattern_kernel
 from scoregp._types import Floats, Params
 from scoregp._vecchia.groups import Groups
 from scoregp._vecchia.search import find_groups
@@ -43,7 +40,11 @@ def passing_problem(problem: Problem) -> Problem:
 
 
 class LastingEquations(ProbedEquations):
-    """`vecchia` only steers, so a sample of groups is enough for it."""
+    """`vecchia` only steers, so a sample of groups is enough for it.
+
+    Two map probes and the passing field's factor give `roughly` the equations. What all other
+    probes add to those is small and changes slowly, so it is carried over the last short steps.
+    """
 
     def __init__(
         self,
@@ -53,65 +54,95 @@ class LastingEquations(ProbedEquations):
         map_groups: Groups | None = None,
     ) -> None:
         super().__init__(vecchia, passing.seed, passing.probes, passing.precision)
-        self._passing, self._places, self._map_groups = passing, places, map_groups
+        self.passing, self._places, self._map_groups = passing, places, map_groups
         names, own = self.problem.space.names, passing.problem.space.names
-        self._chain = np.array([[name == other for other in own] for name in names], float)
-        self._chain = self._chain.reshape(len(names), len(own))
+        self._chain = np.equal.outer(np.array(names, str), np.array(own, str)).astype(float)
+        self._ratio = 1.0  # of map probes to the passing field's
         self._params: Params | None = None
         self._solved_columns: Floats | None = None
         self._first: MapProbes | None = None
+        self._rest: tuple[Params, int, Floats] | None = None  # where, of how many probes, and what
 
     def afresh(self, problem: Problem, precision: float) -> "LastingEquations":
         vecchia = VecchiaEquations(problem, self.vecchia.groups)
-        passing = self._passing.afresh(passing_problem(problem), precision)
+        passing = self.passing.afresh(passing_problem(problem), precision)
         fresh = LastingEquations(vecchia, passing, self._places, self._map_groups)
-        fresh.probes = self.probes
+        fresh.probes, fresh._ratio = self.probes, self._ratio
         return fresh
+
+    def release(self) -> None:
+        """Free the system, before the passing field's changes."""
+        self._params = self._first = None
+        vars(self).pop("_system", None)
 
     def _move_to(self, params: Params) -> MapProbes:
         """Build the system at these parameters, and solve for the first two probes."""
         if params != self._params or self._first is None:
-            start = None if self._first is None else self._first.s
-            self._params = self._first = None
-            vars(self).pop("_system", None)  # free the old one first
+            self.release()
             kernel, places = self.problem.kernel(params), self._places
             if self._map_groups is None:
                 self._map_groups = find_groups(places.map, pattern_kernel(kernel)[0])
-            passing = self._passing.system(passing_params(params))
+            passing = self.passing.system(passing_params(params))
             pattern = Pattern(places, kernel, self._map_groups, self.precision >= 0.05)
             self._system = LastingSystem(passing, self._chain, places, pattern, self.seed)
-            self._first = self._probes(slice(0, 2), start)
             self._grams: Floats | None = None
-            self._samples = _samples(self._first)
-            self._params = dict(params)
+            self._samples: list[Floats] = []
+            self._first, self._params = self._next_probes(2), dict(params)
         return self._first
 
-    def _probes(self, numbers: slice, start: Floats | None = None) -> MapProbes:
-        return MapProbes(self._system, self.seed, numbers, 2 * self.precision, start)
+    def _next_probes(self, count: int) -> MapProbes:
+        done = len(self._samples)
+        numbers = slice(done, done + min(count, batch_size(self._system.size)))
+        probes = MapProbes(self._system, self.seed, numbers, 2 * self.precision)
+        self._samples.extend(np.column_stack([probes.log_determinants(), probes.traces()]))
+        return probes
 
     def _solve_for_data(self) -> Floats:
         system, columns = self._system, self.problem.columns
-        of_mean = np.sqrt(np.vecdot(columns[:-1], system.precondition(columns[:-1])))
-        tolerances = np.append(0.05 * of_mean, 0.5) * self.precision
+        # W alone overstates these norms, by the root of D at most.
+        of_mean = np.linalg.norm(system.passing.W.times(columns[:-1]), axis=1)
+        tolerances = np.append(0.05 * of_mean / np.sqrt(system.D.max()), 0.5) * self.precision
         self._solved_columns = system.solve(columns, tolerances, 0.0, self._solved_columns)
         return solved_grams(columns, self._solved_columns, system)
 
-    def __call__(self, params: Params) -> Evaluation:
+    def _log_determinant(self, passing: Floats, probes: int) -> Floats:
+        added = np.delete(np.mean(self._samples[:probes], axis=0), 1)
+        return added + np.append(passing[0], self._chain @ passing[1:])
+
+    def roughly(self, params: Params, rest: Floats | float = 0.0) -> Evaluation:
         self._move_to(params)
         if self._grams is None:
             self._grams = self._solve_for_data()
-        done = len(self._samples)
-        for part in batches(self.probes - done, batch_size(self._system.size)):
-            more = _samples(self._probes(slice(done + part.start, done + part.stop)))
-            self._samples = np.concatenate([self._samples, more])
-        means = self._samples.mean(axis=0)
-        self._passing.probes = self.probes
-        passing = self._passing.log_determinant(passing_params(params))
-        self.loglik_variance = self._passing.loglik_variance + means[1] / (4 * self.probes)
-        log_determinant = np.delete(means, 1) + np.append(passing[0], self._chain @ passing[1:])
+        log_determinant = self._log_determinant(self._system.passing.W.log_determinant, 2) + rest
         return self.problem.evaluation(
             params, self._grams, log_determinant, self.information(params)
         )
+
+    def __call__(self, params: Params) -> Evaluation:
+        rest = self._carried(params)
+        if rest is None:
+            self._move_to(params)
+            while len(self._samples) < self.probes:
+                self._next_probes(self.probes - len(self._samples))
+            self.passing.probes = 2 * math.ceil(self.probes / self._ratio / 2)
+            passing = self.passing.log_determinant(passing_params(params))
+            rest = self._log_determinant(passing, self.probes)
+            rest -= self._log_determinant(self._system.passing.W.log_determinant, 2)
+            variance = np.mean(self._samples, axis=0)[1] / (4 * self.probes)
+            self.loglik_variance = self.passing.loglik_variance + variance
+            self._rest = dict(params), self.probes, rest
+        return self.roughly(params, rest)
+
+    def _carried(self, params: Params) -> Floats | None:
+        if self._rest is None:
+            return None
+        (there, probes, rest), space = self._rest, self.problem.space
+        step = space.position(params) - space.position(there)
+        far = step @ space.scaled(params, self.information(params)) @ step > 9
+        if far or probes != self.probes or np.any(np.abs(step) > 0.2 * space.strides):
+            return None
+        slope = space.jacobian(there).T @ rest[1:]
+        return np.append(rest[0] + slope @ step, space.inverse_jacobian(params).T @ slope)
 
     def measure(self, params: Params, most: int) -> Measurement:
         probes, space = self._move_to(params), self.problem.space
@@ -120,10 +151,11 @@ class LastingEquations(ProbedEquations):
         wanted = space.widths(params, known) < UNIDENTIFIED
         common, passing_noise = self._measure_passing(passing_params(params), most)
         common += control_information(system, self.seed)
+        del self._samples[2:]  # they are solved again
         added: list[Floats] = []
         variances: list[Floats] = []
         while True:
-            self.problem.report(f"standard errors, with {len(added) + len(probes.s)} probes")
+            self.problem.report(f"standard errors, with {len(self._samples)} probes of the map")
             samples = probes.information(basis)
             added.extend(samples[0])
             variances.extend(samples[1])
@@ -131,17 +163,20 @@ class LastingEquations(ProbedEquations):
             error = stderr_error(common + np.array(added), basis[0], wanted)
             if error <= STDERR_ERROR or count >= most:
                 break
-            probes = self._probes(slice(count, count + min(count, batch_size(system.size), 8)))
+            probes = self._next_probes(min(count, 8))
         lost = self.problem.information_lost_to_mean(system, system.solve)
+        noises = np.mean(variances, axis=0), passing_noise
+        own, other = (added_shares(space, params, known, noise).max() for noise in noises)
+        self._ratio = max(own / max(4 * other, own / 64, 1e-12), 1.0)
         correction = common + np.mean(added, axis=0) - lost - known
-        matrices = known, correction, np.mean(variances, axis=0) + passing_noise
+        matrices = known, correction, noises[0] + self._ratio * noises[1]
         known, correction, per_probe = (space.scaled(params, matrix) for matrix in matrices)
         self.measurement = Measurement(known, correction, per_probe, error, count)
         return self.measurement
 
     def _measure_passing(self, params: Params, most: int) -> tuple[Floats, Floats]:
         """The passing field's information, and the covariance that its probes add to the score."""
-        passing, chain = self._passing, self._chain
+        passing, chain = self.passing, self._chain
         if not chain.size:
             return np.zeros((len(chain),) * 2), np.zeros((len(chain),) * 2)
         if not passing.is_measured_at(params):
@@ -149,7 +184,3 @@ class LastingEquations(ProbedEquations):
         assert passing.measurement is not None
         per_probe = passing.problem.space.unscaled(params, passing.measurement.per_probe)
         return chain @ passing.information(params) @ chain.T, chain @ per_probe @ chain.T
-
-
-def _samples(probes: MapProbes) -> Floats:
-    return np.column_stack([probes.log_determinants(), probes.traces()])

@@ -25,20 +25,12 @@ _LOOSE = 0.03  # the relative error of the solves for the information
 class MapProbes:
     """An even number of probes, solved. Results have one row for each probe."""
 
-    def __init__(
-        self,
-        system: LastingSystem,
-        seed: int,
-        numbers: slice,
-        tolerance: float,
-        start: Floats | None = None,
-    ) -> None:
+    def __init__(self, system: LastingSystem, seed: int, numbers: slice, tolerance: float) -> None:
         self._system, self._tolerance = system, tolerance
         places, pattern, root = system.places, system.pattern, np.sqrt(system.D)
         self._u = u = numbered_probes(seed, numbers, len(root), _STREAM)
-        self._a, self._c = pattern.colour(root * u), pattern.whiten(u / root, transposed=True)
-        # Both right-hand sides have about root D for each place's share of their norms.
-        self.s = system.solve(places.spread(self._a), tolerance * root.mean(), 0.0, start)
+        self._a, self._c = pattern.V.solve(root * u), pattern.V.times(u / root, transposed=True)
+        self.s = system.solve(places.spread(self._a), tolerance, 0.0)
         self._q = system.passing.solve_covariance(
             places.spread(pattern.L(self._c)), tolerance, np.inf
         )
@@ -64,9 +56,12 @@ class MapProbes:
         system, u = self._system, self._u
         places, pattern, root = system.places, system.pattern, np.sqrt(system.D)
         solution = system.solve_T(root * u, self._tolerance)
-        above = row_dots(self._c + places.totals(self._q), pattern.colour(solution.value))
-        unexplained = self._a - pattern.L(places.totals(self.s))
-        below = row_dots(system.T(u / root), pattern.whiten(unexplained))
+        above = row_dots(self._c + places.totals(self._q), pattern.V.solve(solution.value))
+        # Two forms of X^-1 a. Each hides the error of s where the other magnifies it.
+        faint = self._a - pattern.L(places.totals(self.s))
+        strong = places.totals(system.passing.K(self.s)) / places.visits
+        unexplained = pattern.V.times(strong) + pattern.V.times(faint - strong) / system.D
+        below = row_dots(system.T(u / root), unexplained)
         samples = np.empty((len(u), 2))
         for sample, coefficients in zip(samples, solution.coefficients, strict=True):
             nodes, vectors = ritz_pairs(coefficients)
@@ -96,8 +91,8 @@ class MapProbes:
 
         # A trace is u'Ru. Between probes, u * (R u) differs by what lies off the diagonal of R.
         Ru = [
-            pattern.colour(places.totals(solution), transposed=True)
-            - (1 - 1 / D) * pattern.whiten(image)
+            pattern.V.solve(places.totals(solution), transposed=True)
+            - (1 - 1 / D) * pattern.V.times(image)
             for solution, image in zip(t, self._Lc, strict=True)
         ]
         diagonals = u * np.sqrt(D) * np.array(Ru)
@@ -119,14 +114,14 @@ def control_information(system: LastingSystem, seed: int) -> Floats:
 
 def _like_solved(system: LastingSystem, u: Floats) -> Floats:
     """Z's, if Z'K^-1 Z were V'F V."""
-    return system.pattern.whiten((1 - 1 / system.D) * np.sqrt(system.D) * u, transposed=True)
+    return system.pattern.V.times((1 - 1 / system.D) * np.sqrt(system.D) * u, transposed=True)
 
 
 def _control_samples(system: LastingSystem, u: Floats) -> Floats:
     pattern, D = system.pattern, system.D
     left, right = (
-        np.array([pattern.whiten(image) for image in system.pattern_derivatives(maps)])
-        for maps in (_like_solved(system, u), pattern.whiten(u / np.sqrt(D), transposed=True))
+        np.array([pattern.V.times(image) for image in system.pattern_derivatives(maps)])
+        for maps in (_like_solved(system, u), pattern.V.times(u / np.sqrt(D), transposed=True))
     )
     return _pairs(left, (1 - 1 / D) * right) / 2
 

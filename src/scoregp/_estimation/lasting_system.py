@@ -12,41 +12,23 @@ whatever the two fields' variances and however often each place was seen.
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from scoregp._estimation.controlled import numbered_probes
 from scoregp._estimation.whitened import Whitened
 from scoregp._layouts.places import Places
 from scoregp._models.base import Kernel
-from scoregp._models.matern import Matern
+from scoregp._models.lasting import pattern_kernel
 from scoregp._operators.base import Operator
 from scoregp._operators.choose import covariance_operator
 from scoregp._solvers.cg import Solution, conjugate_gradients, row_dots
-from scoregp._types import Floats, Params
+from scoregp._types import Floats
 from scoregp._vecchia.factor import Factor
 from scoregp._vecchia.groups import Groups
+from scoregp._vecchia.triangle import Triangle
 
 _JITTER = 1e-10  # of the variance; a smooth pattern has no nugget to keep V computable
 _INNER_ERROR = 0.03  # of the preconditioner, in the norm of the outer solve
 _DIAGONAL_PROBES = 8
-
-
-def pattern_kernel(kernel: Kernel) -> tuple[Kernel, Floats]:
-    """L as a Matern, and each of the model's derivatives (row) in terms of its derivatives."""
-    sources = kernel.model._pattern_parameters()
-    params = {"smoothness": 1.0} | {
-        own: unit * kernel.params[name] for own, (name, unit) in sources.items()
-    }
-    wrt = tuple(own for own, (name, _) in sources.items() if name in kernel.wrt)
-    chain = np.zeros((len(kernel.wrt), len(wrt)))
-    for column, (name, unit) in enumerate(sources[own] for own in wrt):
-        chain[kernel.wrt.index(name), column] = unit
-    return Kernel(Matern(), params, wrt), chain
-
-
-def passing_params(params: Params) -> dict[str, float]:
-    return {name: value for name, value in params.items() if not name.startswith("lasting")}
 
 
 class Pattern:
@@ -57,23 +39,10 @@ class Pattern:
         self.L = covariance_operator(places.map, own, rough)
         params = {**own.params, "nugget": _JITTER * own.params["variance"]}
         factor = Factor(places.map, Kernel(own.model, params, own.wrt), groups)
-        self.V = factor.matrix()
+        self.V = Triangle(factor.matrix(), groups.order)
         diagonals = [factor.matrix(term).diagonal() for term in range(1, own.terms)]
         #: The diagonal of each V L_i V', which is the slope of the log conditional variances.
-        self.log_slopes = -2 * np.reshape(diagonals, (-1, factor.size)) / self.V.diagonal()
-        self._order = groups.order
-        triangle = sparse.csc_array(self.V[self._order][:, self._order])
-        self._solver = splu(triangle, "NATURAL", diag_pivot_thresh=0.0)
-
-    def whiten(self, maps: Floats, transposed: bool = False) -> Floats:
-        """V, or V', times each vector."""
-        return np.ascontiguousarray(maps @ (self.V if transposed else self.V.T))
-
-    def colour(self, maps: Floats, transposed: bool = False) -> Floats:
-        """The inverse of V, or of V', times each vector."""
-        out = np.empty(maps.shape)
-        out[:, self._order] = self._solver.solve(maps[:, self._order].T, "NT"[transposed]).T
-        return out
+        self.log_slopes = -2 * np.reshape(diagonals, (-1, factor.size)) / self.V.diagonal
 
 
 class LastingSystem(Operator):
@@ -105,11 +74,11 @@ class LastingSystem(Operator):
         return out[list(terms)]
 
     def G(self, maps: Floats) -> Floats:
-        return self.passing.W.times(self.places.spread(self.pattern.colour(maps)))
+        return self.passing.W.times(self.places.spread(self.pattern.V.solve(maps)))
 
     def G_transposed(self, block: Floats) -> Floats:
         totals = self.places.totals(self.passing.W.transposed_times(block))
-        return self.pattern.colour(totals, transposed=True)
+        return self.pattern.V.solve(totals, transposed=True)
 
     def T(self, maps: Floats) -> Floats:
         return maps + self.G_transposed(self.G(maps))

@@ -10,11 +10,11 @@ from scoregp._estimation.controlled_equations import (
 )
 from scoregp._estimation.estimate import Estimate
 from scoregp._estimation.lasting_equations import LastingEquations, passing_problem, splits
-from scoregp._estimation.lasting_system import passing_params
 from scoregp._estimation.probed import STDERR_ERROR, ProbedEquations
 from scoregp._estimation.roots import fisher_scoring
 from scoregp._estimation.vecchia import VecchiaEquations
 from scoregp._layouts.places import Places
+from scoregp._models.lasting import passing_params
 from scoregp._types import Params
 from scoregp._vecchia.search import find_groups, richer_groups
 
@@ -28,7 +28,11 @@ def estimate_matrix_free(
 ) -> Estimate:
     """Measure the probes' noise, choose neighbours and probes to suit, and take Newton steps."""
     problem, space = vecchia.problem, vecchia.problem.space
-    equations = tuned_equations(vecchia, start, seed, added_variance)
+    equations = _equations(vecchia, start, seed, added_variance)
+    if isinstance(equations, LastingEquations):  # its start is from a sample, and far off
+        root = fisher_scoring(equations.roughly, space, start, 1.0, report=problem.report)
+        start = root.params
+    _tune(equations, start, added_variance, _MOST_INFORMATION_PROBES)
     precision = equations.precision
     if not space.names:
         root, nothing = fisher_scoring(equations, space, start, precision), np.zeros((0, 0))
@@ -79,28 +83,40 @@ def tuned_equations(
     vecchia: VecchiaEquations, params: Params, seed: int, added_variance: float
 ) -> ProbedEquations:
     """Equations with the neighbours and probes that this accuracy needs near `params`."""
-    problem, precision = vecchia.problem, min(math.sqrt(added_variance), 0.2)
-    if not splits(problem):
-        return _tuned_controlled(vecchia, params, seed, precision, added_variance)
-    alone, own = passing_problem(problem), passing_params(params)
-    vecchia_alone = VecchiaEquations(alone, find_groups(alone.layout, alone.kernel(own)))
-    passing = _tuned_controlled(vecchia_alone, own, seed, precision, added_variance)
-    equations = LastingEquations(vecchia, passing, Places.of(problem.layout))
-    if problem.space.names:
-        equations.measure(params, max(equations.probes, 2))
-        equations.probes = _probes_needed(equations, params, added_variance)
+    equations = _equations(vecchia, params, seed, added_variance)
+    _tune(equations, params, added_variance, equations.probes)
     return equations
 
 
-def _tuned_controlled(
-    vecchia: VecchiaEquations, params: Params, seed: int, precision: float, added_variance: float
-) -> ControlledEquations:
+def _equations(
+    vecchia: VecchiaEquations, params: Params, seed: int, added_variance: float
+) -> ControlledEquations | LastingEquations:
     problem = vecchia.problem
-    equations = ControlledEquations(vecchia, seed, fewest_probes(problem.layout.size), precision)
-    if problem.space.names:
+    settings = seed, fewest_probes(problem.layout.size), min(math.sqrt(added_variance), 0.2)
+    if not splits(problem):
+        return ControlledEquations(vecchia, *settings)
+    alone = passing_problem(problem)
+    groups = find_groups(alone.layout, alone.kernel(passing_params(params)))
+    passing = ControlledEquations(VecchiaEquations(alone, groups), *settings)
+    return LastingEquations(vecchia, passing, Places.of(problem.layout))
+
+
+def _tune(
+    equations: ControlledEquations | LastingEquations,
+    params: Params,
+    added_variance: float,
+    most: int,
+) -> None:
+    """`most` limits the probes that measure a lasting pattern's information."""
+    if not equations.problem.space.names:
+        return
+    if isinstance(equations, LastingEquations):
+        equations.release()
+        _tune(equations.passing, passing_params(params), added_variance, most)
+        equations.measure(params, most)
+    else:
         _choose_neighbours(equations, params, added_variance)
-        equations.probes = _probes_needed(equations, params, added_variance)
-    return equations
+    equations.probes = _probes_needed(equations, params, added_variance)
 
 
 def _probes_needed(equations: ProbedEquations, params: Params, added_variance: float) -> int:

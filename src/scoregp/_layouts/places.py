@@ -26,6 +26,11 @@ class Places:
         n = layout.size
         return cls(space.select(keep), sparse.csr_array((np.ones(n), index, np.arange(n + 1))))
 
+    @property
+    def visits(self) -> Integers:
+        """How many sites each place has."""
+        return np.bincount(self.Z.indices)
+
     def spread(self, maps: Floats) -> Floats:
         """Z times each vector."""
         return maps.take(self.Z.indices, axis=-1)

@@ -21,7 +21,10 @@ def band_data(
     days: int | None = None,
     demean: bool = True,
 ) -> Data:
-    """The chosen latitudes and first days, with each pixel's mean over all days as known mean."""
+    """The chosen latitudes and first days.
+
+    The known mean is each pixel's over all days, or else latitude is a covariate.
+    """
     if set(getattr(maps, "dims", ())) != {"time", "lat", "lon"}:
         raise InputError(
             "The ozone data must be a DataArray with axes time, lat and lon, as from ozone.read."
@@ -31,15 +34,19 @@ def band_data(
     days = maps.sizes["time"] if days is None else days
     check_whole("days", days, 1, maps.sizes["time"])
     month = as_floats(maps, "The ozone data")
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # pixels never seen
-        means = np.nanmean(month, axis=0) if demean else np.zeros(month.shape[1:])
-    if demean and len(month) < 2:
+    if len(month) < 2 or (days < 2 and not demean):
         raise InputError(
-            "One day minus its own mean is zero. The ozone fit needs at least two days."
+            "On one day, what lasts cannot be told from what passes. "
+            "The ozone fit needs at least two days."
         )
     maps = maps.isel(time=slice(days))
     domain = band_domain(_day_numbers(maps["time"].values), maps["lat"].values, maps["lon"].values)
-    return Data(checked_values(maps), domain, known_mean=means, labels=labels_of(maps))
+    values, labels = checked_values(maps), labels_of(maps)
+    if demean:
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # pixels never seen
+            return Data(values, domain, known_mean=np.nanmean(month, axis=0), labels=labels)
+    north = np.broadcast_to(maps["lat"].values[:, None], values.shape).astype(float)
+    return Data(values, domain, {"latitude": north} if np.ptp(north) else {}, labels=labels)
 
 
 def band_domain(days: Floats, latitudes: Floats, longitudes: Floats) -> Domain:

@@ -3,6 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
+from scoregp._errors import InputError
 from scoregp._estimation.paper import PaperSettings
 from scoregp._fit import Options, fit_data
 from scoregp._inputs.data import Data
@@ -18,6 +21,7 @@ def fit(
     days: int | None = None,
     *,
     nugget: float | None = 0.0,
+    lasting: bool = False,
     method: str = "auto",
     added_variance: float = 0.01,
     probes: int | None = None,
@@ -37,14 +41,20 @@ def fit(
         latitudes: The latitudes to use. The default is all from 40N to 50N.
         days: Use only this many first days.
         nugget: The variance of independent noise. Pass None to estimate it.
+        lasting: Leave the pixel means in, and model them as a Whittle field that does not change
+            in time (``lasting_variance``, and ``lasting_range`` in degrees), about a mean that is
+            linear in latitude. Under orbit stripes, removing the means shortens ``space_range``.
         method: With ``"paper"``, one latitude is fitted by first differences and 64 probes,
             and several with 128 probes, block CG and the banded preconditioner.
     """
     options = Options(method, added_variance, probes, design, None, start, seed, progress)
-    data = band_data(band, latitudes, days)
-    return fit_data(
-        data, DriftingWhittle(nugget=nugget), "zero", False, options, paper_settings(data)
-    )
+    if not isinstance(lasting, bool | np.bool_):
+        raise InputError(f"lasting must be True or False; got {lasting!r}.")
+    data = band_data(band, latitudes, days, demean=not lasting)
+    model = DriftingWhittle(nugget=nugget, lasting=bool(lasting))
+    if lasting:
+        return fit_data(data, model, "constant", False, options, PaperSettings())
+    return fit_data(data, model, "zero", False, options, paper_settings(data))
 
 
 def paper_settings(data: Data) -> PaperSettings:

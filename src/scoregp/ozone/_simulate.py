@@ -12,11 +12,13 @@ from scoregp._inputs.data import Data
 from scoregp._layouts.sites import Band
 from scoregp._models.base import Kernel
 from scoregp._models.drifting import DriftingWhittle
-from scoregp._operators.embedding import simulate_by_embedding
+from scoregp._models.lasting import passing_params
+from scoregp._simulate import simulate_field
 from scoregp._types import Floats, Mask, Params
 from scoregp.ozone._band import band_domain
 
 _NAMES = ("variance", "time_range", "space_range", "drift")
+_LASTING = ("lasting_variance", "lasting_range")
 _AXES = ("time", "lat", "lon")
 _ORBITS_PER_DAY = 14.57
 _LEAN = 0.3  # degrees of longitude for each of latitude, since the orbits are not quite polar
@@ -28,17 +30,23 @@ def simulate(params: Params, days: int = 30, seed: int = 0) -> Any:
 
     Args:
         params: ``variance``, ``time_range``, ``space_range`` and ``drift``, as from ``fit``.
+            With ``lasting_variance`` and ``lasting_range``, a lasting pattern is added.
         days: How many days.
         seed: The same seed gives the same maps.
 
     Returns:
         A DataArray like those of ``read``, with a mean of 360 Dobson units.
     """
-    if set(params) - {"nugget"} != set(_NAMES):
-        raise InputError(f"params must give {', '.join(_NAMES)}; got {', '.join(params)}.")
+    if set(params) - {"nugget"} not in (set(_NAMES), {*_NAMES, *_LASTING}):
+        raise InputError(
+            f"params must give {', '.join(_NAMES)}, and both or neither of "
+            f"{' and '.join(_LASTING)}; got {', '.join(params)}."
+        )
+    for name in params.keys() & _LASTING:
+        check_number(name, params[name], 0.0, math.inf)
     check_whole("days", days, 1, 366)
     check_whole("seed", seed, 0)
-    DriftingWhittle(**params)  # refuses impossible values
+    DriftingWhittle(**passing_params(params))  # refuses impossible values
     return simulated_month(params, days, 0.0, seed)
 
 
@@ -69,8 +77,8 @@ def simulated_month(
     latitudes, longitudes = np.arange(40.5, 50), np.arange(-179.5, 180)
     domain = band_domain(np.arange(float(days)), latitudes, longitudes)
     assert isinstance(domain.layout, Band)
-    kernel = Kernel(DriftingWhittle(), params)
-    field = simulate_by_embedding(domain.layout, kernel, np.random.default_rng(seed))[0]
+    kernel = Kernel(DriftingWhittle(lasting=_LASTING[0] in params), params)
+    field = simulate_field(domain.layout, kernel, np.random.default_rng(seed))
     values = Data(np.empty((days, len(latitudes), len(longitudes))), domain).like_values(field)
     values[orbit_stripes(days, latitudes, longitudes, stripe_width)] = np.nan
     return xarray.DataArray(

@@ -1,0 +1,112 @@
+"""Fits with a lasting pattern, against dense algebra. All fields are simulated."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from cases import OZONE_TRUTH, distance_in_errors, with_clouds
+
+import scoregp as sg
+from scoregp._estimation.exact import evaluate_exactly
+from scoregp._estimation.lasting_equations import LastingEquations
+from scoregp._estimation.matrix_free import tuned_equations
+from scoregp._estimation.vecchia import VecchiaEquations
+from scoregp._inputs.gather import gather
+from scoregp._inputs.pose import pose
+from scoregp._models.drifting import DriftingWhittle
+from scoregp._vecchia.search import find_groups
+from scoregp.ozone._band import band_data
+
+TRUTH = {"variance": 2.0, "range": 3.0, "time_range": 0.8, "smoothness": 0.7, "nugget": 0.2}
+TRUTH |= {"lasting_variance": 4.0, "lasting_range": 2.0}
+MODEL = sg.SpaceTime(**TRUTH, lasting=True)
+OZONE = OZONE_TRUTH | {"lasting_variance": 400.0, "lasting_range": 15.0}
+
+
+def cube():
+    return with_clouds(sg.simulate(MODEL, (8, 10, 11)))
+
+
+def posed(values, coords=None, reml=False):
+    data, model, mean, _ = gather(
+        values, sg.SpaceTime(lasting=True), None, coords, "constant", "auto", None
+    )
+    return pose(data, model, mean, reml)[0]
+
+
+def on_the_sphere():
+    days = np.datetime64("2020-01-01") + np.array([0, 1, 2, 4, 5, 6, 7, 9])
+    axes = {"time": days, "lat": 60 + np.arange(10) / 100, "lon": np.arange(11) / 50}
+    return posed(xr.DataArray(cube(), axes), reml=True), TRUTH
+
+
+def stations():
+    places = np.random.default_rng(0).uniform(0, 10, (60, 2))
+    coords = np.column_stack([np.repeat(np.arange(10.0), 60), np.tile(places, (10, 1))])
+    return posed(sg.simulate(MODEL, coords=coords), coords), TRUTH
+
+
+def ozone():
+    maps = sg.ozone.stripes(sg.ozone.simulate(OZONE, days=6)).isel(lon=slice(60))
+    data = band_data(maps, [44.5, 45.5], demean=False)
+    return pose(data, DriftingWhittle(lasting=True), "constant", False)[0], OZONE
+
+
+CASES = {
+    "cube": lambda: (posed(cube()), TRUTH),
+    "faint": lambda: (posed(cube()), TRUTH | {"lasting_variance": 0.05, "smoothness": 1.5}),
+    "strong": lambda: (posed(cube()), TRUTH | {"lasting_variance": 500.0, "smoothness": 1.5}),
+    "sphere": on_the_sphere,
+    "stations": stations,
+    "ozone": ozone,
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_score_likelihood_and_errors_are_the_exact_models(case):
+    problem, params = CASES[case]()
+    groups = find_groups(problem.layout, problem.kernel(params), sample=True)
+    equations = tuned_equations(VecchiaEquations(problem, groups), params, 0, 0.01)
+    assert isinstance(equations, LastingEquations)
+    equations.probes = 64
+    ours, exact = equations(params), evaluate_exactly(problem, params)
+    directions = problem.space.standard_basis(params, exact.information)[0]
+    noise = np.sqrt(equations.shares(params).sum() / 64)
+    assert np.linalg.norm(directions.T @ (ours.score - exact.score)) < 3 * noise + 0.05
+    assert abs(ours.loglik - exact.loglik) < 4 * np.sqrt(equations.loglik_variance)
+    widths = [problem.space.widths(params, at.information) for at in (ours, exact)]
+    determined = widths[1] < 1.5
+    assert np.allclose(widths[0][determined], widths[1][determined], rtol=0.12)
+
+
+def test_a_fit_lands_on_choleskys():
+    values, model = cube(), sg.SpaceTime(smoothness=0.7, nugget=0.2, lasting=True)
+    exact = sg.fit(values, model, method="exact")
+    fit = sg.fit(values, model, method="matrix-free", added_variance=0.001)
+    assert fit.converged
+    assert distance_in_errors(fit, exact) < 0.1
+    assert fit.stderr == pytest.approx(exact.stderr, rel=0.06)
+    assert abs(fit.loglik - exact.loglik) < 4 * fit.loglik_error
+
+
+def test_places_that_are_never_seen_twice(rng):
+    coords = rng.uniform(0, [6, 10, 10], (500, 3))
+    values = sg.simulate(MODEL, coords=coords)
+    model = sg.SpaceTime(time_range=0.8, smoothness=0.7, nugget=0.2, lasting=True)
+    table = pd.DataFrame(coords, columns=["time", "x", "y"])
+    exact, fit = (
+        sg.fit(values, model, coords=table, method=method, added_variance=0.001)
+        for method in ("exact", "matrix-free")
+    )
+    assert distance_in_errors(fit, exact) < 0.1
+
+
+def test_an_ozone_fit_keeps_its_pattern_when_saved(tmp_path):
+    maps = sg.ozone.stripes(sg.ozone.simulate(OZONE, days=4)).isel(lon=slice(70))
+    fit = sg.ozone.fit(maps, [44.5, 45.5], lasting=True)
+    assert list(fit.params) == list(OZONE)
+    assert list(fit.coefficients) == ["intercept", "latitude"]
+    fit.save(tmp_path / "fit.json")
+    filled = sg.load(tmp_path / "fit.json").predict().mean
+    assert filled.notnull().all()
+    xr.testing.assert_allclose(filled, fit.predict().mean)
