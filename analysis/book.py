@@ -64,6 +64,8 @@ def add_notebook(
         tags = cell.metadata.setdefault("tags", [])
         if cell.cell_type == "markdown":
             cell.source = relinked(cell.source, home, shown)
+        elif is_chapter and "parameters" in tags and "\n" not in cell.source:
+            tags.append("remove-cell")  # only the file of results, which the next cell names too
         elif ("injected-parameters" if is_chapter else "parameters") in tags:
             tags.append("hide-input")
             whose = "this run's" if is_chapter else "the default"
@@ -109,7 +111,8 @@ def assemble(source: Path, parts: dict[str, str], shown: dict[str, dict]) -> Non
     picture = ""
     if front := dict(figures).get("front"):
         (source / "front.png").write_bytes(front)
-        picture = "![What probes cost as the grid grows, and how long a fit takes](/front.png)"
+        caption = "What probes cost as a simulated grid grows, and how long a fit takes."
+        picture = f"![{caption}](/front.png)\n\n{markdown.block('legend', caption)}"
     pieces = {
         "findings": "\n\n".join(
             [overview.notices(results, absent), picture, overview.findings(chapters)]
