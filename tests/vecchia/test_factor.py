@@ -12,6 +12,7 @@ from scoregp._models.drifting import DriftingWhittle
 from scoregp._vecchia.banded import BandedPreconditioner
 from scoregp._vecchia.factor import Factor
 from scoregp._vecchia.search import find_groups
+from scoregp._vecchia.triangle import Triangle
 
 PARAMS = {"variance": 2.0, "range": 4.0, "smoothness": 1.2, "nugget": 0.1}
 KERNEL = Kernel(sg.Matern(), PARAMS, tuple(PARAMS))
@@ -92,3 +93,13 @@ def test_banded_preconditioner_regresses_on_the_previous_twenty(rng):
         W[k, window] = row / np.sqrt(row[-1])
     block = rng.standard_normal((3, band.size))
     assert BandedPreconditioner(band, kernel)(block) == pytest.approx(block @ W.T @ W, abs=1e-9)
+
+
+@pytest.mark.parametrize("name", LAYOUTS)
+def test_the_factor_is_a_triangle_that_can_be_inverted(name):
+    groups = find_groups(LAYOUTS[name], KERNEL)
+    factor = Factor(LAYOUTS[name], KERNEL, groups)
+    triangle, identity = Triangle(factor.matrix(), groups.order), np.eye(factor.size)
+    inverse = np.linalg.inv(dense(factor))
+    assert np.allclose(triangle.solve(identity), inverse.T)
+    assert np.allclose(triangle.solve(identity, transposed=True), inverse)

@@ -105,8 +105,8 @@ def _from_one_latitude(problem: Problem, given: Params | None) -> Params | None:
     if type(band) is not Band or np.ptp(band.rows) == 0:
         return None
     keep = band.rows == np.bincount(band.rows).argmax()
-    row = replace(problem, layout=band.select(keep), columns=problem.columns[:, keep])
-    return {**vecchia_start(row, given, 1.0)[1].params, **(given or {})}
+    row = replace(problem, layout=band.select(keep), columns=problem.columns[-1:, keep])
+    return {**vecchia_start(row, given, 1.0, sample=True)[1].params, **(given or {})}
 
 
 def _guesses(problem: Problem, given: Params) -> list[dict[str, float]]:

@@ -60,10 +60,7 @@ def _group_scores(problem: Problem, factor: Factor) -> Floats:
     gram = whitened @ whitened.T
     combination = np.append(-np.linalg.solve(gram[:-1, :-1], gram[:-1, -1]), 1.0)
     residual, whitened = combination[None] @ problem.columns, combination @ whitened
-    ends = np.cumsum(groups.targets)
-    sites = groups.members[
-        np.repeat(groups.starts + groups.sizes - ends, groups.targets) + np.arange(ends[-1])
-    ]
+    sites, ends = groups.target_sites, np.cumsum(groups.targets)
     of_data = [
         np.add.reduceat((factor.times(residual, term)[0] * whitened)[sites], ends - groups.targets)
         for term in range(1, factor.terms)

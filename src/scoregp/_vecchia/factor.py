@@ -178,7 +178,7 @@ class Factor:
         values = numbers[np.repeat(offsets + rank * strides, lengths) + along].astype(float)
         columns = self.groups.members[np.repeat(starts, lengths) + along]
         by_group = sparse.csr_array((values, columns, np.append(0, ends)), (self.size,) * 2)
-        return by_group[np.argsort(self.groups.order)]
+        return by_group[np.argsort(self.groups.target_sites)]
 
     def precondition(self, block: Floats) -> Floats:
         """W'W times each vector: an approximate solve in K."""

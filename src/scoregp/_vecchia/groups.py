@@ -50,11 +50,18 @@ class Groups:
         return len(self.sizes)
 
     @property
-    def order(self) -> Integers:
-        """The targets, group by group: an order in which the factor is triangular."""
+    def target_sites(self) -> Integers:
+        """Group by group."""
         ends = np.cumsum(self.targets)
         firsts = np.repeat(self.starts + self.sizes - ends, self.targets)
         return self.members[firsts + np.arange(ends[-1])]
+
+    @property
+    def order(self) -> Integers:
+        """The sites, each after its neighbours. A grid's levels are listed from the finest."""
+        direction = -1 if self.sizes[0] > self.targets[0] else 1
+        levels = np.repeat(direction * self.levels, self.targets)
+        return self.target_sites[np.argsort(levels, kind="stable")]
 
     def thinned(self, most_patterns: int, most_groups: int) -> "Groups":
         """A weighted sample of each level, for cheap first steps. Common patterns go first."""
