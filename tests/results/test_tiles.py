@@ -7,8 +7,9 @@ from cases import with_clouds
 
 import scoregp as sg
 from scoregp._kriging import local
+from scoregp._kriging.lasting import prepare
 from scoregp._kriging.lattice import CellOperator
-from scoregp._kriging.predict import Kriging, krige_by_cholesky
+from scoregp._kriging.predict import krige_by_cholesky
 from scoregp._kriging.radial import Correlation
 from scoregp._progress import silent
 from scoregp._results import prediction
@@ -70,11 +71,11 @@ def fitted(name):
 @pytest.mark.parametrize("name", CASES)
 def test_every_sd_is_within_the_stated_error(name):
     task = make_request(fitted(name), None, None, None, None).task
-    exact, tiled = krige_by_cholesky(task), Kriging(task, silent).predict(0.03, RNG)
+    exact, tiled = krige_by_cholesky(task), prepare(task, silent).predict(0.03, RNG)
     assert np.abs(tiled.sd / exact.sd - 1).max() < tiled.sd_error + 1e-3 < 0.031
     assert np.abs((tiled.mean - exact.mean) / exact.sd).max() < 0.005
 
-    a, b = np.tril_indices(60)
+    a, b = np.triu_indices(60)
     chosen, table = np.arange(0, 600, 10), np.zeros((60, 60))
     correlation = Correlation(task.kernel, task.joint.points)
     correlation.add_to(chosen, table)
@@ -107,6 +108,6 @@ def test_a_finer_and_wider_grid_keeps_the_fft(name):
         like = like.isel(time=0) if name == "globe" else like
     task = make_request(fit, None, None, like, None).task
     assert isinstance(task.operator(), CellOperator)
-    exact, tiled = krige_by_cholesky(task), Kriging(task, silent).predict(0.03, RNG)
+    exact, tiled = krige_by_cholesky(task), prepare(task, silent).predict(0.03, RNG)
     assert np.abs((tiled.mean - exact.mean) / exact.sd).max() < 0.005
     assert tiled.sd == pytest.approx(exact.sd, rel=0.03, abs=1e-4)

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from scoregp._estimation.problem import Problem
 from scoregp._layouts.sites import Layout
 from scoregp._models.base import Kernel
 from scoregp._operators.base import Operator
@@ -10,7 +9,7 @@ from scoregp._operators.choose import covariance_operator
 from scoregp._progress import Report, silent
 from scoregp._solvers.cg import Solution, conjugate_gradients
 from scoregp._solvers.lanczos import inverse_square_root
-from scoregp._types import Floats, Params
+from scoregp._types import Floats
 from scoregp._vecchia.factor import Factor
 from scoregp._vecchia.search import find_groups
 
@@ -18,15 +17,6 @@ from scoregp._vecchia.search import find_groups
 def batch_size(n: int) -> int:
     """How many vectors of length n to work on at once. It is even, for two threads' sake."""
     return 2 * min(max(1_000_000 // n, 1), 16)
-
-
-def whitened_residuals(problem: Problem, params: Params) -> Floats:
-    """Each value's error of prediction from its earlier neighbours, over the sd of that error."""
-    kernel = problem.kernel(params).alone
-    factor = Factor(problem.layout, kernel, find_groups(problem.layout, kernel))
-    columns = factor.times(problem.columns)
-    X, values = columns[:-1].T, columns[-1]
-    return values - X @ np.linalg.lstsq(X, values)[0]
 
 
 class Whitened:

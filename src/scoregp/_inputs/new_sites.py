@@ -51,7 +51,7 @@ def locate_cells(domain: Domain, like: Any) -> Scattered:
             f"{', '.join(map(str, given)) or 'none'}. Rename them, or add what is missing."
         )
     columns = [
-        given[name].variable.copy(data=_numbers(axis, given[name]).reshape(given[name].shape))
+        given[name].variable.copy(data=numbers_along(axis, given[name]).reshape(given[name].shape))
         for axis, name in zip(domain.axes, names, strict=True)
     ]
     return _placed(domain, [column.set_dims(like.sizes).values.ravel() for column in columns])
@@ -85,7 +85,7 @@ def _role(name: Any, column: Any) -> str | None:
     return "time" if is_dates else role_of(name, getattr(column, "attrs", {}))
 
 
-def _numbers(axis: Axis, column: Any) -> Floats:
+def numbers_along(axis: Axis, column: Any) -> Floats:
     """A new column in the units of the fit's own."""
     values = np.atleast_1d(plain_array(column, axis.name))
     if values.dtype.kind in "fmM" and not np.isfinite(values).all():
@@ -105,7 +105,9 @@ def _numbers(axis: Axis, column: Any) -> Floats:
 
 
 def _placed(domain: Domain, columns: Sequence[Any]) -> Scattered:
-    numbers = [_numbers(axis, column) for axis, column in zip(domain.axes, columns, strict=True)]
+    numbers = [
+        numbers_along(axis, column) for axis, column in zip(domain.axes, columns, strict=True)
+    ]
     shapes = {row.shape for row in numbers} - {(1,)}
     if len(shapes) > 1 or any(len(shape) > 1 for shape in shapes):
         raise InputError(
@@ -144,7 +146,7 @@ def _warn_if_misread(domain: Domain, columns: list[Any], new: Scattered) -> None
     if pair and away(new, space) > 1.5:
         swapped = list(columns)
         swapped[pair[0]], swapped[pair[1]] = columns[pair[1]], columns[pair[0]]
-        latitudes = _numbers(domain.axes[pair[1]], swapped[pair[1]])
+        latitudes = numbers_along(domain.axes[pair[1]], swapped[pair[1]])
         if np.abs(latitudes).max() <= 90 and away(_placed(domain, swapped), space) < 0.6:
             message = (
                 "The new sites are far from the data, and would not be with longitude and latitude "

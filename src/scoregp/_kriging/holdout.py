@@ -116,7 +116,7 @@ def _places(data: Data, cells: Integers | None, time: int | None) -> Floats:
     """Coordinates in which a block is compact. On a lattice, it keeps to one time."""
     if cells is not None:
         steps = np.where(np.arange(len(cells)) == time, 2.0 * cells.max(), 1.0)
-        return cells * steps[:, None]
+        return steps[:, None] * cells.astype(float)
     points = data.domain.layout.points.copy()
     if data.domain.timed:  # time has no unit in common with space
         points[0] *= np.ptp(points[1:], axis=1).max() / np.ptp(points[0])

@@ -21,15 +21,15 @@ _ROUTINES = {
 
 
 def eliminate(rows: Floats) -> bool:
-    """Turn C-ordered rows [K; B] into [L; B L^-T], where K = L L'. False if K is singular.
+    """Turn C-ordered [K, B] into [U, U^-T B], where K = U'U. False if K is singular.
 
-    Only the lower triangle of K is read.
+    Only the upper triangle of K is read. Of the four arrangements, OpenBLAS is fastest in this.
     """
     potrf, trsm, one = _ROUTINES[rows.itemsize]
-    m, info = rows.shape[1], ctypes.c_int()
-    size, rest = ctypes.byref(ctypes.c_int(m)), ctypes.byref(ctypes.c_int(len(rows) - m))
-    top, bottom = rows.ctypes.data, rows[m:].ctypes.data
-    potrf(b"U", size, top, size, ctypes.byref(info))
+    (m, total), info = rows.shape, ctypes.c_int()
+    size, rest, pitch = (ctypes.byref(ctypes.c_int(count)) for count in (m, total - m, total))
+    left, right = rows.ctypes.data, rows[:, m:].ctypes.data
+    potrf(b"L", size, left, pitch, ctypes.byref(info))
     if not info.value:
-        trsm(b"L", b"U", b"T", b"N", size, rest, ctypes.byref(one), top, size, bottom, size)
+        trsm(b"R", b"L", b"T", b"N", rest, size, ctypes.byref(one), left, pitch, right, pitch)
     return not info.value

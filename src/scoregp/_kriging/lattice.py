@@ -61,8 +61,8 @@ def _on_map(like: Grid | Globe, points: Floats, most: int) -> tuple[Grid | Globe
         return Grid(mask, tuple(steps.tolist())), sites
     south, west = first[:, 0] + corner * steps
     latitudes = np.clip(south + steps[0] * np.arange(shape[0]), -90, 90)
-    rows, positions = np.nonzero(mask)
-    return Globe(latitudes, shape[1], rows, positions, float(steps[1]), float(west)), sites
+    indices = np.nonzero(mask)
+    return Globe(latitudes, shape[1], indices[0], indices[1], float(steps[1]), float(west)), sites
 
 
 def _parts_of_a_step(counts: Floats) -> int:
@@ -80,7 +80,7 @@ class CellOperator(KernelOperator):
         layout, self._sites = cells
         super().__init__(len(self._sites), kernel)
         noiseless = replace(kernel, params={**kernel.params, "nugget": 0.0}, known_noise=None)
-        self._inner = covariance_operator(layout, noiseless)
+        self._inner = covariance_operator(layout, noiseless, rough=True)
 
     def _correlate(self, block: Floats, terms: Sequence[int], out: Sequence[Floats]) -> None:
         summed = np.array([np.bincount(self._sites, row, self._inner.size) for row in block])

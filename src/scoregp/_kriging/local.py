@@ -5,10 +5,12 @@ predictors. Probes measure that excess, cell by cell. It is subtracted, and wher
 large for that to be safe, the cell is kriged again from a larger set.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from scoregp._compute import batches, in_threads
 from scoregp._errors import NumericalError
@@ -26,8 +28,17 @@ PROBES = 32
 # For 32 probes, chance does that once in 1,000.
 _SAFETY = 1.5
 _SIZES = (256, 512, 1024, 2048, 4096)  # of the conditioning sets
+_TILE = 80  # the most observations among the targets that share one of the smallest sets
 _FINEST = 1e-13  # a variance below this share of the field's is mostly rounding error
-_NOISE_FOR_SINGLE = 1e-3  # as such a share; it keeps the rounding of a variance below 0.1%
+_LEAST_FOR_SINGLE = 1e-3  # as such a share; it keeps the rounding of a variance below 0.1%
+
+
+class Weights(NamedTuple):
+    """Those of simple kriging, with a row for each of the `targets`."""
+
+    targets: Integers
+    sites: Integers
+    matrix: Floats
 
 
 class Local(NamedTuple):
@@ -35,28 +46,31 @@ class Local(NamedTuple):
 
     predictions: Floats  # one row for each field
     variance: Floats
-    error: float  # a bound on the relative error of any standard deviation
+    error: Floats  # a bound on the relative error of each standard deviation
+    weights: list[Weights]  # if they were asked for
 
 
 class LocalKriging:
-    """Fields are given at all the task's sites, and predicted from the observed ones."""
+    """Fields are given at all the task's sites, and predicted from the observed ones.
 
-    def __init__(self, task: Task, report: Report) -> None:
+    `typical` is the variance of an observation given its neighbours.
+    """
+
+    def __init__(self, task: Task, typical: float, report: Report) -> None:
         self._unknown, self._report = task.unknown, report
         kernel, points = task.kernel, task.joint.points
         self._correlation = Correlation(kernel, points)
+        unit = self._correlation.variance
         self._noise = np.full(task.joint.size, kernel.white_noise[0])
         if kernel.known_noise is not None:
             self._noise += kernel.known_noise
-        self._noise = np.maximum(self._noise / self._correlation.variance, _FINEST)
-        single = (
-            self._noise.min() >= _NOISE_FOR_SINGLE and 1e-20 < self._correlation.variance < 1e20
-        )
+        self._noise = np.maximum(self._noise / unit, _FINEST)
+        single = typical >= 3 * _LEAST_FOR_SINGLE * unit and 1e-20 < unit < 1e20
         self.precision = np.float32 if single else np.float64
         metrics = _metrics(kernel, points)
         self._trees = in_threads(lambda metric: Tree.build(metric, task.unknown), metrics)
 
-    def krige(self, fields: Floats, probes: Floats, sd_error: float) -> Local:
+    def krige(self, fields: Floats, probes: Floats, sd_error: float, weigh: bool = False) -> Local:
         """`probes` has shape (sites, PROBES).
 
         Its columns vary like data at the observed sites, and are exactly kriged at the others.
@@ -64,38 +78,44 @@ class LocalKriging:
         unknown, observed = self._unknown, np.count_nonzero(~self._unknown)
         predictions, variance = np.zeros(fields.shape), np.zeros(len(unknown))
         error, unit = np.where(unknown, np.inf, 0.0), self._correlation.variance
+        weights: list[Weights] = []
 
         def settle(tile: Integers, sites: Integers) -> None:
-            seen = np.vstack([probes.take(sites, axis=0).T, fields.take(sites, axis=1)])
-            bound, kriged = self._solve(tile, sites, seen)
-            misses = (kriged[:PROBES].T - probes.take(tile, axis=0)) / np.sqrt(unit)
+            seen = probes.take(sites, axis=0), fields.take(sites, axis=1).T
+            bound, kriged, rows = self._solve(tile, sites, *seen)
+            misses = (kriged[:, :PROBES] - probes.take(tile, axis=0)) / math.sqrt(unit)
             excess = np.vecdot(misses, misses) / PROBES * (len(sites) < observed)
-            variance[tile] = np.maximum(bound - excess, np.maximum(bound / 4, self._noise[tile]))
-            error[tile] = _SAFETY * excess / variance[tile] / 2
-            predictions[:, tile] = kriged[PROBES:]
+            left = np.maximum(bound - excess, np.maximum(bound / 4, self._noise[tile]))
+            variance[tile], error[tile] = left, _SAFETY * excess / left / 2
+            predictions[:, tile] = kriged[:, PROBES:].T
+            if weigh:
+                last = (error[tile] <= sd_error) | (size == _SIZES[-1])
+                U, loadings = rows[:, : len(sites)], rows[:, len(sites) + np.flatnonzero(last)]
+                matrix = linalg.solve_triangular(U, loadings, check_finite=False).T
+                weights.append(Weights(tile[last], sites, matrix.astype(np.float32)))
 
         for size in _SIZES:
             if (pending := error > sd_error).any():
                 self._by_tiles(settle, size, pending)
-        return Local(predictions[:, unknown], unit * variance[unknown], float(error.max()))
+        return Local(predictions[:, unknown], unit * variance[unknown], error[unknown], weights)
 
     def roughly(self, fields: Floats) -> tuple[Floats, Floats]:
         """Predictions from the smallest sets, and the variances of their errors."""
-        predictions = np.zeros((len(fields), np.count_nonzero(self._unknown)))
-        variance, column = np.zeros(predictions.shape[1]), np.cumsum(self._unknown) - 1
+        predictions = np.zeros((np.count_nonzero(self._unknown), len(fields)))
+        variance, column = np.zeros(len(predictions)), np.cumsum(self._unknown) - 1
 
         def settle(tile: Integers, sites: Integers) -> None:
             at = column[tile]
-            variance[at], predictions[:, at] = self._solve(tile, sites, fields[:, sites])
+            variance[at], predictions[at], _ = self._solve(tile, sites, fields[:, sites].T)
 
         self._by_tiles(settle, _SIZES[0], self._unknown)
-        return predictions, self._correlation.variance * variance
+        return predictions.T, self._correlation.variance * variance
 
     def _by_tiles(
         self, settle: Callable[[Integers, Integers], None], size: int, wanted: Mask
     ) -> None:
         # Tiles grow more slowly than their sets, so that the margin around them widens.
-        tiles = self._trees[-1].tiles(wanted, int(80 * (size / _SIZES[0]) ** 0.7), 2 * size)
+        tiles = self._trees[-1].tiles(wanted, int(_TILE * (size / _SIZES[0]) ** 0.7), 2 * size)
         each = size if len(self._trees) == 1 else int(0.7 * size)
 
         def run(part: slice) -> None:
@@ -106,21 +126,28 @@ class LocalKriging:
 
         in_threads(run, batches(len(tiles), max(2048 // size, 1)))
 
-    def _solve(self, tile: Integers, sites: Integers, seen: Floats) -> tuple[Floats, Floats]:
-        """The relative variances given these sites, and predictions from what is seen there."""
+    def _solve(self, tile: Integers, sites: Integers, *seen: Floats) -> tuple[Floats, ...]:
+        """The relative variances given these sites, predictions from the columns that are seen
+        there, and the rows that `eliminate` leaves.
+        """
         m, total = len(sites), len(sites) + len(tile)
-        rows = np.zeros((total + len(seen), m), self.precision)
-        self._correlation.add_to(np.concatenate([sites, tile]), rows[:total])
-        rows.ravel()[: m * m : m + 1] += self._noise[sites]
-        rows[total:] = seen
-        if not eliminate(rows):
-            raise NumericalError(
-                "The covariance matrix is singular to rounding error: neighbouring values "
-                "determine each other. Add a nugget or lower the smoothness."
-            )
-        loadings = rows[m:total]
-        left = np.maximum(1 - np.vecdot(loadings, loadings), 0.0)
-        return left + self._noise[tile], rows[total:] @ loadings.T
+        for precision in dict.fromkeys([self.precision, np.float64]):
+            rows: Floats = np.zeros((m, total + sum(part.shape[1] for part in seen)), precision)
+            self._correlation.add_to(np.concatenate([sites, tile]), rows)
+            rows.ravel()[:: rows.shape[1] + 1] += self._noise[sites]
+            np.concatenate(seen, axis=1, out=rows[:, total:])
+            if not eliminate(rows):
+                continue
+            loadings = rows[:, m:total]
+            variance = np.maximum(1 - np.einsum("st,st->t", loadings, loadings), 0.0)
+            variance = variance + self._noise[tile]
+            least = min(variance.min(), rows.diagonal().min() ** 2)
+            if precision is np.float64 or least >= _LEAST_FOR_SINGLE:
+                return variance, loadings.T @ rows[:, total:], rows
+        raise NumericalError(
+            "The covariance matrix is singular to rounding error: neighbouring values "
+            "determine each other. Add a nugget or lower the smoothness."
+        )
 
 
 def _metrics(kernel: Kernel, points: Floats) -> list[Floats]:

@@ -13,11 +13,8 @@ from scipy import optimize
 from scipy.spatial import KDTree
 
 from scoregp._compute import batches, in_threads
-from scoregp._estimation.whitened import whitened_residuals
-from scoregp._kriging.local import LocalKriging
-from scoregp._kriging.targets import Task
+from scoregp._kriging.predict import Kriging
 from scoregp._kriging.tree import Tree
-from scoregp._progress import Report
 from scoregp._types import Floats, Mask
 
 _BLOCKS, _NEAREST = (1, 6, 36, 216), 16  # a width is so many nearest blocks of so many sites
@@ -33,38 +30,34 @@ class _Surroundings(NamedTuple):
 
 
 def variance_factors(
-    task: Task, trials: Iterable[tuple[Task, Floats]], report: Report, rng: np.random.Generator
+    kriging: Kriging, trials: Iterable[tuple[Kriging, Floats]], rng: np.random.Generator
 ) -> Floats:
-    """One for each of the task's targets. A trial is a task, and the truth at its targets."""
-    outcomes = [_try(trial, truth, report, rng) for trial, truth in trials]
+    """One for each target. Each trial comes with the truth at its own targets."""
+    outcomes = [_try(trial, truth, rng) for trial, truth in trials]
     depth, roughness, errors, weights = map(np.concatenate, zip(*outcomes, strict=True))
     knots = _knots(depth)
     coefficients = _regress(_design(_Surroundings(depth, roughness), knots), errors, weights)
-    around = _surroundings(task, np.ones(task.count, bool), report)
-    factors = np.empty(task.count)
-    for part in batches(task.count, 50_000):
+    around = _surroundings(kriging, np.ones(kriging.task.count, bool))
+    factors = np.empty(len(around.depth))
+    for part in batches(len(factors), 50_000):
         design = _design(_Surroundings(around.depth[part], around.roughness[part]), knots)
         factors[part] = np.exp(design @ coefficients)
     return factors
 
 
-def _try(task: Task, truth: Floats, report: Report, rng: np.random.Generator) -> tuple[Floats, ...]:
+def _try(kriging: Kriging, truth: Floats, rng: np.random.Generator) -> tuple[Floats, ...]:
     """For a sample of the targets: surroundings, errors over their sd, and weights."""
-    residuals = np.zeros((1, task.joint.size))
-    residuals[0, ~task.unknown] = task.problem.columns[-1]
-    kriged, variance = LocalKriging(task, report).roughly(residuals)
-    errors = (truth - task.trend.projection @ task.basis - kriged[0]) / np.sqrt(variance)
+    task, (mean, sd) = kriging.task, kriging.roughly()
     chosen = rng.permutation(task.count) < _MOST_TRIALS
-    around = _surroundings(task, chosen, report)
+    around = _surroundings(kriging, chosen)
     # Targets that are nearer to each other than to any observation err together.
     points = task.kernel.metric(task.joint.points[:, task.unknown][:, chosen]).T
     alike = KDTree(points).query_ball_point(points, 1.01 * around.depth, return_length=True)
-    return *around, errors[chosen], 1 / alike
+    return *around, ((truth - mean) / sd)[chosen], 1 / alike
 
 
-def _surroundings(task: Task, chosen: Mask, report: Report) -> _Surroundings:
-    report("measuring the local roughness")
-    squares = whitened_residuals(task.problem, task.kernel.params) ** 2
+def _surroundings(kriging: Kriging, chosen: Mask) -> _Surroundings:
+    task, squares = kriging.task, kriging.whitened_residuals() ** 2
     points = task.kernel.metric(task.joint.points)
     sites, targets = points[:, ~task.unknown], points[:, task.unknown][:, chosen].T
     tree = Tree.build(sites, np.zeros(len(squares), bool))

@@ -1,6 +1,7 @@
 """Universal kriging: by Cholesky when that is cheap, and with products and solves otherwise."""
 
 from contextlib import suppress
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,16 +11,20 @@ from scoregp._compute import batches
 from scoregp._errors import InputError
 from scoregp._estimation.exact import cholesky
 from scoregp._estimation.whitened import Whitened, batch_size
-from scoregp._kriging.local import PROBES, LocalKriging
-from scoregp._kriging.targets import Task
+from scoregp._kriging.local import PROBES, Local, LocalKriging
+from scoregp._kriging.targets import ObservedPart, Task
 from scoregp._layouts.pairs import dense_matrices
-from scoregp._layouts.sites import Grid
+from scoregp._layouts.sites import Grid, Scattered
+from scoregp._operators.base import Operator
+from scoregp._operators.choose import covariance_operator
 from scoregp._operators.embedding import simulate_by_embedding
 from scoregp._progress import Report
 from scoregp._types import Floats
+from scoregp._vecchia.factor import Factor
+from scoregp._vecchia.search import find_groups
 
 # Residuals allowed in the whitened system, where 1 is about one standard deviation at worst.
-_MEAN_TOLERANCE, _DRAW_TOLERANCE = 0.02, 0.3
+MEAN_TOLERANCE, DRAW_TOLERANCE = 0.02, 0.3
 
 
 class Kriged(NamedTuple):
@@ -33,7 +38,7 @@ def suits_cholesky(task: Task) -> bool:
     return n <= 4000 and n * task.count <= 2e7
 
 
-class _Mean:
+class Mean:
     """Generalized least squares, and what its error does to predictions.
 
     `solved` is K^-1 times the problem's columns, and `kriged` their simple kriging predictions.
@@ -65,7 +70,7 @@ def krige_by_cholesky(task: Task) -> Kriged:
         variance[part] -= (
             linalg.solve_triangular(L, cross, lower=True, check_finite=False) ** 2
         ).sum(0)
-    mean = _Mean(task, solved, kriged)
+    mean = Mean(task, solved, kriged)
     return Kriged(mean.prediction, np.sqrt(np.maximum(variance, 0.0) + mean.variance), 0.0)
 
 
@@ -78,21 +83,18 @@ class Kriging:
 
     def __init__(self, task: Task, report: Report) -> None:
         self.task, self._report = task, report
-        problem = task.problem
+        self._kernel = task.problem.kernel(task.kernel.params).alone
         report("kriging")
-        self.observed = Whitened.build(
-            problem.layout, problem.kernel(task.kernel.params).alone, report
-        )
-        self._K = task.operator()
-        self._solved = self.observed.solve_covariance(problem.columns, _MEAN_TOLERANCE, 1e-4)
+        layout = task.problem.layout
+        self._W = Factor(layout, self._kernel, find_groups(layout, self._kernel))
 
     def predict(self, sd_error: float, rng: np.random.Generator) -> Kriged:
         task = self.task
-        left = self._left_over(self._padded(task.problem.columns), self._solved)
-        tiles = LocalKriging(task, self._report)
-        local = tiles.krige(left, self._probes(rng, tiles.precision), sd_error)
-        mean = _Mean(task, self._solved, local.predictions - left[:, task.unknown])
-        return Kriged(mean.prediction, np.sqrt(local.variance + mean.variance), local.error)
+        solved, left = self._solve_columns()
+        local = self._krige_locally(left, sd_error, rng)
+        mean = Mean(task, solved, local.predictions - left[:, task.unknown])
+        sd = np.sqrt(local.variance + mean.variance)
+        return Kriged(mean.prediction, sd, float(local.error.max()))
 
     def simulate(self, count: int, rng: np.random.Generator) -> Floats:
         """Draws from the conditional law at the targets, the mean's uncertainty included.
@@ -101,17 +103,69 @@ class Kriging:
         """
         task, columns = self.task, self.task.problem.columns
         left = np.empty((count + len(columns), task.joint.size))
-        left[count:] = self._left_over(self._padded(columns), self._solved)
+        solved, left[count:] = self._solve_columns()
         self._simulate_fields(left[:count], rng)
         for part in batches(count, batch_size(task.joint.size)):
             self._report(f"conditional simulation {part.stop} of {count}")
-            seen = left[part][:, ~task.unknown]
-            solved = self.observed.solve_covariance(seen, _DRAW_TOLERANCE, 0.01)
-            left[part] = self._left_over(left[part], solved)
-        errors = left[:, task.unknown] - LocalKriging(task, self._report).roughly(left)[0]
-        mean = _Mean(task, self._solved, -errors[count:])
+            seen = left[part].take(task.observed, axis=1)
+            left[part] -= self._kriged(self._solve(seen, DRAW_TOLERANCE, 0.01))
+        errors = left[:, task.unknown] - self._tiles().roughly(left)[0]
+        mean = Mean(task, solved, -errors[count:])
         of_mean = rng.standard_normal((count, len(columns) - 1)) @ mean.error_loadings
         return mean.prediction + of_mean + errors[:count]
+
+    def roughly(self) -> tuple[Floats, Floats]:
+        """Predictions and their sd from the nearer observations alone, which takes no solve."""
+        task = self.task
+        kriged, variance = self._tiles().roughly(task.padded(task.problem.columns[-1:]))
+        return task.trend.projection @ task.basis + kriged[0], np.sqrt(variance)
+
+    def whitened_residuals(self) -> Floats:
+        """Each value's error of prediction from its earlier neighbours, over that error's sd."""
+        columns = self._whiten(self.task.problem.columns)
+        X, values = columns[:-1].T, columns[-1]
+        return values - X @ np.linalg.lstsq(X, values)[0]
+
+    @cached_property
+    def _K(self) -> Operator:
+        return self.task.operator()
+
+    @cached_property
+    def _system(self) -> Whitened:
+        """Of the observed sites. The joint operator serves, unless its products are dearer."""
+        layout, joint = self.task.problem.layout, self.task.joint
+        if isinstance(joint, Scattered) and not (
+            isinstance(layout, Scattered) and joint.size < 1.5 * layout.size
+        ):
+            K = covariance_operator(layout, self._kernel, rough=True)
+            return Whitened(K, self._W, self._report)
+        return Whitened(ObservedPart(self.task, self._K), self._W, self._report)
+
+    def _tiles(self) -> LocalKriging:
+        typical = np.exp(self._W.log_determinant[0] / self._W.size)
+        return LocalKriging(self.task, typical, self._report)
+
+    def _whiten(self, block: Floats) -> Floats:
+        return self._W.times(block)
+
+    def _solve(self, block: Floats, absolute: float, relative: float) -> Floats:
+        return self._system.solve_covariance(block, absolute, relative)
+
+    def _kriged(self, solved: Floats) -> Floats:
+        """Simple kriging at all sites, from K^-1 times the observed part of some fields."""
+        return self._K(self.task.padded(solved))
+
+    def _solve_columns(self) -> tuple[Floats, Floats]:
+        """K^-1 times the problem's columns; and the padded columns less `_kriged` of that."""
+        columns = self.task.problem.columns
+        solved = self._solve(columns, MEAN_TOLERANCE, 1e-4)
+        return solved, self.task.padded(columns) - self._kriged(solved)
+
+    def _krige_locally(
+        self, fields: Floats, sd_error: float, rng: np.random.Generator, weigh: bool = False
+    ) -> Local:
+        tiles = self._tiles()
+        return tiles.krige(fields, self._probes(rng, tiles.precision), sd_error, weigh)
 
     def _probes(self, rng: np.random.Generator, precision: type) -> Floats:
         """Columns that look like data at the observed sites, and are exactly kriged at the others.
@@ -119,23 +173,13 @@ class Kriging:
         They are K W' u for random signs u. Their covariance K W'W K is close to K, and since
         K^-1 times them is W' u, they take no solve.
         """
-        task, W = self.task, self.observed.W
+        task, W = self.task, self._W
         probes: Floats = np.empty((task.joint.size, PROBES), precision)
-        for part in batches(PROBES, batch_size(task.joint.size)):
+        for part in batches(PROBES, 2 * batch_size(task.joint.size)):
             self._report(f"probe {part.stop} of {PROBES}")
             signs = 2.0 * rng.integers(2, size=(part.stop - part.start, W.size), dtype=bool) - 1
-            probes[:, part] = self._K(self._padded(W.transposed_times(signs))).T
+            probes[:, part] = self._K(task.padded(W.transposed_times(signs))).T
         return probes
-
-    def _padded(self, block: Floats) -> Floats:
-        padded = np.zeros((len(block), self.task.joint.size))
-        for row, values in zip(padded, block, strict=True):
-            row[~self.task.unknown] = values
-        return padded
-
-    def _left_over(self, fields: Floats, solved: Floats) -> Floats:
-        """Fields less their simple kriging, given roughly K^-1 times their observed part."""
-        return fields - self._K(self._padded(solved))
 
     def _simulate_fields(self, out: Floats, rng: np.random.Generator) -> None:
         joint, kernel = self.task.joint, self.task.kernel
@@ -152,4 +196,4 @@ class Kriging:
         whitened = Whitened.build(joint, kernel, self._report, self._K)
         for part in batches(len(out), batch_size(joint.size)):
             self._report(f"simulating field {part.stop} of {len(out)}")
-            out[part] = whitened.correlate(rng.standard_normal(out[part].shape), _DRAW_TOLERANCE)
+            out[part] = whitened.correlate(rng.standard_normal(out[part].shape), DRAW_TOLERANCE)

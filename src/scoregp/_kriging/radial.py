@@ -31,7 +31,7 @@ class Correlation:
         ]
 
     def add_to(self, sites: Integers, out: Floats) -> None:
-        """Row j of `out` gains site j's correlation with the first sites, up to the diagonal."""
+        """Row j of `out` gains site j's correlation with itself and with each later site."""
         for table, points in self._parts:
             _add_profile(table, points.take(sites, axis=1), out)
 
@@ -64,19 +64,19 @@ def _tabulate(profile: Profile, unit: float) -> Floats:
 
 @jit
 def _add_profile(table: Floats, points: Floats, out: Floats) -> None:
-    squares, places = np.empty(out.shape[1]), np.empty(out.shape[1])
+    squares, places = np.empty(points.shape[1]), np.empty(points.shape[1])
     bits, place_bits = squares.view(np.int64), places.view(np.int64)
     for row in range(len(out)):
-        count = min(row + 1, out.shape[1])
+        count = points.shape[1] - row
         squares[:count] = 0.0
         for axis in range(len(points)):
-            line, here = points[axis], points[axis, row]
+            line, here = points[axis, row:], points[axis, row]
             for k in range(count):
                 squares[k] += (line[k] - here) ** 2
         for k in range(count):  # the trailing bits, read as a number from 1 to 2
             place_bits[k] = (bits[k] & ((1 << _SHIFT) - 1)) << _BITS | (1023 << 52)
             bits[k] = min(max((bits[k] >> _SHIFT) - _FIRST, 0), _PIECES - 1)
-        result = out[row]
+        result = out[row, row:]
         for k in range(count):
             c, x = table[np.uint64(bits[k])], places[k] - 1.0
             result[k] += ((((c[0] * x + c[1]) * x + c[2]) * x + c[3]) * x + c[4]) * x + c[5]

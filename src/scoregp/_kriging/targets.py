@@ -1,6 +1,8 @@
 """The observed sites together with those to be predicted."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -15,7 +17,7 @@ from scoregp._models.base import Kernel, Model
 from scoregp._models.power_law import PowerLaw
 from scoregp._operators.base import Operator
 from scoregp._operators.choose import covariance_operator
-from scoregp._types import Floats, Mask, Params
+from scoregp._types import Floats, Integers, Mask, Params
 
 # Keeps a target on top of an observation or another target from being singular; far below
 # anything that shows in a standard deviation.
@@ -37,13 +39,36 @@ class Task:
     def count(self) -> int:
         return self.basis.shape[1]
 
+    @cached_property
+    def observed(self) -> Integers:
+        """The places of the problem's sites in the joint layout."""
+        return np.flatnonzero(~self.unknown)
+
+    def padded(self, block: Floats) -> Floats:
+        """Vectors at the observed sites, with zeros put in at the others."""
+        padded = np.zeros((len(block), self.joint.size))
+        for row, values in zip(padded, block, strict=True):
+            row[self.observed] = values
+        return padded
+
     def operator(self) -> Operator:
         """The covariance of the joint layout."""
         if isinstance(self.joint, Scattered) and (
             cells := find_cells(self.problem.layout, self.joint.points)
         ):
             return CellOperator(cells, self.kernel)
-        return covariance_operator(self.joint, self.kernel)
+        return covariance_operator(self.joint, self.kernel, rough=True)
+
+
+class ObservedPart(Operator):
+    """The problem's K, from that of the joint layout."""
+
+    def __init__(self, task: Task, joint: Operator) -> None:
+        self._task, self._joint, self.size, self.terms = task, joint, len(task.observed), 1
+
+    def products(self, block: Floats, terms: Sequence[int]) -> Floats:
+        products = self._joint.products(self._task.padded(block), terms)
+        return products.take(self._task.observed, axis=-1)
 
 
 def gaps_task(data: Data, model: Model, mean: str, params: Params, wanted: Mask) -> Task:

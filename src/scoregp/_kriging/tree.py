@@ -16,39 +16,35 @@ class Tree(NamedTuple):
     points: Floats  # of shape (n, axes), in that order
     place: Integers  # of each site in that order
     across: Floats  # from each place to the nearest of the other kind; NaN until it is needed
+    unknown: Mask  # for each place
     start: Integers
     stop: Integers
     child: Integers  # the first of two, or 0
     axis: Integers  # along which the first child lies below `middle`, and the second above
     middle: Floats
     observed: Integers  # how many of its sites are
-    delegate: Integers  # the place in `order` of the observation nearest to their centroid
+    delegate: Integers  # the place in `order` of the observation nearest to their centre, or -1
+    centre: Floats  # their centroid
     box: Floats  # of shape (nodes, axes, 2): the least and the greatest coordinate among them
     radius: Floats  # half of its diagonal
 
     @classmethod
     def build(cls, points: Floats, unknown: Mask) -> "Tree":
         """`points` has shape (axes, n)."""
-        rows, nodes = np.array(points.T, order="C"), 2 * len(unknown) - 1
-        order = np.arange(len(unknown), dtype=np.int32)
-        start, stop, child, axis, observed, delegate = np.zeros((6, nodes), np.int32)
-        middle, radius = np.zeros((2, nodes))
-        box = np.empty((nodes, len(points), 2))
-        boxes = (
-            order,
-            rows,
-            order.copy(),
-            np.full(len(order), np.nan),
-            start,
-            stop,
-            child,
-            axis,
-            middle,
+        (axes, n), nodes = points.shape, 2 * len(unknown) - 1
+        order, rows = np.arange(n, dtype=np.int32), np.array(points.T, order="C")
+        start, stop, child, axis, observed = np.zeros((5, nodes), np.int32)
+        tree = cls(
+            *(order, rows, order.copy(), np.full(n, np.nan), unknown.copy()),
+            *(start, stop, child, axis, np.zeros(nodes), observed),
+            delegate=np.full(nodes, -1, np.int32),
+            centre=np.empty((nodes, axes)),
+            box=np.empty((nodes, axes, 2)),
+            radius=np.empty(nodes),
         )
-        tree = cls(*boxes, observed, delegate, box, radius)
         _split(tree)
-        tree.place[order] = np.arange(len(order))
-        _summarize(tree, unknown[order])
+        tree.place[order], tree.unknown[:] = np.arange(n), unknown[order]
+        _summarize(tree)
         return tree
 
     def tiles(self, wanted: Mask, most_observed: int, most_wanted: int) -> list[Integers]:
@@ -68,7 +64,7 @@ class Tree(NamedTuple):
         before = np.cumulative_sum(in_order, include_initial=True)
         found, nodes = [], np.zeros(1, np.int32)
         while len(nodes):
-            counts = before[self.stop[nodes]] - before[self.start[nodes]]
+            counts: Integers = before[self.stop[nodes]] - before[self.start[nodes]]
             nodes, counts = nodes[counts > 0], counts[counts > 0]
             small = (counts <= most_wanted) & (self.observed[nodes] <= most_observed)
             found.append(before[self.start[nodes[small]]])
@@ -82,7 +78,7 @@ class Tree(NamedTuple):
         Nodes are smallest near the tile's sites, and along the edges of gaps, which screen what
         lies behind them.
         """
-        return self.order[self.delegate[_refine(self, self.place[tile], count)]]
+        return self.order[_refine(self, self.place[tile], count)]
 
 
 @jit
@@ -132,33 +128,38 @@ def _squared_distance(a: Floats, i: int, b: Floats, j: int) -> float:
 
 
 @jit
-def _summarize(tree: Tree, unknown: Mask) -> None:
-    points, centre = tree.points, np.empty((1, tree.points.shape[1]))
-    for node in range(len(tree.start)):
-        count = 0
-        centre[:], box = 0.0, tree.box[node]
-        for axis in range(points.shape[1]):
-            box[axis, 0], box[axis, 1] = np.inf, -np.inf
-        for k in range(tree.start[node], tree.stop[node]):
-            if not unknown[k]:
-                count += 1
-                for axis in range(points.shape[1]):
-                    centre[0, axis] += points[k, axis]
-                    box[axis, 0] = min(box[axis, 0], points[k, axis])
-                    box[axis, 1] = max(box[axis, 1], points[k, axis])
-        if not count:
-            continue
-        nearest, diagonal = np.inf, 0.0
-        for axis in range(points.shape[1]):
-            centre[0, axis] /= count
-            diagonal += (box[axis, 1] - box[axis, 0]) ** 2
-        for k in range(tree.start[node], tree.stop[node]):
-            if not unknown[k]:
-                squared = _squared_distance(points, k, centre, 0)
-                if squared < 0.999999 * nearest:
-                    nearest, tree.delegate[node] = squared, k
-        tree.observed[node] = count
+def _summarize(tree: Tree) -> None:
+    """From the leaves up. A node without observations gets an empty box."""
+    box, centre, observed = tree.box, tree.centre, tree.observed
+    for node in range(len(tree.start) - 1, -1, -1):
+        first, site, diagonal = tree.child[node], tree.start[node], 0.0
+        observed[node] = observed[first] + observed[first + 1] if first else 1 - tree.unknown[site]
+        for axis in range(centre.shape[1]):
+            if first:
+                low = min(box[first, axis, 0], box[first + 1, axis, 0])
+                high = max(box[first, axis, 1], box[first + 1, axis, 1])
+                share = observed[first] / max(observed[node], 1)
+                mean = share * centre[first, axis] + (1 - share) * centre[first + 1, axis]
+            else:
+                mean = tree.points[site, axis]
+                low, high = (mean, mean) if observed[node] else (np.inf, -np.inf)
+            box[node, axis, 0], box[node, axis, 1], centre[node, axis] = low, high, mean
+            diagonal += (high - low) ** 2
         tree.radius[node] = np.sqrt(diagonal) / 2
+
+
+@jit
+def _delegate(tree: Tree, node: int) -> int:
+    """It is found when first needed, as those of most nodes never are."""
+    if tree.delegate[node] < 0:
+        nearest, best = np.inf, 0
+        for k in range(tree.start[node], tree.stop[node]):
+            if not tree.unknown[k]:
+                squared = _squared_distance(tree.points, k, tree.centre, node)
+                if squared < 0.999999 * nearest:
+                    nearest, best = squared, k
+        tree.delegate[node] = best
+    return int(tree.delegate[node])
 
 
 @jit
@@ -191,7 +192,7 @@ def _across(tree: Tree, site: int, to_observed: bool, nodes: Integers, bounds: F
 
 @jit
 def _refine(tree: Tree, tile: Integers, count: int) -> Integers:
-    """Split the most urgent node, until there are `count`.
+    """Split the most urgent node, until there are `count`, and give their delegates.
 
     A node of radius l lies at distance d from a target whose nearest observation lies at r. Its
     urgency is the largest l r^2 / d^3 over the tile, and less if it is far from any gap. The
@@ -207,7 +208,7 @@ def _refine(tree: Tree, tile: Integers, count: int) -> Integers:
         scale[k] = clearance[k] ** (-2 / 3)
         for axis in range(axes):
             targets[axis, k] = (tree.points[tile[k], axis] - origin[axis]) / unit
-    heap = [(-1.0, 0)]
+    heap = [(-1.0, np.int64(0))]
     while len(heap) < count and heap[0][0] < 1:
         first = tree.child[heapq.heappop(heap)[1]]
         for node in range(first, first + 2):
@@ -215,7 +216,7 @@ def _refine(tree: Tree, tile: Integers, count: int) -> Integers:
                 if tree.observed[node]:
                     heapq.heappush(heap, (1.0, np.int64(node)))
                 continue
-            site, radius = tree.delegate[node], tree.radius[node] / unit
+            site, radius = _delegate(tree, node), tree.radius[node] / unit
             remote[:] = 0.0
             for axis in range(axes):
                 low = np.float32((tree.box[node, axis, 0] - origin[axis]) / unit)
@@ -228,7 +229,7 @@ def _refine(tree: Tree, tile: Integers, count: int) -> Integers:
             depth = _across(tree, site, False, nodes, bounds) / unit + radius + 1e-12
             urgency = radius / _least(remote) ** 3 * np.sqrt(radius / depth)
             heapq.heappush(heap, (-urgency, np.int64(node)))
-    return np.array([node for _, node in heap])
+    return np.array([_delegate(tree, node) for _, node in heap])
 
 
 @jit

@@ -23,8 +23,6 @@ if TYPE_CHECKING:
 
     from scoregp._results.posterior import Posterior
 
-_SD_ERROR = 0.03
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
@@ -160,7 +158,7 @@ class Fit:
         like: Any = None,
         covariates: Any = None,
         local_scale: bool = False,
-        sd_error: float = _SD_ERROR,
+        sd_error: float = Settings.sd_error,
         seed: int = 0,
         progress: bool | None = None,
     ) -> Prediction:
@@ -214,7 +212,7 @@ class Fit:
             seed: The same seed hides the same cells under any model.
             progress: As for ``fit``.
         """
-        settings = Settings(local_scale, _SD_ERROR, seed, progress)
+        settings = Settings(local_scale, seed=seed, progress=progress)
         return validate(self, held_out, where, block, folds, level, settings)
 
     def simulate(
@@ -236,15 +234,17 @@ class Fit:
         check_whole("seed", seed, 0)
         return simulate(make_request(self, coords, where, like, covariates), count, seed, progress)
 
-    def plot(self, prediction: Prediction | None = None) -> "Figure":
+    def plot(self, prediction: Prediction | None = None, *, time: Any = None) -> "Figure":
         """The data, the filled map, its uncertainty, and the empirical and fitted variograms.
 
         Args:
             prediction: The result of ``predict()``, to save computing it again.
+            time: For ``SpaceTime``, the date or number of the map to show. The default is a
+                cube's time at which nearest to half is hidden, or the middle time of sites.
         """
         from scoregp._results.plot import plot_fit  # Matplotlib is slow to load
 
-        return plot_fit(self, prediction)
+        return plot_fit(self, prediction, time)
 
     def to_dict(self) -> dict[str, Any]:
         """The results without the data, in plain types."""

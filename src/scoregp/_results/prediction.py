@@ -1,8 +1,9 @@
 """What `Fit.predict` and `Fit.simulate` return, on the scale of the values."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from scoregp._errors import ConvergenceWarning, InputError
 from scoregp._inputs.arguments import check_number, check_whole
 from scoregp._inputs.trend import per_cell
 from scoregp._kriging.holdout import hold_outs
+from scoregp._kriging.lasting import prepare
 from scoregp._kriging.local_scale import variance_factors
 from scoregp._kriging.predict import Kriged, Kriging, krige_by_cholesky, suits_cholesky
 from scoregp._kriging.targets import Task, gaps_task
@@ -77,10 +79,10 @@ class Prediction:
 class Settings:
     """The arguments of `Fit.predict` that say how to predict, checked."""
 
-    local_scale: bool
-    sd_error: float
-    seed: int
-    progress: bool | None
+    local_scale: bool = False
+    sd_error: float = 0.03
+    seed: int = 0
+    progress: bool | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.local_scale, bool | np.bool_):
@@ -102,10 +104,12 @@ def predictive_laws(request: Request, settings: Settings) -> tuple[Laws, float]:
             f"local_scale learns from at least {_FEWEST_FOR_LOCAL_SCALE} values, and has {n}. "
             "Leave it out."
         )
-    mean, sd, error = krige(task, settings.sd_error, settings.seed, settings.progress)
-    if settings.local_scale and task.count:
-        with serial_blas(), progress_line(settings.progress) as report:
-            sd = sd * np.sqrt(_local_factors(request, report, settings.seed))
+    with progress_line(settings.progress) as report:
+        prepared = cache(partial(prepare, task, report))
+        mean, sd, error = _krige(task, prepared, settings)
+        if settings.local_scale and task.count:
+            with serial_blas():
+                sd = sd * np.sqrt(_local_factors(request, prepared(), report, settings.seed))
     mean = mean + request.known_mean
     if transform := request.fit.transform:
         mean = np.exp(mean + sd**2 / 2)
@@ -113,29 +117,31 @@ def predictive_laws(request: Request, settings: Settings) -> tuple[Laws, float]:
     return Laws(mean, sd, transform), error
 
 
-def _local_factors(request: Request, report: Report, seed: int) -> Floats:
+def _local_factors(request: Request, kriging: Kriging, report: Report, seed: int) -> Floats:
     fit, data = request.fit, request.fit._data
     rng = np.random.default_rng([seed, 1])  # apart from the stream that validation hides by
 
-    def trials() -> Iterator[tuple[Task, Floats]]:
+    def trials() -> Iterator[tuple[Kriging, Floats]]:
         for mask in hold_outs(data, request.gaps, None, None, rng)[0]:
             task = gaps_task(data.without(mask), fit.model, fit.mean, fit.params, mask)
-            yield task, data.anomalies[mask]
+            report("learning the local scale")
+            yield prepare(task, report), data.anomalies[mask]
 
-    return variance_factors(request.task, trials(), report, rng)
+    return variance_factors(kriging, trials(), rng)
 
 
-def krige(task: Task, sd_error: float, seed: int, progress: bool | None) -> Kriged:
+def _krige(task: Task, prepared: Callable[[], Kriging], settings: Settings) -> Kriged:
     """The normal law of each target, less any known mean."""
     if not task.count:
         return Kriged(np.empty(0), np.empty(0), 0.0)
     if suits_cholesky(task):
         return krige_by_cholesky(task)
-    with serial_blas(), progress_line(progress) as report:
-        kriged = Kriging(task, report).predict(sd_error, np.random.default_rng(seed))
+    sd_error = settings.sd_error
+    with serial_blas():
+        kriged = prepared().predict(sd_error, np.random.default_rng(settings.seed))
     if kriged.sd_error > sd_error:
         message = (
-            f"With the most neighbours allowed, the worst standard deviation may still be "
+            f"With the most work allowed, the worst standard deviation may still be "
             f"{kriged.sd_error:.1%} off, not {sd_error:.1%}. The mean is not affected."
         )
         warnings.warn(message, ConvergenceWarning, stacklevel=5)
@@ -149,6 +155,6 @@ def simulate(request: Request, count: int, seed: int, progress: bool | None) -> 
     draws: Floats = np.empty((count, 0))
     if task.count:
         with serial_blas(), progress_line(progress) as report:
-            draws = Kriging(task, report).simulate(count, np.random.default_rng(seed))
+            draws = prepare(task, report).simulate(count, np.random.default_rng(seed))
     draws += request.known_mean
     return request.values(np.exp(draws) if request.fit.transform else draws)

@@ -12,6 +12,7 @@ from scoregp._inputs.data import Data
 from scoregp._inputs.new_sites import locate, locate_cells
 from scoregp._inputs.trend import parse_mean
 from scoregp._kriging.targets import Task, gaps_task, sites_task
+from scoregp._layouts.sites import Scattered
 from scoregp._memory import require_memory
 from scoregp._results.masks import checked_mask, reference_system, require_one_system
 from scoregp._types import Floats, Integers, Mask
@@ -60,7 +61,9 @@ def make_request(fit: "Fit", coords: Any, where: Any, like: Any, covariates: Any
     if like is not None:
         return _on_grid(fit, like, where, covariates)
     if coords is not None:
-        return _at_sites(fit, coords, covariates)
+        new = locate(fit._data.domain, coords)
+        given = {} if covariates is None else parse_mean(covariates, (new.size,))[1]
+        return sites_request(fit, new, given)
     if covariates is not None:
         raise InputError("covariates goes with coords or like; at the gaps the fit's own are used.")
     gaps = ~fit._data.observed
@@ -85,11 +88,9 @@ def gaps_request(fit: "Fit", wanted: Mask) -> Request:
     return Request(fit, task, data.values, source, data.labelled, known, wanted)
 
 
-def _at_sites(fit: "Fit", coords: Any, covariates: Any) -> Request:
-    data = fit._data
-    new = locate(data.domain, coords)
-    given = {} if covariates is None else parse_mean(covariates, (new.size,))[1]
-    task = sites_task(data, fit.model, fit.mean, fit.params, new, given)
+def sites_request(fit: "Fit", new: Scattered, covariates: dict[str, Floats]) -> Request:
+    """Predict at sites in the frame of the data's domain."""
+    task = sites_task(fit._data, fit.model, fit.mean, fit.params, new, covariates)
     return Request(fit, task, np.full(new.size, np.nan), np.arange(new.size), np.asarray)
 
 

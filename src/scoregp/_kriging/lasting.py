@@ -1,0 +1,170 @@
+"""Kriging a passing field over a lasting pattern, without conditioning on every day at once.
+
+If the pattern were known, tiles would krige the passing field alone, with weights w. An error e
+in the pattern adds e(target) - w'e(neighbours) to the error of that, and is independent of it.
+In the notation of `lasting_system`, e has the covariance V^-1 T^-1 V^-T given the data.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from scoregp._compute import batches, in_threads
+from scoregp._estimation.lasting_equations import passing_problem, splits
+from scoregp._estimation.lasting_system import LastingSystem, Pattern
+from scoregp._estimation.whitened import batch_size
+from scoregp._kriging.local import Local, Weights
+from scoregp._kriging.predict import DRAW_TOLERANCE, Kriging
+from scoregp._kriging.targets import Task
+from scoregp._layouts.places import Places
+from scoregp._models.base import Kernel
+from scoregp._models.lasting import passing_params, pattern_kernel
+from scoregp._progress import Report
+from scoregp._solvers.lanczos import inverse_square_root
+from scoregp._types import Floats
+from scoregp._vecchia.search import find_groups
+
+_SHARE_OF_TILES = 0.8  # of the error allowed; the pattern's is independent, so squares add
+_STANDARD_ERRORS = 3.5  # in the bound on a sampled variance
+_FEWEST_DRAWS, _MOST_DRAWS = (16, 256), (512, 8192)  # of the true law, and of the cheap one
+
+
+def prepare(task: Task, report: Report) -> Kriging:
+    """The matrix-free kriging that suits the task's model."""
+    return (LastingKriging if splits(task.problem) else Kriging)(task, report)
+
+
+class LastingKriging(Kriging):
+    """Its `task`, factor, operator and tiles are those of the passing field."""
+
+    def __init__(self, task: Task, report: Report) -> None:
+        problem, whole = passing_problem(task.problem), task.kernel
+        kernel = Kernel(problem.model, passing_params(whole.params), (), whole.known_noise)
+        super().__init__(replace(task, problem=problem, kernel=kernel), report)
+        self._places = places = Places.of(task.joint)
+        self._pattern_kernel = pattern_kernel(whole)[0]
+        groups = find_groups(places.map, self._pattern_kernel)
+        pattern = Pattern(places, whole, groups, rough=True)
+        observed = Places(places.map, places.Z[task.observed])
+        self._whole = LastingSystem(self._system, np.zeros((0, 0)), observed, pattern, seed=0)
+
+    def roughly(self) -> tuple[Floats, Floats]:
+        mean, sd, _ = self.predict(np.inf, np.random.default_rng(0))
+        return mean, sd
+
+    def _whiten(self, block: Floats) -> Floats:
+        """What is left of each vector once its pattern is taken out."""
+        system, whitened = self._whole, self._W.times(block)
+        maps = system.G_transposed(whitened)
+        goal = 1e-3 * np.linalg.norm(maps / system.D, axis=1)
+        return whitened - system.G(system.solve_T(maps, goal).value)
+
+    def _solve(self, block: Floats, absolute: float, relative: float) -> Floats:
+        sizes = np.linalg.norm(self._W.times(block), axis=1) / np.sqrt(self._whole.D.max())
+        return self._whole.solve(block, np.minimum(absolute, 10 * relative * sizes), 0.0)
+
+    def _kriged(self, solved: Floats) -> Floats:
+        pattern = self._whole.pattern.L(self._whole.places.totals(solved))
+        return super()._kriged(solved) + self._places.spread(pattern)
+
+    def _krige_locally(
+        self, fields: Floats, sd_error: float, rng: np.random.Generator, weigh: bool = True
+    ) -> Local:
+        local = super()._krige_locally(fields, min(_SHARE_OF_TILES * sd_error, 1e6), rng, weigh)
+        sample = _PatternErrors(self._whole, self._places, local.weights, self._report)
+        draws = np.array(_FEWEST_DRAWS)
+        while True:
+            added, noises = (rows[..., self.task.unknown] for rows in sample.grow_to(draws, rng))
+            variance = local.variance + np.maximum(added, 0.0)
+            of_tiles = local.error * local.variance / variance
+            sampled = _STANDARD_ERRORS * np.sqrt(noises.sum(axis=0)) / variance / 2
+            error = np.hypot(of_tiles, sampled)
+            short = (error > sd_error) & (sampled > sd_error / 2)
+            # A cheap draw is a hundred times cheaper, so its noise should be the lesser.
+            parts = (noises[:, short] / variance[short] ** 2).max(axis=1, initial=0.0)
+            more = (parts > parts[::-1] * [1, 0.2]) | (draws[::-1] == _MOST_DRAWS[::-1])
+            more &= (draws < _MOST_DRAWS) & (parts > parts.max() / 5)
+            if not more.any():
+                return Local(local.predictions, variance, error, [])
+            draws = draws * (1 + more)
+
+    def _simulate_fields(self, out: Floats, rng: np.random.Generator) -> None:
+        super()._simulate_fields(out, rng)
+        places, pattern = self._places, self._whole.pattern
+        V = pattern.V
+        for part in batches(len(out), batch_size(out.shape[1])):
+            noise = rng.standard_normal((len(out[part]), places.map.size))
+            white = inverse_square_root(
+                lambda block: V.times(pattern.L(V.times(block, transposed=True))),
+                noise,
+                DRAW_TOLERANCE / np.sqrt(places.map.size),
+            )
+            out[part] += places.spread(pattern.L(V.times(white, transposed=True)))
+
+
+class _PatternErrors:
+    """The variance that the pattern's error adds at each site, by sampling.
+
+    From signs u, a true draw is V^-1 D^(-1/2) S^(-1/2) u, where S is T scaled to a unit diagonal.
+    Leaving out S gives a cheap draw that is close to it. So many cheap draws give most of the
+    variance, and a few pairs give the rest.
+    """
+
+    def __init__(
+        self, system: LastingSystem, places: Places, weights: list[Weights], report: Report
+    ) -> None:
+        self._system, self._place, self._weights = system, places.Z.indices, weights
+        self._report, self._counts = report, np.zeros(2, int)
+        # Sums of (true - cheap)(true + cheap) and of each factor squared; of cheap^2 and cheap^4.
+        self._paired, self._cheap = np.zeros((3, len(self._place))), np.zeros((2, len(self._place)))
+
+    def grow_to(self, counts: np.ndarray, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """The estimate from so many pairs and cheap draws, and the variance from each kind."""
+        pairs, cheap = counts - self._counts
+        self._counts = counts
+        for signs in self._signs(pairs, rng):
+            self._report(f"the lasting pattern's uncertainty, from {counts[0]} draws")
+            true = np.vstack(
+                [
+                    self._exact(signs[part])
+                    for part in batches(len(signs), batch_size(len(self._place)))
+                ]
+            )
+            self._add(np.vstack([true - signs, true + signs]), paired=True)
+        for signs in self._signs(cheap, rng):
+            self._add(signs, paired=False)
+        product, below, above = self._paired / counts[0]
+        second, fourth = self._cheap / counts[1]
+        noises = np.array([below * above + product**2, np.maximum(fourth - second**2, 0.0)])
+        return second + product, noises / counts[:, None]
+
+    def _signs(self, count: int, rng: np.random.Generator) -> Iterator[Floats]:
+        m = len(self._system.D)
+        for part in batches(count, int(np.clip(10_000_000 // m, 2, 256))):
+            yield 2.0 * rng.integers(2, size=(part.stop - part.start, m), dtype=bool) - 1
+
+    def _exact(self, signs: Floats) -> Floats:
+        root = np.sqrt(self._system.D)
+        return inverse_square_root(lambda u: self._system.T(u / root) / root, signs, 0.01)
+
+    def _add(self, noise: Floats, paired: bool) -> None:
+        system, place = self._system, self._place
+        parts = in_threads(
+            lambda part: system.pattern.V.solve(noise[part] / np.sqrt(system.D)),
+            batches(len(noise), 16),
+        )
+        maps = np.ascontiguousarray(np.vstack(parts).T)
+
+        def add(part: slice) -> None:
+            self._report("")
+            for targets, sites, matrix in self._weights[part]:
+                errors = maps[place[targets]] - matrix @ maps[place[sites]]
+                if paired:
+                    a, b = np.hsplit(errors, 2)
+                    self._paired[:, targets] += np.vecdot(a, b), np.vecdot(a, a), np.vecdot(b, b)
+                else:
+                    squares = errors**2
+                    self._cheap[:, targets] += squares.sum(axis=1), np.vecdot(squares, squares)
+
+        in_threads(add, batches(len(self._weights), 64))

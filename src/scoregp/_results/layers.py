@@ -1,0 +1,167 @@
+"""What the three maps of `Fit.plot` show: the data, the predictions and their sd."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from scoregp._errors import InputError
+from scoregp._inputs.arrange import scattered
+from scoregp._inputs.axes import Axis
+from scoregp._inputs.data import Data
+from scoregp._inputs.new_sites import numbers_along
+from scoregp._layouts.sites import Band, Globe, Grid, Layout, Scattered
+from scoregp._layouts.stack import Stack
+from scoregp._results.prediction import Prediction, Settings, predict
+from scoregp._results.request import gaps_request, sites_request
+from scoregp._types import Floats, Mask
+
+if TYPE_CHECKING:
+    from scoregp._results.fit import Fit
+
+_MESH = 60  # points a side, of the map that is predicted between scattered sites
+_DEGREES = ("longitude (degrees)", "latitude (degrees)")
+
+
+@dataclass(frozen=True)
+class Layer:
+    """Values on a mesh (x and y are its axes), at points, or along a line (y is None)."""
+
+    x: Floats
+    y: Floats | None
+    values: Floats
+
+
+@dataclass(frozen=True)
+class Maps:
+    layers: list[Layer]
+    x_label: str
+    y_label: str
+    at: str = ""  # which slice of the data they show
+
+
+def maps_of(fit: "Fit", prediction: Prediction | None, time: Any) -> Maps:
+    data, layout = fit._data, fit._data.domain.layout
+    has_maps = data.domain.timed and len(data.domain.axes) == 3
+    if time is not None and not has_maps:
+        raise InputError("time picks one of the maps of a SpaceTime fit, and this fit has none.")
+    day = None if time is None else _day(data, time)
+    if isinstance(layout, Scattered):
+        return _of_sites(fit, day)
+    wanted, shown, at = ~data.observed, np.ones(layout.size, bool), ""
+    if has_maps or (isinstance(layout, Grid) and layout.mask.ndim == 3):
+        shown, seen, at = _slice(data, day)
+        wanted &= shown & (seen | (not has_maps))
+    filled = prediction or predict(gaps_request(fit, wanted), Settings())
+    if np.shape(filled.mean) != data.values.shape:
+        raise InputError(
+            "plot draws the filled data: the result of predict without coords or like."
+        )
+    arrays = [data.at_sites(np.asarray(a))[shown] for a in (data.values, filled.mean, filled.sd)]
+    return _of_cells(data, layout.select(shown), arrays, at)
+
+
+def _time_axis(data: Data) -> Axis:
+    return next(axis for axis in data.domain.axes if axis.role == "time")
+
+
+def _day(data: Data, time: Any) -> float:
+    axis = _time_axis(data)
+    if (days := axis.days(numbers_along(axis, time))).size != 1:
+        raise InputError(f"time must be one date or number; got {time!r}.")
+    return float(days.item())
+
+
+def _day_in_words(data: Data, day: float) -> str:
+    axis = _time_axis(data)
+    return axis.in_words(axis.clock._from_days(np.array([day]))[0] if axis.clock else day)
+
+
+def _slice(data: Data, day: float | None) -> tuple[Mask, Mask, str]:
+    """The sites of one slice of a cube, those at places that are ever seen, and its name.
+
+    The default is the middle of a volume, or the time at which nearest to half is hidden.
+    """
+    domain, layout = data.domain, data.domain.layout
+    assert isinstance(layout, Grid | Stack)
+    steps, *space = layout.indices
+    places = np.ravel_multi_index(space, [index.max() + 1 for index in space])
+    visits, levels = np.bincount(places, data.observed), domain.points(layout)[0]
+    if not domain.timed:
+        chosen = np.argmin(np.abs(steps - (steps.max() + 1) // 2))
+        return (
+            steps == steps[chosen],
+            visits[places] > 0,
+            f"{domain.axis_names[0]} = {levels[chosen]:g}",
+        )
+    clear = np.bincount(steps, data.observed)[steps] / np.count_nonzero(visits)
+    unsuited = np.abs(clear - 0.5) + (clear == 0) if day is None else np.abs(levels - day)
+    chosen = np.argmin(unsuited)
+    return steps == steps[chosen], visits[places] > 0, _day_in_words(data, levels[chosen])
+
+
+def _of_cells(data: Data, layout: Layout, arrays: list[Floats], at: str) -> Maps:
+    """The arrays hold a value for each site of the layout. With `at`, its first axis is fixed."""
+    assert not isinstance(layout, Scattered)
+    domain, space = data.domain, layout.space if isinstance(layout, Stack) else layout
+    names = domain.axis_names
+    if isinstance(space, Band):
+        axes = [space.latitudes, space.origin + space.step * np.arange(space.length)]
+        names = _DEGREES[::-1]
+        if not isinstance(space, Globe):
+            axes[1], names = axes[1] / 360, (names[0], "time (days)")
+    else:
+        ends = zip(domain.origin[-space.mask.ndim :], space.spacing, space.mask.shape, strict=True)
+        axes = [origin + step * np.arange(length) for origin, step, length in ends]
+    if isinstance(layout, Stack) and not at:
+        axes.insert(0, layout.times)
+    indices = layout.indices[-2:]
+    axes = axes[-len(indices) :]
+    meshes = np.full((len(arrays), *map(len, axes)), np.nan)
+    meshes[:, *indices] = arrays
+    if len(axes) == 1 or len(axes[0]) == 1:
+        return Maps([Layer(axes[-1], None, mesh.ravel()) for mesh in meshes], names[-1], "")
+    if names[-2].lower() in ("x", "axis_0") and (domain.order is not None or data.labels):
+        return Maps([Layer(axes[0], axes[1], mesh.T) for mesh in meshes], names[-2], names[-1], at)
+    return Maps([Layer(axes[1], axes[0], mesh) for mesh in meshes], names[-1], names[-2], at)
+
+
+def _of_sites(fit: "Fit", day: float | None) -> Maps:
+    """The sites, then predictions on a mesh; or at the sites, where covariates allow no other."""
+    data, domain = fit._data, fit._data.domain
+    rows, names = list(domain.layout.points), list(domain.axis_names)
+    if domain.spherical:
+        x, y, z = rows[-3:]
+        rows[-3:] = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
+        names[-3:] = _DEGREES
+        if np.ptp(rows[-2] % 360) < np.ptp(rows[-2]) - 10:  # a region across the date line
+            rows[-2] %= 360
+    first = int(domain.timed and len(rows) == 3)  # of the axes that are drawn
+    across, up = rows[first], rows[first + 1] if len(rows) > 1 else None
+    labels = names[first], "" if up is None else names[first + 1]
+    values = data.at_sites(data.values)
+    if data.covariates:
+        filled = fit.predict()
+        arrays = [values, *(data.at_sites(np.asarray(a)) for a in (filled.mean, filled.sd))]
+        return Maps([Layer(across, up, array) for array in arrays], *labels)
+
+    axes = [np.linspace(row.min(), row.max(), 8 * _MESH if up is None else _MESH) for row in rows]
+    at, near = "", np.ones(len(values), bool)
+    if first:
+        day = np.quantile(rows[0], 0.5, method="lower") if day is None else day
+        apart = np.abs(rows[0] - day)
+        near = apart <= max(fit.params["time_range"] / 2, apart[data.observed].min())
+        axes[0], at = np.array([day]), _day_in_words(data, day)
+    elif len(rows) == 3:
+        axes[2] = np.median(rows[2], keepdims=True)
+        at = f"{names[2]} = {axes[2][0]:.3g}"
+    mesh = scattered(np.meshgrid(*axes, indexing="ij"), domain.spherical, domain.timed)
+    filled = predict(sites_request(fit, mesh, {}), Settings())
+    if up is None:
+        layers = [Layer(axes[0], None, array) for array in (filled.mean, filled.sd)]
+        return Maps([Layer(across, None, values), *layers], *labels)
+    layers = [
+        Layer(axes[first], axes[first + 1], array.reshape(_MESH, _MESH).T)
+        for array in (filled.mean, filled.sd)
+    ]
+    return Maps([Layer(across[near], up[near], values[near]), *layers], *labels, at)
