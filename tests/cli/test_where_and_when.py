@@ -58,6 +58,7 @@ def test_the_model_of_a_cube(run, cube, flags, model):
 def test_remedies_are_given_as_flags(run, cube):
     printed = " ".join(run(f"fit cube.nc {SPACE} --range 3").out.split())
     assert printed.startswith("Matern(") and "--model space-time gives time a range" in printed
+    assert "--intervals profile." in run(f"fit cube.nc {SPACE} --intervals sandwich", status=2).err
     assert "Use --model matern" in run("fit cube.nc --select time=0 --drift", status=2).err
 
 

@@ -3,7 +3,7 @@
 import re
 
 _AS_FLAGS = {
-    r"confint\(method='(\w+)'\)": r"--intervals \1",
+    r"(?:confint\()?method='(wald|sandwich|profile)'\)?": r"--intervals \1",
     r"\b(anisotropy|distance|mean|method|transform)='([\w-]+)'(?!\s+\(--)": r"--\1 \2",
     r"\b(drift|lasting|reml)=True": r"--\1",
     r"\bSpaceTime\(\)": "--model space-time",
