@@ -54,7 +54,7 @@ full:
       truth: {variance: 1265, time_range: 1.918, space_range: 11.554, drift: -8.201}
       size: 2
       latitudes: [44.5, 45.5]
-  scattered_fields: 3
+  scattered_fields: 2
   scattered:
     uniform:
       title: Uniform sites
@@ -68,7 +68,7 @@ full:
       layout: clustered
   product_sizes: [4000, 20000]
   coverage_fields: 200
-  coverage_fields_per_job: 50
+  coverage_fields_per_job: 100
   coverage:
     title: The benchmark field
     truth: {variance: 1, range: 16, smoothness: 1.5, nugget: 0.01}

@@ -25,6 +25,7 @@ BENCHMARK_KEYS = {
     "real_files": ["earth_dir", "thinning"],
     "ozone_month": ["ozone_dir", "ozone", "paper_days"],
 }
+BENCHMARK_SOURCES = {job: sources(f"notebooks/benchmarks/{job}.ipynb") for job in BENCHMARK_KEYS}
 
 
 def benchmark_memory(wildcards):
@@ -34,7 +35,7 @@ def benchmark_memory(wildcards):
 
 rule benchmarks_time:
     input:
-        lambda w: sources(f"notebooks/benchmarks/{w.job}.ipynb"),
+        lambda w: BENCHMARK_SOURCES[w.job],
     output:
         BENCHMARKS.folder + "/time_{job}.json",
     log:
