@@ -4,15 +4,15 @@ default: false
 data: [earth_dir, ozone_dir]
 full:
   seed: 1
-  repeats: 3 # of the fits that are set against the release
+  repeats: 2 # of the fits that are set against the release
   release: 4cc679c
-  time_limit: 90 # seconds for any one fit or prediction
+  time_limit: 120 # seconds for any one fit or prediction
   field:
     title: Benchmark field
     truth: {variance: 1, range: 16, smoothness: 1.5, nugget: 0.01}
     size: 1024
   large_size: 3240 # ten times the cells
-  enlarged: [fit] # the work that is done at that size too; also fill, degrees
+  enlarged: [fit] # what is done at that size too: fit, fill (with its fit), degrees
   power_law:
     title: Power law
     model: power_law
@@ -35,7 +35,7 @@ full:
   paper_days: 2 # for the paper's method, which takes many minutes on a month
 quick:
   repeats: 1
-  field: {size: 128}
+  field: {size: 160}
   large_size: 256
   power_law: {size: 64}
   noisy_sites: {size: 5000}

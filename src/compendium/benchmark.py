@@ -12,7 +12,7 @@ from compendium.sample import Sample
 from compendium.timed_fits import time_fits
 
 _KEPT = ("n", "converged", "probes", "added_variance", "sd_error")
-_POOLED = {"seconds": "median", "peak_gb": "max", "added_gb": "max"}
+_POOLED = {"seconds": "median", "peak_gb": "max"}
 
 
 @dataclass

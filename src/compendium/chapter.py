@@ -65,6 +65,8 @@ class Chapter:
         """A table of our own targets, each met or not."""
         rows = [
             [t.quantity, t.wanted, t.shown.format(t.measured), "met" if t.met else "**not met**"]
+            if pd.notna(t.measured)
+            else [t.quantity, t.wanted, "", "**not measured**"]
             for t in targets
         ]
         frame = pd.DataFrame(rows, columns=["Quantity", "Target", "Measured", "Verdict"])

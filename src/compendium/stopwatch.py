@@ -70,7 +70,7 @@ def timed(
 
 
 def _run(work: str, limit: str, *files: str) -> None:
-    stages, resting = pkgutil.resolve_name(work), 0.0
+    stages = pkgutil.resolve_name(work)
     for number, file in enumerate(map(Path, files)):
         task, found = pickle.loads(file.read_bytes()), dict[str, Any](failure=None)
         pending = stages(**task)
@@ -79,14 +79,12 @@ def _run(work: str, limit: str, *files: str) -> None:
             file.with_suffix(".partial").replace(file.with_suffix(".found"))
             signal.alarm(int(limit) if number else 0)  # the warm-up may have to compile
             started = time.perf_counter()
-            stage, values = next(pending, (None, None))
+            stage, values = next(pending, (None, {}))
             seconds, peak = time.perf_counter() - started, _peak_gb()
             signal.alarm(0)
             if stage is None:
                 break
-            timing = {"seconds": seconds, "peak_gb": peak, "added_gb": peak - resting}
-            found[stage] = values | {"timing": timing}
-        resting = resting or peak
+            found[stage] = values | {"timing": {"seconds": seconds, "peak_gb": peak}}
 
 
 def _peak_gb() -> float:

@@ -37,8 +37,8 @@ def run(tmp_path):
 def test_memory_is_that_of_the_work_and_not_of_its_parent(run):
     small, large = run([{}, {"megabytes": 50}])
     assert small["failure"] is None and large["first"]["size"] == 50 * 10**6
-    assert small["second"]["timing"]["peak_gb"] < 0.04
-    assert large["first"]["timing"]["added_gb"] == pytest.approx(0.05, abs=0.005)
+    before, after = (task["second"]["timing"]["peak_gb"] for task in (small, large))
+    assert before < 0.04 and after - before == pytest.approx(0.05, abs=0.005)
 
 
 @pytest.mark.parametrize(
