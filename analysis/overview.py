@@ -26,8 +26,12 @@ def findings(chapters: Mapping[str, dict]) -> str:
 
 
 def scorecard(chapters: Mapping[str, dict]) -> str:
+    def link(name: str) -> str:
+        title = chapters[name]["cells"][0]["source"].partition("\n")[0].removeprefix("# ")
+        return f"[{title.partition(':')[0]}]({name}.ipynb)"
+
     by_chapter = {
-        f"[]({name}.ipynb)": [claims.Claim(**row) for row in summary(chapter)["claims"]]
+        link(name): [claims.Claim(**row) for row in summary(chapter)["claims"]]
         for name, chapter in chapters.items()
     }
     everything = [row for rows in by_chapter.values() for row in rows]
@@ -36,7 +40,8 @@ def scorecard(chapters: Mapping[str, dict]) -> str:
         for label, rows in (by_chapter | {"**All**": everything}).items()
         if rows
     ]
-    parts = [markdown.table(["Chapter", *map(claims.badge, claims.VERDICTS)], counts)]
+    header = ["Chapter", *map(claims.badge, claims.VERDICTS)]
+    parts = [markdown.block("scorecard", markdown.table(header, counts))]
     for verdict in claims.VERDICTS:
         if rows := [row for row in everything if row.verdict == verdict]:
             label = f"Every claim marked {claims.badge(verdict)}"
