@@ -8,6 +8,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import scoregp as sg
+from compendium.claims import VERDICTS
+
 ROOT = Path(__file__).parents[1]
 
 
@@ -25,5 +28,20 @@ def test_the_readme_has_the_recorded_totals():
     with (ROOT / "results/recorded/claims.csv").open(encoding="utf-8") as file:
         totals = Counter(row["verdict"] for row in csv.DictReader(file))
     readme = (ROOT / "README.md").read_text("utf-8")
-    stated = re.findall(r"\*\*(\d+) (?:agree|differ|are not)", readme)
-    assert list(map(int, stated)) == [totals[v] for v in ("agrees", "differs", "not comparable")]
+    stated = re.findall(r"\*\*(\d+)\*\* (?:agree|differ|are)", readme)
+    assert list(map(int, stated)) == [totals[verdict] for verdict in VERDICTS]
+
+
+def test_the_readmes_links_lead_somewhere():
+    links = re.findall(r'(?:\]\(|src=")(?!http)([^)"#]+)', (ROOT / "README.md").read_text("utf-8"))
+    assert links
+    assert [link for link in links if not (ROOT / link).exists()] == []
+
+
+def test_the_reference_has_every_public_name_and_its_example_runs():
+    page = (ROOT / "book/manual/api.md").read_text("utf-8")
+    public = {*sg.__all__, *(f"ozone.{name}" for name in sg.ozone.__all__)} - {"ozone"}
+    assert set(re.findall(r":: scoregp\.([\w.]+)", page)) == public
+    names = {}
+    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], names)
+    assert names["root"].converged
