@@ -112,6 +112,8 @@ def test_sites_to_a_new_grid(run, wells):
     with rasterio.open("map.tif") as raster:
         assert (tuple(raster.bounds), raster.crs.to_epsg()) == ((8.5, 45, 9.5, 46), 4326)
         assert_allclose(raster.read(1)[1, 2], wells.predict([raster.xy(1, 2)]).mean)
+    run(f"fill wells.csv {SPACE} --range 50 --like map.tif -o again.tif")
+    assert_allclose(sg.read("again.tif", "sd"), sg.read("map.tif", "sd"))
 
 
 def test_sites_to_a_masked_grid_in_another_system(run, wells):

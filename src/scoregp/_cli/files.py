@@ -30,9 +30,11 @@ def read_beside(field: xr.DataArray, variable: str, options: Namespace) -> xr.Da
         raise sg.InputError(f"There is no file {variable!r}, and in {error}") from error
 
 
-def read_other(argument: str) -> xr.DataArray:
-    """What FILE or FILE:VARIABLE names."""
+def read_other(argument: str, *, any_band: bool = False) -> xr.DataArray:
+    """What FILE or FILE:VARIABLE names. The bands of an image all have the same cells."""
     path, variable = split_variable(argument)
+    if any_band and variable is None and path.suffix.lower() in (".tif", ".tiff"):
+        variable = "1"
     try:
         return sg.read(path, variable)
     except sg.InputError as error:

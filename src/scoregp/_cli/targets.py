@@ -187,7 +187,7 @@ def _moment(text: str, own: xr.DataArray, options: Namespace) -> float:
 
 
 def _cells_like(field: xr.DataArray, options: Namespace) -> Targets:
-    template = read_other(options.like)
+    template = read_other(options.like, any_band=True)
     theirs, ours = map_axes(template), map_axes(field)
     if SITE in template.dims or len(theirs) != len(ours):
         raise InputError(
