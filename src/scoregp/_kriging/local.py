@@ -28,7 +28,8 @@ PROBES = 32
 # For 32 probes, chance does that once in 1,000.
 _SAFETY = 1.5
 _SIZES = (256, 512, 1024, 2048, 4096)  # of the conditioning sets
-_TILE = 80  # the most observations among the targets that share one of the smallest sets
+_TILE = 128  # the most observations among the targets that share one of the smallest sets
+_CHOOSERS = 64  # of a tile's targets; more would choose much the same set, and slowly
 _FINEST = 1e-13  # a variance below this share of the field's is mostly rounding error
 _LEAST_FOR_SINGLE = 1e-3  # as such a share; it keeps the rounding of a variance below 0.1%
 
@@ -71,19 +72,16 @@ class LocalKriging:
         self._trees = in_threads(lambda metric: Tree.build(metric, task.unknown), metrics)
 
     def krige(self, fields: Floats, probes: Floats, sd_error: float, weigh: bool = False) -> Local:
-        """`probes` has shape (sites, PROBES).
-
-        Its columns vary like data at the observed sites, and are exactly kriged at the others.
-        """
+        """The probes vary like data at the observed sites, and are exactly kriged at the others."""
         unknown, observed = self._unknown, np.count_nonzero(~self._unknown)
         predictions, variance = np.zeros(fields.shape), np.zeros(len(unknown))
         error, unit = np.where(unknown, np.inf, 0.0), self._correlation.variance
         weights: list[Weights] = []
 
         def settle(tile: Integers, sites: Integers) -> None:
-            seen = probes.take(sites, axis=0), fields.take(sites, axis=1).T
+            seen = probes.take(sites, axis=1).T, fields.take(sites, axis=1).T
             bound, kriged, rows = self._solve(tile, sites, *seen)
-            misses = (kriged[:, :PROBES] - probes.take(tile, axis=0)) / math.sqrt(unit)
+            misses = (kriged[:, :PROBES] - probes.take(tile, axis=1).T) / math.sqrt(unit)
             excess = np.vecdot(misses, misses) / PROBES * (len(sites) < observed)
             left = np.maximum(bound - excess, np.maximum(bound / 4, self._noise[tile]))
             variance[tile], error[tile] = left, _SAFETY * excess / left / 2
@@ -121,7 +119,8 @@ class LocalKriging:
         def run(part: slice) -> None:
             self._report(f"kriging from {size} neighbours: tile {part.stop:,} of {len(tiles):,}")
             for tile in tiles[part]:
-                sets = [tree.neighbours(tile, each) for tree in self._trees]
+                some = tile[:: 1 + len(tile) // _CHOOSERS]
+                sets = [tree.neighbours(some, each) for tree in self._trees]
                 settle(tile, np.unique(np.concatenate(sets)))
 
         in_threads(run, batches(len(tiles), max(2048 // size, 1)))

@@ -168,17 +168,17 @@ class Kriging:
         return tiles.krige(fields, self._probes(rng, tiles.precision), sd_error, weigh)
 
     def _probes(self, rng: np.random.Generator, precision: type) -> Floats:
-        """Columns that look like data at the observed sites, and are exactly kriged at the others.
+        """Fields that look like data at the observed sites, and are exactly kriged at the others.
 
         They are K W' u for random signs u. Their covariance K W'W K is close to K, and since
         K^-1 times them is W' u, they take no solve.
         """
         task, W = self.task, self._W
-        probes: Floats = np.empty((task.joint.size, PROBES), precision)
-        for part in batches(PROBES, 2 * batch_size(task.joint.size)):
+        probes: Floats = np.empty((PROBES, task.joint.size), precision)
+        for part in batches(PROBES, batch_size(task.joint.size)):
             self._report(f"probe {part.stop} of {PROBES}")
             signs = 2.0 * rng.integers(2, size=(part.stop - part.start, W.size), dtype=bool) - 1
-            probes[:, part] = self._K(task.padded(W.transposed_times(signs))).T
+            probes[part] = self._K(task.padded(W.transposed_times(signs)))
         return probes
 
     def _simulate_fields(self, out: Floats, rng: np.random.Generator) -> None:
