@@ -54,6 +54,11 @@ CASES = {
     "sites": sites(sg.Matern(1, 0.3, 1.5, 0.01), 2),
     "sites in 3-D": sites(sg.Matern(1, 0.5, 1.0, 0.01), 3),
     "sites on the sphere": sites(sg.Matern(1, 3000, 1.5, 0.01), 2, 80, distance="chordal"),
+    "lasting, with land": (
+        noise(8, 13, 13, width=(0, 3, 3)) + noise(13, 13, share=0.15),
+        sg.SpaceTime(1, 6, 2.0, 1.5, 0.01, **LASTING | {"lasting_range": 4.0}),
+        {},
+    ),
     "lasting": (
         on_earth(noise(8, 13, 13, width=(0, 3, 3)), 0.1, DAYS),
         sg.SpaceTime(1, 100, 0.6, 0.5, 0.01, drift=(5.0, -3.0), **LASTING),

@@ -3,29 +3,36 @@
 If the pattern were known, tiles would krige the passing field alone, with weights w. An error e
 in the pattern adds e(target) - w'e(neighbours) to the error of that, and is independent of it.
 In the notation of `lasting_system`, e has the covariance V^-1 T^-1 V^-T given the data.
+At a place that was never seen, the pattern is kriged from the others, which adds a third error.
 """
 
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from scoregp._compute import batches, in_threads
 from scoregp._estimation.lasting_equations import passing_problem, splits
 from scoregp._estimation.lasting_system import LastingSystem, Pattern
+from scoregp._estimation.problem import Problem
 from scoregp._estimation.whitened import batch_size
+from scoregp._inputs.trend import Trend
 from scoregp._kriging.local import Local, Weights
-from scoregp._kriging.predict import DRAW_TOLERANCE, Kriging
+from scoregp._kriging.predict import Kriging
 from scoregp._kriging.targets import Task
 from scoregp._layouts.places import Places
+from scoregp._layouts.sites import Layout
 from scoregp._models.base import Kernel
 from scoregp._models.lasting import passing_params, pattern_kernel
 from scoregp._progress import Report
 from scoregp._solvers.lanczos import inverse_square_root
-from scoregp._types import Floats
+from scoregp._types import Floats, Integers, Mask
 from scoregp._vecchia.search import find_groups
 
 _SHARE_OF_TILES = 0.8  # of the error allowed; the pattern's is independent, so squares add
+_JITTER = 1e-10  # of the pattern's variance, as in its factor
+_NEGLIGIBLE = 1e-3  # of the passing field's variance given its neighbours
 _STANDARD_ERRORS = 3.5  # in the bound on a sampled variance
 _FEWEST_DRAWS, _MOST_DRAWS = (16, 256), (512, 8192)  # of the true law, and of the cheap one
 
@@ -42,12 +49,15 @@ class LastingKriging(Kriging):
         problem, whole = passing_problem(task.problem), task.kernel
         kernel = Kernel(problem.model, passing_params(whole.params), (), whole.known_noise)
         super().__init__(replace(task, problem=problem, kernel=kernel), report)
-        self._places = places = Places.of(task.joint)
-        self._pattern_kernel = pattern_kernel(whole)[0]
-        groups = find_groups(places.map, self._pattern_kernel)
-        pattern = Pattern(places, whole, groups, rough=True)
-        observed = Places(places.map, places.Z[task.observed])
+        self._places = Places.of(task.joint)
+        seen = np.zeros(self._places.map.size, bool)
+        seen[self._places.Z.indices[task.observed]] = True
+        observed = Places(self._places.map.select(seen), self._places.Z[task.observed][:, seen])
+        own = pattern_kernel(whole)[0]
+        pattern = Pattern(observed, whole, find_groups(observed.map, own), rough=True)
         self._whole = LastingSystem(self._system, np.zeros((0, 0)), observed, pattern, seed=0)
+        noise = _NEGLIGIBLE * self._typical_variance
+        self._map = Kriging(_map_task(self._places.map, own, seen, noise), report)
 
     def roughly(self) -> tuple[Floats, Floats]:
         mean, sd, _ = self.predict(np.inf, np.random.default_rng(0))
@@ -65,21 +75,25 @@ class LastingKriging(Kriging):
         return self._whole.solve(block, np.minimum(absolute, 10 * relative * sizes), 0.0)
 
     def _kriged(self, solved: Floats) -> Floats:
-        pattern = self._whole.pattern.L(self._whole.places.totals(solved))
+        pattern = self._map._kriged(self._whole.places.totals(solved))
         return super()._kriged(solved) + self._places.spread(pattern)
 
     def _krige_locally(
         self, fields: Floats, sd_error: float, rng: np.random.Generator, weigh: bool = True
     ) -> Local:
-        local = super()._krige_locally(fields, min(_SHARE_OF_TILES * sd_error, 1e6), rng, weigh)
-        sample = _PatternErrors(self._whole, self._places, local.weights, self._report)
+        allowed = min(_SHARE_OF_TILES * sd_error, 1e6)
+        local = super()._krige_locally(fields, allowed, rng, weigh)
+        place = self._places.Z.indices
+        unseen, doubt, extension = self._extend_pattern(allowed, rng)
+        known = local.variance + unseen[place[self.task.unknown]]
+        doubt = local.error * local.variance + doubt[place[self.task.unknown]]
+        sample = _PatternErrors(self._whole, extension, place, local.weights, self._report)
         draws = np.array(_FEWEST_DRAWS)
         while True:
             added, noises = (rows[..., self.task.unknown] for rows in sample.grow_to(draws, rng))
-            variance = local.variance + np.maximum(added, 0.0)
-            of_tiles = local.error * local.variance / variance
+            variance = known + np.maximum(added, 0.0)
             sampled = _STANDARD_ERRORS * np.sqrt(noises.sum(axis=0)) / variance / 2
-            error = np.hypot(of_tiles, sampled)
+            error = np.hypot(doubt / variance, sampled)
             short = (error > sd_error) & (sampled > sd_error / 2)
             # A cheap draw is a hundred times cheaper, so its noise should be the lesser.
             parts = (noises[:, short] / variance[short] ** 2).max(axis=1, initial=0.0)
@@ -89,18 +103,43 @@ class LastingKriging(Kriging):
                 return Local(local.predictions, variance, error, [])
             draws = draws * (1 + more)
 
+    def _extend_pattern(
+        self, sd_error: float, rng: np.random.Generator
+    ) -> tuple[Floats, Floats, sparse.csr_array]:
+        """Krige the pattern at every place from the seen ones.
+
+        Returns the variances, those times their bounds on the error, and the weights.
+        """
+        task = self._map.task
+        variance, doubt = np.zeros((2, task.joint.size))
+        blocks = [(task.observed, task.observed, np.ones(len(task.observed)))]
+        if task.count:
+            local = self._map._krige_locally(np.empty((0, len(variance))), sd_error, rng, True)
+            variance[task.unknown] = local.variance
+            doubt[task.unknown] = local.variance * local.error
+            blocks += [
+                (np.repeat(targets, len(sites)), np.tile(sites, len(targets)), matrix.ravel())
+                for targets, sites, matrix in local.weights
+            ]
+        rows, columns, entries = map(np.concatenate, zip(*blocks, strict=True))
+        weights = sparse.csr_array((entries, (rows, columns)), (len(variance),) * 2)
+        return variance, doubt, weights[:, task.observed]
+
     def _simulate_fields(self, out: Floats, rng: np.random.Generator) -> None:
         super()._simulate_fields(out, rng)
-        places, pattern = self._places, self._whole.pattern
-        V = pattern.V
-        for part in batches(len(out), batch_size(out.shape[1])):
-            noise = rng.standard_normal((len(out[part]), places.map.size))
-            white = inverse_square_root(
-                lambda block: V.times(pattern.L(V.times(block, transposed=True))),
-                noise,
-                DRAW_TOLERANCE / np.sqrt(places.map.size),
-            )
-            out[part] += places.spread(pattern.L(V.times(white, transposed=True)))
+        patterns = np.empty((len(out), self._places.map.size))
+        self._map._simulate_fields(patterns, rng)
+        for field, pattern in zip(out, patterns, strict=True):
+            field += self._places.spread(pattern)
+
+
+def _map_task(places: Layout, kernel: Kernel, seen: Mask, noise: float) -> Task:
+    """The pattern alone. `noise` at the unseen places stops tiles from chasing tiny variances."""
+    params = {**kernel.params, "nugget": _JITTER * kernel.params["variance"]}
+    trend, columns = Trend.remove({}, np.ones(np.count_nonzero(seen)))
+    problem = Problem(places.select(seen), kernel.model, columns)
+    joint = Kernel(kernel.model, params, (), None if seen.all() else noise * ~seen)
+    return Task(problem, trend, joint, places, ~seen, np.empty((0, np.count_nonzero(~seen))))
 
 
 class _PatternErrors:
@@ -112,14 +151,24 @@ class _PatternErrors:
     """
 
     def __init__(
-        self, system: LastingSystem, places: Places, weights: list[Weights], report: Report
+        self,
+        system: LastingSystem,
+        extension: sparse.csr_array,
+        place: Integers,
+        weights: list[Weights],
+        report: Report,
     ) -> None:
-        self._system, self._place, self._weights = system, places.Z.indices, weights
+        self._system, self._extension, self._place, self._weights = (
+            system,
+            extension,
+            place,
+            weights,
+        )
         self._report, self._counts = report, np.zeros(2, int)
         # Sums of (true - cheap)(true + cheap) and of each factor squared; of cheap^2 and cheap^4.
         self._paired, self._cheap = np.zeros((3, len(self._place))), np.zeros((2, len(self._place)))
 
-    def grow_to(self, counts: np.ndarray, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    def grow_to(self, counts: Integers, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """The estimate from so many pairs and cheap draws, and the variance from each kind."""
         pairs, cheap = counts - self._counts
         self._counts = counts
@@ -141,7 +190,7 @@ class _PatternErrors:
 
     def _signs(self, count: int, rng: np.random.Generator) -> Iterator[Floats]:
         m = len(self._system.D)
-        for part in batches(count, int(np.clip(10_000_000 // m, 2, 256))):
+        for part in batches(count, int(np.clip(10_000_000 // self._extension.shape[0], 2, 256))):
             yield 2.0 * rng.integers(2, size=(part.stop - part.start, m), dtype=bool) - 1
 
     def _exact(self, signs: Floats) -> Floats:
@@ -154,7 +203,7 @@ class _PatternErrors:
             lambda part: system.pattern.V.solve(noise[part] / np.sqrt(system.D)),
             batches(len(noise), 16),
         )
-        maps = np.ascontiguousarray(np.vstack(parts).T)
+        maps = self._extension @ np.vstack(parts).T
 
         def add(part: slice) -> None:
             self._report("")

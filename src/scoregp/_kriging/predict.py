@@ -141,9 +141,13 @@ class Kriging:
             return Whitened(K, self._W, self._report)
         return Whitened(ObservedPart(self.task, self._K), self._W, self._report)
 
+    @property
+    def _typical_variance(self) -> float:
+        """Of an observation, given its neighbours."""
+        return float(np.exp(self._W.log_determinant[0] / self._W.size))
+
     def _tiles(self) -> LocalKriging:
-        typical = np.exp(self._W.log_determinant[0] / self._W.size)
-        return LocalKriging(self.task, typical, self._report)
+        return LocalKriging(self.task, self._typical_variance, self._report)
 
     def _whiten(self, block: Floats) -> Floats:
         return self._W.times(block)
