@@ -21,6 +21,7 @@ from scoregp._kriging.tree import Tree
 from scoregp._layouts.sites import Scattered
 from scoregp._models.base import Kernel
 from scoregp._progress import Report
+from scoregp._solvers.cg import SINGULAR_REMEDY
 from scoregp._types import Floats, Integers, Mask
 
 PROBES = 32
@@ -145,7 +146,7 @@ class LocalKriging:
                 return variance, loadings.T @ rows[:, total:], rows
         raise NumericalError(
             "The covariance matrix is singular to rounding error: neighbouring values "
-            "determine each other. Add a nugget or lower the smoothness."
+            f"determine each other. {SINGULAR_REMEDY}"
         )
 
 
