@@ -70,7 +70,7 @@ def test_a_fit_saved_without_them_computes_them_on_request(both_methods, small_f
     fit.save(tmp_path / "fit.json")
     assert sg.load(tmp_path / "fit.json").sandwich_stderr == fit.sandwich_stderr != {}
     older = replace(fit, sandwich_stderr={})
-    assert "sandwich" not in older.summary()
+    assert "sandwich" not in older.summary() and "sandwich error" in older.summary("sandwich")
     for name, ends in older.confint(method="sandwich").items():
         assert ends == pytest.approx(fit.confint(method="sandwich")[name], rel=0.01)
     with pytest.raises(sg.InputError, match="takes 400 values"):

@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 from scoregp._errors import InputError, NumericalError
 from scoregp._inference.coordinates import Coordinates
 from scoregp._inference.likelihood import Likelihood
+from scoregp._solvers.cg import SINGULAR_REMEDY
 from scoregp._types import Floats, Integers
 
 
@@ -60,7 +61,7 @@ class Emulator:
         if good.sum() < self.fewest:
             raise InputError(
                 "The covariance is singular to rounding error over much of the posterior. "
-                "Add a nugget or lower the smoothness."
+                + SINGULAR_REMEDY
             )
         heights = self.logliks + self._lost_to_scale(self.points, self._log_scales)
         # Cliffs far below the posterior would make a spline ring, so they are flattened.

@@ -2,14 +2,14 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any
 
 from scoregp._inputs.arguments import check_whole
 from scoregp._inputs.data import Data
 from scoregp._models.base import Model
 from scoregp._results import storage
-from scoregp._results.intervals import confidence_intervals
+from scoregp._results.intervals import confidence_intervals, sandwich_errors
 from scoregp._results.prediction import Prediction as Prediction
 from scoregp._results.prediction import Settings, predict, simulate
 from scoregp._results.request import make_request
@@ -37,7 +37,8 @@ class Fit:
         params: Every covariance parameter, fixed ones too.
         stderr: Standard errors of the estimated parameters, probe noise included.
         sandwich_stderr: The same from the scatter of the score between blocks of the data, which
-            does not assume that the model is right. Empty below 400 values.
+            does not assume that the model is right. Empty below 400 values, and where
+            they would be dear; ``confint`` then computes them on request.
         covariance: The covariance matrix of the estimates, in the order of ``stderr``.
         coefficients: The coefficients of the mean.
         coefficient_stderr: Their standard errors.
@@ -141,8 +142,13 @@ class Fit:
 
         ``intervals`` is the ``method`` of ``confint``, which takes the other arguments too.
         """
-        ends = self.confint(method=intervals, seed=seed, progress=progress)
-        return summarize(self.to_dict(), ends, intervals)
+        fit = (
+            replace(self, sandwich_stderr=sandwich_errors(self))
+            if intervals == "sandwich"
+            else self
+        )
+        ends = fit.confint(method=intervals, seed=seed, progress=progress)
+        return summarize(fit.to_dict(), ends, intervals)
 
     def __repr__(self) -> str:
         return str(self.summary())

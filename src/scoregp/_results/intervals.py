@@ -14,6 +14,7 @@ from scoregp._inference.sandwich import FEWEST_VALUES, sandwich_stderr
 from scoregp._inputs.arguments import check_choice, check_number, check_whole
 from scoregp._inputs.pose import pose
 from scoregp._progress import Report, progress_line, silent
+from scoregp._solvers.cg import SINGULAR_REMEDY
 from scoregp._types import Params
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ def confidence_intervals(
     if method == "wald" or not fit.stderr:
         return _wald(fit.params, fit.stderr, level)
     if method == "sandwich":
-        return _wald(fit.params, fit.sandwich_stderr or _missing_sandwich(fit), level)
+        return _wald(fit.params, sandwich_errors(fit), level)
     with progress_line(progress) as report:
         problem = converged_problem(fit, fit.reml, report)
         return profile_intervals(
@@ -50,8 +51,10 @@ def converged_problem(fit: "Fit", reml: bool, report: Report) -> Problem:
     return replace(pose(fit._data, fit.model, fit.mean, reml)[0], report=report)
 
 
-def _missing_sandwich(fit: "Fit") -> dict[str, float]:
-    """For a fit that has none: an error, unless an earlier release saved it."""
+def sandwich_errors(fit: "Fit") -> dict[str, float]:
+    """The fit's own, or else new ones: it may have had no factor at hand, or be an old file."""
+    if fit.sandwich_stderr or not fit.stderr:
+        return fit.sandwich_stderr
     if fit.n < FEWEST_VALUES:
         raise InputError(
             f"Sandwich errors compare blocks of the data, which takes {FEWEST_VALUES} values; "
@@ -59,7 +62,9 @@ def _missing_sandwich(fit: "Fit") -> dict[str, float]:
         )
     errors = sandwich_stderr(converged_problem(fit, fit.reml, silent), fit.params, fit.stderr)
     if not errors:
-        raise InputError("The covariance is too nearly singular for sandwich errors. Add a nugget.")
+        raise InputError(
+            f"The covariance is too nearly singular for sandwich errors. {SINGULAR_REMEDY}"
+        )
     return errors
 
 

@@ -142,7 +142,8 @@ def assemble(above: list[str], rows: list[Row], below: list[str]) -> Summary:
 
 
 def _html_row(cells: Row, tag: str) -> str:
-    return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+    start = f'<{tag} style="padding: 0.2em 0.6em">'  # outside Jupyter, the columns would touch
+    return "<tr>" + "".join(f"{start}{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
 
 def _paragraph(lines: list[str]) -> str:
