@@ -40,9 +40,7 @@ class Factor:
         examples[groups.patterns] = np.arange(len(groups))
         padded = -(-groups.sizes // WIDTH) * WIDTH
         blocks = (padded * groups.targets)[examples]
-        by_use, places = np.argsort(examples), np.empty_like(blocks)  # so that products read ahead
-        places[by_use] = np.cumsum(blocks[by_use]) - blocks[by_use]
-        self.offsets = places[groups.patterns]
+        self.offsets = (np.cumsum(blocks) - blocks)[groups.patterns]
         self._shapes = np.column_stack(
             [groups.starts, groups.sizes, groups.targets, padded, self.offsets]
         )

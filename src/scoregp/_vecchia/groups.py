@@ -42,7 +42,9 @@ class Groups:
         if addresses is not None:
             hashes = np.empty(len(sizes), np.uint64)
             _hash_patterns(members, starts, sizes, targets, *addresses, hashes)
-            patterns = np.unique(hashes, return_inverse=True)[1]
+            # In order of first use, neighbouring patterns have most of their lags in common.
+            _, first, which = np.unique(hashes, return_index=True, return_inverse=True)
+            patterns = np.argsort(np.argsort(first))[which]
         level = np.repeat(np.arange(len(levels)), [len(part[1]) for part in levels])
         return cls(members, starts, sizes, targets, level, patterns, np.ones(len(sizes)))
 
