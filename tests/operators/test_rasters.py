@@ -145,7 +145,8 @@ def test_a_fits_interpolation_is_within_its_stated_error(south, span, smoothness
     params = spatial(cells * 111 * span / 14, smoothness).params | {"nugget": 0.0}
     kernel = Kernel(sg.Matern(), params)
     plan = Regional.plan(Raster.of(layout, kernel), kernel, rough=True)
-    assert whitened_error(RegionalOperator(plan, kernel, rough=True), layout, kernel) < 2e-6
+    error = whitened_error(RegionalOperator(plan, kernel, rough=True), layout, kernel)
+    assert error * np.sqrt(layout.size) < 0.02
 
 
 def test_dropped_wavenumbers_do_not_show_in_the_whitened_product():

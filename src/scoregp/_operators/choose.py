@@ -11,8 +11,10 @@ from scoregp._operators.regional import Regional, RegionalOperator
 from scoregp._operators.rings import RingOperator, Rings
 from scoregp._operators.scattered import scattered_operator
 
-# A raster that would store more numbers than this for each site is treated as scattered sites.
-_MOST_NUMBERS_FOR_EACH_SITE, _FEW_NUMBERS = 200, 2e7
+# A raster that would store more numbers for each site is treated as scattered sites. Beyond the
+# first limit that is faster; beyond the second it saves memory, which matters if they are many.
+_SLOW_FOR_EACH_SITE, _LARGE_FOR_EACH_SITE = 1000, 200
+_FEW_NUMBERS, _MANY_NUMBERS = 2e7, 1e8
 
 
 def covariance_operator(layout: Layout, kernel: Kernel, rough: bool = False) -> Operator:
@@ -27,14 +29,15 @@ def covariance_operator(layout: Layout, kernel: Kernel, rough: bool = False) -> 
 
 
 def _on_raster(layout: Globe | Stack, kernel: Kernel, rough: bool) -> Operator:
-    raster = Raster.of(layout, kernel)
+    raster = Raster.of(layout, kernel).cropped()
     plans: list[Regional | Rings] = []
     if regional := Regional.plan(raster, kernel, rough):
         plans.append(regional)
     if raster.spherical and (not regional or len(regional.nodes) > 6):
         plans += Rings.plans(raster, kernel)
     best = min(plans, key=lambda plan: plan.numbers, default=None)
-    most = max(_MOST_NUMBERS_FOR_EACH_SITE * layout.size, _FEW_NUMBERS)
+    fast = min(max(_SLOW_FOR_EACH_SITE * layout.size, _FEW_NUMBERS), _MANY_NUMBERS)
+    most = max(fast, _LARGE_FOR_EACH_SITE * layout.size)
     if best is None or best.numbers * raster.time.entries > most:
         kind = Tracks if isinstance(layout, Stack) and raster.spherical else Scattered
         return covariance_operator(kind(layout.points), kernel, rough)

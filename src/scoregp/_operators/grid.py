@@ -11,9 +11,8 @@ from scoregp._layouts.sites import Grid
 from scoregp._models.base import Kernel
 from scoregp._operators.base import KernelOperator
 from scoregp._operators.convolution import Convolution, fast_length
+from scoregp._operators.precision import cheapest_precision
 from scoregp._types import Floats, Integers
-
-_FEWEST_FOR_SINGLE = 30_000
 
 
 class LagTable:
@@ -65,19 +64,10 @@ def _wrap(line: Floats, lags: Integers, length: int) -> Floats:
     return around
 
 
-def cheapest_precision(size: int, spectrum: Floats) -> type:
-    if size < _FEWEST_FOR_SINGLE:
-        return np.float64
-    # A few lowest frequencies may be near zero after a filter; they carry no weight.
-    largest, small = spectrum.max(), np.quantile(spectrum.ravel()[::17], 0.01)
-    return np.float32 if 1e-8 < largest < min(1e6 * small, 1e12) else np.float64
-
-
 class GridOperator(KernelOperator):
     """The embedding is only as long as the grid plus the reach of the covariance.
 
-    With `rough`, large grids whose spectrum spans at most six decades use single precision. Its
-    rounding, about 1e-7 times the root of that span, is far below a fit's tolerances.
+    With `rough`, large grids use single precision where that is far below a fit's tolerances.
     """
 
     def __init__(self, grid: Grid, kernel: Kernel, rough: bool = False) -> None:

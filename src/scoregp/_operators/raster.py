@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from ducc0 import fft
@@ -152,6 +152,16 @@ class Raster:
         reach = angle(EARTH_RADIUS_KM), along
         shape = globe.latitudes, globe.length, globe.step
         return cls(time, *shape, indices, reach, True, lags or _chords)
+
+    def cropped(self) -> "Raster":
+        """Without the empty rows and columns at its edges."""
+        time, row, column = self.indices
+        return replace(
+            self,
+            heights=self.heights[row.min() : row.max() + 1],
+            columns=int(np.ptp(column)) + 1,
+            indices=(time, row - row.min(), column - column.min()),
+        )
 
     @property
     def far_along(self) -> int:

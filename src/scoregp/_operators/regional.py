@@ -16,13 +16,13 @@ from scoregp._compute import batches, in_threads, jit
 from scoregp._memory import require_memory
 from scoregp._models.base import Kernel
 from scoregp._operators.convolution import fast_length
-from scoregp._operators.grid import cheapest_precision
+from scoregp._operators.precision import cheapest_precision
 from scoregp._operators.raster import Raster, circulant_spectrum, lag_range
 from scoregp._operators.wavenumbers import WavenumberOperator, padded_transform
 from scoregp._types import Floats, Integers
 
-# The relative error of the whitened product: in a fit, and otherwise.
-_ROUGH_ERROR, _FINE_ERROR = 1e-6, 1e-11
+# A relative error e in the whitened product moves an estimate by e sqrt(n) standard errors at most.
+_ROUGH_SHIFT, _FINE_ERROR = 0.01, 1e-11
 _RUN_CELLS = 1 << 16
 
 
@@ -52,7 +52,7 @@ class Regional:
                 return None
             # The smoother the field, the more sharply its spectrum depends on the cells' shape.
             smoothness = max(v for name, v in kernel.params.items() if "smoothness" in name)
-            error = _ROUGH_ERROR if rough else _FINE_ERROR
+            error = _ROUGH_SHIFT / math.sqrt(len(row)) if rough else _FINE_ERROR
             count = math.ceil(math.log((1 + min(smoothness, 10)) ** 2 / error, rate))
         return cls(raster, far, chebyshev.chebpts1(count))
 
@@ -106,9 +106,8 @@ class RegionalOperator(WavenumberOperator):
             table = _table_at(plan, kernel, node, terms)
             first = self._spectrum(table[0])
             if rough and number == 0:
-                self._dtype = cheapest_precision(
-                    self.size, first.real + self._noise[0] * self._unit
-                )
+                noisy = first.real + self._noise[0] * self._unit
+                self._dtype = cheapest_precision(self.size, noisy, stacked=True)
             self._keep(0, first)
             in_threads(
                 lambda k, table=table: self._keep(terms[k], self._spectrum(table[k])),  # type: ignore[misc]
