@@ -14,12 +14,13 @@ from hypothesis import strategies as st
 from scipy import linalg
 
 import scoregp as sg
-from scoregp._estimation import controlled
+from scoregp._estimation import controlled, information_sampler
 from scoregp._estimation.information import (
     block_labels,
     estimated_information,
     exact_information,
 )
+from scoregp._estimation.information_sampler import InformationSampler
 from scoregp._estimation.paper import hutchinson_samples, symmetrized_samples
 from scoregp._estimation.probes import block_order, dependent_probes
 from scoregp._estimation.whitened import Whitened
@@ -88,6 +89,39 @@ def test_reported_probe_variance_is_a_close_upper_bound(rng):
     assert np.all((ratios := np.diag(stated.mean(axis=0))[1:] / seen[1:]) > 0.9) and np.all(
         ratios < 1.6
     )
+
+
+def test_probe_variance_survives_loose_solves_when_the_factor_is_nearly_exact(rng):
+    sites, matrices, _ = small(200)
+    factor = Factor(sites, KERNEL, find_groups(sites, KERNEL, 52, 12))
+    system, u = Whitened(DenseOperator(matrices), factor), rng.choice([-1.0, 1.0], (1000, 200))
+    x = system.solve(u, 1e-8).value
+    root = linalg.cholesky(factor.information)
+    basis = np.linalg.inv(root), root
+    seen = (controlled.trace_samples(system, u, x) @ basis[0]).var(axis=0).sum() / 4
+    stated = controlled.information_samples(system, u, x, basis, 0.03).variances.mean(axis=0)
+    assert seen < 1e-4  # so that a residual of 0.03 would hide it
+    assert 0.85 < np.trace(basis[0].T @ stated @ basis[0]) / seen < 1.6
+
+
+def test_deflation_cuts_the_noise_in_the_information_on_a_long_range(monkeypatch):
+    sites = Scattered(np.random.default_rng(0).random((2, 900)))
+    params = {"variance": 1.0, "range": 2.0, "smoothness": 0.5, "nugget": 0.0}
+    kernel = Kernel(sg.Matern(), params, ("variance", "range"))
+    matrices = dense_matrices(sites, kernel)
+    factor = Factor(sites, kernel, find_groups(sites, kernel, 12, 4))
+    system, root = Whitened(DenseOperator(matrices), factor), linalg.cholesky(factor.information)
+    x = system.solve(controlled.numbered_probes(0, slice(0, 16), 900), 0.01).value
+    basis = np.linalg.inv(root), root
+    sampler = InformationSampler(system, sites, basis, np.ones(2, bool), 0, x, 0.01)
+    alone = sampler.error()
+    monkeypatch.setattr(information_sampler, "_WORTH_DEFLATING", 0.0)
+    while sampler.probes < 32:
+        sampler.extend()
+    assert sampler.error() < alone / 3  # without deflation, it would gain the root of 2
+    ours = np.linalg.inv(factor.information + sampler.corrections.mean(axis=0))
+    exact = np.linalg.inv(exact_information(matrices).fisher)
+    assert np.diag(ours) ** 0.5 == pytest.approx(np.diag(exact) ** 0.5, rel=2 * sampler.error())
 
 
 @given(st.integers(2, 25), st.integers(0, 999), st.sampled_from([1, 4, 64]))

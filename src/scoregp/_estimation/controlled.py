@@ -96,16 +96,20 @@ def information_samples(
     del wv, _
     # In uncorrelated combinations, a loose solve is loose for the weakest direction too.
     mixing = np.linalg.qr(basis[0].T @ expansion[:, 1:], mode="r")
+    Av, Hx, _ = slopes(x)
+    Av -= Au
+    # The variance rests on t - A_i u, which is about as long as A_i v. A good factor makes that
+    # shorter than `tolerance`, and a solve that stopped there would lose half of the variance.
+    lengths = np.sqrt(np.abs(np.diagonal(mixing @ pairs(Av, Av) @ mixing.T, 0, 1, 2))).T
     t = np.tensordot(mixing, Au, 1)
-    for block in t:
-        block[:] = system.solve(block, tolerance).value
+    for block, length in zip(t, lengths, strict=True):
+        block[:] = system.solve(block, np.clip(0.3 * length, tolerance / 100, tolerance)).value
     t = np.tensordot(np.linalg.inv(mixing), t, 1)
-    Ax, Hx, _ = slopes(x)
-    corrections[:, 1:, 1:] += pairs(Ax, t) / 2
+    corrections[:, 1:, 1:] += (pairs(Au, t) + pairs(Av, t)) / 2
     corrections[:, :, 1:] -= 2 * pairs(Hx, t)
     corrections = expansion @ (corrections + corrections.swapaxes(1, 2)) @ expansion.T / 2
     # A form u' R u has variance 2 |sym R|^2 at most, and |sym R u|^2 estimates that norm well.
-    t += Ax
-    t -= 2 * Au
+    t += Av
+    t -= Au
     variances = expansion[:, 1:] @ pairs(t, t) @ expansion[:, 1:].T / 8
     return InformationSamples(corrections, variances, row_dots(v, Au).T @ expansion[:, 1:].T)

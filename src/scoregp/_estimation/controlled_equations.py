@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from scoregp._estimation.controlled import (
-    information_samples,
     log_determinant_sample,
     numbered_probes,
     trace_samples,
 )
-from scoregp._estimation.probed import STDERR_ERROR, Measurement, ProbedEquations, stderr_error
+from scoregp._estimation.information_sampler import InformationSampler
+from scoregp._estimation.probed import STDERR_ERROR, Measurement, ProbedEquations
 from scoregp._estimation.problem import Evaluation, Problem
 from scoregp._estimation.space import UNIDENTIFIED
 from scoregp._estimation.vecchia import VecchiaEquations
@@ -52,6 +52,7 @@ class ControlledEquations(ProbedEquations):
     def __init__(self, vecchia: VecchiaEquations, seed: int, probes: int, precision: float) -> None:
         super().__init__(vecchia, seed, probes, precision)
         self._params: Params | None = None
+        self._sampler: InformationSampler | None = None
         self._solved_columns: Floats | None = None
         self._kept: _Batch | None = None  # the first, at the latest parameters
 
@@ -74,7 +75,7 @@ class ControlledEquations(ProbedEquations):
         self._set_up(params, operator)
 
     def _release(self) -> None:
-        self._params = None
+        self._params = self._sampler = None
         vars(self).pop("_system", None)
 
     def _set_up(self, params: Params, operator: Operator | None = None) -> None:
@@ -163,30 +164,26 @@ class ControlledEquations(ProbedEquations):
         return W.log_determinant + np.delete(means, 1)
 
     def measure(self, params: Params, most: int) -> Measurement:
+        """A second call at the same parameters carries on from the first."""
         first = self._first_batch(params)
-        system, space, n = self._system, self.problem.space, self.problem.layout.size
-        known, x = system.W.information, first.solved
-        basis = space.standard_basis(params, known)
-        u = numbered_probes(self.seed, slice(0, len(x)), n)
-        # A standard error that only says "undetermined" needs no accuracy.
-        wanted = space.widths(params, known) < UNIDENTIFIED
-        corrections: list[Floats] = []
-        variances: list[Floats] = []
-        while True:
-            self.problem.report(f"standard errors, with {len(corrections) + len(u)} probes")
-            samples = information_samples(system, u, x, basis, 0.03)
+        system, space = self._system, self.problem.space
+        known = system.W.information
+        if self._sampler is None:
+            self.problem.report("standard errors")
+            # A standard error that only says "undetermined" needs no accuracy.
+            wanted = space.widths(params, known) < UNIDENTIFIED
+            probes = self.seed, first.solved, 2 * self.precision
+            basis = space.standard_basis(params, known)
+            self._sampler = InformationSampler(system, self.problem.layout, basis, wanted, *probes)
+            self._lost = self.problem.information_lost_to_mean(system.K, system.solve_covariance)
             if first.traces is None:
-                first.traces = samples.traces
-            corrections.extend(samples.corrections)
-            variances.extend(samples.variances)
-            count = len(corrections)
-            error = stderr_error(known + np.array(corrections), basis[0], wanted)
-            if error <= STDERR_ERROR or count >= most:
-                break
-            u, solution = self._solved_probes(slice(count, count + min(count, batch_size(n), 8)))
-            x = solution.value
-        lost = self.problem.information_lost_to_mean(system.K, system.solve_covariance)
-        matrices = known, np.mean(corrections, axis=0) - lost, np.mean(variances, axis=0)
+                first.traces = self._sampler.first_traces
+        sampler = self._sampler
+        while sampler.error() > STDERR_ERROR and sampler.probes < most:
+            self.problem.report(f"standard errors, after {sampler.probes} probes")
+            sampler.extend()
+        samples = sampler.corrections
+        matrices = known, samples.mean(axis=0) - self._lost, sampler.variances.mean(axis=0)
         known, correction, per_probe = (space.scaled(params, matrix) for matrix in matrices)
-        self.measurement = Measurement(known, correction, per_probe, error, count)
+        self.measurement = Measurement(known, correction, per_probe, sampler.error(), len(samples))
         return self.measurement

@@ -10,9 +10,9 @@ from scoregp._estimation.controlled_equations import (
 )
 from scoregp._estimation.estimate import Estimate
 from scoregp._estimation.lasting_equations import LastingEquations, passing_problem, splits
-from scoregp._estimation.probed import STDERR_ERROR, ProbedEquations
+from scoregp._estimation.probed import STDERR_ERROR, Measurement, ProbedEquations
 from scoregp._estimation.roots import fisher_scoring
-from scoregp._estimation.vecchia import VecchiaEquations
+from scoregp._estimation.vecchia import START_TOLERANCE, VecchiaEquations
 from scoregp._layouts.places import Places
 from scoregp._models.lasting import passing_params
 from scoregp._types import Params
@@ -20,7 +20,8 @@ from scoregp._vecchia.search import find_groups, richer_groups
 
 _MOST_PROBES = 512
 _MOST_INFORMATION_PROBES = 96
-_POOR_FACTOR = 1.5e-3  # one probe's variance of the log-likelihood, for each value
+# One probe adds about this many times a factor's `misfit` to the variance; 100 to 700 are usual.
+_SHARE_PER_MISFIT = 200
 
 
 def estimate_matrix_free(
@@ -31,8 +32,12 @@ def estimate_matrix_free(
     equations = _equations(vecchia, start, seed, added_variance)
     if isinstance(equations, LastingEquations):  # its start is from a sample, and far off
         root = fisher_scoring(equations.roughly, space, start, 1.0, report=problem.report)
-        start = root.params
-    _tune(equations, start, added_variance, _MOST_INFORMATION_PROBES)
+        start, secants = root.params, root.secants
+        _tune(equations, start, added_variance, _MOST_INFORMATION_PROBES)
+    else:
+        if space.names:
+            start = _choose_neighbours(equations, start, added_variance, climb=True)
+        secants = vecchia.secants
     precision = equations.precision
     if not space.names:
         root, nothing = fisher_scoring(equations, space, start, precision), np.zeros((0, 0))
@@ -47,9 +52,10 @@ def estimate_matrix_free(
             start,
             precision,
             most_steps=40,
+            secants=secants,
             report=lambda message: problem.report(f"{equations.probes} probes: {message}"),
         )
-        start, measured = root.last.params, equations.measurement
+        start, secants, measured = root.last.params, root.secants, equations.measurement
         assert measured is not None
         if root.failure:
             break
@@ -127,23 +133,31 @@ def _probes_needed(equations: ProbedEquations, params: Params, added_variance: f
 
 
 def _choose_neighbours(
-    equations: ControlledEquations, params: Params, added_variance: float
-) -> None:
+    equations: ControlledEquations, params: Params, added_variance: float, climb: bool = False
+) -> Params:
     """Where many probes would be needed, a richer factor is the cheaper remedy.
 
     Doubling the neighbours cuts the probes' variance about tenfold, and shortens the solves too.
+    Returns where the noise was measured. With `climb` that is the richer likelihood's maximum,
+    which is cheaper to reach than the exact one and close to it.
     """
-    problem, probes = equations.problem, equations.probes
+    problem, vecchia, probes = equations.problem, equations.vecchia, equations.probes
+    affordable, first = max(probes, 6), vecchia.groups
+
+    def measure(params: Params) -> tuple[Params, Measurement]:
+        if climb and vecchia.groups is not first:
+            params = vecchia.maximize(params, START_TOLERANCE).last.params
+        return params, equations.measure(params, max(probes, 4))
+
     while True:
         # A plainly poor factor is not worth the cost of measuring.
-        if equations.misfit(params) <= _POOR_FACTOR:
-            measured = equations.measure(params, max(probes, 4))
+        if _SHARE_PER_MISFIT * equations.misfit(params) <= affordable * added_variance:
+            params, measured = measure(params)
             needed = _probes_needed(equations, params, added_variance)
-            if max(needed, measured.probes_for_stderr / 2) <= max(probes, 6):
-                return
-        groups = richer_groups(problem.layout, problem.kernel(params), equations.vecchia.groups)
+            # If the score is quiet already, neighbours do not help a noisy standard error.
+            if needed == probes or max(needed, measured.probes_for_stderr / 2) <= affordable:
+                return params
+        groups = richer_groups(problem.layout, problem.kernel(params), vecchia.groups)
         if groups is None:
-            break
+            return params if equations.measurement else measure(params)[0]
         equations.regroup(groups)
-    if equations.measurement is None:
-        equations.measure(params, max(probes, 4))

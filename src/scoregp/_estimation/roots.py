@@ -1,7 +1,7 @@
 """Root finders for estimating equations: Fisher scoring, and the nested search of section 4.3."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,6 +14,8 @@ from scoregp._progress import Report, silent
 from scoregp._types import Floats, Params
 
 Equations = Callable[[Params], Evaluation]
+# A step, and the change of the score along it that the expected curvature does not explain.
+Secant = tuple[Floats, Floats]
 
 # When rounding stops all progress, a root this many standard errors away is found all the same.
 _CLOSE_ENOUGH = 0.02
@@ -29,6 +31,7 @@ class Root:
     remaining: float
     evaluations: int
     failure: str | None = None
+    secants: Sequence[Secant] = ()
 
     @property
     def loglik(self) -> float:
@@ -44,18 +47,19 @@ def fisher_scoring(
     has_likelihood: bool = False,
     most_steps: int = 60,
     hurried: bool = False,
+    secants: Sequence[Secant] = (),
     report: Report = silent,
 ) -> Root:
     """Take Newton steps within the limits until one is below `tolerance` standard errors.
 
     The expected curvature is corrected by the last few changes of the score, because with
     real data the observed curvature differs and plain scoring then converges slowly.
+    `secants` may bring such changes along from a search of similar equations.
     A `hurried` search gives up early: it is for dear equations and a start close to any root.
     """
     here, evaluations = equations(start), 1
     if not space.names:
         return Root(here.params, here, 0.0, evaluations)
-    secants: list[tuple[Floats, Floats]] = []
     sizes: list[float] = []
     trust, refusals, reason = 1.0, 0, ""
     for count in range(most_steps + 1):
@@ -66,7 +70,7 @@ def fisher_scoring(
         size = float(np.sqrt(max(step @ expected @ step, step @ slope)))
         report(f"step {count + 1}, {size:.2g} standard errors from the root")
         if size <= tolerance:
-            return Root(space.moved(here.params, step), here, size, evaluations)
+            return Root(space.moved(here.params, step), here, size, evaluations, None, secants)
         sizes.append(size)
         if hurried and np.argmin(sizes) < count - 1:
             failure = "two steps in a row came no closer, so there is probably no root nearby"
@@ -103,7 +107,7 @@ def fisher_scoring(
         trust = min(2 * trust, 1.0) if attempt == 0 else max(taken, 0.05)
         moved = reached - position
         if taken > 0.5 or np.abs(np.log(np.diag(new_expected) / np.diag(expected))).max() > 1:
-            secants.clear()  # too far for one curvature to describe both ends
+            secants = ()  # too far for one curvature to describe both ends
         else:
             surprise = slope - new_slope - (expected + new_expected) @ moved / 2
             secants = [*secants[-len(moved) :], (moved, surprise)]
@@ -116,7 +120,7 @@ def _local_view(space: Space, at: Evaluation) -> tuple[Floats, Floats, Floats]:
     return space.position(at.params), slope, space.curvature(at.params, at.information)
 
 
-def _corrected(expected: Floats, secants: list[tuple[Floats, Floats]]) -> Floats:
+def _corrected(expected: Floats, secants: Sequence[Secant]) -> Floats:
     """BFGS updates of the expected curvature, with Powell's damping to keep it positive."""
     curvature = expected
     for step, surprise in secants:

@@ -1,6 +1,7 @@
 """Vecchia's likelihood: an estimator of its own, and the start of all the others."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from scoregp._errors import NumericalError
 from scoregp._estimation.estimate import Estimate
 from scoregp._estimation.problem import Evaluation, Problem
-from scoregp._estimation.roots import Root, fisher_scoring
+from scoregp._estimation.roots import Root, Secant, fisher_scoring
 from scoregp._layouts.sites import Band
 from scoregp._models.base import Kernel
 from scoregp._types import Params
@@ -16,6 +17,8 @@ from scoregp._vecchia.factor import Factor
 from scoregp._vecchia.groups import Groups
 from scoregp._vecchia.search import find_groups, is_dear
 
+#: In standard errors. The exact model's root is seldom much closer to Vecchia's than this.
+START_TOLERANCE = 0.3
 # (patterns, groups) in the samples that lead up to the full likelihood.
 _SMALL_SAMPLE, _LARGE_SAMPLE = (100, 500), (700, 20_000)
 
@@ -25,10 +28,11 @@ class VecchiaEquations:
 
     def __init__(self, problem: Problem, groups: Groups) -> None:
         self.problem, self.groups = problem, groups
+        self.secants: Sequence[Secant] = ()  # from the latest search
         self._latest: tuple[Params, Factor] | None = None
 
     def regroup(self, groups: Groups) -> None:
-        self.groups, self._latest = groups, None
+        self.groups, self.secants, self._latest = groups, (), None
 
     def factor(self, params: Params) -> Factor:
         if self._latest is None or self._latest[0] != params:
@@ -40,17 +44,31 @@ class VecchiaEquations:
     def __call__(self, params: Params) -> Evaluation:
         return _evaluate(self.problem, params, self.factor(params))
 
+    def _at_best_scale(self, params: Params) -> Evaluation:
+        """A long step along the ridge of variance and range leaves it, since the ridge is curved.
+
+        Multiplying K by a constant leads back, and needs no new factor.
+        """
+        at, problem = self(params), self.problem
+        if set((problem.scaling(params) or {}).values()) != {1}:
+            return at
+        best = problem.profiled(at)
+        within = not any("variance" in name for name in problem.space.at_limit(best.params))
+        return best if within and best.loglik > at.loglik + START_TOLERANCE**2 / 2 else at
+
     def maximize(self, start: Params, tolerance: float) -> Root:
         # A sample is less precise than its weighted information says.
         tolerance *= math.sqrt(self.groups.weights.mean())
-        return fisher_scoring(
-            self,
+        root = fisher_scoring(
+            self._at_best_scale,
             self.problem.space,
             start,
             tolerance,
             has_likelihood=True,
             report=lambda message: self.problem.report(f"Vecchia's likelihood: {message}"),
         )
+        self.secants = root.secants
+        return root
 
 
 def _evaluate(problem: Problem, params: Params, factor: Factor) -> Evaluation:
@@ -62,7 +80,7 @@ def _evaluate(problem: Problem, params: Params, factor: Factor) -> Evaluation:
 def vecchia_start(
     problem: Problem,
     given: Params | None = None,
-    tolerance: float = 0.3,
+    tolerance: float = START_TOLERANCE,
     neighbours: int | None = None,
     sample: bool = False,
 ) -> tuple[VecchiaEquations, Root]:
