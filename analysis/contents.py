@@ -5,7 +5,16 @@ from pathlib import Path
 from typing import Any
 
 # Other pages of the manual come before the reference, by file name.
-MANUAL = ["quick-start", "models", "methods", "uncertainty", "files", "command-line", "ozone-files"]
+MANUAL = [
+    "quick-start",
+    "models",
+    "methods",
+    "prediction",
+    "uncertainty",
+    "files",
+    "command-line",
+    "ozone-files",
+]
 REFERENCE = ["limits", "troubleshooting", "api"]
 
 

@@ -14,7 +14,9 @@ from compendium.claims import VERDICTS
 ROOT = Path(__file__).parents[1]
 
 
-@pytest.mark.parametrize("page", ["README.md", "book/manual/quick-start.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "book/manual/quick-start.md", "book/manual/prediction.md"]
+)
 def test_python_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
