@@ -8,5 +8,4 @@ full:
   side: 400 # of the central square of cells that is used
   fields: [terrain, ozone, sea, simulated]
 quick:
-  side: 32
-  fields: [terrain, simulated]
+  side: 80
