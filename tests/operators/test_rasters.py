@@ -9,11 +9,16 @@ from scipy import linalg
 from scipy.spatial.distance import cdist
 
 import scoregp as sg
+from scoregp._estimation.exact import estimate_exactly
+from scoregp._estimation.matrix_free import estimate_matrix_free
+from scoregp._estimation.problem import Problem
+from scoregp._estimation.vecchia import vecchia_start
 from scoregp._layouts.pairs import dense_matrices
 from scoregp._layouts.sites import Globe, Grid
 from scoregp._layouts.stack import Stack
 from scoregp._models.base import Kernel
 from scoregp._models.space_time import SpaceTime
+from scoregp._operators import precision
 from scoregp._operators.choose import covariance_operator
 from scoregp._operators.raster import Raster
 from scoregp._operators.regional import Regional, RegionalOperator
@@ -155,3 +160,32 @@ def test_dropped_wavenumbers_do_not_show_in_the_whitened_product():
     plan = Rings.plans(Raster.of(layout, kernel), kernel)[1]
     assert plan.runs.min() < plan.runs.max()
     assert whitened_error(RingOperator(plan, kernel), layout, kernel) < 1e-7
+
+
+@pytest.mark.parametrize(
+    ("layout", "kernel", "kind"),
+    [
+        (globe(np.linspace(40, 46, 41), 40, 0.15, sites=700), spatial(90), RegionalOperator),
+        (globe(np.arange(-85, 90, 10), 72, 5.0, sites=700), spatial(3e3), RingOperator),
+        (
+            stack([0, 1, 3], globe(np.linspace(40, 42, 21), 20, 0.1), sites=700),
+            moving(60, 2),
+            RegionalOperator,
+        ),
+    ],
+    ids=["region", "globe", "days"],
+)
+def test_fit_is_within_a_tenth_of_a_standard_error_of_choleskys(
+    layout, kernel, kind, rng, monkeypatch
+):
+    monkeypatch.setattr(precision, "_FEWEST_FOR_SINGLE", 0)  # as in a large fit
+    assert isinstance(covariance_operator(layout, kernel, rough=True), kind)
+    root = np.linalg.cholesky(dense_matrices(layout, kernel.alone)[0])
+    columns = np.array([np.ones(layout.size), root @ rng.normal(size=layout.size)])
+    problem = Problem(layout, kernel.model, columns)
+    vecchia, start = vecchia_start(problem, kernel.params)
+    fast = estimate_matrix_free(vecchia, start.last.params, 0, 0.01).root
+    exact = estimate_exactly(problem, fast.params)
+    miss = np.array([fast.params[name] - exact.root.params[name] for name in problem.space.names])
+    assert fast.failure is None
+    assert miss @ exact.information @ miss < 0.1**2

@@ -1,6 +1,7 @@
 """The default estimator: start from Vecchia's estimate, and solve the exact model's equations."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,9 +11,9 @@ from scoregp._estimation.controlled_equations import (
 )
 from scoregp._estimation.estimate import Estimate
 from scoregp._estimation.lasting_equations import LastingEquations, passing_problem, splits
-from scoregp._estimation.probed import STDERR_ERROR, Measurement, ProbedEquations
-from scoregp._estimation.roots import fisher_scoring
-from scoregp._estimation.vecchia import START_TOLERANCE, VecchiaEquations
+from scoregp._estimation.probed import STDERR_ERROR, ProbedEquations
+from scoregp._estimation.roots import Secant, fisher_scoring
+from scoregp._estimation.vecchia import VecchiaEquations
 from scoregp._layouts.places import Places
 from scoregp._models.lasting import passing_params
 from scoregp._types import Params
@@ -30,14 +31,13 @@ def estimate_matrix_free(
     """Measure the probes' noise, choose neighbours and probes to suit, and take Newton steps."""
     problem, space = vecchia.problem, vecchia.problem.space
     equations = _equations(vecchia, start, seed, added_variance)
+    secants: Sequence[Secant] = ()
     if isinstance(equations, LastingEquations):  # its start is from a sample, and far off
         root = fisher_scoring(equations.roughly, space, start, 1.0, report=problem.report)
         start, secants = root.params, root.secants
-        _tune(equations, start, added_variance, _MOST_INFORMATION_PROBES)
-    else:
-        if space.names:
-            start = _choose_neighbours(equations, start, added_variance, climb=True)
-        secants = vecchia.secants
+    _tune(equations, start, added_variance, _MOST_INFORMATION_PROBES)
+    # Where Vecchia's likelihood is flatter than expected, the exact one often is not.
+    secants = secants or [pair for pair in vecchia.secants if np.dot(*pair) > 0]
     precision = equations.precision
     if not space.names:
         root, nothing = fisher_scoring(equations, space, start, precision), np.zeros((0, 0))
@@ -133,31 +133,25 @@ def _probes_needed(equations: ProbedEquations, params: Params, added_variance: f
 
 
 def _choose_neighbours(
-    equations: ControlledEquations, params: Params, added_variance: float, climb: bool = False
-) -> Params:
+    equations: ControlledEquations, params: Params, added_variance: float
+) -> None:
     """Where many probes would be needed, a richer factor is the cheaper remedy.
 
     Doubling the neighbours cuts the probes' variance about tenfold, and shortens the solves too.
-    Returns where the noise was measured. With `climb` that is the richer likelihood's maximum,
-    which is cheaper to reach than the exact one and close to it.
     """
-    problem, vecchia, probes = equations.problem, equations.vecchia, equations.probes
-    affordable, first = max(probes, 6), vecchia.groups
-
-    def measure(params: Params) -> tuple[Params, Measurement]:
-        if climb and vecchia.groups is not first:
-            params = vecchia.maximize(params, START_TOLERANCE).last.params
-        return params, equations.measure(params, max(probes, 4))
-
+    problem, probes = equations.problem, equations.probes
+    affordable = max(probes, 6)
     while True:
         # A plainly poor factor is not worth the cost of measuring.
         if _SHARE_PER_MISFIT * equations.misfit(params) <= affordable * added_variance:
-            params, measured = measure(params)
+            measured = equations.measure(params, max(probes, 4))
             needed = _probes_needed(equations, params, added_variance)
             # If the score is quiet already, neighbours do not help a noisy standard error.
             if needed == probes or max(needed, measured.probes_for_stderr / 2) <= affordable:
-                return params
-        groups = richer_groups(problem.layout, problem.kernel(params), vecchia.groups)
+                return
+        groups = richer_groups(problem.layout, problem.kernel(params), equations.vecchia.groups)
         if groups is None:
-            return params if equations.measurement else measure(params)[0]
+            break
         equations.regroup(groups)
+    if equations.measurement is None:
+        equations.measure(params, max(probes, 4))

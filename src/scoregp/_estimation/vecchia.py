@@ -17,8 +17,8 @@ from scoregp._vecchia.factor import Factor
 from scoregp._vecchia.groups import Groups
 from scoregp._vecchia.search import find_groups, is_dear
 
-#: In standard errors. The exact model's root is seldom much closer to Vecchia's than this.
-START_TOLERANCE = 0.3
+# In standard errors. The exact model's root is seldom much closer to Vecchia's than this.
+_START_TOLERANCE = 0.3
 # (patterns, groups) in the samples that lead up to the full likelihood.
 _SMALL_SAMPLE, _LARGE_SAMPLE = (100, 500), (700, 20_000)
 
@@ -54,7 +54,7 @@ class VecchiaEquations:
             return at
         best = problem.profiled(at)
         within = not any("variance" in name for name in problem.space.at_limit(best.params))
-        return best if within and best.loglik > at.loglik + START_TOLERANCE**2 / 2 else at
+        return best if within and best.loglik > at.loglik + _START_TOLERANCE**2 / 2 else at
 
     def maximize(self, start: Params, tolerance: float) -> Root:
         # A sample is less precise than its weighted information says.
@@ -80,7 +80,7 @@ def _evaluate(problem: Problem, params: Params, factor: Factor) -> Evaluation:
 def vecchia_start(
     problem: Problem,
     given: Params | None = None,
-    tolerance: float = START_TOLERANCE,
+    tolerance: float = _START_TOLERANCE,
     neighbours: int | None = None,
     sample: bool = False,
 ) -> tuple[VecchiaEquations, Root]:

@@ -8,7 +8,7 @@ _FEWEST_FOR_SINGLE = 30_000
 
 
 def cheapest_precision(size: int, spectrum: Floats, stacked: bool = False) -> type:
-    """Single precision, if that errs by no more than about 0.003 of a standard error.
+    """Single precision, if that errs by no more than about 0.005 of a standard error.
 
     Rounding of 1e-7 spreads over all frequencies and sites. Whitening magnifies it by the root of
     the largest eigenvalue over the small ones at the worst frequency, and of the mean one over
@@ -16,21 +16,41 @@ def cheapest_precision(size: int, spectrum: Floats, stacked: bool = False) -> ty
     """
     if size < _FEWEST_FOR_SINGLE:
         return np.float64
+    spectra = spectrum if stacked else spectrum[None]
     # A few lowest frequencies may be near zero after a filter; they carry no weight.
-    largest, small = spectrum.max(), np.quantile(spectrum.ravel()[::17], 0.01)
-    if small <= 0:  # an artefact of cutting a long covariance off at the grid's edge
-        small = _near_nyquist(spectrum if stacked else spectrum[None]).min() / 4
-    harmless = largest < 1e6 * small or max(largest, size * spectrum.mean()) < 1e9 * small
-    return np.float32 if harmless and 1e-8 < largest < 1e12 else np.float64
+    largest, small = spectra.max(), np.quantile(spectra.ravel()[::17], 0.01)
+    if not 1e-8 < largest < 1e12:
+        return np.float64
+    if largest < 1e6 * small:
+        return np.float32
+    if small <= 0:  # a long covariance rings where it is cut off, at the grid's edge
+        small = _near_nyquist(spectra).min() / 4
+    if not largest < 1e9 * small:
+        return np.float64
+    typical = spectra.mean() + _ringing(spectra) / small / 25  # by measured errors
+    return np.float32 if size * typical < 1e10 * small else np.float64
+
+
+def _sines(spectra: Floats) -> list[Floats]:
+    """For each axis of the stacked spectra, sin^2 of half the frequency: 1 at Nyquist's."""
+    *whole, half = spectra.shape[1:]
+    turns = [*(np.arange(length) / length for length in whole), np.linspace(0, 0.5, half)]
+    return [np.sin(np.pi * line) ** 2 if len(line) > 1 else np.ones(1) for line in turns]
 
 
 def _near_nyquist(spectra: Floats) -> Floats:
     """Each spectrum's mean under a window that depends only on lags of up to four cells."""
-    for axis, length in enumerate(reversed(spectra.shape[1:])):
-        half = axis == 0
-        turns = np.linspace(0, 0.5, length) if half else np.arange(length) / length
-        window = np.sin(np.pi * turns) ** 8 if length > 1 else np.ones(1)
-        if half:
-            window[-1] /= 2
+    windows = [line**4 for line in _sines(spectra)]
+    windows[-1][-1] /= 2
+    for window in reversed(windows):
         spectra = spectra @ (window / window.sum())
     return spectra
+
+
+def _ringing(spectra: Floats) -> float:
+    """The mean square of the ringing, at the high frequencies of a whitened vector.
+
+    It cancels at the sites, but its rounding does not. Half of it shows as negative eigenvalues.
+    """
+    high = np.mean(np.broadcast_arrays(*np.ix_(*_sines(spectra))), axis=0)
+    return 2 * float(np.mean(np.minimum(spectra, 0.0) ** 2 * high))
