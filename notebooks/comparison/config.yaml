@@ -28,9 +28,10 @@ full:
     - {neighbours: 10, optimizer: fisher_scoring, start: patch, stop: 1}
     - {neighbours: 10, optimizer: fisher_scoring, start: subset, stop: 1}
     - {neighbours: 5, optimizer: fisher_scoring, start: patch, stop: 1}
-  # On larger data it has this one, and the same with duel_neighbours.
-  tuned: {neighbours: 10, optimizer: fisher_scoring, start: patch, stop: 1}
+  # On larger data it has these options, with each of these numbers of neighbours.
+  tuned: {optimizer: fisher_scoring, start: patch, stop: 1}
   duel_neighbours: 20
+  fewer_neighbours: [5, 10]
   prediction_neighbours: [20, 40, 100]
   duels:
     grid: {<<: *field, size: 256}

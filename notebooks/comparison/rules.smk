@@ -14,11 +14,14 @@ def fits_the_peers(case):
 PeerCase = Annotated[Case, AfterValidator(fits_the_peers)]
 
 
-class GPBoostSetup(Strict):
-    neighbours: PositiveInt
+class GPBoostOptions(Strict):
     optimizer: Literal["lbfgs", "fisher_scoring", "newton", "nelder_mead"] = "lbfgs"
     start: Literal["own", "patch", "subset"] = "own"
     stop: PositiveFloat | None = None
+
+
+class GPBoostSetup(GPBoostOptions):
+    neighbours: PositiveInt
 
 
 class ComparisonSettings(Settings):
@@ -31,8 +34,9 @@ class ComparisonSettings(Settings):
     tiny: PeerCase
     trial: PeerCase
     setups: list[GPBoostSetup] = Field(min_length=1)
-    tuned: GPBoostSetup
+    tuned: GPBoostOptions
     duel_neighbours: PositiveInt
+    fewer_neighbours: list[PositiveInt]
     prediction_neighbours: list[PositiveInt] = Field(min_length=1)
     duels: dict[str, PeerCase]
 
@@ -51,7 +55,8 @@ def small_fields(wildcards):
 
 def duel(wildcards):
     plain, keys = COMPARISON_PLAIN, [*COMPARISON_KEYS, "prediction_neighbours"]
-    tuned = [plain["tuned"], plain["tuned"] | {"neighbours": plain["duel_neighbours"]}]
+    counts = sorted({plain["duel_neighbours"], *plain["fewer_neighbours"]})
+    tuned = [plain["tuned"] | {"neighbours": count} for count in counts]
     if wildcards.duel == "trial":
         return COMPARISON.pick(*keys, "setups", case=plain["trial"])
     if wildcards.duel == "houses":
