@@ -10,10 +10,11 @@ import numpy as np
 
 from scoregp._estimation.controlled_equations import ControlledEquations
 from scoregp._estimation.estimate import added_shares
-from scoregp._estimation.lasting_probes import MapProbes, control_information
+from scoregp._estimation.lasting_probes import MapProbes
 from scoregp._estimation.lasting_system import LastingSystem, Pattern
 from scoregp._estimation.probed import STDERR_ERROR, Measurement, ProbedEquations, stderr_error
 from scoregp._estimation.problem import Evaluation, Problem, solved_grams
+from scoregp._estimation.roots import Root, fisher_scoring
 from scoregp._estimation.space import UNIDENTIFIED
 from scoregp._estimation.vecchia import VecchiaEquations
 from scoregp._estimation.whitened import batch_size
@@ -23,6 +24,7 @@ from scoregp._types import Floats, Params
 from scoregp._vecchia.groups import Groups
 from scoregp._vecchia.search import find_groups
 
+_INFORMATION_BUDGET = 300_000  # values, summed over pairs of probes; each takes many solves
 _FEWEST_VISITS = 3  # to a place, on average; with fewer, a map is hardly smaller than the data
 
 
@@ -42,7 +44,7 @@ def passing_problem(problem: Problem) -> Problem:
 class LastingEquations(ProbedEquations):
     """`vecchia` only steers, so a sample of groups is enough for it.
 
-    Two map probes and the passing field's factor give `roughly` the equations. What all other
+    Two map probes and the passing field's factor give roughly the equations. What all other
     probes add to those is small and changes slowly, so it is carried over the last short steps.
     """
 
@@ -70,20 +72,19 @@ class LastingEquations(ProbedEquations):
         fresh.probes, fresh._ratio = self.probes, self._ratio
         return fresh
 
-    def release(self) -> None:
-        """Free the system, before the passing field's changes."""
+    def _release(self) -> None:
         self._params = self._first = None
         vars(self).pop("_system", None)
 
     def _move_to(self, params: Params) -> MapProbes:
         """Build the system at these parameters, and solve for the first two probes."""
         if params != self._params or self._first is None:
-            self.release()
+            self._release()
             kernel, places = self.problem.kernel(params), self._places
             if self._map_groups is None:
                 self._map_groups = find_groups(places.map, pattern_kernel(kernel)[0])
             passing = self.passing.system(passing_params(params))
-            pattern = Pattern(places, kernel, self._map_groups, self.precision >= 0.05)
+            pattern = Pattern(places, kernel, self._map_groups)
             self._system = LastingSystem(passing, self._chain, places, pattern, self.seed)
             self._grams: Floats | None = None
             self._samples: list[Floats] = []
@@ -99,9 +100,8 @@ class LastingEquations(ProbedEquations):
 
     def _solve_for_data(self) -> Floats:
         system, columns = self._system, self.problem.columns
-        # W alone overstates these norms, by the root of D at most.
         of_mean = np.linalg.norm(system.passing.W.times(columns[:-1]), axis=1)
-        tolerances = np.append(0.05 * of_mean / np.sqrt(system.D.max()), 0.5) * self.precision
+        tolerances = np.append(0.05 * of_mean / system.gain, 0.5) * self.precision
         self._solved_columns = system.solve(columns, tolerances, 0.0, self._solved_columns)
         return solved_grams(columns, self._solved_columns, system)
 
@@ -109,7 +109,16 @@ class LastingEquations(ProbedEquations):
         added = np.delete(np.mean(self._samples[:probes], axis=0), 1)
         return added + np.append(passing[0], self._chain @ passing[1:])
 
-    def roughly(self, params: Params, rest: Floats | float = 0.0) -> Evaluation:
+    def approach(self, start: Params) -> Root:
+        """Come within about a standard error of the root, with two probes and loose solves."""
+        precision, self.precision = self.precision, 1.0
+        space, report = self.problem.space, self.problem.report
+        root = fisher_scoring(self._roughly, space, start, 3.0, most_steps=15, report=report)
+        self.precision = precision
+        self._release()
+        return root
+
+    def _roughly(self, params: Params, rest: Floats | float = 0.0) -> Evaluation:
         self._move_to(params)
         if self._grams is None:
             self._grams = self._solve_for_data()
@@ -131,7 +140,7 @@ class LastingEquations(ProbedEquations):
             variance = np.mean(self._samples, axis=0)[1] / (4 * self.probes)
             self.loglik_variance = self.passing.loglik_variance + variance
             self._rest = dict(params), self.probes, rest
-        return self.roughly(params, rest)
+        return self._roughly(params, rest)
 
     def _carried(self, params: Params) -> Floats | None:
         if self._rest is None:
@@ -144,13 +153,17 @@ class LastingEquations(ProbedEquations):
         slope = space.jacobian(there).T @ rest[1:]
         return np.append(rest[0] + slope @ step, space.inverse_jacobian(params).T @ slope)
 
+    def is_measured_at(self, params: Params, change: float = 0.25) -> bool:
+        """Measuring is dear, and the correction that is carried is a small part of the whole."""
+        return super().is_measured_at(params, change)
+
     def measure(self, params: Params, most: int) -> Measurement:
         probes, space = self._move_to(params), self.problem.space
         system, known = self._system, self.vecchia.factor(params).information
         basis = space.standard_basis(params, known)
         wanted = space.widths(params, known) < UNIDENTIFIED
         common, passing_noise = self._measure_passing(passing_params(params), most)
-        common += control_information(system, self.seed)
+        most = min(most, 2 * max(_INFORMATION_BUDGET // system.size, 2))
         del self._samples[2:]  # they are solved again
         added: list[Floats] = []
         variances: list[Floats] = []
@@ -163,7 +176,7 @@ class LastingEquations(ProbedEquations):
             error = stderr_error(common + np.array(added), basis[0], wanted)
             if error <= STDERR_ERROR or count >= most:
                 break
-            probes = self._next_probes(min(count, 8))
+            probes = self._next_probes(min(count, 8, most - count))
         lost = self.problem.information_lost_to_mean(system, system.solve)
         noises = np.mean(variances, axis=0), passing_noise
         own, other = (added_shares(space, params, known, noise).max() for noise in noises)

@@ -1,15 +1,16 @@
 """K = P + Z L Z': a passing field at n sites, plus a lasting pattern at their m places.
 
 No choice of neighbours whitens the sum well, but each part has a good factor: W for P, and V for
-L. With G = W Z V^-1 and T = I + G'G, Woodbury's identity gives
+L. Given the data, the pattern's precision is nearly M = V'V + Z'W'W Z, and by Woodbury's identity
 
-    K^-1 = W' (I - G T^-1 G') W, nearly.
+    K^-1 = W'W - W'W Z M^-1 Z'W'W, nearly.
 
-The columns of V^-1 are local bumps of all widths, so the diagonal D of T preconditions it well,
-whatever the two fields' variances and however often each place was seen.
+A sum of two Matern precisions is close to a third. So the factor R of that one, with its rows
+scaled to how often each place was seen, makes R'R close to M.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from scoregp._models.lasting import pattern_kernel
 from scoregp._operators.base import Operator
 from scoregp._operators.choose import covariance_operator
 from scoregp._solvers.cg import Solution, conjugate_gradients, row_dots
-from scoregp._types import Floats
+from scoregp._types import BlockMap, Floats
 from scoregp._vecchia.factor import Factor
 from scoregp._vecchia.groups import Groups
 from scoregp._vecchia.triangle import Triangle
@@ -29,20 +30,42 @@ from scoregp._vecchia.triangle import Triangle
 _JITTER = 1e-10  # of the variance; a smooth pattern has no nugget to keep V computable
 _INNER_ERROR = 0.03  # of the preconditioner, in the norm of the outer solve
 _DIAGONAL_PROBES = 8
+_SHORTEST = 1e-3  # of the pattern's range, for R's
 
 
 class Pattern:
-    """L and its derivatives, and the factor V with its inverse."""
+    """L and its derivatives, and its factor V."""
 
-    def __init__(self, places: Places, kernel: Kernel, groups: Groups, rough: bool) -> None:
-        own, self.chain = pattern_kernel(kernel)
-        self.L = covariance_operator(places.map, own, rough)
-        params = {**own.params, "nugget": _JITTER * own.params["variance"]}
-        factor = Factor(places.map, Kernel(own.model, params, own.wrt), groups)
+    def __init__(self, places: Places, kernel: Kernel, groups: Groups) -> None:
+        self._map, self._groups = places.map, groups
+        self._kernel, self.chain = pattern_kernel(kernel)
+        self.L = covariance_operator(places.map, self._kernel)
+        factor = self._factor(self._kernel)
         self.V = Triangle(factor.matrix(), groups.order)
-        diagonals = [factor.matrix(term).diagonal() for term in range(1, own.terms)]
-        #: The diagonal of each V L_i V', which is the slope of the log conditional variances.
-        self.log_slopes = -2 * np.reshape(diagonals, (-1, factor.size)) / self.V.diagonal
+        #: tr(V L_i V') for each of the model's parameters.
+        self.traces = self.chain @ factor.log_determinant[1:]
+
+    def _factor(self, kernel: Kernel) -> Factor:
+        params = {**kernel.params, "nugget": _JITTER * kernel.params["variance"]}
+        return Factor(self._map, replace(kernel, params=params), self._groups)
+
+    def like(self, precision: BlockMap, signs: Floats) -> Triangle:
+        """The factor at the range that gives this precision's ratio of smoothest to roughest."""
+        maps, params = np.vstack([np.ones(self._map.size), signs]), dict(self._kernel.params)
+
+        def ratio(of: BlockMap) -> float:
+            forms = row_dots(maps, of(maps))
+            return float(forms[0] / forms[1:].mean())
+
+        # The ratio falls as this power of the range, until the range outgrows the map.
+        power = 2 * params["smoothness"] + min(len(self._map.points), 2)
+        wanted, triangle, own = ratio(precision), self.V, params["range"]
+        for _ in range(3):
+            length = params["range"] * (ratio(triangle.gram) / wanted) ** (1 / power)
+            params["range"] = min(max(length, _SHORTEST * own), own / _SHORTEST)
+            factor = self._factor(Kernel(self._kernel.model, params))
+            triangle = Triangle(factor.matrix(), self._groups.order)
+        return triangle
 
 
 class LastingSystem(Operator):
@@ -53,7 +76,14 @@ class LastingSystem(Operator):
     ) -> None:
         self.passing, self.chain, self.places, self.pattern = passing, chain, places, pattern
         self.size, self.terms = passing.K.size, 1 + len(chain)
-        self.D = self._diagonal(seed)
+        signs = numbered_probes(seed, slice(0, _DIAGONAL_PROBES), places.map.size, stream=1)
+        self.R = self._scaled(pattern.like(self.M, signs[:1]), signs)
+        maps = np.vstack([np.ones(places.map.size), self.R.solve(signs)])
+        shares = row_dots(maps, pattern.V.gram(maps)) / row_dots(maps, self.R.gram(maps))
+        #: About the most by which W alone overstates a vector's norm in K^-1.
+        self.gain = float(min(shares[0], shares[1:].mean(), 1.0) ** -0.5)
+        #: The share of M that comes from the data, on average.
+        self.learnt = max(1 - float(shares[1:].mean()), 0.0)
 
     def passing_derivatives(self, block: Floats) -> Floats:
         """P_i times each vector, for each of the model's parameters."""
@@ -73,42 +103,37 @@ class LastingSystem(Operator):
             out[1:] += places.spread(self.pattern_derivatives(totals))
         return out[list(terms)]
 
-    def G(self, maps: Floats) -> Floats:
-        return self.passing.W.times(self.places.spread(self.pattern.V.solve(maps)))
+    def M(self, maps: Floats) -> Floats:
+        places = self.places
+        seen = places.totals(self.passing.W.precondition(places.spread(maps)))
+        return self.pattern.V.gram(maps) + seen
 
-    def G_transposed(self, block: Floats) -> Floats:
-        totals = self.places.totals(self.passing.W.transposed_times(block))
-        return self.pattern.V.solve(totals, transposed=True)
+    def _scaled(self, triangle: Triangle, signs: Floats) -> Triangle:
+        """Bring the diagonal of R'^-1 M R^-1 near 1. What is left slows solves, but is no bias."""
+        images = triangle.solve(self.M(triangle.solve(signs)), transposed=True)
+        diagonal, norms = np.mean(signs * images, axis=0), np.sqrt(np.mean(images**2, axis=0))
+        return triangle.scaled(np.sqrt(np.maximum(diagonal, norms / 2)))
 
-    def T(self, maps: Floats) -> Floats:
-        return maps + self.G_transposed(self.G(maps))
-
-    def _diagonal(self, seed: int) -> Floats:
-        """D, to about a tenth. An error in it slows solves and adds noise, but no bias."""
-        numbers = slice(0, _DIAGONAL_PROBES)
-        u = numbered_probes(seed, numbers, self.size, stream=1)
-        rough = 1 + np.mean(self.G_transposed(u) ** 2, axis=0)
-        u = numbered_probes(seed, numbers, len(rough), stream=2)
-        better = np.mean(u * self.T(u / np.sqrt(rough)), axis=0) * np.sqrt(rough)
-        return np.maximum(better, np.maximum(rough / 3, 1.0))
-
-    def solve_T(self, maps: Floats, absolute: float | Floats) -> Solution:
-        """Residuals are measured after scaling T to a unit diagonal."""
+    def solve_M(self, maps: Floats, absolute: float | Floats, relative: float = 0.0) -> Solution:
         return conjugate_gradients(
-            self.T, maps, lambda r: r / self.D, absolute=absolute, most_steps=600
+            self.M, maps, self.R.solve_gram, absolute=absolute, relative=relative, most_steps=600
         ).checked()
+
+    def without_pattern(self, block: Floats, error: float = _INNER_ERROR) -> Floats:
+        """W times what is left of each vector once its pattern is kriged and taken out."""
+        W, places = self.passing.W, self.places
+        whitened = W.times(block)
+        maps = places.totals(W.transposed_times(whitened))
+        # The squared norm in K^-1 is that of what is left, plus that of the pattern under V.
+        rough = self.R.solve_gram(maps)
+        left = row_dots(whitened, whitened) - 2 * row_dots(maps, rough)
+        norms = np.sqrt(row_dots(rough, self.pattern.V.gram(rough)) + np.maximum(left, 0.0))
+        pattern = self.solve_M(maps, error * norms / self.gain).value
+        return whitened - W.times(places.spread(pattern))
 
     def precondition(self, block: Floats) -> Floats:
         """Nearly K^-1 times each vector."""
-        W = self.passing.W
-        whitened = W.times(block)
-        maps = self.G_transposed(whitened)
-        # The outer norm is at least the smaller of these, and scaling hides a factor of root D.
-        squares = row_dots(whitened, whitened)
-        least = np.minimum(squares, row_dots(maps / self.D, maps / self.D))
-        least = np.maximum(least, squares - 3 * row_dots(maps, maps / self.D))
-        goal = _INNER_ERROR * np.sqrt(least / self.D.mean())
-        return W.transposed_times(whitened - self.G(self.solve_T(maps, goal).value))
+        return self.passing.W.transposed_times(self.without_pattern(block))
 
     def solve(
         self,

@@ -33,7 +33,7 @@ def estimate_matrix_free(
     equations = _equations(vecchia, start, seed, added_variance)
     secants: Sequence[Secant] = ()
     if isinstance(equations, LastingEquations):  # its start is from a sample, and far off
-        root = fisher_scoring(equations.roughly, space, start, 1.0, report=problem.report)
+        root = equations.approach(start)
         start, secants = root.params, root.secants
     _tune(equations, start, added_variance, _MOST_INFORMATION_PROBES)
     # Where Vecchia's likelihood is flatter than expected, the exact one often is not.
@@ -59,7 +59,9 @@ def estimate_matrix_free(
         assert measured is not None
         if root.failure:
             break
-        if measured.stderr_error > STDERR_ERROR or not equations.is_measured_at(start):
+        # A lasting pattern's was measured with all the probes that it may have.
+        loose = measured.stderr_error > STDERR_ERROR and not isinstance(equations, LastingEquations)
+        if loose or not equations.is_measured_at(start):
             measured = equations.measure(start, _MOST_INFORMATION_PROBES)
         if _probes_needed(equations, start, added_variance) == equations.probes:
             break
@@ -81,7 +83,7 @@ def estimate_matrix_free(
         math.hypot(math.sqrt(equations.loglik_variance), shortfall, last_step, precision**2),
         equations.probes,
         notes,
-        None if splits(problem) else vecchia.factor(start),
+        None if isinstance(equations, LastingEquations) else vecchia.factor(start),
     )
 
 
@@ -117,7 +119,6 @@ def _tune(
     if not equations.problem.space.names:
         return
     if isinstance(equations, LastingEquations):
-        equations.release()
         _tune(equations.passing, passing_params(params), added_variance, most)
         equations.measure(params, most)
     else:

@@ -65,11 +65,11 @@ class ProbedEquations(ABC):
             return known
         return known + self.problem.space.unscaled(params, self.measurement.correction)
 
-    def is_measured_at(self, params: Params) -> bool:
+    def is_measured_at(self, params: Params, change: float = 0.06) -> bool:
         """Whether the information has changed too little since to show in a standard error."""
         now = self.problem.space.scaled(params, self.vecchia.factor(params).information)
         then = self.measurement
-        return then is not None and np.allclose(np.diag(then.vecchia), np.diag(now), 0.06, 0.0)
+        return then is not None and np.allclose(np.diag(then.vecchia), np.diag(now), change, 0.0)
 
     def shares(self, params: Params) -> Floats:
         """The variance that one probe adds along each principal direction, over the MLE's."""

@@ -2,7 +2,7 @@
 
 If the pattern were known, tiles would krige the passing field alone, with weights w. An error e
 in the pattern adds e(target) - w'e(neighbours) to the error of that, and is independent of it.
-In the notation of `lasting_system`, e has the covariance V^-1 T^-1 V^-T given the data.
+In the notation of `lasting_system`, e has the covariance M^-1 given the data.
 At a place that was never seen, the pattern is kriged from the others, which adds a third error.
 """
 
@@ -54,7 +54,7 @@ class LastingKriging(Kriging):
         seen[self._places.Z.indices[task.observed]] = True
         observed = Places(self._places.map.select(seen), self._places.Z[task.observed][:, seen])
         own = pattern_kernel(whole)[0]
-        pattern = Pattern(observed, whole, find_groups(observed.map, own), rough=True)
+        pattern = Pattern(observed, whole, find_groups(observed.map, own))
         self._whole = LastingSystem(self._system, np.zeros((0, 0)), observed, pattern, seed=0)
         noise = _NEGLIGIBLE * self._typical_variance
         self._map = Kriging(_map_task(self._places.map, own, seen, noise), report)
@@ -65,13 +65,10 @@ class LastingKriging(Kriging):
 
     def _whiten(self, block: Floats) -> Floats:
         """What is left of each vector once its pattern is taken out."""
-        system, whitened = self._whole, self._W.times(block)
-        maps = system.G_transposed(whitened)
-        goal = 1e-3 * np.linalg.norm(maps / system.D, axis=1)
-        return whitened - system.G(system.solve_T(maps, goal).value)
+        return self._whole.without_pattern(block, 1e-3)
 
     def _solve(self, block: Floats, absolute: float, relative: float) -> Floats:
-        sizes = np.linalg.norm(self._W.times(block), axis=1) / np.sqrt(self._whole.D.max())
+        sizes = np.linalg.norm(self._W.times(block), axis=1) / self._whole.gain
         return self._whole.solve(block, np.minimum(absolute, 10 * relative * sizes), 0.0)
 
     def _kriged(self, solved: Floats) -> Floats:
@@ -145,7 +142,7 @@ def _map_task(places: Layout, kernel: Kernel, seen: Mask, noise: float) -> Task:
 class _PatternErrors:
     """The variance that the pattern's error adds at each site, by sampling.
 
-    From signs u, a true draw is V^-1 D^(-1/2) S^(-1/2) u, where S is T scaled to a unit diagonal.
+    From signs u, a true draw is R^-1 S^(-1/2) u, where S = R'^-1 M R^-1 is near the identity.
     Leaving out S gives a cheap draw that is close to it. So many cheap draws give most of the
     variance, and a few pairs give the rest.
     """
@@ -189,18 +186,18 @@ class _PatternErrors:
         return second + product, noises / counts[:, None]
 
     def _signs(self, count: int, rng: np.random.Generator) -> Iterator[Floats]:
-        m = len(self._system.D)
+        m = self._system.places.map.size
         for part in batches(count, int(np.clip(10_000_000 // self._extension.shape[0], 2, 256))):
             yield 2.0 * rng.integers(2, size=(part.stop - part.start, m), dtype=bool) - 1
 
     def _exact(self, signs: Floats) -> Floats:
-        root = np.sqrt(self._system.D)
-        return inverse_square_root(lambda u: self._system.T(u / root) / root, signs, 0.01)
+        M, R = self._system.M, self._system.R
+        return inverse_square_root(lambda u: R.solve(M(R.solve(u)), transposed=True), signs, 0.01)
 
     def _add(self, noise: Floats, paired: bool) -> None:
         system, place = self._system, self._place
         parts = in_threads(
-            lambda part: system.pattern.V.solve(noise[part] / np.sqrt(system.D)),
+            lambda part: system.R.solve(noise[part]),
             batches(len(noise), 16),
         )
         maps = self._extension @ np.vstack(parts).T

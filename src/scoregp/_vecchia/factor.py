@@ -175,7 +175,8 @@ class Factor:
         along = np.arange(ends[-1]) - np.repeat(ends - lengths, lengths)
         values = numbers[np.repeat(offsets + rank * strides, lengths) + along].astype(float)
         columns = self.groups.members[np.repeat(starts, lengths) + along]
-        by_group = sparse.csr_array((values, columns, np.append(0, ends)), (self.size,) * 2)
+        bounds = np.append(0, ends).astype(np.int32 if ends[-1] < 2**31 else np.int64)
+        by_group = sparse.csr_array((values, columns, bounds), (self.size, self.size))
         return by_group[np.argsort(self.groups.target_sites)]
 
     def precondition(self, block: Floats) -> Floats:

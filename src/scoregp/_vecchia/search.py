@@ -18,7 +18,7 @@ from scoregp._vecchia.tree_search import tree_levels
 _SIZES = ((52, 12), (112, 48), (208, 48), (416, 96))
 _LASTING_SIZES = ((80, 16), (144, 16), (256, 32))
 _MOST_RICH_NUMBERS = 2 * 10**8  # in a factor richer than the first
-_SAMPLED_GROUPS = 250  # of each level
+_SAMPLED_GROUPS, _SAMPLED_SHARE = 250, 0.03  # in each level: so many, or this share of all
 
 
 def is_dear(kernel: Kernel) -> bool:
@@ -44,7 +44,8 @@ def find_groups(
         parts = kernel.parts(layout.points)
         groups = Groups.from_levels(list(candidate_levels(parts, neighbours, group_size)), None)
         if sample:
-            groups = groups.thinned(_SAMPLED_GROUPS, _SAMPLED_GROUPS)
+            most = max(_SAMPLED_GROUPS, int(_SAMPLED_SHARE * len(groups)))
+            groups = groups.thinned(most, most)
         noise = kernel.white_noise[0] if kernel.known_noise is None else kernel.known_noise.mean()
         chosen = Groups.from_levels([GreedyChoice(parts, noise)(groups, neighbours)], addresses)
         return replace(chosen, levels=groups.levels, weights=groups.weights)

@@ -13,6 +13,12 @@ class Triangle:
     def __init__(self, matrix: sparse.csr_array, order: Integers) -> None:
         self._matrix, self._order, self.diagonal = matrix, order, matrix.diagonal()
 
+    def scaled(self, factors: Floats) -> "Triangle":
+        """With each row multiplied by its factor."""
+        matrix = self._matrix.copy()
+        matrix.data *= np.repeat(factors, np.diff(matrix.indptr))
+        return Triangle(matrix, self._order)
+
     def times(self, block: Floats, transposed: bool = False) -> Floats:
         matrix = self._matrix.T if transposed else self._matrix
         return np.ascontiguousarray((matrix @ block.T).T)
@@ -23,6 +29,13 @@ class Triangle:
         structure = matrix.indptr, matrix.indices, matrix.data, self.diagonal, self._order
         (_backward if transposed else _forward)(*structure, np.array(block, order="C"), out)
         return out
+
+    def gram(self, block: Floats) -> Floats:
+        """The transpose times the matrix, times each vector."""
+        return self.times(self.times(block), transposed=True)
+
+    def solve_gram(self, block: Floats) -> Floats:
+        return self.solve(self.solve(block, transposed=True))
 
 
 @jit
@@ -35,12 +48,16 @@ def _forward(
     block: Floats,
     out: Floats,
 ) -> None:
-    for vector in range(len(block)):
+    """Two vectors at a time, which share every load of a row. A row's own `out` is still zero."""
+    for one in range(0, len(block), 2):
+        two = min(one + 1, len(block) - 1)
+        x, y = out[one], out[two]
         for row in order:
-            rest = block[vector, row]
-            for k in range(bounds[row], bounds[row + 1]):  # this row's own `out` is still zero
-                rest -= entries[np.uint64(k)] * out[vector, np.uint64(columns[np.uint64(k)])]
-            out[vector, row] = rest / diagonal[row]
+            a, b = block[one, row], block[two, row]
+            for k in range(np.uint64(bounds[row]), np.uint64(bounds[row + 1])):
+                a -= entries[k] * x[np.uint64(columns[k])]
+                b -= entries[k] * y[np.uint64(columns[k])]
+            x[row], y[row] = a / diagonal[row], b / diagonal[row]
 
 
 @jit
@@ -53,8 +70,13 @@ def _backward(
     block: Floats,
     out: Floats,
 ) -> None:
-    for vector in range(len(block)):
+    for one in range(0, len(block), 2):
+        two = min(one + 1, len(block) - 1)
+        x, y = block[one], block[two]
         for row in order[::-1]:
-            out[vector, row] = value = block[vector, row] / diagonal[row]
-            for k in range(bounds[row], bounds[row + 1]):
-                block[vector, np.uint64(columns[np.uint64(k)])] -= entries[np.uint64(k)] * value
+            a, b = x[row] / diagonal[row], y[row] / diagonal[row]
+            out[one, row], out[two, row] = a, b
+            b *= two != one
+            for k in range(np.uint64(bounds[row]), np.uint64(bounds[row + 1])):
+                x[np.uint64(columns[k])] -= entries[k] * a
+                y[np.uint64(columns[k])] -= entries[k] * b
