@@ -163,7 +163,7 @@ class LastingEquations(ProbedEquations):
         basis = space.standard_basis(params, known)
         wanted = space.widths(params, known) < UNIDENTIFIED
         common, passing_noise = self._measure_passing(passing_params(params), most)
-        most = min(most, 2 * max(_INFORMATION_BUDGET // system.size, 2))
+        most = min(most, 2 * int(np.clip(_INFORMATION_BUDGET // system.size, 2, 16)))
         del self._samples[2:]  # they are solved again
         added: list[Floats] = []
         variances: list[Floats] = []
