@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import xarray as xr
-from cases import with_clouds
+from cases import covariance, with_clouds
 
 import scoregp as sg
 from scoregp._kriging import local
@@ -86,6 +86,21 @@ def test_every_sd_is_within_the_stated_error(name):
     correlation.add_to(chosen, table)
     wanted = task.kernel.at(task.joint.lags(chosen[a], chosen[b]))[0] / correlation.variance
     assert table[a, b] == pytest.approx(wanted, abs=1e-11)
+
+
+def test_draws_have_the_joint_law_across_tiles():
+    fit = fitted("smooth")
+    gaps = np.isnan(fit.values).ravel()
+    # A huge constant stands for the unknown mean.
+    precision = np.linalg.inv(covariance(np.argwhere(np.ones((40, 40))), fit.params) + 1e3)
+    errors = (fit.simulate(60) - fit.predict().mean).reshape(60, -1)[:, gaps]
+    white = errors @ np.linalg.cholesky(precision[np.ix_(gaps, gaps)])
+    assert np.mean(white**2) == pytest.approx(1, abs=4 * np.sqrt(2 / white.size))
+
+
+@pytest.mark.parametrize("name", ["power law", "sites on the sphere", "lasting, with land"])
+def test_the_local_scale_mends_a_model_that_is_far_off(name):
+    assert 0.88 < fitted(name).validate(folds=1, local_scale=True).coverage < 0.995
 
 
 def test_a_tighter_tolerance_is_met_or_the_shortfall_is_reported(monkeypatch):

@@ -24,7 +24,9 @@ from scoregp._vecchia.factor import Factor
 from scoregp._vecchia.search import find_groups
 
 # Residuals allowed in the whitened system, where 1 is about one standard deviation at worst.
-MEAN_TOLERANCE, DRAW_TOLERANCE = 0.02, 0.3
+_MEAN_TOLERANCE, _FIELD_TOLERANCE = 0.02, 0.3
+# A draw's solve errs independently of the draw, so only the square of its error counts.
+_DRAW_TOLERANCE = 3.0
 
 
 class Kriged(NamedTuple):
@@ -108,7 +110,7 @@ class Kriging:
         for part in batches(count, batch_size(task.joint.size)):
             self._report(f"conditional simulation {part.stop} of {count}")
             seen = left[part].take(task.observed, axis=1)
-            left[part] -= self._kriged(self._solve(seen, DRAW_TOLERANCE, 0.01))
+            left[part] -= self._kriged(self._solve(seen, _DRAW_TOLERANCE, 0.03))
         errors = left[:, task.unknown] - self._tiles().roughly(left)[0]
         mean = Mean(task, solved, -errors[count:])
         of_mean = rng.standard_normal((count, len(columns) - 1)) @ mean.error_loadings
@@ -162,7 +164,7 @@ class Kriging:
     def _solve_columns(self) -> tuple[Floats, Floats]:
         """K^-1 times the problem's columns; and the padded columns less `_kriged` of that."""
         columns = self.task.problem.columns
-        solved = self._solve(columns, MEAN_TOLERANCE, 1e-4)
+        solved = self._solve(columns, _MEAN_TOLERANCE, 1e-4)
         return solved, self.task.padded(columns) - self._kriged(solved)
 
     def _krige_locally(
@@ -200,4 +202,4 @@ class Kriging:
         whitened = Whitened.build(joint, kernel, self._report, self._K)
         for part in batches(len(out), batch_size(joint.size)):
             self._report(f"simulating field {part.stop} of {len(out)}")
-            out[part] = whitened.correlate(rng.standard_normal(out[part].shape), DRAW_TOLERANCE)
+            out[part] = whitened.correlate(rng.standard_normal(out[part].shape), _FIELD_TOLERANCE)
