@@ -109,6 +109,7 @@ class LastingKriging(Kriging):
         """
         task = self._map.task
         variance, doubt = np.zeros((2, task.joint.size))
+        blocks: list[tuple[Integers, Integers, Floats]]
         blocks = [(task.observed, task.observed, np.ones(len(task.observed)))]
         if task.count:
             local = self._map._krige_locally(np.empty((0, len(variance))), sd_error, rng, True)

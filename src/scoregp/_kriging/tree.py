@@ -35,8 +35,17 @@ class Tree(NamedTuple):
         order, rows = np.arange(n, dtype=np.int32), np.array(points.T, order="C")
         start, stop, child, axis, observed = np.zeros((5, nodes), np.int32)
         tree = cls(
-            *(order, rows, order.copy(), np.full(n, np.nan), unknown.copy()),
-            *(start, stop, child, axis, np.zeros(nodes), observed),
+            order=order,
+            points=rows,
+            place=order.copy(),
+            across=np.full(n, np.nan),
+            unknown=unknown.copy(),
+            start=start,
+            stop=stop,
+            child=child,
+            axis=axis,
+            middle=np.zeros(nodes),
+            observed=observed,
             delegate=np.full(nodes, -1, np.int32),
             centre=np.empty((nodes, axes)),
             box=np.empty((nodes, axes, 2)),

@@ -118,7 +118,8 @@ def _of_cells(data: Data, layout: Layout, arrays: list[Floats], at: str) -> Maps
     indices = layout.indices[-2:]
     axes = axes[-len(indices) :]
     meshes = np.full((len(arrays), *map(len, axes)), np.nan)
-    meshes[:, *indices] = arrays
+    for mesh, array in zip(meshes, arrays, strict=True):
+        mesh[indices] = array
     if len(axes) == 1 or len(axes[0]) == 1:
         return Maps([Layer(axes[-1], None, mesh.ravel()) for mesh in meshes], names[-1], "")
     if names[-2].lower() in ("x", "axis_0") and (domain.order is not None or data.labels):

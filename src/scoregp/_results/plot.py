@@ -28,7 +28,9 @@ def plot_fit(fit: "Fit", prediction: Prediction | None, time: Any) -> Figure:
     units = str((data.labels or {"attrs": {}})["attrs"].get("units", ""))
     seen = maps.layers[0].values
     seen = seen if np.isfinite(seen).any() else data.values
-    norm = (LogNorm if data.transform else Normalize)(np.nanmin(seen), np.nanmax(seen))
+    norm = (LogNorm if data.transform else Normalize)(
+        float(np.nanmin(seen)), float(np.nanmax(seen))
+    )
     styles: list[dict[str, Any]] = [{"norm": norm}, {"norm": norm}, {"vmin": 0.0, "cmap": "magma"}]
     titles = ("Data", "Filled", "Standard deviation")
     for panel, layer, title, style in zip(axes.flat, maps.layers, titles, styles, strict=False):
