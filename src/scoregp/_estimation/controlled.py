@@ -95,7 +95,7 @@ def information_samples(
     Au, _, corrections = slopes(u, wv)
     del wv, _
     # In uncorrelated combinations, a loose solve is loose for the weakest direction too.
-    mixing = np.linalg.qr(basis[0].T @ expansion[:, 1:], mode="r")
+    mixing = np.linalg.qr(basis[0].T @ expansion[:, 1:]).R
     Av, Hx, _ = slopes(x)
     Av -= Au
     # The variance rests on t - A_i u, which is about as long as A_i v. A good factor makes that

@@ -20,7 +20,7 @@ from scoregp._vecchia.search import find_groups, is_dear
 # In standard errors. The exact model's root is seldom much closer to Vecchia's than this.
 _START_TOLERANCE = 0.3
 # (patterns, groups) in the samples that lead up to the full likelihood.
-_SMALL_SAMPLE, _LARGE_SAMPLE = (100, 500), (700, 20_000)
+_SMALL_SAMPLE, _LARGE_SAMPLE, _HUGE_SAMPLE = (100, 500), (700, 20_000), (8000, 100_000)
 
 
 class VecchiaEquations:
@@ -139,12 +139,13 @@ def _guesses(problem: Problem, given: Params) -> list[dict[str, float]]:
 def _climb_samples(
     problem: Problem, groups: Groups, guesses: list[dict[str, float]]
 ) -> dict[str, float]:
-    """Rank the guesses on a small sample, and follow the best through a larger one."""
+    """Rank the guesses on a small sample, and follow the best through larger ones."""
     levels = groups.levels.max() + 1
-    small, large = (
-        VecchiaEquations(problem, groups.thinned(*(-(-most // levels) for most in sample)))
-        for sample in (_SMALL_SAMPLE, _LARGE_SAMPLE)
-    )
+
+    def sampled(limits: tuple[int, int]) -> VecchiaEquations:
+        return VecchiaEquations(problem, groups.thinned(*(-(-most // levels) for most in limits)))
+
+    small, large = sampled(_SMALL_SAMPLE), sampled(_LARGE_SAMPLE)
 
     def ranked(sample: Groups, points: list[dict[str, float]]) -> list[dict[str, float]]:
         scored, error = [], NumericalError()
@@ -169,6 +170,8 @@ def _climb_samples(
     if many_patterns or len(groups) > 2 * len(large.groups):
         try:
             root = large.maximize(params, 1.0)
+            if groups.patterns.max() > 3 * _HUGE_SAMPLE[0]:
+                root = sampled(_HUGE_SAMPLE).maximize(root.params, 0.5)
         except NumericalError:
             return best[0]
         return root.params

@@ -96,8 +96,8 @@ class NearField:
         def over(runs: list[slice]) -> Floats:
             out: Floats = np.zeros((len(shapes), *block.shape))
             if shapes == [0]:
-                entries = self._entries[self._starts[runs[0].start] :]
-                _add_rows(*pairs, runs[0].start, runs[-1].stop, entries, block, out[0])
+                stored = self._entries[self._starts[runs[0].start] :]
+                _add_rows(*pairs, runs[0].start, runs[-1].stop, stored, block, out[0])
                 return out
             for rows in runs:
                 for entries, total in zip(self._shapes(rows, shapes), out, strict=True):

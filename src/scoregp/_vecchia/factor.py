@@ -8,7 +8,7 @@ from scipy import sparse
 from scoregp._compute import batches, in_threads, shares, thread_count
 from scoregp._errors import NumericalError
 from scoregp._layouts.pairs import Pairs, scattered_table
-from scoregp._layouts.sites import Layout, Scattered
+from scoregp._layouts.sites import Globe, Layout, Scattered
 from scoregp._memory import require_memory
 from scoregp._models.base import Kernel
 from scoregp._solvers.cg import SINGULAR_REMEDY
@@ -77,6 +77,8 @@ class Factor:
         logs, information = np.zeros((len(sizes), 1 + p)), np.zeros((len(sizes), p, p))
         known = np.empty(0) if kernel.known_noise is None else kernel.known_noise
         keep = (sizes**2).sum() / 2 <= _MOST_KEPT_PAIRS
+        if isinstance(layout, Globe) and not keep and len(shapes) > 0.9 * len(groups):
+            layout = Scattered(layout.points)  # finding the few repeated lags would cost more
         most = _SCATTERED_PAIRS_PER_TASK if isinstance(layout, Scattered) else _PAIRS_PER_TASK
 
         def entries(part: slice) -> tuple[Floats, Integers]:
