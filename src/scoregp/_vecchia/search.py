@@ -64,7 +64,9 @@ def richer_groups(layout: Layout, kernel: Kernel, groups: Groups) -> Groups | No
     for neighbours, group_size in _sizes(kernel)[1:]:
         if neighbours > present and layout.size > 2 * neighbours:
             unshared = kernel.terms * (neighbours + group_size) * layout.size
-            if is_dear(kernel) and unshared > _MOST_RICH_NUMBERS:
+            # Larger groups repeat no more often than the present ones.
+            distinct = 1.0 if is_dear(kernel) else (groups.patterns.max() + 1) / len(groups)
+            if distinct * unshared > _MOST_RICH_NUMBERS:
                 return None
             richer = find_groups(layout, kernel, neighbours, group_size)
             examples = np.unique(richer.patterns, return_index=True)[1]
