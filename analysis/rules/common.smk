@@ -8,7 +8,14 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 from snakemake.exceptions import WorkflowError
 
 from analysis import RECORDED
-from analysis.schemas import MonthSettings, OccludedSettings, PowerOfTwo, Settings, Strict
+from analysis.schemas import (
+    MonthSettings,
+    OccludedSettings,
+    OzoneModel,
+    PowerOfTwo,
+    Settings,
+    Strict,
+)
 from analysis.settings import read_config_files, read_experiment, read_options
 from analysis.sources import digest_of_package, files_under, shared_files, stamp, watched
 
