@@ -16,11 +16,18 @@ def time_fits(
     warm_up: Task, tasks: Sequence[Task], limit: int, source: Path | None = None
 ) -> list[dict[str, Any]]:
     """As `stopwatch.timed`, for tasks that hold the arguments of `stages`."""
-    arguments = f"{__name__}.stages", warm_up, tasks
-    found = timed(*arguments, limit=limit, source=source)
+    work = f"{__name__}.stages"
+    found = timed(work, warm_up, tasks, limit=limit, source=source)
     # Large data can need code that the warm-up did not. By now it is in Numba's cache.
-    if any(task.get(stage, {}).get("compiled") for task in found for stage in ("fit", "fill")):
-        return timed(*arguments, limit=limit, source=source)
+    spoilt = [
+        number
+        for number, task in enumerate(found)
+        if any(task.get(stage, {}).get("compiled") for stage in ("fit", "fill"))
+    ]
+    if spoilt:
+        again = timed(work, warm_up, [tasks[k] for k in spoilt], limit=limit, source=source)
+        for number, task in zip(spoilt, again, strict=True):
+            found[number] = task
     return found
 
 
