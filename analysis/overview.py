@@ -13,8 +13,8 @@ def notices(results: Mapping[str, Results], absent: list[str]) -> str:
         for name, found in results.items()
         if found.overrides
     ]
-    if any(found.reduced for found in results.values()):
-        notes.append("This is a quick run, at sizes too small to support its findings.")
+    if quick := ", ".join(f"`{name}`" for name, found in results.items() if found.reduced):
+        notes.append(f"These ran at the quick scale, too small to support findings: {quick}.")
     if absent:
         notes.append(f"This book has no results of: {markdown.as_text(', '.join(absent))}.")
     return "\n\n".join(markdown.block("notice", note) for note in notes)
