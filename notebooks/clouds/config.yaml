@@ -13,6 +13,7 @@ full:
     plain: {smoothness: 0.5}
     drifting: {smoothness: 0.5, drift: true}
     lasting: {smoothness: 0.5, lasting: true}
+    levelled: {smoothness: 0.5, lasting: true, level: true}
   margin: 0.02 # the share of the CRPS that a dearer choice must save
   most_modes: 15
   limit: 400 # seconds for any one fit or fill

@@ -5,6 +5,7 @@ class CloudsCandidate(Strict):
     smoothness: PositiveFloat | None = None
     drift: bool = False
     lasting: bool = False
+    level: bool = False
 
 
 class CloudsSettings(Settings):

@@ -13,12 +13,23 @@ import xarray as xr
 Stages = Iterator[tuple[str, dict[str, Any]]]
 
 
+def fit_candidate(cube: xr.DataArray, model: dict[str, Any], **options: Any) -> Any:
+    """`model` holds the arguments of `SpaceTime`; `level` adds each day's level to the mean."""
+    import scoregp as sg
+
+    arguments = dict(model)
+    if arguments.pop("level", False):
+        level = xr.zeros_like(cube.time, float)
+        for _ in range(5):  # backfitting, since clouds hide different ground each day
+            level = (cube - (cube - level).mean("time")).mean(("lat", "lon")).fillna(0.0)
+        options["mean"] = {"level": level.broadcast_like(cube).to_numpy()}
+    return sg.fit(cube, sg.SpaceTime(**arguments), progress=False, **options)
+
+
 def space_time(
     cube: dict[str, Any], wanted: Any, seed: int, model: dict[str, Any], local_scale: bool
 ) -> Stages:
-    import scoregp as sg
-
-    fit = sg.fit(xr.DataArray.from_dict(cube), sg.SpaceTime(**model), seed=seed, progress=False)
+    fit = fit_candidate(xr.DataArray.from_dict(cube), model, seed=seed)
     yield "fit", {"converged": fit.converged, "params": fit.params, "summary": f"{fit.summary()}"}
     filled = fit.predict(where=wanted, local_scale=local_scale, seed=seed, progress=False)
     yield "fill", {"mean": filled.mean.to_numpy(), "sd": filled.sd.to_numpy()}
