@@ -153,8 +153,29 @@ class LastingEquations(ProbedEquations):
         slope = space.jacobian(there).T @ rest[1:]
         return np.append(rest[0] + slope @ step, space.inverse_jacobian(params).T @ slope)
 
+    def information(self, params: Params) -> Floats:
+        if (then := self.measurement) is None:
+            return self.vecchia.factor(params).information
+        return self._stretched(params, then.vecchia + then.correction)
+
+    def per_probe(self, params: Params) -> Floats:
+        assert self.measurement is not None
+        return self._stretched(params, self.measurement.per_probe)
+
+    def _stretched(self, params: Params, measured: Floats) -> Floats:
+        """A measured matrix, changed as Vecchia's information has since.
+
+        Adding the old correction would swamp the direction that a faint pattern leaves flat.
+        """
+        assert self.measurement is not None
+        space = self.problem.space
+        then = space.standard_basis(params, space.unscaled(params, self.measurement.vecchia))[0]
+        now = space.standard_basis(params, self.vecchia.factor(params).information)[1]
+        change = then @ now
+        return change.T @ space.unscaled(params, measured) @ change
+
     def is_measured_at(self, params: Params, change: float = 0.25) -> bool:
-        """Measuring is dear, and the correction that is carried is a small part of the whole."""
+        """Measuring is dear, and stretching carries a measurement further."""
         return super().is_measured_at(params, change)
 
     def measure(self, params: Params, most: int) -> Measurement:
@@ -194,6 +215,5 @@ class LastingEquations(ProbedEquations):
             return np.zeros((len(chain),) * 2), np.zeros((len(chain),) * 2)
         if not passing.is_measured_at(params):
             passing.measure(params, most)
-        assert passing.measurement is not None
-        per_probe = passing.problem.space.unscaled(params, passing.measurement.per_probe)
-        return chain @ passing.information(params) @ chain.T, chain @ per_probe @ chain.T
+        matrices = passing.information(params), passing.per_probe(params)
+        return chain @ matrices[0] @ chain.T, chain @ matrices[1] @ chain.T

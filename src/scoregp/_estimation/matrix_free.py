@@ -78,7 +78,7 @@ def estimate_matrix_free(
     return Estimate(
         root,
         equations.information(start),
-        space.unscaled(start, measured.per_probe) / equations.probes,
+        equations.per_probe(start) / equations.probes,
         root.loglik,
         math.hypot(math.sqrt(equations.loglik_variance), shortfall, last_step, precision**2),
         equations.probes,

@@ -71,12 +71,15 @@ class ProbedEquations(ABC):
         then = self.measurement
         return then is not None and np.allclose(np.diag(then.vecchia), np.diag(now), change, 0.0)
 
+    def per_probe(self, params: Params) -> Floats:
+        """The covariance that one probe adds to the score."""
+        assert self.measurement is not None
+        return self.problem.space.unscaled(params, self.measurement.per_probe)
+
     def shares(self, params: Params) -> Floats:
         """The variance that one probe adds along each principal direction, over the MLE's."""
-        assert self.measurement is not None
         space = self.problem.space
-        per_probe = space.unscaled(params, self.measurement.per_probe)
-        return added_shares(space, params, self.information(params), per_probe)
+        return added_shares(space, params, self.information(params), self.per_probe(params))
 
 
 def stderr_error(samples: Floats, directions: Floats, wanted: Mask) -> float:

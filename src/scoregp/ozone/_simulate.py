@@ -46,7 +46,8 @@ def simulate(params: Params, days: int = 30, seed: int = 0) -> Any:
         check_number(name, params[name], 0.0, math.inf)
     check_whole("days", days, 1, 366)
     check_whole("seed", seed, 0)
-    DriftingWhittle(**passing_params(params))  # refuses impossible values
+    passing: dict[str, Any] = passing_params(params)
+    DriftingWhittle(**passing)  # refuses impossible values
     return simulated_month(params, days, 0.0, seed)
 
 
