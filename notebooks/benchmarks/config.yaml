@@ -6,13 +6,13 @@ full:
   seed: 1
   repeats: 2 # of the fits that are set against the release
   release: 4cc679c
-  time_limit: 120 # seconds for any one fit or prediction
+  time_limit: 240 # seconds for any one fit or prediction
   field:
     title: Benchmark field
     truth: {variance: 1, range: 16, smoothness: 1.5, nugget: 0.01}
     size: 1024
   large_size: 3240 # ten times the cells
-  enlarged: [fit] # what is done at that size too: fit, fill (with its fit), degrees
+  enlarged: [fit, fill, degrees] # what is done at that size too
   power_law:
     title: Power law
     model: power_law
