@@ -21,7 +21,8 @@ from scoregp._types import Floats
 #: the scale of the closer sites' spacing. Those are the variances that the likelihood resolves.
 TOLERANCE = 1e-5
 #: A mesh's error is smooth, so it may also be this share of the variance that is too fine for it.
-MESH_TOLERANCE = 3e-4
+#: Ten times as much moved the range of 90,000 rough sites by 0.17 standard errors.
+MESH_TOLERANCE = 3e-5
 
 _LENGTHS = np.geomspace(1e-9, 1e3, 800)  # from which radii and mesh steps are chosen
 _SAMPLE = 10_000
