@@ -50,6 +50,7 @@ def _draw(panel: Axes, layer: Layer, style: dict[str, Any], units: str) -> None:
         return
     if layer.values.ndim == 2:
         shown: Any = panel.pcolormesh(layer.x, layer.y, layer.values, rasterized=True, **style)
+        panel.set_facecolor("0.6")  # gaps show through
     else:
         size = np.clip(20_000 / len(layer.x), 1, 30)
         shown = panel.scatter(
