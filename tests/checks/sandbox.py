@@ -79,7 +79,7 @@ class Sandbox:
         """Kill a whole run, as a power cut would, once one job is done and another under way."""
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
         run = psutil.Popen([*SNAKEMAKE, *arguments], cwd=self.root, env=self.environment, **quiet)
-        while not 0 < len(self.job_files()) < len(list(self.root.glob("results/*/*/*=*.ipynb"))):
+        while not (self.job_files() and self._has_job_under_way(run)):
             if run.poll() is not None:
                 raise RuntimeError("The run ended before it could be killed.")
             time.sleep(0.05)
@@ -87,6 +87,15 @@ class Sandbox:
             with contextlib.suppress(psutil.NoSuchProcess):
                 process.kill()
         run.wait()
+
+    def _has_job_under_way(self, run: psutil.Process) -> bool:
+        """A job's files appear only as it ends, so look for its process."""
+        with contextlib.suppress(psutil.NoSuchProcess):
+            for process in run.children(recursive=True):
+                command = process.cmdline()
+                if "analysis.execute" in command and not (self.root / command[-1]).exists():
+                    return True
+        return False
 
     def job_files(self) -> list[Path]:
         files = [
