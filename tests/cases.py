@@ -5,7 +5,10 @@ from scipy import ndimage, optimize, special
 from scipy.spatial.distance import cdist
 
 import scoregp as sg
+from scoregp._estimation.exact import estimate_exactly
+from scoregp._estimation.matrix_free import estimate_matrix_free
 from scoregp._estimation.problem import Problem
+from scoregp._estimation.vecchia import vecchia_start
 from scoregp._layouts.sites import Grid
 from scoregp._models.base import Kernel
 from scoregp._models.power_law import FilteredPowerLaw, apply_laplacian
@@ -85,3 +88,13 @@ def occluded_problem(m=32, radius=10.0, seed=0):
 def distance_in_errors(fit, reference):
     """The largest difference between two fits' estimates, in standard errors."""
     return max(abs(fit.params[k] - reference.params[k]) / se for k, se in reference.stderr.items())
+
+
+def assert_fit_lands_on_choleskys(problem, params, added_variance):
+    """The matrix-free estimate is within a tenth of a standard error, in all parameters at once."""
+    vecchia, start = vecchia_start(problem, params)
+    fast = estimate_matrix_free(vecchia, start.last.params, 0, added_variance).root
+    exact = estimate_exactly(problem, fast.params)
+    miss = np.array([fast.params[name] - exact.root.params[name] for name in problem.space.names])
+    assert fast.failure is None
+    assert miss @ exact.information @ miss < 0.1**2

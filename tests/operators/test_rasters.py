@@ -2,17 +2,14 @@
 
 import numpy as np
 import pytest
-from cases import matern
+from cases import assert_fit_lands_on_choleskys, matern
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import linalg
 from scipy.spatial.distance import cdist
 
 import scoregp as sg
-from scoregp._estimation.exact import estimate_exactly
-from scoregp._estimation.matrix_free import estimate_matrix_free
 from scoregp._estimation.problem import Problem
-from scoregp._estimation.vecchia import vecchia_start
 from scoregp._layouts.pairs import dense_matrices
 from scoregp._layouts.sites import Globe, Grid
 from scoregp._layouts.stack import Stack
@@ -183,9 +180,4 @@ def test_fit_is_within_a_tenth_of_a_standard_error_of_choleskys(
     root = np.linalg.cholesky(dense_matrices(layout, kernel.alone)[0])
     columns = np.array([np.ones(layout.size), root @ rng.normal(size=layout.size)])
     problem = Problem(layout, kernel.model, columns)
-    vecchia, start = vecchia_start(problem, kernel.params)
-    fast = estimate_matrix_free(vecchia, start.last.params, 0, 0.01).root
-    exact = estimate_exactly(problem, fast.params)
-    miss = np.array([fast.params[name] - exact.root.params[name] for name in problem.space.names])
-    assert fast.failure is None
-    assert miss @ exact.information @ miss < 0.1**2
+    assert_fit_lands_on_choleskys(problem, kernel.params, added_variance=0.01)

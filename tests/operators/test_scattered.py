@@ -2,14 +2,12 @@
 
 import numpy as np
 import pytest
+from cases import assert_fit_lands_on_choleskys
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import scoregp as sg
-from scoregp._estimation.exact import estimate_exactly
-from scoregp._estimation.matrix_free import estimate_matrix_free
 from scoregp._estimation.problem import Problem
-from scoregp._estimation.vecchia import vecchia_start
 from scoregp._layouts.pairs import dense_matrices
 from scoregp._layouts.sites import Scattered
 from scoregp._layouts.stack import Tracks
@@ -159,9 +157,4 @@ def test_fit_is_within_a_tenth_of_a_standard_error_of_choleskys(name, rng, monke
     sites, kernel = CASES[name](rng, 1300)
     values = np.linalg.cholesky(dense_matrices(sites, kernel.alone)[0]) @ rng.normal(size=1300)
     problem = Problem(sites, kernel.model, np.array([np.ones(1300), values]))
-    vecchia, start = vecchia_start(problem, kernel.params)
-    fast = estimate_matrix_free(vecchia, start.last.params, 0, 0.001).root
-    exact = estimate_exactly(problem, fast.params)
-    miss = np.array([fast.params[name] - exact.root.params[name] for name in problem.space.names])
-    assert fast.failure is None
-    assert miss @ exact.information @ miss < 0.1**2
+    assert_fit_lands_on_choleskys(problem, kernel.params, added_variance=0.001)

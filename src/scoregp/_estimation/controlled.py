@@ -31,6 +31,11 @@ def numbered_probes(seed: int, numbers: slice, n: int, stream: int = 0) -> Float
     return np.concatenate([independent_probes(rng, 1, n) for rng in rngs]).astype(float)
 
 
+def pair_dots(a: Floats, b: Floats) -> Floats:
+    """For each probe, the dot product of every term of `a` with every term of `b`."""
+    return np.vecdot(a[:, None], b[None]).transpose(2, 0, 1)
+
+
 def trace_samples(system: Whitened, u: Floats, x: Floats) -> Floats:
     """u' (A^-1 - I) A_i u for each probe (row) and parameter, given x = A^-1 u."""
     K, W = system.K, system.W
@@ -86,9 +91,6 @@ def information_samples(
                 np.add(H[j], W.times(back), out=A[j - 1])
         return A, H, last
 
-    def pairs(a: Floats, b: Floats) -> Floats:
-        return np.vecdot(a[:, None], b[None]).transpose(2, 0, 1)
-
     wv = np.empty((1 + m, *v.shape))
     for j, term in enumerate([0, *W.computed]):
         wv[j] = W.transposed_times(v if j else v / -2, term)
@@ -100,16 +102,16 @@ def information_samples(
     Av -= Au
     # The variance rests on t - A_i u, which is about as long as A_i v. A good factor makes that
     # shorter than `tolerance`, and a solve that stopped there would lose half of the variance.
-    lengths = np.sqrt(np.abs(np.diagonal(mixing @ pairs(Av, Av) @ mixing.T, 0, 1, 2))).T
+    lengths = np.sqrt(np.abs(np.diagonal(mixing @ pair_dots(Av, Av) @ mixing.T, 0, 1, 2))).T
     t = np.tensordot(mixing, Au, 1)
     for block, length in zip(t, lengths, strict=True):
         block[:] = system.solve(block, np.clip(0.3 * length, tolerance / 100, tolerance)).value
     t = np.tensordot(np.linalg.inv(mixing), t, 1)
-    corrections[:, 1:, 1:] += (pairs(Au, t) + pairs(Av, t)) / 2
-    corrections[:, :, 1:] -= 2 * pairs(Hx, t)
+    corrections[:, 1:, 1:] += (pair_dots(Au, t) + pair_dots(Av, t)) / 2
+    corrections[:, :, 1:] -= 2 * pair_dots(Hx, t)
     corrections = expansion @ (corrections + corrections.swapaxes(1, 2)) @ expansion.T / 2
     # A form u' R u has variance 2 |sym R|^2 at most, and |sym R u|^2 estimates that norm well.
     t += Av
     t -= Au
-    variances = expansion[:, 1:] @ pairs(t, t) @ expansion[:, 1:].T / 8
+    variances = expansion[:, 1:] @ pair_dots(t, t) @ expansion[:, 1:].T / 8
     return InformationSamples(corrections, variances, row_dots(v, Au).T @ expansion[:, 1:].T)

@@ -4,7 +4,6 @@ The passing field's traces are those of any other model, and `lasting_probes` ad
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -36,9 +35,7 @@ def splits(problem: Problem) -> bool:
 
 def passing_problem(problem: Problem) -> Problem:
     """The same sites under the passing field alone. Only its traces are used."""
-    passing = replace(problem, model=problem.model._passing(), reml=False)
-    vars(passing)["scales"] = problem.scales  # cached, and dear for scattered sites
-    return passing
+    return problem.varied(model=problem.model._passing(), reml=False)
 
 
 class LastingEquations(ProbedEquations):

@@ -15,7 +15,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from scoregp._estimation.controlled import numbered_probes
+from scoregp._estimation.controlled import numbered_probes, pair_dots
 from scoregp._estimation.lasting_system import LastingSystem
 from scoregp._solvers.cg import row_dots
 from scoregp._solvers.lanczos import ritz_pairs
@@ -49,7 +49,7 @@ class _Signs:
         for term in np.flatnonzero(system.pattern.chain.any(axis=1)):
             precise = V.gram(self.Lc[term])
             solved[term] = precise - V.gram(system.R.solve_gram(precise))
-        return _pairs(system.pattern_derivatives(self.r - self.c), solved) / 2
+        return pair_dots(system.pattern_derivatives(self.r - self.c), solved) / 2
 
 
 class MapProbes:
@@ -111,7 +111,7 @@ class MapProbes:
         )
         Ps = system.passing_derivatives(self._s)
         Ks = Ps + system.places.spread(system.pattern_derivatives(system.places.totals(self._s)))
-        added = (_pairs(Ks, by_K) + _pairs(Ps, by_P)) / 2 - own.information()
+        added = (pair_dots(Ks, by_K) + pair_dots(Ps, by_P)) / 2 - own.information()
         added += [signs.information().mean(axis=0) for signs in self._controls()]
         return (added + added.swapaxes(1, 2)) / 2, self._noise(by_K)
 
@@ -131,8 +131,4 @@ class MapProbes:
         differences = diagonals[:, 0::2] - diagonals[:, 1::2]
         spread = self._control_traces - self._control_traces.mean(axis=1, keepdims=True)
         of_controls = spread.swapaxes(1, 2) @ spread / (_CONTROLS * (_CONTROLS - 1))
-        return (np.repeat(_pairs(differences, differences), 2, axis=0) + of_controls) / 4
-
-
-def _pairs(a: Floats, b: Floats) -> Floats:
-    return np.vecdot(a[:, None], b[None]).transpose(2, 0, 1)
+        return (np.repeat(pair_dots(differences, differences), 2, axis=0) + of_controls) / 4

@@ -27,7 +27,7 @@ from scoregp._vecchia.factor import Factor
 from scoregp._vecchia.groups import Groups
 from scoregp._vecchia.triangle import Triangle
 
-_JITTER = 1e-10  # of the variance; a smooth pattern has no nugget to keep V computable
+PATTERN_JITTER = 1e-10  # of the variance; a smooth pattern has no nugget to keep V computable
 _INNER_ERROR = 0.03  # of the preconditioner, in the norm of the outer solve
 _DIAGONAL_PROBES = 8
 _SHORTEST = 1e-3  # of the pattern's range, for R's
@@ -46,7 +46,7 @@ class Pattern:
         self.traces = self.chain @ factor.log_determinant[1:]
 
     def _factor(self, kernel: Kernel) -> Factor:
-        params = {**kernel.params, "nugget": _JITTER * kernel.params["variance"]}
+        params = {**kernel.params, "nugget": PATTERN_JITTER * kernel.params["variance"]}
         return Factor(self._map, replace(kernel, params=params), self._groups)
 
     def like(self, precision: BlockMap, signs: Floats) -> Triangle:
@@ -114,9 +114,9 @@ class LastingSystem(Operator):
         diagonal, norms = np.mean(signs * images, axis=0), np.sqrt(np.mean(images**2, axis=0))
         return triangle.scaled(np.sqrt(np.maximum(diagonal, norms / 2)))
 
-    def solve_M(self, maps: Floats, absolute: float | Floats, relative: float = 0.0) -> Solution:
+    def solve_M(self, maps: Floats, absolute: float | Floats) -> Solution:
         return conjugate_gradients(
-            self.M, maps, self.R.solve_gram, absolute=absolute, relative=relative, most_steps=600
+            self.M, maps, self.R.solve_gram, absolute=absolute, most_steps=600
         ).checked()
 
     def without_pattern(self, block: Floats, error: float = _INNER_ERROR) -> Floats:

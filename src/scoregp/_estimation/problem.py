@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -67,6 +68,12 @@ class Problem:
     def freedom(self) -> int:
         """How many values the likelihood is a density of."""
         return self.columns.shape[1] - self.reml * (len(self.columns) - 1)
+
+    def varied(self, **changes: Any) -> "Problem":
+        """A copy for the same sites and values. It keeps `scales`, which can be dear."""
+        other = replace(self, **changes)
+        vars(other)["scales"] = self.scales
+        return other
 
     def kernel(self, params: Params) -> Kernel:
         return Kernel(self.model, params, self.space.names, self.known_noise)

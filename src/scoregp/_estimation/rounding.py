@@ -6,7 +6,6 @@ neighbours cannot predict stays the same.
 """
 
 import math
-from dataclasses import replace
 
 from scoregp._estimation.problem import Problem
 from scoregp._estimation.vecchia import VecchiaEquations
@@ -22,6 +21,4 @@ def within_precision(vecchia: VecchiaEquations, start: Params) -> tuple[Problem,
     variances = {name: value for name, value in start.items() if "variance" in name}
     ceilings = {name: max(value, _WIDEST_RATIO * left_over) for name, value in variances.items()}
     ratio = sum(variances.values()) / left_over
-    limited = replace(problem, ceilings=ceilings)
-    vars(limited)["scales"] = problem.scales  # cached, and dear for scattered sites
-    return limited, min(0.3 * ratio / _WIDEST_RATIO, 0.1)
+    return problem.varied(ceilings=ceilings), min(0.3 * ratio / _WIDEST_RATIO, 0.1)

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from scoregp._compute import batches, in_threads
 from scoregp._estimation.lasting_equations import passing_problem, splits
-from scoregp._estimation.lasting_system import LastingSystem, Pattern
+from scoregp._estimation.lasting_system import PATTERN_JITTER, LastingSystem, Pattern
 from scoregp._estimation.problem import Problem
 from scoregp._estimation.whitened import batch_size
 from scoregp._inputs.trend import Trend
@@ -31,7 +31,6 @@ from scoregp._types import Floats, Integers, Mask
 from scoregp._vecchia.search import find_groups
 
 _SHARE_OF_TILES = 0.8  # of the error allowed; the pattern's is independent, so squares add
-_JITTER = 1e-10  # of the pattern's variance, as in its factor
 _NEGLIGIBLE = 1e-3  # of the passing field's variance given its neighbours
 _STANDARD_ERRORS = 3.5  # in the bound on a sampled variance
 _FEWEST_DRAWS, _MOST_DRAWS = (16, 256), (512, 8192)  # of the true law, and of the cheap one
@@ -133,7 +132,7 @@ class LastingKriging(Kriging):
 
 def _map_task(places: Layout, kernel: Kernel, seen: Mask, noise: float) -> Task:
     """The pattern alone. `noise` at the unseen places stops tiles from chasing tiny variances."""
-    params = {**kernel.params, "nugget": _JITTER * kernel.params["variance"]}
+    params = {**kernel.params, "nugget": PATTERN_JITTER * kernel.params["variance"]}
     trend, columns = Trend.remove({}, np.ones(np.count_nonzero(seen)))
     problem = Problem(places.select(seen), kernel.model, columns)
     joint = Kernel(kernel.model, params, (), None if seen.all() else noise * ~seen)
