@@ -7,12 +7,12 @@ from scipy.spatial.distance import cdist
 import scoregp as sg
 from scoregp._estimation.exact import estimate_exactly
 from scoregp._estimation.matrix_free import estimate_matrix_free
-from scoregp._estimation.problem import Problem
+from scoregp._estimation.problem import PosedProblem
 from scoregp._estimation.vecchia import vecchia_start
 from scoregp._layouts.sites import Grid
-from scoregp._models.base import Kernel
+from scoregp._models.kernel import Kernel
 from scoregp._models.power_law import FilteredPowerLaw, apply_laplacian
-from scoregp._operators.embedding import simulate_by_embedding
+from scoregp._operators.grid.embedding import simulate_by_embedding
 
 POWER_LAW_TRUTH = {"alpha": 1.5, "length_0": 7.0, "length_1": 10.0}
 OZONE_TRUTH = {"variance": 1246.0, "time_range": 1.846, "space_range": 9.743, "drift": -7.12}
@@ -82,7 +82,7 @@ def occluded_problem(m=32, radius=10.0, seed=0):
     values = simulate_by_embedding(
         grid, Kernel(model, POWER_LAW_TRUTH), np.random.default_rng(seed)
     )
-    return Problem(grid, model, values)
+    return PosedProblem(grid, model, values)
 
 
 def distance_in_errors(fit, reference):

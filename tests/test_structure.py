@@ -14,7 +14,7 @@ FILES = sorted(PACKAGE.rglob("*.py"))
 LAYERS = [
     *("_errors", "_types", "_memory", "_atomic", "_compute", "_progress"),
     *("_models", "_layouts", "_operators", "_solvers", "_vecchia", "_estimation"),
-    *("_inputs", "_method", "_kriging", "_inference", "_results", "_fit", "_simulate"),
+    *("_inputs", "_paper", "_kriging", "_inference", "_results", "_fit", "_simulate"),
     *("_io", "ozone", "_cli"),
 ]
 

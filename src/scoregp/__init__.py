@@ -6,16 +6,17 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from scoregp import ozone
     from scoregp._errors import ConvergenceWarning, InputError
-    from scoregp._estimation.information import Information
     from scoregp._fit import fit
     from scoregp._io import read, write
-    from scoregp._method.linear import Covariance, Solution, conjugate_gradients
-    from scoregp._method.problem import Problem, Root
     from scoregp._models.matern import Matern
     from scoregp._models.power_law import PowerLaw
     from scoregp._models.space_time import SpaceTime
-    from scoregp._results.fit import Fit, Prediction, load
+    from scoregp._paper.information import Information
+    from scoregp._paper.linear import Covariance, Solution, conjugate_gradients
+    from scoregp._paper.problem import Problem, Root
+    from scoregp._results.fit import Fit, load
     from scoregp._results.posterior import Posterior
+    from scoregp._results.prediction import Prediction
     from scoregp._results.scores import Validation
     from scoregp._simulate import simulate
 
@@ -48,20 +49,20 @@ __all__ = [
 # Names load on first use, so that `scoregp --help` does not wait for Numba.
 _HOMES = {
     "ConvergenceWarning": "_errors",
-    "Covariance": "_method.linear",
+    "Covariance": "_paper.linear",
     "Fit": "_results.fit",
-    "Information": "_estimation.information",
+    "Information": "_paper.information",
     "InputError": "_errors",
     "Matern": "_models.matern",
     "Posterior": "_results.posterior",
     "PowerLaw": "_models.power_law",
-    "Prediction": "_results.fit",
-    "Problem": "_method.problem",
-    "Root": "_method.problem",
-    "Solution": "_method.linear",
+    "Prediction": "_results.prediction",
+    "Problem": "_paper.problem",
+    "Root": "_paper.problem",
+    "Solution": "_paper.linear",
     "SpaceTime": "_models.space_time",
     "Validation": "_results.scores",
-    "conjugate_gradients": "_method.linear",
+    "conjugate_gradients": "_paper.linear",
     "fit": "_fit",
     "load": "_results.fit",
     "read": "_io",

@@ -10,10 +10,9 @@ from scoregp._compute import serial_blas
 from scoregp._errors import ConvergenceWarning, InputError, NumericalError
 from scoregp._estimation.estimate import Estimate
 from scoregp._estimation.exact import estimate_exactly, require_dense_memory
-from scoregp._estimation.lasting_equations import splits
+from scoregp._estimation.lasting.equations import whitens_pattern_apart
 from scoregp._estimation.matrix_free import estimate_matrix_free
-from scoregp._estimation.paper import PaperSettings, estimate_as_in_paper
-from scoregp._estimation.problem import Problem
+from scoregp._estimation.problem import PosedProblem
 from scoregp._estimation.rounding import within_precision
 from scoregp._estimation.vecchia import estimate_vecchia, vecchia_start
 from scoregp._inference.sandwich import sandwich_stderr
@@ -22,6 +21,7 @@ from scoregp._inputs.data import Data
 from scoregp._inputs.gather import gather
 from scoregp._inputs.pose import pose
 from scoregp._models.base import Model
+from scoregp._paper.estimator import PaperSettings, estimate_as_in_paper
 from scoregp._progress import progress_line
 from scoregp._results.diagnose import describe
 from scoregp._results.fit import Fit
@@ -156,24 +156,24 @@ def fit_data(
     return Fit(model=model, method=method, mean=mean, _data=data, **fields)
 
 
-def _check_start(problem: Problem, start: Mapping[str, float]) -> None:
+def _check_start(problem: PosedProblem, start: Mapping[str, float]) -> None:
     free = {parameter.name: parameter for parameter in problem.space.free}
     for name, value in start.items():
         check_choice("A name in start", name, free)
-        lower = math.nextafter(0, -1) if name == "nugget" else free[name].lower
+        lower = math.nextafter(0, -1) if free[name].kind.may_vanish else free[name].lower
         check_number(f"The starting {name}", value, lower, free[name].upper)
 
 
 def _estimate(
-    problem: Problem, method: str, options: Options, paper: PaperSettings
-) -> tuple[Problem, Estimate]:
+    problem: PosedProblem, method: str, options: Options, paper: PaperSettings
+) -> tuple[PosedProblem, Estimate]:
     """The estimate, and the problem with any limits that the search had to observe."""
     if method == "exact":
         require_dense_memory(problem.layout.size, 1 + len(problem.space.names))
     with serial_blas():
         if method == "vecchia":
             return problem, estimate_vecchia(problem, options.start, options.neighbours)
-        sample = method == "matrix-free" and splits(problem)
+        sample = method == "matrix-free" and whitens_pattern_apart(problem)
         vecchia, root = vecchia_start(problem, options.start, sample=sample)
     start = root.last.params  # its factor is at hand
     problem, rounding = within_precision(vecchia, start)

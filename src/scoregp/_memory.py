@@ -13,11 +13,6 @@ _MEMBERSHIP = Path("/proc/self/cgroup")
 _CONTROL_GROUPS = Path("/sys/fs/cgroup")
 
 
-def memory_limit() -> int:
-    """The bytes that this process may use."""
-    return min(_limits())[0]
-
-
 def require_memory(
     nbytes: float, what: str, remedy: str = "Use a part of the data or a coarser grid."
 ) -> None:

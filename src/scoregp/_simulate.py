@@ -1,7 +1,6 @@
 """`simulate`: fields with a given covariance."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,14 +11,15 @@ from scoregp._estimation.whitened import Whitened
 from scoregp._inputs.arguments import check_whole
 from scoregp._inputs.domains import checked_points, checked_spacing
 from scoregp._inputs.trend import per_cell
+from scoregp._layouts.base import Layout
 from scoregp._layouts.places import Places
-from scoregp._layouts.sites import Band, Grid, Layout, Scattered
+from scoregp._layouts.sites import Grid, Scattered
 from scoregp._memory import require_memory
-from scoregp._models.base import Kernel, Model, Scales
-from scoregp._models.lasting import passing_params, pattern_kernel
-from scoregp._models.power_law import BoundedPowerLaw, PowerLaw
-from scoregp._models.space_time import SpaceTime
-from scoregp._operators.embedding import simulate_by_embedding
+from scoregp._models.base import Model
+from scoregp._models.kernel import Kernel
+from scoregp._models.parameters import Kind, Sizes
+from scoregp._models.term_list import has_pattern
+from scoregp._operators.grid.embedding import can_embed, embeds_cheaply, simulate_by_embedding
 from scoregp._types import Floats
 
 _TOLERANCE = 0.01  # of the Lanczos square root, in standard deviations of any one statistic
@@ -47,7 +47,7 @@ def simulate(
         raise InputError(f"model must be a model such as Matern(...); got {model!r}.")
     if (shape is None) == (coords is None):
         raise InputError("Give either shape (for a grid) or coords (for scattered sites).")
-    layout: Grid | Scattered
+    layout: Layout
     if coords is None:
         shape = (shape,) if np.ndim(shape) == 0 else tuple(shape)
         check_whole("The number of axes", len(shape), 1, 3)
@@ -59,16 +59,12 @@ def simulate(
     else:
         layout = Scattered(checked_points(coords))
         shape = (layout.size,)
-    scales = Scales(*layout.spacing_and_extent(), 1.0)
-    params = _given_parameters(model, scales)
+    sizes = Sizes(*layout.spacing_and_extent(), 1.0)
+    params = _given_parameters(model, sizes)
     rng = np.random.default_rng(seed)
 
-    if isinstance(model, PowerLaw):
-        if model.laplacians > 1:
-            raise InputError("Only a power law with laplacians=1 can be simulated.")
-        field = _by_square_root(
-            layout, Kernel(BoundedPowerLaw(model, tuple(scales.extent)), params), rng
-        )
+    if model._is_intrinsic:
+        field = _by_square_root(layout, Kernel(model._proper(sizes.extent), params), rng)
         plane = np.column_stack(
             [np.ones(layout.size), layout.points.T - layout.points.mean(axis=1)]
         )
@@ -80,7 +76,7 @@ def simulate(
     )
     if noise is not None and not np.all(noise >= 0):
         raise InputError("A nugget for each cell must be a number, 0 or more, everywhere.")
-    if isinstance(layout, Scattered):
+    if not layout.on_lattice:
         return simulate_field(layout, Kernel(model, params, (), noise), rng)
     field = simulate_field(layout, Kernel(model, params), rng)
     return (field if noise is None else field + rng.normal(0.0, np.sqrt(noise))).reshape(shape)
@@ -88,26 +84,21 @@ def simulate(
 
 def simulate_field(layout: Layout, kernel: Kernel, rng: np.random.Generator) -> Floats:
     """One field, by the way that suits the sites and the model."""
-    model = kernel.model
-    if model._lasts():
-        passing = replace(kernel, model=model._passing(), params=passing_params(kernel.params))
-        field, places = simulate_field(layout, passing, rng), Places.of(layout)
-        return field + places.spread(_by_square_root(places.map, pattern_kernel(kernel)[0], rng))
-    if isinstance(layout, Grid) and isinstance(model, SpaceTime):
-        # A cube's embedding soon outgrows memory, unless the ranges are short.
-        reach = model._reach(kernel.params, layout.mask.ndim) / np.abs(layout.spacing)
-        if np.any(reach > 3 * np.array(layout.mask.shape)):
-            return _by_square_root(layout, kernel, rng)
-    if isinstance(layout, Grid | Band):
+    if has_pattern(kernel.model):
+        field, places = simulate_field(layout, kernel.passing(), rng), Places.of(layout)
+        return field + places.spread(_by_square_root(places.map, kernel.pattern(), rng))
+    # The embedding of a cube or a ladder soon outgrows memory, unless the ranges are short.
+    is_wide = kernel.model._is_timed or any(term.stretch > 1 for term in kernel.terms)
+    if embeds_cheaply(layout, kernel) if is_wide else can_embed(layout):
         return simulate_by_embedding(layout, kernel, rng)[0]
     return _by_square_root(layout, kernel, rng)
 
 
-def _given_parameters(model: Model, scales: Scales) -> dict[str, float]:
-    params = {parameter.name: parameter.value for parameter in model._parameters(scales)}
-    if missing := [name for name, value in params.items() if value is None and name != "nugget"]:
+def _given_parameters(model: Model, sizes: Sizes) -> dict[str, float]:
+    parameters = model._parameters(sizes)
+    if missing := [p.name for p in parameters if p.value is None and p.kind is not Kind.NOISE]:
         raise InputError(f"To simulate, give the model a value for: {', '.join(missing)}.")
-    return {name: value or 0.0 for name, value in params.items()}
+    return {p.name: p.value or 0.0 for p in parameters}
 
 
 def _by_square_root(layout: Layout, kernel: Kernel, rng: np.random.Generator) -> Floats:

@@ -19,10 +19,10 @@ from scipy import optimize
 from scipy.spatial.distance import cdist
 
 import scoregp as sg
-from scoregp._estimation.paper import PaperEquations, PaperSettings
 from scoregp._estimation.roots import fisher_scoring
 from scoregp._estimation.vecchia import vecchia_start
 from scoregp._layouts.pairs import dense_matrices
+from scoregp._paper.estimator import PaperEquations, PaperSettings
 from scoregp.ozone._simulate import simulated_month
 
 SMOOTH = sg.Matern(smoothness=1.5)

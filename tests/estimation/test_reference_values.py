@@ -7,10 +7,10 @@ import pytest
 from cases import OZONE_TRUTH, POWER_LAW_TRUTH, occluded_problem
 
 import scoregp as sg
-from scoregp._estimation.information import exact_information
 from scoregp._layouts.pairs import dense_matrices
-from scoregp._models.base import Kernel
 from scoregp._models.drifting import DriftingWhittle
+from scoregp._models.kernel import Kernel
+from scoregp._paper.information import exact_information
 from scoregp.ozone._band import band_data
 from scoregp.ozone._simulate import simulated_month
 

@@ -15,19 +15,16 @@ from scipy import linalg
 
 import scoregp as sg
 from scoregp._estimation import controlled, information_sampler
-from scoregp._estimation.information import (
-    block_labels,
-    estimated_information,
-    exact_information,
-)
 from scoregp._estimation.information_sampler import InformationSampler
-from scoregp._estimation.paper import hutchinson_samples, symmetrized_samples
-from scoregp._estimation.probes import block_order, dependent_probes
+from scoregp._estimation.probes import numbered_probes
 from scoregp._estimation.whitened import Whitened
 from scoregp._layouts.pairs import dense_matrices
 from scoregp._layouts.sites import Grid, Scattered
-from scoregp._models.base import Kernel
+from scoregp._models.kernel import Kernel
 from scoregp._operators.base import DenseOperator
+from scoregp._paper.designs import block_order, dependent_probes
+from scoregp._paper.estimator import hutchinson_samples, symmetrized_samples
+from scoregp._paper.information import block_labels, estimated_information, exact_information
 from scoregp._vecchia.factor import Factor
 from scoregp._vecchia.search import find_groups
 
@@ -111,7 +108,7 @@ def test_deflation_cuts_the_noise_in_the_information_on_a_long_range(monkeypatch
     matrices = dense_matrices(sites, kernel)
     factor = Factor(sites, kernel, find_groups(sites, kernel, 12, 4))
     system, root = Whitened(DenseOperator(matrices), factor), linalg.cholesky(factor.information)
-    x = system.solve(controlled.numbered_probes(0, slice(0, 16), 900), 0.01).value
+    x = system.solve(numbered_probes(0, slice(0, 16), 900), 0.01).value
     basis = np.linalg.inv(root), root
     sampler = InformationSampler(system, sites, basis, np.ones(2, bool), 0, x, 0.01)
     alone = sampler.error()

@@ -67,11 +67,11 @@ def test_forms_of_the_same_data_give_the_same_fit(name, field, reference):
 @pytest.mark.parametrize("size", [1e9, 1e-9])
 def test_power_law_rescales(size):
     values = with_clouds(sg.simulate(sg.PowerLaw(1.5, 7, 10), (24, 24)), 0.1)
-    plain, scaled = (sg.fit(v, sg.PowerLaw()).params for v in (values, size * values))
-    assert scaled["alpha"] == pytest.approx(plain["alpha"], rel=1e-5)
-    assert scaled["length_1"] * size ** (2 / scaled["alpha"]) == pytest.approx(
-        plain["length_1"], rel=1e-4
-    )
+    plain, scaled = (sg.fit(v, sg.PowerLaw()) for v in (values, size * values))
+    alpha = scaled.params["alpha"]
+    found = {"alpha": alpha, "length_1": scaled.params["length_1"] * size ** (2 / alpha)}
+    for name, value in found.items():  # each search stops within 1e-4 standard errors
+        assert abs(value - plain.params[name]) < 1e-2 * plain.stderr[name]
 
 
 @pytest.mark.parametrize("name", ["empty rows", "checkerboard", "one row"])

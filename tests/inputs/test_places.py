@@ -9,7 +9,8 @@ from scipy.stats import multivariate_normal
 
 import scoregp as sg
 from scoregp._inputs.gather import gather
-from scoregp._layouts.sites import Globe, Grid, Scattered
+from scoregp._layouts.latitudes import Globe
+from scoregp._layouts.sites import Grid, Scattered
 from scoregp._layouts.stack import Stack, Tracks
 
 IN_SPACE = sg.Matern(2, 300, 0.5, 0.1)

@@ -3,15 +3,14 @@ import itertools
 import mpmath
 import numpy as np
 import pytest
-from cases import OZONE_TRUTH, matern
+from cases import matern
 from hypothesis import given
 from hypothesis import strategies as st
 
 import scoregp as sg
 from scoregp._layouts.pairs import dense_matrices
 from scoregp._layouts.sites import Scattered
-from scoregp._models.base import Kernel
-from scoregp._models.drifting import DriftingWhittle
+from scoregp._models.kernel import Kernel
 from scoregp._models.matern_correlation import matern_correlation
 from scoregp._models.power_law import BoundedPowerLaw, FilteredPowerLaw, laplacian_stencil
 
@@ -42,7 +41,6 @@ MODELS = {
     **{f"power {d}-D {a}": filtered(d, a) for d in (1, 2, 3) for a in (0.7, 2.0, 3.3)},
     **{f"power twice {a}": filtered(2, a, 2) for a in (4.0, 5.1)},
     "power with nugget": filtered(2, 1.5, nugget=0.3),
-    "ozone": (DriftingWhittle(), OZONE_TRUTH, 3),
 }
 
 
@@ -154,7 +152,11 @@ def test_bounded_power_law_is_positive_definite_on_its_box(alpha, dimension, see
         (lambda: sg.Matern(smoothness=np.nan), "finite"),
         (lambda: sg.Matern(anisotropy="both"), "anisotropy must be"),
         (lambda: sg.Matern(angle=30), "means nothing"),
-        (lambda: sg.Matern() + sg.Matern() + sg.Matern(), "two Matern models at most"),
+        (lambda: sg.Matern() + sg.SpaceTime(), "not both"),
+        (lambda: sg.Matern(scales=0), "scales must be a whole number"),
+        (lambda: sg.Matern([1, 2], scales=3), "one for each scale"),
+        (lambda: sg.Matern([0, 0], scales=2), "positive variance"),
+        (lambda: sg.SpaceTime(level_range=3), "without level=True"),
         (lambda: sg.PowerLaw(alpha=4), "Raise laplacians"),
     ],
 )

@@ -8,11 +8,12 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
 import scoregp as sg
+from scoregp._layouts.latitudes import Band
 from scoregp._layouts.pairs import dense_matrices
-from scoregp._layouts.sites import Band, Scattered
+from scoregp._layouts.sites import Scattered
 from scoregp._layouts.stack import Tracks
-from scoregp._models.base import Kernel
 from scoregp._models.drifting import DriftingWhittle
+from scoregp._models.kernel import Kernel
 from scoregp._models.sphere import on_earth
 
 PASSING = {"variance": 2.0, "range": 3.0, "time_range": 1.5, "smoothness": 0.8, "nugget": 0.1}

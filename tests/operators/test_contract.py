@@ -7,22 +7,24 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import scoregp as sg
+from scoregp._layouts.latitudes import Band, Globe
 from scoregp._layouts.pairs import dense_matrices
-from scoregp._layouts.sites import Band, Globe, Grid, Scattered
-from scoregp._models.base import Kernel
+from scoregp._layouts.sites import Grid, Scattered
 from scoregp._models.drifting import DriftingWhittle
+from scoregp._models.kernel import Kernel
 from scoregp._models.power_law import FilteredPowerLaw, apply_laplacian
-from scoregp._operators.base import DenseOperator, FilteredOperator, first_differences
+from scoregp._operators.base import DenseOperator
 from scoregp._operators.choose import covariance_operator
-from scoregp._operators.direct import DirectOperator
-from scoregp._operators.interpolated import InterpolatedOperator, choose_mesh
+from scoregp._operators.scattered.direct import DirectOperator
+from scoregp._operators.scattered.interpolated import InterpolatedOperator, choose_mesh
+from scoregp._paper.filters import FilteredOperator, first_differences
 
 MATERN = {"variance": 2.0, "range": 3.0, "smoothness": 1.2, "nugget": 0.1}
 
 
 def entry_by_entry(layout, kernel):
     a, b = np.indices((layout.size,) * 2).reshape(2, -1)
-    matrices = kernel.at(layout.lags(a, b)).reshape(kernel.terms, layout.size, -1)
+    matrices = kernel.at(layout.lags(a, b)).reshape(kernel.layers, layout.size, -1)
     matrices += kernel.white_noise[:, None, None] * np.eye(layout.size)
     if kernel.known_noise is not None:
         matrices[0] += np.diag(kernel.known_noise)
@@ -158,7 +160,7 @@ def test_fast_scattered_product_is_within_its_stated_error(dimension, clustered,
     sites, kernel = Scattered(points), free(model, MATERN | {"range": 0.15} | more)
     fast = InterpolatedOperator(sites, kernel, choose_mesh(sites, kernel))
     columns = np.eye(3000)[::250]
-    exact = DirectOperator(sites, kernel).products(columns, range(kernel.terms))
-    errors = np.abs(fast.products(columns, range(kernel.terms)) - exact).max(axis=(1, 2))
+    exact = DirectOperator(sites, kernel).products(columns, range(kernel.layers))
+    errors = np.abs(fast.products(columns, range(kernel.layers)) - exact).max(axis=(1, 2))
     assert errors[0] <= 1e-5 * exact[0].max()
     assert np.all(errors <= 1e-4 * np.abs(exact).max(axis=(1, 2)))

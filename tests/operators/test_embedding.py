@@ -3,11 +3,12 @@ import pytest
 from cases import OZONE_TRUTH
 
 import scoregp as sg
+from scoregp._layouts.latitudes import Band
 from scoregp._layouts.pairs import dense_matrices
-from scoregp._layouts.sites import Band, Grid
-from scoregp._models.base import Kernel
+from scoregp._layouts.sites import Grid
 from scoregp._models.drifting import DriftingWhittle
-from scoregp._operators import embedding
+from scoregp._models.kernel import Kernel
+from scoregp._operators.grid import embedding
 
 MATERN = {"variance": 2.0, "range": 2.0, "smoothness": 1.5, "nugget": 0.1}
 PLANE = Grid(np.arange(20).reshape(4, 5) % 7 > 0, (1.0, 1.0))

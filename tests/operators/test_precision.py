@@ -5,8 +5,9 @@ import pytest
 
 import scoregp as sg
 from scoregp._estimation.whitened import Whitened
-from scoregp._layouts.sites import Globe, Grid
-from scoregp._models.base import Kernel
+from scoregp._layouts.latitudes import Globe
+from scoregp._layouts.sites import Grid
+from scoregp._models.kernel import Kernel
 from scoregp._operators.choose import covariance_operator
 
 MASK = np.ones((180, 170), bool)
@@ -30,7 +31,7 @@ LAYOUTS = {
 def test_whitened_error_of_a_rough_product(name, length, smoothness, nugget, kind, rng):
     params = {"variance": 1.0, "range": length, "smoothness": smoothness, "nugget": nugget}
     layout, kernel = LAYOUTS[name], Kernel(sg.Matern(), params)
-    rough = covariance_operator(layout, kernel, rough=True)
+    rough = covariance_operator(layout, kernel, loose=True)
     assert rough._dtype is kind
     fine, u = Whitened.build(layout, kernel), rng.standard_normal((1, layout.size))
     assert np.linalg.norm(Whitened(rough, fine.W)(u) - fine(u)) < 0.005

@@ -9,17 +9,18 @@ from scipy import linalg
 from scipy.spatial.distance import cdist
 
 import scoregp as sg
-from scoregp._estimation.problem import Problem
+from scoregp._estimation.problem import PosedProblem
+from scoregp._layouts.latitudes import Globe
 from scoregp._layouts.pairs import dense_matrices
-from scoregp._layouts.sites import Globe, Grid
+from scoregp._layouts.sites import Grid
 from scoregp._layouts.stack import Stack
-from scoregp._models.base import Kernel
+from scoregp._models.kernel import Kernel
 from scoregp._models.space_time import SpaceTime
 from scoregp._operators import precision
 from scoregp._operators.choose import covariance_operator
-from scoregp._operators.raster import Raster
-from scoregp._operators.regional import Regional, RegionalOperator
-from scoregp._operators.rings import RingOperator, Rings
+from scoregp._operators.raster.regional import Regional, RegionalOperator
+from scoregp._operators.raster.rings import RingOperator, Rings
+from scoregp._operators.raster.rows import Raster
 
 MONTHS = np.cumsum([0.0, 31, 28, 31, 30, 31])
 
@@ -112,7 +113,7 @@ CASES = {
 
 def entry_by_entry(layout, kernel):
     a, b = np.indices((layout.size,) * 2).reshape(2, -1)
-    matrices = kernel.at(layout.lags(a, b)).reshape(kernel.terms, layout.size, -1)
+    matrices = kernel.at(layout.lags(a, b)).reshape(kernel.layers, layout.size, -1)
     return matrices + kernel.white_noise[:, None, None] * np.eye(layout.size)
 
 
@@ -146,15 +147,15 @@ def test_a_fits_interpolation_is_within_its_stated_error(south, span, smoothness
     layout = globe(np.linspace(south, south + span, 15), 16, span / 14)
     params = spatial(cells * 111 * span / 14, smoothness).params | {"nugget": 0.0}
     kernel = Kernel(sg.Matern(), params)
-    plan = Regional.plan(Raster.of(layout, kernel), kernel, rough=True)
-    error = whitened_error(RegionalOperator(plan, kernel, rough=True), layout, kernel)
+    plan = Regional.plan(Raster.of_globe(layout, kernel), kernel, loose=True)
+    error = whitened_error(RegionalOperator(plan, kernel, loose=True), layout, kernel)
     assert error * np.sqrt(layout.size) < 0.02
 
 
 def test_dropped_wavenumbers_do_not_show_in_the_whitened_product():
     layout = globe(np.linspace(-40, 80, 4), 240, 1.5, sites=900)
     kernel = Kernel(sg.Matern(), spatial(2e3, 1.5).params | {"nugget": 0.0})
-    plan = Rings.plans(Raster.of(layout, kernel), kernel)[1]
+    plan = Rings.plans(Raster.of_globe(layout, kernel), kernel)[1]
     assert plan.runs.min() < plan.runs.max()
     assert whitened_error(RingOperator(plan, kernel), layout, kernel) < 1e-7
 
@@ -176,8 +177,8 @@ def test_fit_is_within_a_tenth_of_a_standard_error_of_choleskys(
     layout, kernel, kind, rng, monkeypatch
 ):
     monkeypatch.setattr(precision, "_FEWEST_FOR_SINGLE", 0)  # as in a large fit
-    assert isinstance(covariance_operator(layout, kernel, rough=True), kind)
+    assert isinstance(covariance_operator(layout, kernel, loose=True), kind)
     root = np.linalg.cholesky(dense_matrices(layout, kernel.alone)[0])
     columns = np.array([np.ones(layout.size), root @ rng.normal(size=layout.size)])
-    problem = Problem(layout, kernel.model, columns)
+    problem = PosedProblem(layout, kernel.model, columns)
     assert_fit_lands_on_choleskys(problem, kernel.params, added_variance=0.01)

@@ -7,17 +7,17 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import scoregp as sg
-from scoregp._estimation.problem import Problem
+from scoregp._estimation.problem import PosedProblem
 from scoregp._layouts.pairs import dense_matrices
 from scoregp._layouts.sites import Scattered
 from scoregp._layouts.stack import Tracks
-from scoregp._models.base import Kernel
+from scoregp._models.kernel import Kernel
 from scoregp._models.space_time import SpaceTime
 from scoregp._models.sphere import on_earth
-from scoregp._operators import split
-from scoregp._operators.harmonics import Harmonics
-from scoregp._operators.scattered import SplitOperator
-from scoregp._operators.spline_mesh import SplineMesh
+from scoregp._operators.scattered import split
+from scoregp._operators.scattered.harmonics import Harmonics
+from scoregp._operators.scattered.mixture import SplitOperator
+from scoregp._operators.scattered.spline_mesh import SplineMesh
 
 MATERN = {"variance": 2.0, "range": 0.3, "smoothness": 1.2, "nugget": 0.05}
 EARTH = MATERN | {"range": 2000.0}
@@ -113,12 +113,12 @@ def split_as_if_large(monkeypatch, name):
         monkeypatch.setattr(split, "_PER_NODE", 0.0)
 
 
-def assert_close(sites, kernel, rough=False, bound=5e-5):
-    fast, terms = SplitOperator(sites, kernel, rough), range(kernel.terms)
+def assert_close(sites, kernel, loose=False, bound=5e-5):
+    fast, terms = SplitOperator(sites, kernel, loose), range(kernel.layers)
     chosen = np.arange(0, sites.size, max(sites.size // 4, 1))
     columns = (np.arange(sites.size) == chosen[:, None]).astype(float)
     a, b = np.repeat(chosen, sites.size), np.tile(np.arange(sites.size), len(chosen))
-    exact = kernel.at(sites.lags(a, b)).reshape(kernel.terms, *columns.shape)
+    exact = kernel.at(sites.lags(a, b)).reshape(kernel.layers, *columns.shape)
     exact += kernel.white_noise[:, None, None] * columns
     errors = np.abs(fast.products(columns, terms) - exact).max(axis=(1, 2))
     assert np.abs(fast(columns) - exact[0]).max() <= bound * exact[0].max()
@@ -131,7 +131,7 @@ def assert_close(sites, kernel, rough=False, bound=5e-5):
 def test_entries_are_within_the_stated_error(name, rng, monkeypatch):
     split_as_if_large(monkeypatch, name)
     sites, kernel = CASES[name](rng, 4000)
-    level = assert_close(sites, kernel, rough="nugget" not in name)._fields[0]._level
+    level = assert_close(sites, kernel, loose="nugget" not in name)._fields[0]._level
     assert isinstance(level._far, Harmonics if name.startswith("globe") else SplineMesh)
     assert level._clumps or "clumps" not in name
 
@@ -156,5 +156,5 @@ def test_fit_is_within_a_tenth_of_a_standard_error_of_choleskys(name, rng, monke
     split_as_if_large(monkeypatch, name)
     sites, kernel = CASES[name](rng, 1300)
     values = np.linalg.cholesky(dense_matrices(sites, kernel.alone)[0]) @ rng.normal(size=1300)
-    problem = Problem(sites, kernel.model, np.array([np.ones(1300), values]))
+    problem = PosedProblem(sites, kernel.model, np.array([np.ones(1300), values]))
     assert_fit_lands_on_choleskys(problem, kernel.params, added_variance=0.001)

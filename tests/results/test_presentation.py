@@ -69,11 +69,15 @@ def test_a_fit_survives_saving_and_can_be_plotted(name, tmp_path):
     assert titles == ["Data", "Filled", "Standard", "Variogram"]
 
 
-@pytest.mark.parametrize("name", ["labelled", "globe", "sum", "power", "sites", "ozone"])
-def test_files_of_format_version_1_still_open(name):
+@pytest.mark.parametrize(
+    ("version", "name"),
+    [(1, name) for name in ("labelled", "globe", "sum", "power", "sites", "ozone")]
+    + [(2, name) for name in ("lasting", "sum", "tracks", "ozone")],
+)
+def test_files_of_earlier_formats_still_open(version, name):
     """The stored files hold simulated data. Never rewrite them: users have files like them."""
-    stored = sg.load(STORED / f"version_1_{name}.json")
-    wanted = json.loads((STORED / "version_1_predictions.json").read_text())[name]
+    stored = sg.load(STORED / f"version_{version}_{name}.json")
+    wanted = json.loads((STORED / f"version_{version}_predictions.json").read_text())[name]
     filled = stored.predict()
     assert [float(np.nansum(filled.mean)), float(np.nansum(filled.sd))] == pytest.approx(wanted)
 

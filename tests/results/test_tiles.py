@@ -7,15 +7,14 @@ from cases import covariance, with_clouds
 
 import scoregp as sg
 from scoregp._kriging import local
-from scoregp._kriging.lasting import prepare
+from scoregp._kriging.choose import prepare
 from scoregp._kriging.lattice import CellOperator
-from scoregp._kriging.predict import krige_by_cholesky
+from scoregp._kriging.universal import krige_by_cholesky
 from scoregp._kriging.radial import Correlation
 from scoregp._progress import silent
 from scoregp._results import prediction
 from scoregp._results.request import make_request
 
-RNG = np.random.default_rng(0)
 DAYS = np.datetime64("2020-08-01") + np.array([0, 1, 2, 4, 5, 6, 7, 9])
 
 
@@ -46,7 +45,7 @@ CASES = {
         {"spacing": (1, -2)},
     ),
     "sum": (noise(40, 40), sg.Matern(1, 3, 0.5, 0.01) + sg.Matern(4, 30, 1.5), {}),
-    "known noise": (noise(40, 40), sg.Matern(1, 9, 1.5, RNG.random((40, 40)) ** 4), {}),
+    "known noise": (noise(40, 40), sg.Matern(1, 9, 1.5, np.random.default_rng(0).random((40, 40)) ** 4), {}),
     "power law": (noise(36, 36, share=0.2), sg.PowerLaw(2.6, 3.0, 5.0), {}),
     "line": (noise(900, width=30), sg.Matern(1, 200, 1.5, 0.01), {}),
     "volume": (noise(11, 11, 11, width=2), sg.Matern(1, 6, 1.5, 0.01), {}),
@@ -74,9 +73,9 @@ def fitted(name):
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_every_sd_is_within_the_stated_error(name):
-    task = make_request(fitted(name), None, None, None, None).task
-    exact, tiled = krige_by_cholesky(task), prepare(task, silent).predict(0.03, RNG)
+def test_every_sd_is_within_the_stated_error(name, rng):
+    task = make_request(fitted(name)._fitted, None, None, None, None).task
+    exact, tiled = krige_by_cholesky(task), prepare(task, silent).predict(0.03, rng)
     assert np.abs(tiled.sd / exact.sd - 1).max() < tiled.sd_error + 1e-3 < 0.031
     assert np.abs((tiled.mean - exact.mean) / exact.sd).max() < 0.005
 
@@ -118,7 +117,7 @@ def test_a_tighter_tolerance_is_met_or_the_shortfall_is_reported(monkeypatch):
 
 
 @pytest.mark.parametrize("name", ["rotated", "globe", "lasting"])
-def test_a_finer_and_wider_grid_keeps_the_fft(name):
+def test_a_finer_and_wider_grid_keeps_the_fft(name, rng):
     fit = fitted(name)
     if name == "rotated":
         like = xr.DataArray(np.zeros((9, 8)), {"axis_0": np.arange(9) / 2 - 2, "axis_1": range(8)})
@@ -126,8 +125,8 @@ def test_a_finer_and_wider_grid_keeps_the_fft(name):
         step = 1.0 if name == "globe" else 0.05
         like = on_earth(np.zeros((2, 9, 14)), step, DAYS[2:4] + 1)
         like = like.isel(time=0) if name == "globe" else like
-    task = make_request(fit, None, None, like, None).task
+    task = make_request(fit._fitted, None, None, like, None).task
     assert isinstance(task.operator(), CellOperator)
-    exact, tiled = krige_by_cholesky(task), prepare(task, silent).predict(0.03, RNG)
+    exact, tiled = krige_by_cholesky(task), prepare(task, silent).predict(0.03, rng)
     assert np.abs((tiled.mean - exact.mean) / exact.sd).max() < 0.005
     assert tiled.sd == pytest.approx(exact.sd, rel=0.03, abs=1e-4)

@@ -5,11 +5,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import scoregp as sg
+from scoregp._layouts.latitudes import Band
 from scoregp._layouts.pairs import dense_matrices
-from scoregp._layouts.sites import Band, Grid, Scattered
-from scoregp._models.base import Kernel
+from scoregp._layouts.sites import Grid, Scattered
 from scoregp._models.drifting import DriftingWhittle
-from scoregp._vecchia.banded import BandedPreconditioner
+from scoregp._models.kernel import Kernel
+from scoregp._paper.banded import BandedPreconditioner
 from scoregp._vecchia.factor import Factor
 from scoregp._vecchia.search import find_groups
 from scoregp._vecchia.triangle import Triangle

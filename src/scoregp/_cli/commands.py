@@ -17,7 +17,7 @@ from scoregp._cli.masks import find_mask, mention_cells_never_seen
 from scoregp._cli.models import MODEL_FLAGS, build_model, flags, given
 from scoregp._cli.outputs import check_outputs, describe, strict_json
 from scoregp._cli.remedies import in_flags
-from scoregp._cli.targets import Targets, find_targets
+from scoregp._cli.targets import OutputCells, choose_cells
 from scoregp._errors import ConvergenceWarning, InputError
 from scoregp._io.dates import DAYS, has_dates
 from scoregp._io.fields import axis_names, unlabelled
@@ -41,7 +41,7 @@ def fill(options: Namespace) -> None:
     check_outputs([options.output, options.save], [options.file, options.fit, options.at, *others])
     _require_validation(options, "block")
     field = _read(options)
-    targets = find_targets(field, options)
+    targets = choose_cells(field, options)
     wanted = find_mask(field, targets.places, options)
     if wanted is None and targets.like is None:
         mention_cells_never_seen(field)
@@ -77,7 +77,7 @@ def simulate(options: Namespace) -> None:
     steps = np.broadcast_to(spacing, values.ndim)
     for dim, size, step in zip(field.dims, field.shape, steps, strict=True):
         field[dim] = step * np.arange(size)
-    if isinstance(model, sg.SpaceTime):
+    if model._is_timed:
         field = field.rename({field.dims[0]: "time"})
         field["time"].attrs["units"] = DAYS
     source = f"Simulated by scoregp {sg.__version__} from {model!r}, seed {options.seed}"
@@ -191,7 +191,7 @@ def _prior(options: Namespace) -> dict[str, Any]:
 def _predict(
     result: "sg.Fit",
     posterior: "sg.Posterior | None",
-    targets: Targets,
+    targets: OutputCells,
     wanted: np.ndarray | None,
     options: Namespace,
 ) -> xr.Dataset:

@@ -35,27 +35,27 @@ _FAR = 5.0  # widths of the data, from their middle
 _REPEATED = 1.5  # values at each time, on average, from which the data are a series of maps
 
 
-class Targets(NamedTuple):
+class OutputCells(NamedTuple):
     """The cells as they are to be written, and the same cells in the data's own coordinates."""
 
     places: xr.DataArray
     like: xr.DataArray | None
 
 
-def find_targets(field: xr.DataArray, options: Namespace) -> Targets:
+def choose_cells(field: xr.DataArray, options: Namespace) -> OutputCells:
     if options.time and options.like is None and options.grid is None:
         raise InputError("--time goes with --grid or --like.")
     if options.at is not None:
         if options.mask is not None:
             raise InputError("--at lists the sites, so --mask cannot apply.")
         sites = _listed_sites(field, options)
-        return Targets(sites, sites)
+        return OutputCells(sites, sites)
     if options.like is not None:
         return _cells_like(field, options)
     if options.grid is not None:
         grid = _at_times(_covering_grid(field, options.grid), field, options)
-        return Targets(grid, grid)
-    return Targets(field, None)
+        return OutputCells(grid, grid)
+    return OutputCells(field, None)
 
 
 def map_axes(field: xr.DataArray) -> list[Hashable]:
@@ -186,7 +186,7 @@ def _moment(text: str, own: xr.DataArray, options: Namespace) -> float:
     return float(_counted_like(own, days, "--time")[0])
 
 
-def _cells_like(field: xr.DataArray, options: Namespace) -> Targets:
+def _cells_like(field: xr.DataArray, options: Namespace) -> OutputCells:
     template = read_other(options.like, any_band=True)
     theirs, ours = map_axes(template), map_axes(field)
     if SITE in template.dims or len(theirs) != len(ours):
@@ -213,7 +213,7 @@ def _cells_like(field: xr.DataArray, options: Namespace) -> Targets:
     like = xr.DataArray(places.variable, coords).rename(names)
     for name, at in zip(ours, moved, strict=True):
         like.coords[name] = ([names[dim] for dim in at.dims], at.values, field[name].attrs)
-    return Targets(places, like)
+    return OutputCells(places, like)
 
 
 def _system(field: xr.DataArray) -> CRS | None:

@@ -18,21 +18,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scoregp._estimation.probes import independent_probes
 from scoregp._estimation.whitened import Whitened
 from scoregp._solvers.cg import row_dots
 from scoregp._solvers.lanczos import ritz_pairs
 from scoregp._types import Floats
 
 
-def numbered_probes(seed: int, numbers: slice, n: int, stream: int = 0) -> Floats:
-    """Probes that depend on their numbers alone, so that none needs storing."""
-    rngs = (np.random.default_rng([seed, j, stream]) for j in range(numbers.start, numbers.stop))
-    return np.concatenate([independent_probes(rng, 1, n) for rng in rngs]).astype(float)
-
-
 def pair_dots(a: Floats, b: Floats) -> Floats:
-    """For each probe, the dot product of every term of `a` with every term of `b`."""
+    """For each probe, the dot product of every layer of `a` with every layer of `b`."""
     return np.vecdot(a[:, None], b[None]).transpose(2, 0, 1)
 
 
@@ -40,7 +33,7 @@ def trace_samples(system: Whitened, u: Floats, x: Floats) -> Floats:
     """u' (A^-1 - I) A_i u for each probe (row) and parameter, given x = A^-1 u."""
     K, W = system.K, system.W
     if not W.computed:
-        return np.zeros((len(u), K.terms - 1))
+        return np.zeros((len(u), K.layers - 1))
     v = x - u
     wv = W.transposed_times(v)
     images = K.products(W.transposed_times(u), [0, *W.computed])
@@ -82,8 +75,8 @@ def information_samples(
         images = K.products(W.transposed_times(block), [0, *W.computed])
         H = np.concatenate([[W.times(images[0]) / -2], W.slopes_times(images[0])])
         A, last = np.empty_like(H[1:]), np.zeros((len(block), 1 + m, 1 + m))
-        for j, term in enumerate([0, *W.computed]):
-            back = K(W.transposed_times(block, term)) if j else images[0] / -2
+        for j, layer in enumerate([0, *W.computed]):
+            back = K(W.transposed_times(block, layer)) if j else images[0] / -2
             if paired is not None:
                 last[:, j] = row_dots(paired, back).T
             if j:
@@ -92,8 +85,8 @@ def information_samples(
         return A, H, last
 
     wv = np.empty((1 + m, *v.shape))
-    for j, term in enumerate([0, *W.computed]):
-        wv[j] = W.transposed_times(v if j else v / -2, term)
+    for j, layer in enumerate([0, *W.computed]):
+        wv[j] = W.transposed_times(v if j else v / -2, layer)
     Au, _, corrections = slopes(u, wv)
     del wv, _
     # In uncorrelated combinations, a loose solve is loose for the weakest direction too.

@@ -4,20 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scoregp._estimation.controlled import (
-    log_determinant_sample,
-    numbered_probes,
-    trace_samples,
-)
+from scoregp._estimation.controlled import log_determinant_sample, trace_samples
 from scoregp._estimation.information_sampler import InformationSampler
 from scoregp._estimation.probed import STDERR_ERROR, Measurement, ProbedEquations
-from scoregp._estimation.problem import Evaluation, Problem
+from scoregp._estimation.probes import numbered_probes
+from scoregp._estimation.problem import Evaluation, PosedProblem
 from scoregp._estimation.space import UNIDENTIFIED
 from scoregp._estimation.vecchia import VecchiaEquations
 from scoregp._estimation.whitened import Whitened, batch_size
 from scoregp._operators.base import Operator
 from scoregp._operators.choose import covariance_operator
-from scoregp._solvers.cg import Solution
+from scoregp._solvers.cg import BlockSolution
 from scoregp._types import Floats, Params
 from scoregp._vecchia.groups import Groups
 
@@ -56,7 +53,7 @@ class ControlledEquations(ProbedEquations):
         self._solved_columns: Floats | None = None
         self._kept: _Batch | None = None  # the first, at the latest parameters
 
-    def afresh(self, problem: Problem, precision: float) -> "ControlledEquations":
+    def afresh(self, problem: PosedProblem, precision: float) -> "ControlledEquations":
         vecchia = VecchiaEquations(problem, self.vecchia.groups)
         return ControlledEquations(vecchia, self.seed, self.probes, precision)
 
@@ -82,15 +79,15 @@ class ControlledEquations(ProbedEquations):
         """Build the system at these parameters."""
         self._release()
         problem, factor = self.problem, self.vecchia.factor(params)
-        rough = self.precision >= 0.05
-        operator = operator or covariance_operator(problem.layout, problem.kernel(params), rough)
+        loose = self.precision >= 0.05
+        operator = operator or covariance_operator(problem.layout, problem.kernel(params), loose)
         self._system = Whitened(operator, factor, problem.report)
         self._grams: Floats | None = None
         self._samples: list[Floats] = []
         self._params = dict(params)
 
     def _solve_for_data(self) -> Floats:
-        """The grams of `Problem.evaluation`, as in `solved_grams`."""
+        """The grams of `PosedProblem.evaluation`, as in `solved_grams`."""
         system, columns = self._system, self.problem.columns
         W, rhs = system.W, system.W.times(columns)
         tolerances = np.append(0.05 * np.linalg.norm(rhs[:-1], axis=1), 0.5) * self.precision
@@ -102,7 +99,7 @@ class ControlledEquations(ProbedEquations):
 
     def _solved_probes(
         self, numbers: slice, start: Floats | None = None
-    ) -> tuple[Floats, Solution]:
+    ) -> tuple[Floats, BlockSolution]:
         u = numbered_probes(self.seed, numbers, self.problem.layout.size)
         return u, self._system.solve(u, 2 * self.precision, start)
 

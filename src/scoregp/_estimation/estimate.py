@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from scoregp._estimation.roots import Root
+from scoregp._estimation.roots import SearchResult
 from scoregp._estimation.space import Space
 from scoregp._types import Floats, Params
 from scoregp._vecchia.factor import Factor
@@ -14,7 +14,7 @@ from scoregp._vecchia.factor import Factor
 class Estimate:
     """A root and its uncertainty. Both matrices are taken at `root.last.params`."""
 
-    root: Root
+    root: SearchResult
     information: Floats
     probe_covariance: Floats  # what the probes add to the covariance of the score: J / 4N
     loglik: float

@@ -5,7 +5,7 @@ from scipy import linalg
 
 from scoregp._errors import NumericalError
 from scoregp._estimation.estimate import Estimate
-from scoregp._estimation.problem import Evaluation, Problem
+from scoregp._estimation.problem import Evaluation, PosedProblem
 from scoregp._estimation.roots import fisher_scoring
 from scoregp._layouts.pairs import dense_matrices
 from scoregp._memory import require_memory
@@ -15,10 +15,10 @@ from scoregp._types import Floats, Params
 from scoregp._vecchia.factorize import SMALLEST_PIVOT
 
 
-def require_dense_memory(n: int, terms: int) -> None:
+def require_dense_memory(n: int, layers: int) -> None:
     """Refuse a Cholesky fit that cannot be held."""
     require_memory(
-        8 * n**2 * (2 * terms + 2), f"An exact fit of {n:,} values", "Use method='auto'."
+        8 * n**2 * (2 * layers + 2), f"An exact fit of {n:,} values", "Use method='auto'."
     )
 
 
@@ -49,7 +49,7 @@ def fisher_information(W: Floats) -> Floats:
 
 
 def evaluate_exactly(
-    problem: Problem, params: Params, information: Floats | None = None
+    problem: PosedProblem, params: Params, information: Floats | None = None
 ) -> Evaluation:
     """The information costs several times the rest, so one that is close enough may be given."""
     matrices = dense_matrices(problem.layout, problem.kernel(params))
@@ -65,7 +65,7 @@ def evaluate_exactly(
     return problem.evaluation(params, grams, traces, information)
 
 
-def estimate_exactly(problem: Problem, start: Params, tolerance: float = 1e-4) -> Estimate:
+def estimate_exactly(problem: PosedProblem, start: Params, tolerance: float = 1e-4) -> Estimate:
     """The maximum likelihood estimate."""
     space = problem.space
     anchor: Evaluation | None = None  # the latest evaluation with its own information

@@ -9,10 +9,11 @@ import numpy as np
 from scipy import linalg
 
 from scoregp._compute import batches
-from scoregp._estimation.controlled import InformationSamples, information_samples, numbered_probes
+from scoregp._estimation.controlled import InformationSamples, information_samples
 from scoregp._estimation.probed import STDERR_ERROR, stderr_error
+from scoregp._estimation.probes import numbered_probes
 from scoregp._estimation.whitened import Whitened, batch_size
-from scoregp._layouts.sites import Layout
+from scoregp._layouts.base import Layout
 from scoregp._types import Floats, Mask
 
 _TOLERANCE = 0.03  # of the solves, in standard errors

@@ -10,12 +10,15 @@ from scoregp._estimation.controlled_equations import (
     fewest_probes,
 )
 from scoregp._estimation.estimate import Estimate
-from scoregp._estimation.lasting_equations import LastingEquations, passing_problem, splits
+from scoregp._estimation.lasting.equations import (
+    LastingEquations,
+    passing_problem,
+    whitens_pattern_apart,
+)
 from scoregp._estimation.probed import STDERR_ERROR, ProbedEquations
 from scoregp._estimation.roots import Secant, fisher_scoring
 from scoregp._estimation.vecchia import VecchiaEquations
 from scoregp._layouts.places import Places
-from scoregp._models.lasting import passing_params
 from scoregp._types import Params
 from scoregp._vecchia.search import find_groups, richer_groups
 
@@ -101,10 +104,10 @@ def _equations(
 ) -> ControlledEquations | LastingEquations:
     problem = vecchia.problem
     settings = seed, fewest_probes(problem.layout.size), min(math.sqrt(added_variance), 0.2)
-    if not splits(problem):
+    if not whitens_pattern_apart(problem):
         return ControlledEquations(vecchia, *settings)
     alone = passing_problem(problem)
-    groups = find_groups(alone.layout, alone.kernel(passing_params(params)))
+    groups = find_groups(alone.layout, problem.kernel(params).passing())
     passing = ControlledEquations(VecchiaEquations(alone, groups), *settings)
     return LastingEquations(vecchia, passing, Places.of(problem.layout))
 
@@ -119,7 +122,7 @@ def _tune(
     if not equations.problem.space.names:
         return
     if isinstance(equations, LastingEquations):
-        _tune(equations.passing, passing_params(params), added_variance, most)
+        _tune(equations.passing, equations.passing_params(params), added_variance, most)
         equations.measure(params, most)
     else:
         _choose_neighbours(equations, params, added_variance)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from scoregp._estimation.estimate import added_shares
-from scoregp._estimation.problem import Evaluation, Problem
+from scoregp._estimation.problem import Evaluation, PosedProblem
 from scoregp._estimation.vecchia import VecchiaEquations
 from scoregp._types import Floats, Mask, Params
 
@@ -55,7 +55,7 @@ class ProbedEquations(ABC):
         """Probe the information until the standard errors are accurate, or `most` are used."""
 
     @abstractmethod
-    def afresh(self, problem: Problem, precision: float) -> "ProbedEquations":
+    def afresh(self, problem: PosedProblem, precision: float) -> "ProbedEquations":
         """The same neighbours and probes, with no memory of earlier solves."""
 
     def information(self, params: Params) -> Floats:

@@ -1,6 +1,7 @@
 """A model with its data, and the algebra that every method shares once it has done its solves."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -10,8 +11,10 @@ from scipy import linalg
 
 from scoregp._errors import NumericalError
 from scoregp._estimation.space import Space
-from scoregp._layouts.sites import Layout
-from scoregp._models.base import Kernel, Model, Parameter, Scales
+from scoregp._layouts.base import Layout
+from scoregp._models.base import Model
+from scoregp._models.kernel import Kernel
+from scoregp._models.parameters import Kind, Parameter, Sizes
 from scoregp._operators.base import Operator
 from scoregp._progress import Report, silent
 from scoregp._types import BlockMap, Floats, Params
@@ -36,7 +39,7 @@ class Evaluation:
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class PosedProblem:
     """`columns` holds the q vectors X that span the mean, then the values Z."""
 
     layout: Layout
@@ -48,8 +51,8 @@ class Problem:
     ceilings: Params = field(default_factory=dict)  # upper limits below the model's own
 
     @cached_property
-    def scales(self) -> Scales:
-        return Scales(*self.layout.spacing_and_extent(), float(np.mean(self.columns[-1] ** 2)))
+    def sizes(self) -> Sizes:
+        return Sizes(*self.layout.spacing_and_extent(), float(np.mean(self.columns[-1] ** 2)))
 
     @cached_property
     def parameters(self) -> list[Parameter]:
@@ -57,7 +60,7 @@ class Problem:
             replace(
                 parameter, upper=min(parameter.upper, self.ceilings.get(parameter.name, np.inf))
             )
-            for parameter in self.model._parameters(self.scales)
+            for parameter in self.model._parameters(self.sizes)
         ]
 
     @cached_property
@@ -69,11 +72,20 @@ class Problem:
         """How many values the likelihood is a density of."""
         return self.columns.shape[1] - self.reml * (len(self.columns) - 1)
 
-    def varied(self, **changes: Any) -> "Problem":
-        """A copy for the same sites and values. It keeps `scales`, which can be dear."""
+    def varied(self, **changes: Any) -> "PosedProblem":
+        """A copy for the same sites and values. It keeps `sizes`, which can be dear."""
         other = replace(self, **changes)
-        vars(other)["scales"] = self.scales
+        vars(other)["sizes"] = self.sizes
         return other
+
+    def stranded(self, params: Params, among: Callable[[Kind], bool] = lambda _: True) -> list[str]:
+        """The parameters that have run into a limit. A variance of 0 is no such mishap."""
+        limits = self.space.at_limit(params)
+        return [
+            p.name
+            for p in self.space.free
+            if p.name in limits and among(p.kind) and not (p.kind.may_vanish and not params[p.name])
+        ]
 
     def kernel(self, params: Params) -> Kernel:
         return Kernel(self.model, params, self.space.names, self.known_noise)
@@ -122,9 +134,9 @@ class Problem:
         Scores are converted for parameters that the scale does not depend on, which suffices
         for theta_0 of section 6 and for comparing likelihoods.
         """
-        powers = self.scaling(at.params)
-        if powers is None or not at.quadratic > 0:
+        if self.scaling(at.params) is None or not at.quadratic > 0:
             return at
+        powers = self.model._scaling(at.params)  # a variance of 0 stays so, but its score changes
         c = at.quadratic / self.freedom
         params = {name: value * c ** powers.get(name, 0.0) for name, value in at.params.items()}
         factors = np.array(
@@ -143,7 +155,7 @@ class Problem:
 
     def information_lost_to_mean(self, operator: Operator, solve: BlockMap) -> Floats:
         """What REML's information lacks, compared with that of a known mean."""
-        X, p = self.columns[:-1], operator.terms - 1
+        X, p = self.columns[:-1], operator.layers - 1
         if not self.reml or not len(X):
             return np.zeros((p, p))
         V = solve(X)
@@ -155,7 +167,7 @@ class Problem:
 
 
 def solved_grams(columns: Floats, solved: Floats, operator: Operator) -> Floats:
-    """The grams of `Problem.evaluation`. The first errs only to second order in the solves."""
-    grams = operator.products(solved, range(operator.terms)) @ solved.T
+    """The grams of `PosedProblem.evaluation`. The first errs only to second order in the solves."""
+    grams = operator.products(solved, range(operator.layers)) @ solved.T
     grams[0] = 2 * solved @ columns.T - grams[0]
     return grams

@@ -1,8 +1,7 @@
-"""Root finders for estimating equations: Fisher scoring, and the nested search of section 4.3."""
+"""Fisher scoring, the root finder for all estimating equations."""
 
-import functools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg, optimize
@@ -23,7 +22,7 @@ _MOST_REFUSALS = 12  # of parameters at which the covariance is singular
 
 
 @dataclass(frozen=True)
-class Root:
+class SearchResult:
     """`params` is one last step, of `remaining` standard errors, beyond the `last` evaluation."""
 
     params: dict[str, float]
@@ -49,7 +48,7 @@ def fisher_scoring(
     hurried: bool = False,
     secants: Sequence[Secant] = (),
     report: Report = silent,
-) -> Root:
+) -> SearchResult:
     """Take Newton steps within the limits until one is below `tolerance` standard errors.
 
     The expected curvature is corrected by the last few changes of the score, because with
@@ -59,18 +58,20 @@ def fisher_scoring(
     """
     here, evaluations = equations(start), 1
     if not space.names:
-        return Root(here.params, here, 0.0, evaluations)
+        return SearchResult(here.params, here, 0.0, evaluations)
     sizes: list[float] = []
     trust, refusals, reason = 1.0, 0, ""
     for count in range(most_steps + 1):
-        position, slope, expected = _local_view(space, here)
+        position, slope, expected = local_view(space, here)
         curvature = _corrected(expected, secants)
         lower, upper = space.lower - position, space.upper - position
         step = _newton_step(curvature, slope, lower, upper, space.strides)
         size = float(np.sqrt(max(step @ expected @ step, step @ slope)))
         report(f"step {count + 1}, {size:.2g} standard errors from the root")
         if size <= tolerance:
-            return Root(space.moved(here.params, step), here, size, evaluations, None, secants)
+            return SearchResult(
+                space.moved(here.params, step), here, size, evaluations, None, secants
+            )
         sizes.append(size)
         if hurried and np.argmin(sizes) < count - 1:
             failure = "two steps in a row came no closer, so there is probably no root nearby"
@@ -89,7 +90,7 @@ def fisher_scoring(
                 refusals += 1
                 reason = f"the fit heads for parameters that cannot be computed. {error}"
             else:
-                reached, new_slope, new_expected = _local_view(space, there)
+                reached, new_slope, new_expected = local_view(space, there)
                 gain = float((slope + new_slope) @ step / 2)
                 if has_likelihood and slope @ step > 0.01:
                     gain = there.loglik - here.loglik
@@ -112,10 +113,12 @@ def fisher_scoring(
             surprise = slope - new_slope - (expected + new_expected) @ moved / 2
             secants = [*secants[-len(moved) :], (moved, surprise)]
         here = there
-    return Root(here.params, here, size, evaluations, failure if size > _CLOSE_ENOUGH else None)
+    return SearchResult(
+        here.params, here, size, evaluations, failure if size > _CLOSE_ENOUGH else None
+    )
 
 
-def _local_view(space: Space, at: Evaluation) -> tuple[Floats, Floats, Floats]:
+def local_view(space: Space, at: Evaluation) -> tuple[Floats, Floats, Floats]:
     slope = space.jacobian(at.params).T @ at.score
     return space.position(at.params), slope, space.curvature(at.params, at.information)
 
@@ -149,66 +152,3 @@ def _newton_step(
         tol=1e-14,
     )
     return np.select([best.active_mask < 0, best.active_mask > 0], [lower, upper], best.x / scale)
-
-
-def nested_search(
-    equations: Equations, space: Space, start: Params, tolerance: float, report: Report = silent
-) -> Root:
-    """Solve (4.8) for the first parameter by Brent's method, the others following by Newton's."""
-    inner = Space(space.free[1:])
-    first, rest = space.names[0], slice(1, None)
-    latest: dict[str, Evaluation] = {"full": equations(start)}
-    evaluations = 1
-
-    def others(params: Params) -> Evaluation:
-        nonlocal evaluations
-        if params != latest["full"].params:
-            latest["full"], evaluations = equations(params), evaluations + 1
-        at = latest["full"]
-        return replace(
-            at,
-            data_term=at.data_term[rest],
-            trace=at.trace[rest],
-            information=at.information[rest, rest],
-        )
-
-    def along_ridge(value: float) -> tuple[dict[str, float], float, float]:
-        """From the latest evaluation: the ridge point at `value`, and the slope and curvature."""
-        at = latest["full"]
-        _, slope, curvature = _local_view(space, at)
-        follow = np.append(1.0, -np.linalg.solve(curvature[rest, rest], curvature[rest, 0]))
-        step = (value - at.params[first]) * follow
-        step[rest] += np.linalg.solve(curvature[rest, rest], slope[rest])
-        params = space.moved(at.params, step) | {first: value}
-        return params, float(slope @ follow), float(curvature[0] @ follow)
-
-    @functools.cache
-    def profile_score(value: float) -> float:
-        at = latest["full"].params
-        guess = at if value == at[first] else along_ridge(value)[0]
-        # The last Newton step is folded into the slope, so the inner search may stop early.
-        found = fisher_scoring(others, inner, guess, np.sqrt(tolerance) * 2)
-        if found.failure:
-            raise NumericalError(found.failure)
-        _, slope, curvature = along_ridge(value)
-        report(f"{first} = {value:.5g}, {abs(slope) / np.sqrt(curvature):.2g} standard errors off")
-        return 0.0 if slope**2 < tolerance**2 * curvature else slope
-
-    try:
-        a = b = start[first]
-        for _ in range(30):
-            if profile_score(a) * profile_score(b) <= 0:
-                optimize.brentq(profile_score, a, b, xtol=1e-10)
-                break
-            newton = 1.1 * profile_score(b) / along_ridge(b)[2]
-            a, b = b, b + float(np.clip(newton, -space.strides[0], space.strides[0]))
-            if not space.lower[0] < b < space.upper[0]:
-                break
-    except NumericalError as error:
-        report(f"the nested search gave up: {error}")
-    # Scoring confirms the root without a further evaluation, or takes over from a limit.
-    at = latest["full"]
-    root = fisher_scoring(
-        lambda params: at if params == at.params else equations(params), space, at.params, tolerance
-    )
-    return replace(root, evaluations=root.evaluations + evaluations - 1)

@@ -7,18 +7,18 @@ neighbours cannot predict stays the same.
 
 import math
 
-from scoregp._estimation.problem import Problem
+from scoregp._estimation.problem import PosedProblem
 from scoregp._estimation.vecchia import VecchiaEquations
 from scoregp._types import Params
 
 _WIDEST_RATIO = 1e11  # of the variance to that part's; the score is then good to 0.1 standard error
 
 
-def within_precision(vecchia: VecchiaEquations, start: Params) -> tuple[Problem, float]:
+def within_precision(vecchia: VecchiaEquations, start: Params) -> tuple[PosedProblem, float]:
     """The problem with its variances limited, and the score's rounding error in standard errors."""
     problem = vecchia.problem
     left_over = math.exp(vecchia.factor(start).log_determinant[0] / problem.layout.size)
-    variances = {name: value for name, value in start.items() if "variance" in name}
+    variances = {p.name: start[p.name] for p in problem.parameters if p.kind.is_variance}
     ceilings = {name: max(value, _WIDEST_RATIO * left_over) for name, value in variances.items()}
     ratio = sum(variances.values()) / left_over
     return problem.varied(ceilings=ceilings), min(0.3 * ratio / _WIDEST_RATIO, 0.1)

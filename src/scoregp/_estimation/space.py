@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import linalg
 
-from scoregp._models.base import Parameter
+from scoregp._models.parameters import Parameter
 from scoregp._types import Floats, Params
 
 # Standard errors, in strides. The first gives a positive parameter a 95% interval that spans a

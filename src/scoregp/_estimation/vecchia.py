@@ -8,14 +8,14 @@ import numpy as np
 
 from scoregp._errors import NumericalError
 from scoregp._estimation.estimate import Estimate
-from scoregp._estimation.problem import Evaluation, Problem
-from scoregp._estimation.roots import Root, Secant, fisher_scoring
-from scoregp._layouts.sites import Band
-from scoregp._models.base import Kernel
+from scoregp._estimation.problem import Evaluation, PosedProblem
+from scoregp._estimation.roots import SearchResult, Secant, fisher_scoring
+from scoregp._models.kernel import Kernel
+from scoregp._models.parameters import Kind
 from scoregp._types import Params
 from scoregp._vecchia.factor import Factor
 from scoregp._vecchia.groups import Groups
-from scoregp._vecchia.search import find_groups, is_dear
+from scoregp._vecchia.search import find_groups, searches_greedily
 
 # In standard errors. The exact model's root is seldom much closer to Vecchia's than this.
 _START_TOLERANCE = 0.3
@@ -26,7 +26,7 @@ _SMALL_SAMPLE, _LARGE_SAMPLE, _HUGE_SAMPLE = (100, 500), (700, 20_000), (8000, 1
 class VecchiaEquations:
     """The score of Vecchia's likelihood. The latest factor is kept for whoever comes next."""
 
-    def __init__(self, problem: Problem, groups: Groups) -> None:
+    def __init__(self, problem: PosedProblem, groups: Groups) -> None:
         self.problem, self.groups = problem, groups
         self.secants: Sequence[Secant] = ()  # from the latest search
         self._latest: tuple[Params, Factor] | None = None
@@ -53,10 +53,10 @@ class VecchiaEquations:
         if set((problem.scaling(params) or {}).values()) != {1}:
             return at
         best = problem.profiled(at)
-        within = not any("variance" in name for name in problem.space.at_limit(best.params))
+        within = not problem.stranded(best.params, lambda kind: kind.is_variance)
         return best if within and best.loglik > at.loglik + _START_TOLERANCE**2 / 2 else at
 
-    def maximize(self, start: Params, tolerance: float) -> Root:
+    def maximize(self, start: Params, tolerance: float) -> SearchResult:
         # A sample is less precise than its weighted information says.
         tolerance *= math.sqrt(self.groups.weights.mean())
         root = fisher_scoring(
@@ -71,26 +71,26 @@ class VecchiaEquations:
         return root
 
 
-def _evaluate(problem: Problem, params: Params, factor: Factor) -> Evaluation:
+def _evaluate(problem: PosedProblem, params: Params, factor: Factor) -> Evaluation:
     grams = factor.grams(problem.columns)
     grams[1:] *= -2
     return problem.evaluation(params, grams, factor.log_determinant, factor.information)
 
 
 def vecchia_start(
-    problem: Problem,
+    problem: PosedProblem,
     given: Params | None = None,
     tolerance: float = _START_TOLERANCE,
     neighbours: int | None = None,
     sample: bool = False,
-) -> tuple[VecchiaEquations, Root]:
+) -> tuple[VecchiaEquations, SearchResult]:
     """Maximize Vecchia's likelihood, from the model's guesses and any starting values given.
 
-    With `sample`, groups that are dear to find stay a sample, which can start and steer a fit.
+    With `sample`, groups that are found greedily stay a sample, which can start and steer a fit.
     """
     problem.report("choosing neighbours and starting values")
     if not set(problem.space.names) <= set(given or ()):
-        given = _from_one_latitude(problem, given) or given
+        given = _from_pilot(problem, given) or given
     guesses = _guesses(problem, given or {})
     neutral = problem.kernel(guesses[0])
     climbs = not set(problem.space.names) <= set(given or ())
@@ -98,7 +98,9 @@ def vecchia_start(
     params = guesses[0]
     if climbs:
         params = _climb_samples(problem, groups, guesses)
-        if is_dear(neutral) or _changes_neighbours(problem, neutral, problem.kernel(params)):
+        if searches_greedily(neutral) or _changes_neighbours(
+            problem, neutral, problem.kernel(params)
+        ):
             groups = find_groups(problem.layout, problem.kernel(params), neighbours, sample=sample)
     equations = VecchiaEquations(problem, groups)
     for _ in range(6):
@@ -114,30 +116,25 @@ def vecchia_start(
     return equations, root
 
 
-def _from_one_latitude(problem: Problem, given: Params | None) -> Params | None:
-    """For a space-time band, the estimate from its fullest latitude.
-
-    With several latitudes, a very fast drift can mimic anisotropy and lure the search away.
-    """
-    band = problem.layout
-    if type(band) is not Band or np.ptp(band.rows) == 0:
+def _from_pilot(problem: PosedProblem, given: Params | None) -> Params | None:
+    """The estimate from a part of the sites, if the whole could lure the search away."""
+    if (keep := problem.layout.pilot()) is None:
         return None
-    keep = band.rows == np.bincount(band.rows).argmax()
-    row = replace(problem, layout=band.select(keep), columns=problem.columns[-1:, keep])
-    return {**vecchia_start(row, given, 1.0, sample=True)[1].params, **(given or {})}
+    part = replace(problem, layout=problem.layout.select(keep), columns=problem.columns[-1:, keep])
+    return {**vecchia_start(part, given, 1.0, sample=True)[1].params, **(given or {})}
 
 
-def _guesses(problem: Problem, given: Params) -> list[dict[str, float]]:
+def _guesses(problem: PosedProblem, given: Params) -> list[dict[str, float]]:
     held = {p.name: p.value for p in problem.parameters if p.value is not None}
     complete = [
         tuple((p.name, float({**guess, **given, **held}[p.name])) for p in problem.parameters)
-        for guess in problem.model._starts(problem.scales)
+        for guess in problem.model._starts(problem.sizes)
     ]
     return [dict(guess) for guess in dict.fromkeys(complete)]
 
 
 def _climb_samples(
-    problem: Problem, groups: Groups, guesses: list[dict[str, float]]
+    problem: PosedProblem, groups: Groups, guesses: list[dict[str, float]]
 ) -> dict[str, float]:
     """Rank the guesses on a small sample, and follow the best through larger ones."""
     levels = groups.levels.max() + 1
@@ -163,7 +160,7 @@ def _climb_samples(
     best = ranked(small.groups, guesses)[: 3 if len(guesses) > 12 else 1]
     peaks = [small.maximize(params, 0.5).last.params for params in best]
     if len(peaks) > 1:  # a climb that ran into a limit has found no peak
-        limits = [len(problem.space.at_limit(params).keys() - {"nugget"}) for params in peaks]
+        limits = [len(problem.stranded(params)) for params in peaks]
         peaks = [params for params, count in zip(peaks, limits, strict=True) if not count]
     params = ranked(large.groups, peaks + best)[0] if len(best) > 1 else peaks[0]
     many_patterns = groups.patterns.max() > 2 * large.groups.patterns.max()
@@ -178,18 +175,18 @@ def _climb_samples(
     return params
 
 
-def _safer(problem: Problem, params: Params) -> dict[str, float]:
+def _safer(problem: PosedProblem, params: Params) -> dict[str, float]:
     """Nearby parameters with a better conditioned covariance: more nugget, shorter ranges."""
-    safer = dict(params)
-    for name in problem.space.names:
-        if name == "nugget":
-            safer[name] = max(100 * params[name], 1e-10 * problem.scales.variance)
-        elif name.startswith("range") and "nugget" not in problem.space.names:
-            safer[name] /= 3
+    safer, free = dict(params), problem.space.free
+    noises = [p.name for p in free if p.kind is Kind.NOISE]
+    for name in noises:
+        safer[name] = max(100 * params[name], 1e-10 * problem.sizes.variance)
+    for name in [p.name for p in free if p.kind is Kind.LENGTH and not noises]:
+        safer[name] /= 3
     return safer
 
 
-def _changes_neighbours(problem: Problem, old: Kernel, new: Kernel) -> bool:
+def _changes_neighbours(problem: PosedProblem, old: Kernel, new: Kernel) -> bool:
     """Whether the two kernels measure distance differently, beyond a common factor."""
     keep = np.zeros(problem.layout.size, bool)
     keep[np.random.default_rng(0).integers(len(keep), size=200)] = True
@@ -199,7 +196,9 @@ def _changes_neighbours(problem: Problem, old: Kernel, new: Kernel) -> bool:
     return len(stretch) > 0 and bool(stretch.max() > 1.1 * stretch.min())
 
 
-def estimate_vecchia(problem: Problem, start: Params | None, neighbours: int | None) -> Estimate:
+def estimate_vecchia(
+    problem: PosedProblem, start: Params | None, neighbours: int | None
+) -> Estimate:
     """The plain Vecchia estimate, with the standard errors of its own likelihood."""
     equations, root = vecchia_start(problem, start, 0.01, neighbours)
     information, factor = root.last.information, equations.factor(root.last.params)

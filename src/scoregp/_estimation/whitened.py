@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from scoregp._layouts.sites import Layout
-from scoregp._models.base import Kernel
+from scoregp._layouts.base import Layout
+from scoregp._models.kernel import Kernel
 from scoregp._operators.base import Operator
 from scoregp._operators.choose import covariance_operator
 from scoregp._progress import Report, silent
-from scoregp._solvers.cg import Solution, conjugate_gradients
+from scoregp._solvers.cg import BlockSolution, conjugate_gradients
 from scoregp._solvers.lanczos import inverse_square_root
 from scoregp._types import Floats
 from scoregp._vecchia.factor import Factor
@@ -41,7 +41,9 @@ class Whitened:
         self._report("")
         return self.W.times(self.K(self.W.transposed_times(block)))
 
-    def solve(self, rhs: Floats, absolute: float | Floats, start: Floats | None = None) -> Solution:
+    def solve(
+        self, rhs: Floats, absolute: float | Floats, start: Floats | None = None
+    ) -> BlockSolution:
         """A^-1 times each vector."""
         return conjugate_gradients(
             self, rhs, start=start, absolute=absolute, most_steps=600

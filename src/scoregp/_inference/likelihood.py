@@ -13,11 +13,11 @@ from scipy import linalg
 from scoregp._compute import serial_blas
 from scoregp._errors import InputError
 from scoregp._estimation.exact import cholesky, evaluate_exactly
-from scoregp._estimation.lasting_equations import splits
+from scoregp._estimation.lasting.equations import whitens_pattern_apart
 from scoregp._estimation.matrix_free import tuned_equations
 from scoregp._estimation.probed import ProbedEquations
-from scoregp._estimation.problem import Evaluation, Problem
-from scoregp._estimation.roots import Root, fisher_scoring
+from scoregp._estimation.problem import Evaluation, PosedProblem
+from scoregp._estimation.roots import SearchResult, fisher_scoring
 from scoregp._estimation.space import Space
 from scoregp._estimation.vecchia import VecchiaEquations
 from scoregp._layouts.pairs import dense_matrices
@@ -28,7 +28,7 @@ _ADDED_VARIANCE = 0.01  # by the probes, as in a fit
 _PRECISION = 0.05  # of the solves, in standard errors; they then leave about 0.003 in a value
 
 
-class _WithoutDerivatives(Problem):
+class _WithoutDerivatives(PosedProblem):
     @cached_property
     def space(self) -> Space:
         return Space([])
@@ -37,7 +37,7 @@ class _WithoutDerivatives(Problem):
 class Likelihood:
     """Called, it gives the score and information too; `value` is cheaper, and leaves them out."""
 
-    def __init__(self, problem: Problem, estimate: Params, dense: bool, seed: int) -> None:
+    def __init__(self, problem: PosedProblem, estimate: Params, dense: bool, seed: int) -> None:
         self.problem, self.evaluations = problem, 0
         self._plain = _WithoutDerivatives(
             **{field.name: getattr(problem, field.name) for field in fields(problem)}
@@ -46,7 +46,9 @@ class Likelihood:
         self._tuned: ProbedEquations | None = None
         if not dense:
             problem.report("choosing neighbours and probes")
-            groups = find_groups(problem.layout, problem.kernel(estimate), sample=splits(problem))
+            groups = find_groups(
+                problem.layout, problem.kernel(estimate), sample=whitens_pattern_apart(problem)
+            )
             # The mean does not change the probes' noise, and REML would cost further solves.
             vecchia = VecchiaEquations(replace(problem, reml=False), groups)
             with serial_blas():
@@ -76,7 +78,7 @@ class Likelihood:
         return 0.05 if self._tuned is None else 0.3
 
     @cached_property
-    def peak(self) -> Root:
+    def peak(self) -> SearchResult:
         """The maximum. The fit's estimate may be that of other probes or another likelihood."""
         self.problem.report("finding the peak")
         root = fisher_scoring(
@@ -90,7 +92,7 @@ class Likelihood:
         return root
 
 
-def _probed(tuned: ProbedEquations, problem: Problem, params: Params) -> Evaluation:
+def _probed(tuned: ProbedEquations, problem: PosedProblem, params: Params) -> Evaluation:
     # New equations start no solve from an earlier one, so a value has no memory of the last.
     with serial_blas():
         return tuned.afresh(problem, _PRECISION)(params)

@@ -8,15 +8,15 @@ import numpy as np
 from scipy import stats
 
 from scoregp._errors import InputError
-from scoregp._estimation.problem import Problem
+from scoregp._estimation.problem import PosedProblem
 from scoregp._inputs.arguments import check_choice
-from scoregp._models.base import Parameter
+from scoregp._models.parameters import Kind, Parameter
 from scoregp._types import Params
 
 Prior = dict[str, Any]
 
 
-def choose_prior(problem: Problem, estimate: Params, given: Mapping[str, Any] | None) -> Prior:
+def choose_prior(problem: PosedProblem, estimate: Params, given: Mapping[str, Any] | None) -> Prior:
     """The user's distributions, and wide ones on the scales of the data for the rest."""
     given = {} if given is None else given
     if not isinstance(given, Mapping):
@@ -47,16 +47,16 @@ def describe(law: Any) -> str:
     return f"{law.dist.name}({', '.join([*(f'{value:.3g}' for value in law.args), *named])})"
 
 
-def _default(parameter: Parameter, problem: Problem, estimate: Params) -> Any:
-    name, scales = parameter.name, problem.scales
-    if name == "nugget":  # a half-normal standard deviation, which allows for none at all
-        return stats.chi2(1, scale=scales.variance)
-    if name.startswith("angle"):
+def _default(parameter: Parameter, problem: PosedProblem, estimate: Params) -> Any:
+    name, sizes = parameter.name, problem.sizes
+    if parameter.kind.may_vanish:  # a half-normal standard deviation, which allows for none at all
+        return stats.chi2(1, scale=sizes.variance)
+    if parameter.kind is Kind.ANGLE:
         # One copy of each ellipse: a quarter turn gives the same one with the ratio inverted.
-        half = 45.0 if any(other.startswith("ratio") for other in problem.space.names) else 90.0
+        half = 45.0 if any(other.kind is Kind.RATIO for other in problem.space.free) else 90.0
         return stats.uniform(loc=estimate[name] - half, scale=2 * half)
     if parameter.moves == "log":  # about the model's first guesses, which span the likely scales
-        logs = np.log([guess[name] for guess in problem.model._starts(scales)])
+        logs = np.log([guess[name] for guess in problem.model._starts(sizes)])
         spread = math.hypot(2 * parameter.stride, logs.std() if parameter.exponent else 0.0)
         return stats.lognorm(spread, scale=math.exp(logs.mean()))
     if math.isfinite(parameter.upper - parameter.lower):

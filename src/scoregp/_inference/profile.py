@@ -17,6 +17,7 @@ from scoregp._estimation.problem import Evaluation
 from scoregp._estimation.roots import fisher_scoring
 from scoregp._estimation.space import Space
 from scoregp._inference.likelihood import Likelihood
+from scoregp._models.parameters import Kind
 from scoregp._types import Floats, Params
 
 _MOST_STEPS = 30
@@ -33,7 +34,7 @@ def profile_intervals(likelihood: Likelihood, level: float) -> dict[str, tuple[f
         intervals[name] = (profile.end(-1, z), profile.end(+1, z))
         for doubt in dict.fromkeys(profile.doubts):
             message = f"The profile interval of {name} is not to be trusted: {doubt}."
-            warnings.warn(message, ConvergenceWarning, stacklevel=4)
+            warnings.warn(message, ConvergenceWarning, stacklevel=3)
     return intervals
 
 
@@ -150,19 +151,20 @@ class _Profile:
 
     def _ridge_is_cut(self, here: _Point) -> bool:
         """Whether a variance could grow further, but for the limit on its range."""
-        name = self._parameter.name
-        limits = self._space.at_limit(here.params)
-        return "variance" in name and limits.get(name.replace("variance", "range")) == "upper"
+        limits, terms = self._space.at_limit(here.params), self._likelihood.problem.model._terms
+        own = [term.metric.main_range for term in terms if term.variance == self._parameter.name]
+        return any(limits.get(name) == "upper" for name in own)
 
     def _limit(self, side: int, centre: float) -> float:
         parameter = self._parameter
-        if parameter.name.startswith("angle"):
+        if parameter.kind is Kind.ANGLE:
             return centre + 90 * side
         return self._place(parameter.upper if side > 0 else parameter.lower)
 
     def _open_end(self, side: int, limit: float) -> float:
         """The limits of positive parameters are only the search's, and so are not reported."""
-        return self._value(side * math.inf) if self._is_log else limit
+        is_ours = self._is_log or (self._parameter.kind.may_vanish and side > 0)
+        return self._value(side * math.inf) if is_ours else limit
 
     def _place(self, value: float) -> float:
         return (math.log(value) if value else -math.inf) if self._is_log else value

@@ -11,19 +11,19 @@ import numpy as np
 
 from scoregp._compute import serial_blas
 from scoregp._errors import NumericalError
-from scoregp._estimation.problem import Problem
+from scoregp._estimation.problem import PosedProblem
+from scoregp._layouts.kd_tree import compact_groups
 from scoregp._types import Floats, Integers, Params
 from scoregp._vecchia.factor import Factor
 from scoregp._vecchia.groups import Groups
 from scoregp._vecchia.search import find_groups
-from scoregp._vecchia.tree_search import compact_groups
 
 FEWEST_VALUES = 400
 _VALUES_PER_BLOCK, _FEWEST_BLOCKS = 1024, 32
 
 
 def sandwich_stderr(
-    problem: Problem, params: Params, stderr: Params, factor: Factor | None = None
+    problem: PosedProblem, params: Params, stderr: Params, factor: Factor | None = None
 ) -> dict[str, float]:
     """Fisher's `stderr`, widened as the blocks say; or nothing, if the blocks cannot be had.
 
@@ -54,7 +54,7 @@ def sandwich_stderr(
     }
 
 
-def _group_scores(problem: Problem, factor: Factor) -> Floats:
+def _group_scores(problem: PosedProblem, factor: Factor) -> Floats:
     """Each group's term of Vecchia's score: shape (groups, parameters)."""
     groups, whitened = factor.groups, factor.times(problem.columns)
     gram = whitened @ whitened.T
@@ -62,13 +62,13 @@ def _group_scores(problem: Problem, factor: Factor) -> Floats:
     residual, whitened = combination[None] @ problem.columns, combination @ whitened
     sites, ends = groups.target_sites, np.cumsum(groups.targets)
     of_data = [
-        np.add.reduceat((factor.times(residual, term)[0] * whitened)[sites], ends - groups.targets)
-        for term in range(1, factor.terms)
+        np.add.reduceat((factor.times(residual, layer)[0] * whitened)[sites], ends - groups.targets)
+        for layer in range(1, factor.layers)
     ]
     return -np.transpose(of_data) - factor.pattern_log_determinants[groups.patterns, 1:] / 2
 
 
-def _blocks(problem: Problem, params: Params, groups: Groups) -> tuple[Integers, Integers]:
+def _blocks(problem: PosedProblem, params: Params, groups: Groups) -> tuple[Integers, Integers]:
     """An order of the groups and the sizes of its runs, each compact in the model's distance."""
     layout = problem.layout
     last_sites = groups.members[groups.starts + groups.sizes - 1]

@@ -1,1 +1,1 @@
-"""From what users pass to a checked `Problem`."""
+"""From what users pass to a checked `PosedProblem`."""

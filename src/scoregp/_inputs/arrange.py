@@ -14,8 +14,10 @@ from numpy.typing import NDArray
 
 from scoregp._inputs.data import Domain
 from scoregp._inputs.lattice import Lattice, find_lattice
-from scoregp._layouts.sites import Globe, Grid, Scattered, on_earth
+from scoregp._layouts.latitudes import Globe
+from scoregp._layouts.sites import Grid, Scattered
 from scoregp._layouts.stack import Stack, Tracks
+from scoregp._models.sphere import on_earth
 from scoregp._types import Floats, Integers
 
 _SPARSEST_GRID = 30  # cells for each site, beyond which points on a lattice count as scattered
@@ -120,17 +122,13 @@ def _as_stack(days: Floats, space: Sequence[Floats], spherical: bool) -> Domain 
     if found is None:
         return None
     layout = found.layout
-    assert isinstance(layout, Grid | Globe)
     if found.order is not None:
         place = np.argsort(found.order)[place]
     times, step = np.unique(days, return_inverse=True)
     if even := find_lattice(times, _SPARSEST_GRID * len(times), exact=True):
         used, step = np.unique(even.index[step], return_inverse=True)
         times = even.points[used]
-    map_size = (
-        layout.mask.size if isinstance(layout, Grid) else layout.length * len(layout.latitudes)
-    )
-    if len(times) * map_size > _SPARSEST_GRID * n:
+    if len(times) * math.prod(layout.shape) > _SPARSEST_GRID * n:
         return None
     steps, places = _flat([step.reshape(days.shape), place])
     cells, order = steps * layout.size + places, None

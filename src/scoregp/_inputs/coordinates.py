@@ -18,11 +18,6 @@ _PLANE_PAIRS = (("y", "x"), ("northing", "easting"))
 _CHOSEN = "site"  # `read` lists a table along this dimension, with only the wanted coordinates
 
 
-def has_dates_and_space(array: Any) -> bool:
-    """Whether a DataArray gets the space-time model when none is given."""
-    return suits_space_time(of_data_array(array.squeeze(), None, "auto")[0])
-
-
 def suits_space_time(columns: Sequence[Column]) -> bool:
     varying = [c.axis for c in columns if np.nanmax(c.numbers) > np.nanmin(c.numbers)]
     return any(axis.has_dates for axis in varying) and any(a.role != "time" for a in varying)

@@ -9,8 +9,7 @@ import numpy as np
 from scipy.special import pdtrc
 
 from scoregp._inputs.data import Data
-from scoregp._layouts.sites import Globe, Layout, Scattered
-from scoregp._layouts.stack import Stack
+from scoregp._layouts.base import label_columns
 from scoregp._types import Floats, Integers
 
 _UNLIKELY = 1e-3  # the chance of so many ties, below which rounding does not explain them
@@ -19,15 +18,15 @@ _UNLIKELY = 1e-3  # the chance of so many ties, below which rounding does not ex
 def find_copies(data: Data) -> Integers | None:
     """Two rows of sites: the copies, and what they are copies of."""
     layout = data.domain.layout
-    sites, place = shared_places(layout)
+    sites, place = layout.shared_places()
     if not len(sites):
         return None
     everywhere = data.at_sites(data.values)
     # The seam and the poles of a grid repeat by construction, perhaps in single precision.
-    by_construction = not isinstance(layout, Scattered)
+    by_construction = layout.on_lattice
     tolerance = (1e-6 if by_construction else 1e-12) * np.nanstd(everywhere)
     for covariate in data.covariates.values():
-        place = _labels(np.array([place, data.at_sites(covariate)[sites]]))
+        place = label_columns(np.array([place, data.at_sites(covariate)[sites]]))
     order = np.lexsort((everywhere[sites], place))
     sites, place = sites[order], place[order]
     values = everywhere[sites]
@@ -45,36 +44,6 @@ def find_copies(data: Data) -> Integers | None:
     originals = np.minimum.reduceat(sites, np.flatnonzero(~is_tie))
     ranked = sites[np.lexsort((sites, tie))]  # so that the first of equals is the one that stays
     return np.array([ranked[copies], originals[tie[copies]]])
-
-
-def shared_places(layout: Layout) -> tuple[Integers, Integers]:
-    """The sites that are not alone where they are, and a label for each one's place."""
-    space = layout.space if isinstance(layout, Stack) else layout
-    if isinstance(space, Globe):
-        around, at_pole = 360 / abs(space.step), np.abs(space.latitudes) == 90
-        closes = space.length > round(around) and math.isclose(around, round(around))
-        if not closes and not at_pole.any():
-            return np.empty(0, int), np.empty(0, int)
-        along = space.positions % round(around) if closes else space.positions
-        place = space.rows * space.length + along * ~at_pole[space.rows]
-        if isinstance(layout, Stack):
-            place = layout.steps * (place.max() + 1) + place[layout.places]
-    elif isinstance(layout, Scattered):
-        points = layout.points - layout.points.min(axis=1, keepdims=True)
-        sizes = np.abs(layout.points).max(axis=1, keepdims=True)
-        place = _labels(np.rint(points / np.maximum(1e-12 * sizes, 1e-300)))
-    else:
-        return np.empty(0, int), np.empty(0, int)
-    sites = np.flatnonzero(np.bincount(place)[place] > 1)
-    return sites, place[sites]
-
-
-def _labels(rows: Floats) -> Integers:
-    """Equal whole numbers for equal columns."""
-    order = np.lexsort(rows)
-    labels = np.empty(len(order), np.int64)
-    labels[order] = np.cumsum(np.append(0, np.diff(rows[:, order]).any(axis=0)))
-    return labels
 
 
 def _share_by_chance(

@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scoregp._inputs.axes import Axis
-from scoregp._layouts.sites import Grid, Layout
-from scoregp._layouts.stack import Stack
+from scoregp._layouts.base import Layout
 from scoregp._types import Floats, Integers, Mask
 
 
@@ -29,7 +28,7 @@ class Domain:
 
     def points(self, layout: Layout) -> Floats:
         """The sites of a part of this domain, with a row for each of `axis_names`."""
-        if self.origin and isinstance(layout, Grid | Stack):
+        if self.origin:
             return layout.points + np.array(self.origin)[:, None]
         return layout.points
 
@@ -71,6 +70,9 @@ class Data:
         dims = ["draw"] * (array.ndim - self.values.ndim) + list(self.labels["dims"])
         coords = {name: tuple(parts) for name, parts in self.labels["coords"].items()}
         return xarray.DataArray(array, coords, dims, self.labels["name"], self.labels["attrs"])
+
+    def covariates_at(self, sites: Mask) -> dict[str, Floats]:
+        return {name: self.at_sites(array)[sites] for name, array in self.covariates.items()}
 
     def without(self, sites: Mask) -> "Data":
         """The same with gaps at these sites."""

@@ -20,7 +20,7 @@ _EARTH_AXES = ("x_km", "y_km", "z_km")
 
 
 @dataclass(frozen=True, eq=False)
-class Places:
+class Placement:
     """The coordinates of each element of an array of `shape`, which has no axis of length 1."""
 
     columns: list[Column]
@@ -84,14 +84,14 @@ class Places:
         )
 
 
-def find_places(
+def find_placement(
     values: Any,
     shape: tuple[int, ...],
     spacing: Any,
     coords: Any,
     distance: str,
     timed: bool | None,
-) -> Places:
+) -> Placement:
     """From the arguments of `sg.fit`. If `timed` is None, dates and space make it true."""
     if distance not in ("auto", "euclidean", "chordal"):
         raise InputError(f"distance must be 'auto', 'euclidean' or 'chordal'; got {distance!r}.")
@@ -137,7 +137,7 @@ def find_places(
     if coords is not None and pair and distance == "auto" and not spherical and len(space) == 2:
         notes.append("Degrees are taken as plane coordinates. For km, pass distance='chordal'.")
     names = [f"axis_{k}" if coords is not None else c.axis.name for k, c in enumerate(columns)]
-    return Places(columns, squeezed, tuple(names), spherical, timed, tuple(notes))
+    return Placement(columns, squeezed, tuple(names), spherical, timed, tuple(notes))
 
 
 def in_model_order(
@@ -166,7 +166,7 @@ def _model_order(axes: Sequence[Axis], spherical: bool, timed: bool) -> list[int
 
 def _of_plain_array(
     shape: tuple[int, ...], kept: list[int], spacing: Any, distance: str, timed: bool
-) -> Places:
+) -> Placement:
     if distance == "chordal":
         raise InputError(
             "Chordal distance needs longitudes and latitudes: pass a DataArray that has them, "
@@ -184,7 +184,7 @@ def _of_plain_array(
         for k, index in zip(kept, indices, strict=True)
     ]
     names, squeezed = tuple(c.axis.name for c in columns), tuple(shape[k] for k in kept)
-    return Places(columns, squeezed, names, timed=timed, spacing=tuple(steps[k] for k in kept))
+    return Placement(columns, squeezed, names, timed=timed, spacing=tuple(steps[k] for k in kept))
 
 
 def _refuse_single_time(array: Any) -> None:
@@ -267,9 +267,3 @@ def labels_of(values: Any) -> dict[str, Any] | None:
         "name": values.name,
         "attrs": {name: value for name, value in values.attrs.items() if name not in packing},
     }
-
-
-def longitude_and_latitude(points: Floats) -> tuple[Floats, Floats]:
-    if len(points) != 2 or np.abs(points[1]).max(initial=0) > 90:
-        raise InputError("On the sphere, coordinates are (longitude, latitude) in degrees.")
-    return points[0], points[1]

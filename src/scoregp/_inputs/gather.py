@@ -9,7 +9,7 @@ from scoregp._errors import InputError
 from scoregp._inputs.coordinates import geographic
 from scoregp._inputs.copies import find_copies
 from scoregp._inputs.data import Data
-from scoregp._inputs.domains import Places, find_places, labels_of
+from scoregp._inputs.domains import Placement, find_placement, labels_of
 from scoregp._inputs.outliers import find_outliers
 from scoregp._inputs.trend import parse_mean
 from scoregp._inputs.values import check_transform, checked_values
@@ -41,31 +41,36 @@ def gather(
         raise InputError(f"model must be a model such as Matern() or PowerLaw(); got {model!r}.")
     array = checked_values(values)
     check_transform(transform, array)
-    timed = None if model is None else isinstance(model, SpaceTime)
-    places = find_places(values, array.shape, spacing, coords, distance, timed)
-    model = model or (SpaceTime() if places.timed else Matern())
+    timed = None if model is None else model._is_timed
+    placement = find_placement(values, array.shape, spacing, coords, distance, timed)
+    model = model or (SpaceTime() if placement.timed else Matern())
     kind, covariates = parse_mean(mean, array.shape, values)
-    domain = places.domain(places.known(array))
+    domain = placement.domain(placement.known(array))
     data = Data(array, domain, covariates, labels=labels_of(values), transform=transform)
-    data, on_copies = _without_copies(data, places)
-    if places.timed:
+    data, on_copies = _without_copies(data, placement)
+    if placement.timed:
         _check_times_seen(data)
-    notes = [*places.notes, *_on_units(places, model), *on_copies, *_on_outliers(data, places)]
+    notes = [
+        *placement.notes,
+        *_on_units(placement, model),
+        *on_copies,
+        *_on_outliers(data, placement),
+    ]
     return Gathered(data, model, kind, notes)
 
 
-def _without_copies(data: Data, places: Places) -> tuple[Data, list[str]]:
+def _without_copies(data: Data, placement: Placement) -> tuple[Data, list[str]]:
     copies = find_copies(data)
     if copies is None:
         return data, []
     keep = data.like_values(np.ones(data.domain.layout.size, bool)).ravel()
     copies = copies if data.domain.order is None else data.domain.order[copies]
     keep[copies[0]] = False
-    data = replace(data, domain=replace(places.domain(keep), copies=copies))
+    data = replace(data, domain=replace(placement.domain(keep), copies=copies))
     seen = copies[:, ~np.isnan(data.values.ravel()[copies[0]])]
     if not seen.size:
         return data, []
-    copy, original = (places.in_words(index) for index in seen[:, seen[0].argmin()])
+    copy, original = (placement.in_words(index) for index in seen[:, seen[0].argmin()])
     where = copy if copy == original else f"{copy}, which repeats {original}"
     return data, [
         f"Exact copies of a value at the same place are counted once: {seen.shape[1]:,} left out, "
@@ -75,18 +80,18 @@ def _without_copies(data: Data, places: Places) -> tuple[Data, list[str]]:
 
 def _check_times_seen(data: Data) -> None:
     layout = data.domain.layout
-    when = layout.points[0] if not hasattr(layout, "indices") else layout.indices[0]
+    when = layout.indices[0] if layout.on_lattice else layout.points[0]
     if not np.ptp(when[data.observed]):
         raise InputError(
             "Only one time has any values, so SpaceTime() does not apply. Fit that map alone."
         )
 
 
-def _on_units(places: Places, model: Model) -> list[str]:
+def _on_units(placement: Placement, model: Model) -> list[str]:
     """A warning that one range serves axes of unlike units."""
-    axes = [column.axis for column in places.columns]
+    axes = [column.axis for column in placement.columns]
     has_time = any(axis.clock or axis.name.lower() == "time" for axis in axes) and len(axes) > 1
-    if places.timed or not (has_time or (geographic(axes) and len(axes) > 2)):
+    if placement.timed or not (has_time or (geographic(axes) and len(axes) > 2)):
         return []
     units = [
         axis.clock.units.split()[0]
@@ -97,20 +102,20 @@ def _on_units(places: Places, model: Model) -> list[str]:
         for axis in axes
     ]
     listed = ", ".join(f"{a.name} ({u})" if u else a.name for a, u in zip(axes, units, strict=True))
-    if isinstance(model, Matern) and model.anisotropy is None:
+    if model._is_isotropic:
         remedy = "SpaceTime() gives time" if has_time else "anisotropy='axes' gives each axis"
         return [f"One range serves {listed}, as if they had one unit. {remedy} a range of its own."]
     return [f"The axes {listed} are taken as plain coordinates, each in its own unit."]
 
 
-def _on_outliers(data: Data, places: Places) -> list[str]:
-    is_raster = len(places.shape) == len(places.columns) > 1 or places.spacing is not None
+def _on_outliers(data: Data, placement: Placement) -> list[str]:
+    is_raster = len(placement.shape) == len(placement.columns) > 1 or placement.spacing is not None
     outliers, usual = find_outliers(data, is_raster)
     if not len(outliers):
         return []
     named = [
-        f"{data.values.flat[index]:.7g} at {places.in_words(index)}"
-        if places.spacing is None
+        f"{data.values.flat[index]:.7g} at {placement.in_words(index)}"
+        if placement.spacing is None
         else f"{data.values.flat[index]:.7g} at index "
         f"{np.array(np.unravel_index(index, data.values.shape)).tolist()}"
         for index in outliers[:_MOST_NAMED]

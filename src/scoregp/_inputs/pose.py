@@ -4,58 +4,51 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from scoregp._errors import InputError
-from scoregp._estimation.problem import Problem
-from scoregp._inputs.copies import shared_places
+from scoregp._estimation.problem import PosedProblem
 from scoregp._inputs.data import Data
 from scoregp._inputs.trend import Trend, per_cell, regressors
-from scoregp._layouts.sites import Grid, Layout, Scattered
+from scoregp._layouts.base import Layout
+from scoregp._layouts.sites import Grid
 from scoregp._models.base import Model
-from scoregp._models.matern import Matern, Sum
-from scoregp._models.power_law import BoundedPowerLaw, FilteredPowerLaw, PowerLaw, apply_laplacian
+from scoregp._models.parameters import Kind
+from scoregp._models.power_law import apply_laplacian
 from scoregp._types import Floats, Integers
 
 
-def pose(data: Data, model: Model, mean: str, reml: bool) -> tuple[Problem, Trend]:
+def pose(data: Data, model: Model, mean: str, reml: bool) -> tuple[PosedProblem, Trend]:
     """The problem to fit. A power law is filtered on a grid, and fitted by REML elsewhere."""
-    if data.domain.spherical and not (data.domain.timed or _is_isotropic_matern(model)):
+    if data.domain.spherical and not model._is_isotropic:
         raise InputError(
             "On longitudes and latitudes, distance is the chord and the model must be an isotropic "
-            "Matern. Pass distance='euclidean' (--distance euclidean) to treat the degrees as "
-            "plane coordinates."
+            "Matern or SpaceTime. Pass distance='euclidean' (--distance euclidean) to treat the "
+            "degrees as plane coordinates."
         )
-    if isinstance(model, PowerLaw) and isinstance(data.domain.layout, Grid):
-        problem, trend = _filtered(data, data.domain.layout, model, reml)
+    grid = data.domain.layout.as_grid()
+    if grid and (filtered := model._filtered(grid.spacing)):
+        problem, trend = _filtered(data, grid, filtered, reml)
     else:
         problem, trend = pose_unfiltered(data, model, mean, reml)
-    if not isinstance(problem.layout, Grid):
+    if not grid:
         _refuse_duplicates(problem, data)
     return problem, trend
 
 
 def pose_unfiltered(
     data: Data, model: Model, mean: str, reml: bool, extent: Floats | None = None
-) -> tuple[Problem, Trend]:
+) -> tuple[PosedProblem, Trend]:
     """The problem of the raw values. `extent` is that of the sites to be predicted too."""
     layout = data.domain.layout.select(data.observed)
     _require_values(layout.size, 3, "")
     known_noise = site_noise(data, model)
-    if isinstance(model, PowerLaw):
-        if model.laplacians > 1:
-            raise InputError(
-                "A power law with more than one Laplacian can only be fitted, on a grid. "
-                "Use laplacians=1."
-            )
+    if model._is_intrinsic:
         extent = data.domain.layout.spacing_and_extent()[1] if extent is None else extent
-        model, mean, reml = BoundedPowerLaw(model, tuple(extent)), "linear", True
-    covariates = {
-        name: data.at_sites(array)[data.observed] for name, array in data.covariates.items()
-    }
-    named = mean_terms(data, mean, layout, covariates)
+        model, mean, reml = model._proper(extent), "linear", True
+    named = mean_terms(data, mean, layout, data.covariates_at(data.observed))
     _require_values(layout.size, len(named) + 2, "")
     axes = data.domain.axis_names if mean == "linear" else ()
     trend, columns = Trend.remove(named, data.anomalies[data.observed], axes)
     noise = None if known_noise is None else known_noise[data.observed]
-    return _enough(Problem(layout, model, columns, noise, reml), ""), trend
+    return _enough(PosedProblem(layout, model, columns, noise, reml), ""), trend
 
 
 def mean_terms(
@@ -77,11 +70,11 @@ def site_noise(data: Data, model: Model) -> Floats | None:
     return np.where(usable, noise, noise[data.observed].mean())
 
 
-def _filtered(data: Data, grid: Grid, model: PowerLaw, reml: bool) -> tuple[Problem, Trend]:
+def _filtered(data: Data, grid: Grid, model: Model, reml: bool) -> tuple[PosedProblem, Trend]:
     def laplacian(at_sites: Floats) -> Floats:
         full = np.full(grid.mask.shape, np.nan)
         full[grid.mask] = at_sites
-        return apply_laplacian(full, model.laplacians)
+        return apply_laplacian(full, model._filter_passes)
 
     raw = data.anomalies
     values = laplacian(raw)
@@ -92,11 +85,10 @@ def _filtered(data: Data, grid: Grid, model: PowerLaw, reml: bool) -> tuple[Prob
         raise InputError("The Laplacian of the values is zero: there is nothing to estimate.")
     named = {name: laplacian(data.at_sites(array))[mask] for name, array in data.covariates.items()}
     trend, columns = Trend.remove(named, values[mask])
-    filtered = FilteredPowerLaw(model, grid.spacing)
-    return _enough(Problem(Grid(mask, grid.spacing), filtered, columns, None, reml), why), trend
+    return _enough(PosedProblem(Grid(mask, grid.spacing), model, columns, None, reml), why), trend
 
 
-def _enough(problem: Problem, why: str) -> Problem:
+def _enough(problem: PosedProblem, why: str) -> PosedProblem:
     _require_values(problem.layout.size, len(problem.space.names) + len(problem.columns) + 1, why)
     return problem
 
@@ -106,13 +98,8 @@ def _require_values(count: int, least: int, why: str) -> None:
         raise InputError(f"Too few values: {count} are observed{why}, and this fit needs {least}.")
 
 
-def _is_isotropic_matern(model: Model) -> bool:
-    parts = (model.first, model.second) if isinstance(model, Sum) else (model,)
-    return all(isinstance(part, Matern) and part.anisotropy is None for part in parts)
-
-
-def _refuse_duplicates(problem: Problem, data: Data) -> None:
-    nugget = next((p.value for p in problem.parameters if p.name == "nugget"), 0.0)
+def _refuse_duplicates(problem: PosedProblem, data: Data) -> None:
+    nugget = next((p.value for p in problem.parameters if p.kind is Kind.NOISE), 0.0)
     exact = np.full(problem.layout.size, nugget == 0)
     if problem.known_noise is not None:
         exact &= problem.known_noise == 0
@@ -120,11 +107,11 @@ def _refuse_duplicates(problem: Problem, data: Data) -> None:
         return
     layout = problem.layout.select(exact)
     twins: Integers
-    if isinstance(layout, Scattered):
+    if not layout.on_lattice:
         distances = KDTree(layout.points.T).query(layout.points.T, k=2)[0][:, 1]
-        twins = np.flatnonzero(distances <= 1e-8 * problem.scales.diameter)
+        twins = np.flatnonzero(distances <= 1e-8 * problem.sizes.diameter)
     else:
-        twins = shared_places(layout)[0]
+        twins = layout.shared_places()[0]
     if len(twins):
         cell = np.flatnonzero(data.observed)[exact][twins[0]]
         cell = cell if data.domain.order is None else data.domain.order[cell]

@@ -105,7 +105,7 @@ class Trend:
     def remove(
         cls, named: dict[str, Floats], values: Floats, axes: Sequence[str] = ()
     ) -> tuple["Trend", Floats]:
-        """The trend, and the columns of a `Problem`. The terms in `axes` are coordinates."""
+        """The trend, and the columns of a `PosedProblem`. The terms in `axes` are coordinates."""
         for name, column in named.items():
             if not np.isfinite(column).all():
                 raise InputError(

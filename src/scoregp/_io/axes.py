@@ -15,7 +15,7 @@ SPARSEST_GRID = 0.05  # the share of its cells below which a lattice is a coinci
 _CLOCK_ERROR = 5 / 1440  # in days; single precision can move a time so far
 
 
-class Axis(NamedTuple):
+class GridAxis(NamedTuple):
     """Ascending points, and the position among them of each coordinate that was given."""
 
     points: Floats
@@ -23,12 +23,12 @@ class Axis(NamedTuple):
     is_even: bool = False
 
 
-def own_axis(coord: xr.DataArray) -> Axis:
+def own_axis(coord: xr.DataArray) -> GridAxis:
     """The distinct coordinates as they are."""
-    return Axis(*np.unique(coord.to_numpy(), return_inverse=True))
+    return GridAxis(*np.unique(coord.to_numpy(), return_inverse=True))
 
 
-def even_axis(coord: xr.DataArray, longest: float) -> Axis | None:
+def even_axis(coord: xr.DataArray, longest: float) -> GridAxis | None:
     """The lattice of at most `longest` points, if there is one. It moves no date."""
     given = coord.to_numpy()
     lattice = find_lattice(given, longest)
@@ -40,10 +40,10 @@ def even_axis(coord: xr.DataArray, longest: float) -> Axis | None:
         moved = to_days(coord.copy(data=points[lattice.index])) - to_days(coord)
         if np.abs(moved).max() > _CLOCK_ERROR:
             return None
-    return Axis(points, lattice.index, is_even=True)
+    return GridAxis(points, lattice.index, is_even=True)
 
 
-def monthly_axis(coord: xr.DataArray) -> Axis | None:
+def monthly_axis(coord: xr.DataArray) -> GridAxis | None:
     """Months, quarters or years, with any that are absent."""
     if not has_dates(coord):
         return None
@@ -69,4 +69,4 @@ def monthly_axis(coord: xr.DataArray) -> Axis | None:
     filled = from_days(cftime.date2num(every, DAYS).astype(float), coord)
     known = (months - months[0]) // step
     filled[known] = points
-    return Axis(filled, known[index])
+    return GridAxis(filled, known[index])

@@ -29,7 +29,7 @@ _SHARED = 1.5  # rows for each site or level, on average, from which repeats are
 
 
 @dataclass(frozen=True, eq=False)
-class Column:
+class TableColumn:
     """A name and the cells below it."""
 
     name: str
@@ -98,7 +98,7 @@ class Column:
         return [cell for cell, _ in zip(filled, range(20), strict=False)]
 
 
-def usual_axes(columns: Sequence[Column], value: Column | None) -> list[Column]:
+def usual_axes(columns: Sequence[TableColumn], value: TableColumn | None) -> list[TableColumn]:
     """The coordinates, in the order of the axes. `value` is the user's choice, if any."""
     named = [column for column in columns if column.role and column is not value]
     pairs = [[a, b] for a in named for b in named if (a.role, b.role) in PAIRS]
@@ -117,7 +117,7 @@ def usual_axes(columns: Sequence[Column], value: Column | None) -> list[Column]:
     return axes
 
 
-def mention_pooling(axes: list[Column], unused: list[Column]) -> None:
+def mention_pooling(axes: list[TableColumn], unused: list[TableColumn]) -> None:
     """A column such as a month may tell apart the rows that share their coordinates."""
     rows = len(axes[0].cells)
     unused = [column for column in unused if column.varies]
@@ -136,8 +136,12 @@ def mention_pooling(axes: list[Column], unused: list[Column]) -> None:
 
 
 def _with_third(
-    pair: list[Column], named: list[Column], candidates: list[Column], *, is_chosen: bool
-) -> list[Column] | None:
+    pair: list[TableColumn],
+    named: list[TableColumn],
+    candidates: list[TableColumn],
+    *,
+    is_chosen: bool,
+) -> list[TableColumn] | None:
     thirds = [column for column in named if column.role in THIRD_AXES and column.varies]
     rest = [column for column in candidates if column not in (*pair, *thirds)]
     dated = [column for column in thirds if column.is_dates]
@@ -175,8 +179,8 @@ def _with_third(
 
 
 def _single(
-    named: list[Column], columns: Sequence[Column], *, is_chosen: bool
-) -> list[Column] | None:
+    named: list[TableColumn], columns: Sequence[TableColumn], *, is_chosen: bool
+) -> list[TableColumn] | None:
     sure = [c for c in named if c.role != "height" and not c.may_be_quantity]
     sure = [c for c in sure if c.varies] or sure
     if len(sure) == 1:
@@ -196,7 +200,7 @@ def _single(
     return possible if len(possible) == 1 else None
 
 
-def _is_axis_of(axis: Column, values: Column) -> bool:
+def _is_axis_of(axis: TableColumn, values: TableColumn) -> bool:
     """For a name such as depth or t, which could as well be that of the values."""
     if _is_label(values, []):
         return False
@@ -205,7 +209,7 @@ def _is_axis_of(axis: Column, values: Column) -> bool:
     return axis.is_in_order or not (axis.may_be_quantity or values.role)
 
 
-def _is_label(column: Column, sites: list[Column]) -> bool:
+def _is_label(column: TableColumn, sites: list[TableColumn]) -> bool:
     """Whether a column may merely count the rows, the sites, or the visits to each site."""
     if _LABEL.fullmatch(column.name.lower()):
         return True
@@ -220,7 +224,7 @@ def _is_label(column: Column, sites: list[Column]) -> bool:
     return is_count and (len(numbers) == rows or counts_sites or counts_visits)
 
 
-def _distinct(columns: Sequence[Column]) -> int:
+def _distinct(columns: Sequence[TableColumn]) -> int:
     """The number of different combinations of the columns' cells."""
     codes = np.zeros(1, np.int64)
     for column in columns:

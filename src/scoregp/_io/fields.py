@@ -9,7 +9,7 @@ import xarray as xr
 
 from scoregp._errors import InputError
 from scoregp._inputs.coordinates import of_data_array
-from scoregp._io.axes import SPARSEST_GRID, Axis, even_axis, monthly_axis, own_axis
+from scoregp._io.axes import SPARSEST_GRID, GridAxis, even_axis, monthly_axis, own_axis
 from scoregp._io.dates import has_dates, spell_dates
 from scoregp._io.georeference import EAST
 from scoregp._io.messages import find, listed
@@ -80,7 +80,7 @@ def on_grid(sites: xr.DataArray, lines: Integers, *, insist: bool) -> xr.DataArr
     return grid.assign_coords({n: c.variable for n, c in sites.coords.items() if not c.ndim})
 
 
-def _grid_axes(sites: xr.DataArray, *, insist: bool) -> list[Axis] | None:
+def _grid_axes(sites: xr.DataArray, *, insist: bool) -> list[GridAxis] | None:
     """Even axes if the sites fill a fair part of them; uneven ones only if they fill most."""
     coords = [sites[name] for name in axis_names(sites)]
     longest = math.inf if insist else sites.size / SPARSEST_GRID

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from scoregp._errors import InputError
 from scoregp._io.cells import Row, Rows, Sheet
-from scoregp._io.columns import Column
+from scoregp._io.columns import TableColumn
 from scoregp._io.dates import CLOCK, is_date
 from scoregp._io.georeference import role
 from scoregp._io.numerals import is_number, is_word
@@ -89,7 +89,9 @@ def _below(header: Row, sheet: Sheet) -> Table:
     if sheet.delimiter in " \t" and np.all(rows.widths == len(names) + 1):
         names = _with_unnamed_column(names, rows)
     cells = rows.block(len(names))
-    return Table([Column(name, cells[:, i].tolist()) for i, name in enumerate(names)], rows.lines)
+    return Table(
+        [TableColumn(name, cells[:, i].tolist()) for i, name in enumerate(names)], rows.lines
+    )
 
 
 def _have_digits(cells: NDArray[np.object_]) -> Mask:

@@ -27,7 +27,7 @@ from scoregp._io.text import read_lines
 from scoregp._io.text_grids import read_esri, read_grass, read_surfer
 from scoregp._io.workbooks import read_workbook
 
-Layout = Literal["grid", "sites", "matrix"]
+TextLayout = Literal["grid", "sites", "matrix"]
 
 _TABULAR = (Format.TEXT, Format.SPREADSHEET)
 _TEXT_GRIDS = {Format.ESRI: read_esri, Format.GRASS: read_grass, Format.SURFER_TEXT: read_surfer}
@@ -38,7 +38,7 @@ def read(
     variable: str | int | None = None,
     *,
     coords: Sequence[str | int] | None = None,
-    layout: Layout | None = None,
+    layout: TextLayout | None = None,
     select: Mapping[str, int] | None = None,
     nodata: float | None = None,
     decimal: Literal[".", ","] | None = None,
@@ -134,7 +134,7 @@ def _read_cells(
     sheet: Sheet,
     variable: Name | None,
     coords: Sequence[Name] | None,
-    layout: Layout | None,
+    layout: TextLayout | None,
     spelling: Spelling,
 ) -> xr.DataArray:
     if layout == "matrix" and coords:

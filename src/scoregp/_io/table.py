@@ -10,7 +10,7 @@ import xarray as xr
 from rasterio.crs import CRS
 
 from scoregp._errors import InputError
-from scoregp._io.columns import Column, mention_pooling, usual_axes
+from scoregp._io.columns import TableColumn, mention_pooling, usual_axes
 from scoregp._io.dates import (
     DAYS,
     GREGORIAN,
@@ -46,7 +46,7 @@ class Spelling:
 class Table:
     """Named columns of text, and the line of the file from which each row came."""
 
-    columns: list[Column]
+    columns: list[TableColumn]
     lines: Integers
 
     @property
@@ -85,10 +85,10 @@ class Table:
             axes += alike if is_alias else self._named_axes([name])
         return self._placed(axes, None, spelling, calendar)
 
-    def _column(self, name: Name) -> Column:
+    def _column(self, name: Name) -> TableColumn:
         return self.columns[find(name, self.names, "column")]
 
-    def _named_axes(self, coords: Sequence[Name]) -> list[Column]:
+    def _named_axes(self, coords: Sequence[Name]) -> list[TableColumn]:
         # A date that is put together from several columns goes by the name of its first.
         whole = {c.name.casefold(): c for c in self._with_whole_dates() if c not in self.columns}
         axes = [whole.get(str(name).strip().casefold()) or self._column(name) for name in coords]
@@ -96,7 +96,7 @@ class Table:
             raise InputError(f"Give one to three different coordinates; got {listed(coords)}.")
         return axes
 
-    def _with_whole_dates(self, value: Column | None = None) -> list[Column]:
+    def _with_whole_dates(self, value: TableColumn | None = None) -> list[TableColumn]:
         """The columns, with a date and a clock, or a year, a month and so on, joined into one."""
         dates = [column for column in self.columns if column.is_dates]
         clocks = [column for column in self.columns if column.is_clock]
@@ -114,13 +114,13 @@ class Table:
             form += {2: "-1", 4: ":00"}.get(len(parts), "")
         else:
             return self.columns
-        joined = Column(name, list(map(form.format, *(part.cells for part in parts))))
+        joined = TableColumn(name, list(map(form.format, *(part.cells for part in parts))))
         if not joined.is_dates:
             return self.columns
         return [joined, *(column for column in self.columns if column not in parts)]
 
     def _placed(
-        self, axes: list[Column], value: Column | None, spelling: Spelling, calendar: str
+        self, axes: list[TableColumn], value: TableColumn | None, spelling: Spelling, calendar: str
     ) -> xr.DataArray:
         dated = [c for c in axes if c.is_dates or (not c.role and are_compact_dates(c.cells))]
         numeric = [column for column in (*axes, value) if column and column not in dated]
@@ -152,7 +152,7 @@ class Table:
                 sites[name].attrs["units"] = "km"
         return georeferenced(sites.rename(value.name if value else "values"), self._crs())
 
-    def _axis_name(self, column: Column) -> str:
+    def _axis_name(self, column: TableColumn) -> str:
         name = column.name
         if column not in self.columns or (name not in ("", SITE) and self.names.count(name) == 1):
             return name or "date"

@@ -1,43 +1,144 @@
-"""Choose observed sites to hide, in shapes like those of the real gaps.
+"""Choose observed sites to hide, so that predicting them is as hard as the real job.
 
 The choice rests on the user's array alone, so that every model is tried on the same cells.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
+from scoregp._errors import InputError
 from scoregp._inputs.data import Data
-from scoregp._kriging.tree import Tree
+from scoregp._layouts.base import label_columns
+from scoregp._layouts.kd_tree import Nodes
 from scoregp._layouts.sites import Scattered
 from scoregp._types import Floats, Integers, Mask
 
 _LEAST_SHARE, _MOST_SHARE = 0.1, 0.3  # of the values, in one fold
 _PLENTY = 50_000  # values; beyond these, hiding more tells little
 _ENOUGH, _MOST_FOLDS = 5000, 10  # values to hide in all; and folds to spend on that
-_USUAL_BLOCK = 32
+_USUAL_BLOCK, _ENOUGH_BLOCKS = 32, 40
+_MOST_MEASURED = 2000  # sites whose distance from the data is looked up
+
+
+# What is to be predicted: some of the data's own gaps, new sites, or by default all the gaps.
+Targets = Mask | Scattered | None
+
+
+class HoldOuts(NamedTuple):
+    masks: list[Mask]  # for each fold, the sites to hide
+    shapes: str  # in words
 
 
 def hold_outs(
-    data: Data, gaps: Mask | None, block: int | None, folds: int | None, rng: np.random.Generator
-) -> tuple[list[Mask], str]:
-    """For each fold, which sites to hide; and their shapes in words.
-
-    `gaps` are the sites to imitate; by default, all that are missing but not at all times.
-    """
+    data: Data,
+    targets: Targets,
+    rng: np.random.Generator,
+    folds: int | None = None,
+    block: int | None = None,
+    stations: bool = False,
+) -> HoldOuts:
+    """`block` and `stations` override the shapes that the targets suggest."""
     n = np.count_nonzero(data.observed)
     wanted = max(min(round(_LEAST_SHARE * n), _PLENTY), 1)
-    folds = folds or min(math.ceil(_ENOUGH / wanted), _MOST_FOLDS)
+    usual_folds = folds or min(math.ceil(_ENOUGH / wanted), _MOST_FOLDS)
     cells, time = _cells(data)
-    if block is None and cells is not None:
-        gaps = _passing_gaps(data.observed, cells, time) if gaps is None else gaps
-        if gaps.any():
-            moved = [_moved(gaps, data.observed, cells, time, wanted, rng) for _ in range(folds)]
+    if isinstance(targets, Scattered):
+        points = targets.points
+    else:
+        gaps = _passing_gaps(data.observed, cells, time) if targets is None else targets
+        if cells is not None and gaps.any() and not (block or stations):
+            moved = [
+                _moved(gaps, data.observed, cells, time, wanted, rng) for _ in range(usual_folds)
+            ]
             if all(mask.any() for mask in moved):
-                return moved, "in shapes like the gaps"
+                return HoldOuts(moved, "in shapes like the gaps")
+        points = data.domain.points(data.domain.layout.select(gaps))
+    if stations or (points.size and not block):
+        return _like_targets(data, points, wanted, folds, block, stations, rng)
     block = block or int(np.clip(math.sqrt(n) / 2, 1, _USUAL_BLOCK))
-    shapes = "one by one" if block == 1 else f"in blocks of up to {block:,}"
-    return _blocks(data, cells, time, block, wanted, folds, rng), shapes
+    labels = Nodes.halving_boxes(_places(data, cells, time)[:, data.observed].T).blocks(block)
+    return HoldOuts(_dealt(data, labels, wanted, usual_folds, rng), _in_words(block))
+
+
+def _in_words(block: int, stations: bool = False) -> str:
+    if stations:
+        return "by whole stations" + f", in blocks of up to {block:,}" * (block > 1)
+    return "one by one" if block == 1 else f"in blocks of up to {block:,}"
+
+
+def _like_targets(
+    data: Data,
+    targets: Floats,
+    wanted: int,
+    folds: int | None,
+    block: int | None,
+    stations: bool,
+    rng: np.random.Generator,
+) -> HoldOuts:
+    """Blocks whose sites lie as far from the other data as the targets do from all of them."""
+    sites = data.domain.points(data.domain.layout.select(data.observed))
+    targets = targets[:, rng.permutation(targets.shape[1])[:_MOST_MEASURED]]
+    unit: Integers = np.arange(sites.shape[1])  # of hiding: a value, or its station
+    if data.domain.timed:
+        place = label_columns(sites[1:])
+        places = sites[1:, np.unique(place, return_index=True)[1]]
+        if stations and len(sites.T) < 2 * len(places.T):
+            raise InputError("stations=True needs places that are seen again and again.")
+        step = Scattered(places).spacing_and_extent()[0][0]
+        is_network = len(sites.T) >= 2 * len(places.T)
+        if stations or (is_network and np.median(_distances(places, targets[1:])) > 1e-3 * step):
+            sites, targets, unit, stations = places, targets[1:], place, True
+        else:  # time has no unit in common with space, so one step counts as one step
+            instant = data.domain.layout.spacing_and_extent()[0][0]
+            scale = (
+                step / instant if is_network else np.ptp(places, axis=1).max() / np.ptp(sites[0])
+            )
+            sites, targets = (np.vstack([scale * each[0], each[1:]]) for each in (sites, targets))
+    nodes, shapes = Nodes.halving_boxes(sites.T), ""
+    if block is None and targets.size:
+        depth = _distances(sites, targets).mean()
+        block, reached = _block_of_depth(nodes, sites, depth, wanted / len(unit), rng)
+        shapes = ", as far from the rest as the targets are"
+        if reached < depth / 2:
+            shapes = (
+                f", though the targets are {depth / (reached or depth):.2g} times as far from data"
+            )
+    labels = nodes.blocks(block or 1)[unit]
+    # Errors within a block are alike, so large blocks need more folds.
+    for_blocks = _ENOUGH_BLOCKS * len(labels) / (labels.max() + 1)
+    folds = folds or min(math.ceil(max(_ENOUGH, for_blocks) / wanted), _MOST_FOLDS)
+    shapes = _in_words(block or 1, stations) + shapes
+    return HoldOuts(_dealt(data, labels, wanted, folds, rng), shapes)
+
+
+def _distances(sites: Floats, targets: Floats) -> Floats:
+    """From each target to the nearest site."""
+    return KDTree(sites.T, balanced_tree=False, compact_nodes=False).query(targets.T)[0]
+
+
+def _block_of_depth(
+    nodes: Nodes, sites: Floats, depth: float, share: float, rng: np.random.Generator
+) -> tuple[int, float]:
+    """The size that puts hidden sites this far from the rest on average, and how far they are."""
+    tried: dict[int, float] = {}
+    n, block = sites.shape[1], 1
+    while not tried or (tried[max(tried)] < depth and block <= _MOST_SHARE * n):
+        labels, found = nodes.blocks(block), []
+        count = labels.max() + 1
+        hands = min(max(round(1 / share), 2), count)
+        dealt = rng.permutation(count)[labels] % hands
+        for hand in range(min(hands, math.ceil(_ENOUGH_BLOCKS * hands / count))):
+            hidden = sites[:, dealt == hand]
+            some = hidden[:, :: 1 + hidden.shape[1] // _MOST_MEASURED]
+            found.append(_distances(sites[:, dealt != hand], some).mean())
+        tried[block], block = (
+            float(np.mean(found)),
+            block * (4 if 4 * np.mean(found) < depth else 2),
+        )
+    return min(tried.items(), key=lambda entry: abs(entry[1] - depth))
 
 
 def _cells(data: Data) -> tuple[Integers | None, int | None]:
@@ -48,7 +149,7 @@ def _cells(data: Data) -> tuple[Integers | None, int | None]:
         roles = [axis.role for axis in domain.axes]
         time = roles.index("time") if "time" in roles and len(roles) == len(shape) else None
         return cells, 0 if time is None and (len(shape) == 3 or domain.timed) else time
-    if isinstance(domain.layout, Scattered):
+    if not domain.layout.on_lattice:
         return None, None
     return np.array(domain.layout.indices), 0 if domain.timed else None
 
@@ -57,9 +158,9 @@ def _numbered(data: Data) -> Integers:
     return np.arange(data.values.size).reshape(data.values.shape)
 
 
-def _passing_gaps(observed: Mask, cells: Integers, time: int | None) -> Mask:
+def _passing_gaps(observed: Mask, cells: Integers | None, time: int | None) -> Mask:
     """The gaps, but for places that are never seen, such as land."""
-    if time is None:
+    if cells is None or time is None:
         return ~observed
     space = np.delete(cells, time, axis=0)
     places = np.ravel_multi_index(tuple(space), space.max(axis=1) + 1)
@@ -93,18 +194,10 @@ def _moved(
     return hidden
 
 
-def _blocks(
-    data: Data,
-    cells: Integers | None,
-    time: int | None,
-    block: int,
-    wanted: int,
-    folds: int,
-    rng: np.random.Generator,
+def _dealt(
+    data: Data, labels: Integers, wanted: int, folds: int, rng: np.random.Generator
 ) -> list[Mask]:
-    """Cut the sites into compact blocks, and deal them out to the folds."""
-    points = _places(data, cells, time)[:, data.observed]
-    labels = Tree.build(points, np.zeros(points.shape[1], bool)).blocks(block)
+    """Deal the blocks, whose numbers the observed sites have, out to the folds."""
     count = labels.max() + 1
     hands = min(max(round(len(labels) / wanted), folds), count)
     dealt = np.full(len(data.observed), -1)

@@ -2,7 +2,7 @@
 
 If the pattern were known, tiles would krige the passing field alone, with weights w. An error e
 in the pattern adds e(target) - w'e(neighbours) to the error of that, and is independent of it.
-In the notation of `lasting_system`, e has the covariance M^-1 given the data.
+In the notation of `lasting.system`, e has the covariance M^-1 given the data.
 At a place that was never seen, the pattern is kriged from the others, which adds a third error.
 """
 
@@ -13,18 +13,16 @@ import numpy as np
 from scipy import sparse
 
 from scoregp._compute import batches, in_threads
-from scoregp._estimation.lasting_equations import passing_problem, splits
-from scoregp._estimation.lasting_system import PATTERN_JITTER, LastingSystem, Pattern
-from scoregp._estimation.problem import Problem
+from scoregp._estimation.lasting.system import PATTERN_JITTER, LastingSystem, Pattern
+from scoregp._estimation.problem import PosedProblem
 from scoregp._estimation.whitened import batch_size
 from scoregp._inputs.trend import Trend
 from scoregp._kriging.local import Local, Weights
-from scoregp._kriging.predict import Kriging
 from scoregp._kriging.targets import Task
+from scoregp._kriging.universal import Kriging
+from scoregp._layouts.base import Layout
 from scoregp._layouts.places import Places
-from scoregp._layouts.sites import Layout
-from scoregp._models.base import Kernel
-from scoregp._models.lasting import passing_params, pattern_kernel
+from scoregp._models.kernel import Kernel
 from scoregp._progress import Report
 from scoregp._solvers.lanczos import inverse_square_root
 from scoregp._types import Floats, Integers, Mask
@@ -36,23 +34,18 @@ _STANDARD_ERRORS = 3.5  # in the bound on a sampled variance
 _FEWEST_DRAWS, _MOST_DRAWS = (16, 256), (512, 8192)  # of the true law, and of the cheap one
 
 
-def prepare(task: Task, report: Report) -> Kriging:
-    """The matrix-free kriging that suits the task's model."""
-    return (LastingKriging if splits(task.problem) else Kriging)(task, report)
-
-
 class LastingKriging(Kriging):
-    """Its `task`, factor, operator and tiles are those of the passing field."""
+    """Its kernels, factor, operator and tiles are those of the passing field."""
 
     def __init__(self, task: Task, report: Report) -> None:
-        problem, whole = passing_problem(task.problem), task.kernel
-        kernel = Kernel(problem.model, passing_params(whole.params), (), whole.known_noise)
-        super().__init__(replace(task, problem=problem, kernel=kernel), report)
+        whole, own_kernel = task.kernel, task.own_kernel.passing()
+        passing = replace(task, own_kernel=own_kernel, kernel=whole.passing())
+        super().__init__(passing, report)
         self._places = Places.of(task.joint)
         seen = np.zeros(self._places.map.size, bool)
         seen[self._places.Z.indices[task.observed]] = True
         observed = Places(self._places.map.select(seen), self._places.Z[task.observed][:, seen])
-        own = pattern_kernel(whole)[0]
+        own = whole.pattern()
         pattern = Pattern(observed, whole, find_groups(observed.map, own))
         self._whole = LastingSystem(self._system, np.zeros((0, 0)), observed, pattern, seed=0)
         noise = _NEGLIGIBLE * self._typical_variance
@@ -132,11 +125,13 @@ class LastingKriging(Kriging):
 
 def _map_task(places: Layout, kernel: Kernel, seen: Mask, noise: float) -> Task:
     """The pattern alone. `noise` at the unseen places stops tiles from chasing tiny variances."""
-    params = {**kernel.params, "nugget": PATTERN_JITTER * kernel.params["variance"]}
     trend, columns = Trend.remove({}, np.ones(np.count_nonzero(seen)))
-    problem = Problem(places.select(seen), kernel.model, columns)
-    joint = Kernel(kernel.model, params, (), None if seen.all() else noise * ~seen)
-    return Task(problem, trend, joint, places, ~seen, np.empty((0, np.count_nonzero(~seen))))
+    problem = PosedProblem(places.select(seen), kernel.model, columns)
+    joint = kernel.with_noise(
+        PATTERN_JITTER * kernel.variance, None if seen.all() else noise * ~seen
+    )
+    own = replace(joint, known_noise=None)
+    return Task(problem, trend, own, joint, places, ~seen, np.empty((0, np.count_nonzero(~seen))))
 
 
 class _PatternErrors:

@@ -19,10 +19,11 @@ from scoregp._kriging.radial import Correlation
 from scoregp._kriging.targets import Task
 from scoregp._kriging.tree import Tree
 from scoregp._layouts.sites import Scattered
-from scoregp._models.base import Kernel
+from scoregp._models.kernel import Kernel
 from scoregp._progress import Report
 from scoregp._solvers.cg import SINGULAR_REMEDY
 from scoregp._types import Floats, Integers, Mask
+from scoregp._vecchia.search import searches_greedily
 
 PROBES = 32
 # The measured excess is off by more than this times itself if it is below 0.4 of the truth.
@@ -152,10 +153,11 @@ class LocalKriging:
 
 def _metrics(kernel: Kernel, points: Floats) -> list[Floats]:
     """The coordinates in which to look for neighbours. Tiles are compact in the last."""
-    if not kernel.model._lasts():
-        return [kernel.metric(points)]
-    passing, places = (part.points for part in kernel.parts(points))
-    # A lasting pattern is blind to time. A trace of it makes sets take many places at one time.
+    passing = kernel.metric(points)
+    if not searches_greedily(kernel):
+        return [passing]
+    # The other search is blind to time. A trace of it makes sets take many places at one time.
+    places = points[1:]
     distinct = np.unique(np.pi ** np.arange(len(places)) @ places, return_index=True)[1]
     step = Scattered(places[:, distinct]).spacing_and_extent()[0][0]
     return [passing, np.vstack([passing[0] * step / (np.ptp(passing[0]) or 1.0), places])]

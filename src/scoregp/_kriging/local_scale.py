@@ -13,8 +13,8 @@ from scipy import optimize
 from scipy.spatial import KDTree
 
 from scoregp._compute import batches, in_threads
-from scoregp._kriging.predict import Kriging
-from scoregp._kriging.tree import Tree
+from scoregp._kriging.universal import Kriging
+from scoregp._layouts.kd_tree import Nodes
 from scoregp._types import Floats, Mask
 
 _BLOCKS, _NEAREST = (1, 6, 36, 216), 16  # a width is so many nearest blocks of so many sites
@@ -60,7 +60,7 @@ def _surroundings(kriging: Kriging, chosen: Mask) -> _Surroundings:
     task, squares = kriging.task, kriging.whitened_residuals() ** 2
     points = task.kernel.metric(task.joint.points)
     sites, targets = points[:, ~task.unknown], points[:, task.unknown][:, chosen].T
-    tree = Tree.build(sites, np.zeros(len(squares), bool))
+    tree = Nodes.halving_boxes(sites.T)
 
     def at_width(block: int) -> tuple[Floats, Floats]:
         labels = tree.blocks(block)

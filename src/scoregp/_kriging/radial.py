@@ -1,14 +1,11 @@
 """Any model as a sum of functions of distance, tabulated so that an entry costs nanoseconds."""
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
 from scoregp._compute import jit
-from scoregp._models.base import Kernel
-from scoregp._models.matern_correlation import matern_correlation
-from scoregp._models.power_law import BoundedPowerLaw
+from scoregp._models.kernel import Kernel
 from scoregp._types import Floats, Integers
 
 # The leading bits of a squared distance name its piece: 32 to each octave from 2^-120 to 2^24.
@@ -16,14 +13,12 @@ _LOWEST, _OCTAVES, _BITS = -120, 144, 5
 _SHIFT, _FIRST, _PIECES = 52 - _BITS, (1023 + _LOWEST) << _BITS, _OCTAVES << _BITS
 _NODES = (1 + np.cos(np.pi * (np.arange(6) + 0.5) / 6)) / 2
 
-Profile = Callable[[Floats], Floats]  # of the squared distance
-
 
 class Correlation:
     """The covariance between sites, without noise, over the variance; to about 1e-13."""
 
     def __init__(self, kernel: Kernel, points: Floats) -> None:
-        profiles = _profiles(kernel, points)
+        profiles = kernel.model._profiles(points, kernel.params)
         self.variance = float(sum(profile(np.zeros(1))[0] for profile, _ in profiles))
         self._parts = [
             (_tabulate(profile, self.variance), np.ascontiguousarray(metric))
@@ -36,21 +31,7 @@ class Correlation:
             _add_profile(table, points.take(sites, axis=1), out)
 
 
-def _profiles(kernel: Kernel, points: Floats) -> list[tuple[Profile, Floats]]:
-    model, params = kernel.model, kernel.params
-    if isinstance(model, BoundedPowerLaw):
-        box = np.linalg.norm(kernel.metric(np.array(model.extent)[:, None]))
-        axis = np.eye(len(points))[0] * box * params["length_0"]
-        return [(lambda s: kernel.at(np.outer(axis, np.sqrt(s)))[0], kernel.metric(points) / box)]
-    parts = kernel.parts(points)
-    return [(partial(_matern, variance, nu), metric) for variance, nu, metric in parts]
-
-
-def _matern(variance: float, smoothness: float, s: Floats) -> Floats:
-    return variance * matern_correlation(s, smoothness)[0]
-
-
-def _tabulate(profile: Profile, unit: float) -> Floats:
+def _tabulate(profile: Callable[[Floats], Floats], unit: float) -> Floats:
     """A quintic for each piece, highest power first. The first piece is the value at zero."""
     edges = ((_FIRST + np.arange(_PIECES + 1)) << _SHIFT).view(np.float64)
     s = edges[:-1, None] + np.diff(edges)[:, None] * _NODES

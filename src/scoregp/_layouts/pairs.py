@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from scoregp._compute import batches, in_threads, jit
-from scoregp._layouts.sites import Layout, Scattered
-from scoregp._models.base import Kernel
+from scoregp._layouts.base import Layout
+from scoregp._layouts.sites import Scattered
+from scoregp._models.kernel import Kernel
 from scoregp._types import Floats, Integers
 
 _MIXER = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio: Knuth's multiplicative hash
@@ -30,19 +31,19 @@ class Pairs:
         Pairs run set by set through the lower triangle, column by column.
         """
         pairs = int((sizes * (sizes + 1) // 2).sum())
-        if isinstance(layout, Scattered):  # lags do not repeat
+        if (addresses := layout.addresses) is None:  # lags do not repeat
             a, b = np.empty((2, pairs), np.int32)
             _list_pairs(members, starts, sizes, a, b)
             return cls(layout, a, b, np.arange(pairs, dtype=np.int32))
         most = min(pairs, layout.most_lags)
         index, (a, b) = np.empty(pairs, np.int32), np.empty((2, most), np.int32)
         slots = np.zeros(1 << (most + most // 4).bit_length(), np.int32)
-        count = _distinct_pairs(members, starts, sizes, *layout.addresses, slots, a, b, index)
+        count = _distinct_pairs(members, starts, sizes, *addresses, slots, a, b, index)
         return cls(layout, a[:count].copy(), b[:count].copy(), index)
 
     def table(self, kernel: Kernel) -> Floats:
-        """The kernel's terms at the distinct lags."""
-        table = np.empty((kernel.terms, len(self.a)))
+        """The kernel's layers at the distinct lags."""
+        table = np.empty((kernel.layers, len(self.a)))
         for part in batches(len(self.a), 16_384):  # so that the temporaries stay in cache
             table[:, part] = kernel.at(self.layout.lags(self.a[part], self.b[part]))
         return table
@@ -51,20 +52,20 @@ class Pairs:
 def scattered_table(
     sites: Scattered, kernel: Kernel, members: Integers, starts: Integers, sizes: Integers
 ) -> Floats:
-    """The kernel's terms for every pair within these sets, in the order of `Pairs.within`."""
+    """The kernel's layers for every pair within these sets, in the order of `Pairs.within`."""
     here, there = np.empty((2, len(sites.points), int((sizes * (sizes + 1) // 2).sum())))
     _pair_points(sites.points, members, starts, sizes, here, there)
     return kernel.at(sites.between(here, there))
 
 
 def dense_matrices(layout: Layout, kernel: Kernel) -> Floats:
-    """K and its derivatives in full, of shape (terms, n, n)."""
+    """K and its derivatives in full, of shape (layers, n, n)."""
     n = layout.size
     everything = np.arange(n, dtype=np.int32)
     pairs = Pairs.within(layout, everything, np.array([0]), np.array([n]))
     table, index = pairs.table(kernel), pairs.index
-    matrices = np.empty((kernel.terms, n, n))
-    in_threads(lambda term: _unpack(table[term], index, matrices[term]), range(kernel.terms))
+    matrices = np.empty((kernel.layers, n, n))
+    in_threads(lambda layer: _unpack(table[layer], index, matrices[layer]), range(kernel.layers))
     matrices[:, everything, everything] += kernel.white_noise[:, None]
     if kernel.known_noise is not None:
         matrices[0, everything, everything] += kernel.known_noise

@@ -5,20 +5,22 @@ Time is always the first coordinate. A plane cube with even steps is simply a `G
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from scoregp._layouts.sites import Addresses, Globe, Grid, Scattered
+from scoregp._layouts.base import Addresses, EvenCells, Layout
+from scoregp._layouts.sites import Scattered
 from scoregp._models.sphere import lags_of_points
 from scoregp._types import Floats, Integers, Mask
 
 
 @dataclass(frozen=True, eq=False)
-class Stack:
+class Stack(Layout):
     """Site k is site `places[k]` of `space`, at `times[steps[k]]`. The times ascend."""
 
     times: Floats
-    space: Grid | Globe
+    space: Layout  # on a lattice
     steps: Integers
     places: Integers
 
@@ -29,6 +31,18 @@ class Stack:
     @property
     def indices(self) -> tuple[Integers, ...]:
         return self.steps, *(index[self.places] for index in self.space.indices)
+
+    @property
+    def rulers(self) -> list[Floats]:
+        return [self.times, *self.space.rulers]
+
+    @property
+    def ruler_names(self) -> tuple[str, ...]:
+        return self.space.ruler_names
+
+    @property
+    def spherical(self) -> bool:
+        return self.space.as_grid() is None
 
     @cached_property
     def _map(self) -> Floats:
@@ -53,11 +67,12 @@ class Stack:
 
     @cached_property
     def addresses(self) -> Addresses:
-        steps = self.steps.astype(np.int64)
+        steps, of_map = self.steps.astype(np.int64), self.space.addresses
+        assert of_map is not None
         when = (self.ticks[0][steps],) * 2 if self.ticks else (steps * len(self.times), -steps)
         left, right = (
             where[self.places] + time * 2 * self.space.most_lags
-            for where, time in zip(self.space.addresses, when, strict=True)
+            for where, time in zip(of_map, when, strict=True)
         )
         return left, right
 
@@ -68,21 +83,43 @@ class Stack:
     def lags(self, a: Integers, b: Integers) -> Floats:
         time = self.times[self.steps[a]] - self.times[self.steps[b]]
         here, there = self.places[a], self.places[b]
-        if isinstance(self.space, Grid):
+        if not self.spherical:
             return np.vstack([time, self.space.lags(here, there)])
         return lags_of_points(
             np.vstack([time, self._map.take(here, axis=1)]),
             np.vstack([np.zeros(len(time)), self._map.take(there, axis=1)]),
         )
 
-    def select(self, keep: Mask) -> "Stack":
+    def select(self, keep: Mask) -> Self:
         return replace(self, steps=self.steps[keep], places=self.places[keep])
 
     def spacing_and_extent(self) -> tuple[Floats, Floats]:
         spacing, extent = self.space.spacing_and_extent()
-        if isinstance(self.space, Globe):  # three coordinates tell a model that this is the sphere
+        if self.spherical:  # three coordinates tell a model that this is the sphere
             spacing, extent = np.repeat(spacing, 3), np.repeat(extent / np.sqrt(3), 3)
         return _with_time(self.times, spacing, extent)
+
+    def as_sites(self) -> Scattered:
+        return (Tracks if self.spherical else Scattered)(self.points)
+
+    def map_of_places(self) -> tuple[Layout, Integers]:
+        return self.space, self.places
+
+    def _spots(self) -> Integers | None:
+        spots = self.space._spots()
+        return None if spots is None else self.steps * (spots.max() + 1) + spots[self.places]
+
+    def even_cells(self) -> EvenCells | None:
+        if (of_map := self.space.even_cells()) is None:
+            return None
+        gaps = np.diff(self.times - self.times[0])
+        step = np.median(gaps) if len(gaps) else 1.0
+        # An absent day stays an empty slice, so that patterns repeat and distances are right.
+        slices = np.append(0, np.cumsum(np.clip(np.rint(gaps / step), 1, 3))).astype(int)
+        corners = np.insert(np.column_stack([of_map.corners[:, 0], of_map.corners]), 0, 0.0, axis=0)
+        corners[0, 1] = step
+        indices = slices[self.steps], *self.indices[1:]
+        return EvenCells((slices[-1] + 1, *of_map.shape), indices, corners)
 
 
 class Tracks(Scattered):

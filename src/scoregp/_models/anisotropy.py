@@ -1,9 +1,11 @@
 """The linear map T that turns a lag h into multiples of the range: (r / range)^2 = |T h|^2."""
 
 import math
+from typing import Any
 
 import numpy as np
 
+from scoregp._errors import InputError
 from scoregp._types import Floats, Params
 
 RATIOS = ("ratio", "ratio_2")  # for axes 1 and 2
@@ -19,9 +21,11 @@ def shape_names(anisotropy: str | None, dimension: int) -> list[str]:
 
 
 def transform(params: Params, dimension: int, wrt: str | None = None) -> Floats:
-    """T, or its derivative in the ratio or angle named by `wrt`."""
+    """T, or its derivative in the range, ratio or angle named by `wrt`."""
     names = ("", *RATIOS[: dimension - 1])
     stretch = np.array([1 / (params["range"] * params.get(name, 1.0)) for name in names])
+    if wrt == "range":
+        stretch /= -params["range"]
     if wrt in RATIOS:
         stretch *= [-1 / params[name] if name == wrt else 0.0 for name in names]
     rotation = np.eye(dimension)
@@ -38,3 +42,41 @@ def _turn(degrees: float, plane: tuple[int, int], dimension: int, derivative: bo
         cos, sin = -math.radians(sin), math.radians(cos)
     matrix[np.ix_(plane, plane)] = [[cos, sin], [-sin, cos]]
     return matrix
+
+
+def held_shape(model: Any, dimension: int) -> dict[str, Any]:
+    """A model's ratios and angles on so many axes of space, as it holds them."""
+    if model.anisotropy not in (None, "axes", "rotated"):
+        raise InputError(f"anisotropy must be None, 'axes' or 'rotated'; got {model.anisotropy!r}.")
+    shape = shape_names(model.anisotropy, dimension)
+    for name in (*RATIOS, *PLANES):
+        if getattr(model, name, None) is not None and name not in shape:
+            raise InputError(
+                f"{name} means nothing with anisotropy={model.anisotropy!r} on these axes. "
+                "Leave it out, or set anisotropy='axes' for ratios or 'rotated' for angles."
+            )
+    return {name: getattr(model, name) for name in shape}
+
+
+def guessed_shapes(anisotropy: str | None, spacing: Floats) -> list[dict[str, float]]:
+    # Equal ranges in cells are a fair guess when the axes have unlike units.
+    even = dict(zip(RATIOS, spacing[1:] / spacing[0], strict=False))
+    if "angle" not in shape_names(anisotropy, len(spacing)):
+        return [even]
+    # A round covariance has no angle to follow, so try slightly long ones too.
+    return [even | dict.fromkeys(PLANES, 0.0)] + [
+        {"ratio": 0.7, "ratio_2": 0.85, "angle": angle, "angle_2": 0.0, "angle_3": 0.0}
+        for angle in (0.0, 45.0, 90.0, 135.0)
+    ]
+
+
+def long_axis_first(model: Any, params: Params, ranges: list[str]) -> dict[str, float]:
+    """The same ellipse in the plane, with a ratio below 1 and an angle from 0 to 180."""
+    tidy = dict(params)
+    if "angle" in tidy and "angle_2" not in tidy and model.angle is None:
+        if tidy["ratio"] > 1 and all(getattr(model, name) is None for name in (*ranges, "ratio")):
+            tidy |= {name: tidy[name] * tidy["ratio"] for name in ranges}
+            tidy["ratio"] = 1 / tidy["ratio"]
+            tidy["angle"] += 90
+        tidy["angle"] %= 180
+    return tidy

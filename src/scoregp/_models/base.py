@@ -1,56 +1,21 @@
-"""What every covariance model provides."""
+"""What every covariance model provides. Other subpackages ask nothing else of one."""
 
 import math
 import numbers
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any, Literal, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import fields
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from scoregp._errors import InputError
+from scoregp._models.parameters import Kind, Parameter, Sizes
+from scoregp._models.terms import Term
 from scoregp._types import Floats, Params
 
-
-@dataclass(frozen=True)
-class Scales:
-    """The sizes of a data set, from which a model takes its limits and starting values."""
-
-    spacing: Floats  # between neighbouring sites, by axis
-    extent: Floats  # of the domain, by axis
-    variance: float  # of the values about their mean
-
-    @property
-    def dimension(self) -> int:
-        return len(self.spacing)
-
-    @property
-    def diameter(self) -> float:
-        return float(np.linalg.norm(self.extent))
-
-
-@dataclass(frozen=True)
-class Parameter:
-    """One parameter, and how a root finder may move it."""
-
-    name: str
-    value: Any  # the number it is held at, or None when it is estimated
-    lower: float
-    upper: float
-    moves: Literal["log", "linear"] = "log"
-    stride: float = 1.0  # the longest step worth trusting, on the scale it moves on
-    # A log scale may be exponent * log(value / unit), where the exponent is another parameter.
-    exponent: str | None = None
-    unit: float = 1.0
-
-
-class Part(NamedTuple):
-    """One Matern field of a model, with points in units of its ranges."""
-
-    variance: float
-    smoothness: float
-    points: Floats
+# A covariance as a function of the squared distance, and the points in the units of that distance.
+Profile = tuple[Callable[[Floats], Floats], Floats]
 
 
 class Model(ABC):
@@ -58,8 +23,13 @@ class Model(ABC):
 
     nugget: Any
 
+    @property
     @abstractmethod
-    def _parameters(self, scales: Scales) -> list[Parameter]:
+    def _kinds(self) -> Mapping[str, Kind]:
+        """The kind of each parameter that the model may have, on any axes."""
+
+    @abstractmethod
+    def _parameters(self, sizes: Sizes) -> list[Parameter]:
         """Every parameter, fixed or not."""
 
     @abstractmethod
@@ -67,103 +37,124 @@ class Model(ABC):
         """Rows: the covariance without nugget, then its derivative in each name of `wrt`."""
 
     @abstractmethod
-    def _starts(self, scales: Scales) -> list[dict[str, float]]:
+    def _starts(self, sizes: Sizes) -> list[dict[str, float]]:
         """Rough guesses of the parameters, among which the data choose. The first is neutral."""
 
     @abstractmethod
     def _metric(self, points: Floats, params: Params) -> Floats:
         """Coordinates for `points` in which near means strongly correlated."""
 
-    def _components(self, points: Floats, params: Params) -> list[Part]:
-        """Several parts if no one metric can say which neighbours matter."""
-        metric = self._metric(points, params)
-        return [Part(params.get("variance", 1.0), params.get("smoothness", 1.0), metric)]
+    @property
+    def _terms(self) -> tuple[Term, ...]:
+        """The Materns whose sum the covariance is, if it is such a sum."""
+        return ()
 
-    def _scaling(self, params: Params) -> dict[str, float]:
-        """The power of c by which to multiply each parameter, so that K is multiplied by c."""
-        return {name: 1.0 for name in params if "variance" in name or name == "nugget"}
+    @property
+    def _is_timed(self) -> bool:
+        """Whether the first axis is time, with ranges of its own."""
+        return any(term.metric.timed for term in self._terms)
 
-    def _white_noise(self, params: Params, wrt: Sequence[str]) -> Floats:
-        """What each observation adds to the diagonal of K and of each derivative."""
-        return np.array([params.get("nugget", 0.0), *(float(name == "nugget") for name in wrt)])
+    @property
+    def _is_isotropic(self) -> bool:
+        """Whether all directions in space are alike, as they must be on the sphere."""
+        return bool(self._terms) and not any(term.metric.is_shaped for term in self._terms)
+
+    def _is_mirrored(self) -> bool:
+        """Whether the covariance ignores the sign of each axis of a lag."""
+        return all(term.metric.is_mirrored for term in self._terms)
+
+    def _profiles(self, points: Floats, params: Params) -> list[Profile]:
+        """The covariance as a sum of functions of distance, which is what kriging tabulates."""
+        raise InputError(
+            f"{type(self).__name__} cannot be kriged, since it is not a sum of Matern terms."
+        )
 
     def _reach(self, params: Params, dimension: int) -> Floats:
         """The lag on each axis beyond which the covariance is lost in rounding."""
         return np.full(dimension, np.inf)
 
-    def _is_mirrored(self) -> bool:
-        """Whether the covariance ignores the sign of each axis of a lag."""
-        return True
+    def _variogram(self, lags: Floats, zero: Floats, params: Params) -> Floats:
+        """Without the nugget. `zero` is the lag from a site to itself."""
+        return self._covariance(zero, params, ())[0] - self._covariance(lags, params, ())[0]
 
-    def _lasts(self) -> bool:
-        """Whether `_components` are a passing field, with time first, and a lasting pattern."""
-        return getattr(self, "lasting", False)
+    def _scaling(self, params: Params) -> dict[str, float]:
+        """The power of c by which to multiply each parameter, so that K is multiplied by c."""
+        kinds = [(name, self._kinds[name]) for name in params if name in self._kinds]
+        return {name: 1.0 for name, kind in kinds if kind.is_variance or kind is Kind.NOISE}
 
-    def _passing(self) -> "Model":
-        """If the model `_lasts`, the same without its pattern."""
-        raise NotImplementedError
-
-    def _pattern_parameters(self) -> dict[str, tuple[str, float]]:
-        """And for each parameter of that pattern's Matern: ours, and a factor for its unit."""
-        raise NotImplementedError
+    def _white_noise(self, params: Params, wrt: Sequence[str]) -> Floats:
+        """What each observation adds to the diagonal of K and of each derivative."""
+        return np.array([params.get("nugget", 0.0), *(float(name == "nugget") for name in wrt)])
 
     def _tidy(self, params: Params) -> dict[str, float]:
         """The conventional one among parameter values that give the same covariance."""
         return dict(params)
 
-    def _nugget_parameter(self, scales: Scales) -> list[Parameter]:
-        if np.ndim(self.nugget) > 0:
-            return []  # known cell by cell: it travels with the data
-        return [Parameter("nugget", self.nugget, 0.0, math.inf, "linear", scales.variance)]
+    def _extensions(self, params: Params, sizes: Sizes) -> "list[Extension]":
+        """The terms that real data most often want on top of this model, at these estimates."""
+        return []
 
-    def _check(self, positive: Sequence[str], real: Sequence[str] = ()) -> None:
+    # A power law is a covariance only after a filter, or together with an unknown plane.
+
+    @property
+    def _is_intrinsic(self) -> bool:
+        """Whether the model leaves a linear function of the coordinates open."""
+        return False
+
+    @property
+    def _filter_passes(self) -> int:
+        """How many Laplacians the values have been through, if the model is that of the result."""
+        return 0
+
+    def _filtered(self, spacing: tuple[float, ...]) -> "Model | None":
+        """The model to fit on a grid with these steps, if that takes a filter."""
+        return None
+
+    def _proper(self, extent: Floats) -> "Model":
+        """A positive definite stand-in for an intrinsic model, on a box of this size."""
+        return self
+
+    def _check(
+        self, positive: Sequence[str], real: Sequence[str] = (), optional: Sequence[str] = ()
+    ) -> None:
         """Refuse impossible values of the dataclass's fields, and store the rest as floats."""
-        for name in (*positive, *real, "nugget"):
+        for name in (*positive, *real, *optional, "nugget"):
             value = getattr(self, name)
-            if value is None:
-                continue
             if name == "nugget" and np.ndim(value) > 0:
-                object.__setattr__(self, name, np.ma.filled(np.ma.array(value, float), np.nan))
-                continue
-            if isinstance(value, bool) or not isinstance(value, numbers.Real):
-                raise InputError(f"{name} must be a number, or None to estimate it; got {value!r}.")
-            if not math.isfinite(value):
-                raise InputError(f"{name} must be finite; got {value}.")
-            if name in positive and value <= 0:
-                raise InputError(f"{name} must be positive; got {value}.")
-            if name == "nugget" and value < 0:
-                raise InputError(f"nugget is a variance and cannot be negative; got {value}.")
-            object.__setattr__(self, name, float(value))
+                value = np.ma.filled(np.ma.array(value, float), np.nan)
+            else:
+                value = checked_parameter(name, value, name in positive, name not in real)
+            object.__setattr__(self, name, value)
+
+    def _as_typed(self) -> str:
+        """The call that makes this dataclass, without its defaults."""
+        this: Any = self
+        shown = [
+            f"{field.name}={'<per cell>' if isinstance(value, np.ndarray) else repr(value)}"
+            for field in fields(this)
+            if isinstance(value := getattr(self, field.name), np.ndarray) or value != field.default
+        ]
+        return f"{type(self).__name__}({', '.join(shown)})"
 
 
-@dataclass(frozen=True)
-class Kernel:
-    """A model at given parameters. Term 0 is K itself, and term i its derivative in wrt[i - 1]."""
+class Extension(NamedTuple):
+    """A model with further terms, and parameters at which those add next to nothing."""
 
+    wish: str  # what data that prefer it want, in words
+    remedy: Model  # what to fit instead
     model: Model
-    params: Params
-    wrt: tuple[str, ...] = ()
-    known_noise: Floats | None = None  # a variance for each site
+    params: dict[str, float]
 
-    @property
-    def terms(self) -> int:
-        return 1 + len(self.wrt)
 
-    @property
-    def white_noise(self) -> Floats:
-        return self.model._white_noise(self.params, self.wrt)
-
-    @property
-    def alone(self) -> "Kernel":
-        """The same without derivatives."""
-        return replace(self, wrt=())
-
-    def at(self, lags: Floats) -> Floats:
-        """Each term at these lags, without white noise: shape (terms, count)."""
-        return self.model._covariance(lags, self.params, self.wrt)
-
-    def metric(self, points: Floats) -> Floats:
-        return self.model._metric(points, self.params)
-
-    def parts(self, points: Floats) -> list[Part]:
-        return self.model._components(points, self.params)
+def checked_parameter(name: str, value: Any, positive: bool, unsigned: bool) -> float | None:
+    if value is None:
+        return None
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InputError(f"{name} must be a number, or None to estimate it; got {value!r}.")
+    if not math.isfinite(number := float(value)):
+        raise InputError(f"{name} must be finite; got {value}.")
+    if positive and number <= 0:
+        raise InputError(f"{name} must be positive; got {value}.")
+    if unsigned and number < 0:
+        raise InputError(f"{name} is a variance and cannot be negative; got {value}.")
+    return number

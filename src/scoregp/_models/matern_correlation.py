@@ -14,9 +14,8 @@ import numpy as np
 from scipy.special import digamma
 
 from scoregp._compute import jit
+from scoregp._errors import InputError
 from scoregp._types import Floats, Integers
-
-SMOOTHNESS_LIMITS = (0.01, 1000.0)
 
 _LOWEST, _HIGHEST = -116, 23  # powers of two; M is 1 below and 0 above
 _BITS, _DEGREE = 4, 7  # sixteen pieces to an octave
@@ -31,6 +30,11 @@ class Mixture(NamedTuple):
     widths: Floats
     weights: Floats
     slopes: Floats  # of the weights in nu
+
+
+def check_smoothness(nu: float | None) -> None:
+    if nu is not None and not 0.01 <= nu <= 1000:
+        raise InputError("smoothness must be from 0.01 to 1000.")
 
 
 def matern_correlation(

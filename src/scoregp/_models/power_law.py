@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -11,7 +11,8 @@ from scipy import ndimage
 from scipy.special import gamma
 
 from scoregp._errors import InputError
-from scoregp._models.base import Model, Parameter, Scales
+from scoregp._models.base import Model, Profile
+from scoregp._models.parameters import Kind, Parameter, Sizes
 from scoregp._models.power_law_filtered import regular_power, stencil_sum
 from scoregp._types import Floats, Params
 
@@ -56,22 +57,43 @@ class PowerLaw(Model):
             )
 
     def __repr__(self) -> str:
-        usual = vars(PowerLaw())
-        given = [f"{name}={value!r}" for name, value in vars(self).items() if value != usual[name]]
-        return f"PowerLaw({', '.join(given)})"
+        return self._as_typed()
 
-    def _parameters(self, scales: Scales) -> list[Parameter]:
-        for name in _LENGTHS[scales.dimension :]:
+    @property
+    def _kinds(self) -> Mapping[str, Kind]:
+        lengths = dict.fromkeys(_LENGTHS, Kind.UNIT_LENGTH)
+        return {"alpha": Kind.EXPONENT, "nugget": Kind.NOISE} | lengths
+
+    @property
+    def _is_intrinsic(self) -> bool:
+        return True
+
+    def _filtered(self, spacing: tuple[float, ...]) -> Model:
+        return FilteredPowerLaw(self, spacing)
+
+    def _proper(self, extent: Floats) -> Model:
+        if self.laplacians > 1:
+            raise InputError(
+                "A power law with more than one Laplacian can only be fitted, on a grid; to be "
+                "predicted or simulated it needs laplacians=1."
+            )
+        return BoundedPowerLaw(self, tuple(extent))
+
+    def _parameters(self, sizes: Sizes) -> list[Parameter]:
+        for name in _LENGTHS[sizes.dimension :]:
             if getattr(self, name) is not None:
                 raise InputError(f"{name} was given, but the data have no such axis.")
+        noise = Parameter("nugget", Kind.NOISE, self.nugget, 0.0, math.inf, sizes.variance)
         return [
-            Parameter("alpha", self.alpha, 0.1, 4 * self.laplacians - 0.02, "linear", 0.4),
+            Parameter("alpha", Kind.EXPONENT, self.alpha, 0.1, 4 * self.laplacians - 0.02, 0.4),
             *(
                 # On this scale the ridge of Figure 2 is straight.
-                Parameter(name, getattr(self, name), 0.0, math.inf, exponent="alpha", unit=step)
-                for name, step in zip(_LENGTHS, scales.spacing, strict=False)
+                Parameter(
+                    name, Kind.UNIT_LENGTH, getattr(self, name), 0, math.inf, 1.0, "alpha", step
+                )
+                for name, step in zip(_LENGTHS, sizes.spacing, strict=False)
             ),
-            *(self._nugget_parameter(scales) if self.nugget != 0 else []),
+            *[noise] * (self.nugget != 0),
         ]
 
     def _covariance(self, lags: Floats, params: Params, wrt: Sequence[str]) -> Floats:
@@ -79,12 +101,12 @@ class PowerLaw(Model):
         rows = regular_power(self._metric(lags, params), params["alpha"] / 2, 1)
         return _by_name(rows, params, wrt)
 
-    def _starts(self, scales: Scales) -> list[dict[str, float]]:
+    def _starts(self, sizes: Sizes) -> list[dict[str, float]]:
         return [
-            {"alpha": alpha, "nugget": 0.01 * scales.variance}
+            {"alpha": alpha, "nugget": 0.01 * sizes.variance}
             | {
-                name: float(step * scales.variance ** (-1 / alpha))
-                for name, step in zip(_LENGTHS, scales.spacing, strict=False)
+                name: float(step * sizes.variance ** (-1 / alpha))
+                for name, step in zip(_LENGTHS, sizes.spacing, strict=False)
             }
             for alpha in np.arange(0.5, 4 * self.laplacians - 0.4, 0.5).tolist()
         ]
@@ -115,11 +137,15 @@ class _Derived(Model):
 
     raw: PowerLaw
 
-    def _parameters(self, scales: Scales) -> list[Parameter]:
-        return self.raw._parameters(scales)
+    @property
+    def _kinds(self) -> Mapping[str, Kind]:
+        return self.raw._kinds
 
-    def _starts(self, scales: Scales) -> list[dict[str, float]]:
-        return self.raw._starts(scales)
+    def _parameters(self, sizes: Sizes) -> list[Parameter]:
+        return self.raw._parameters(sizes)
+
+    def _starts(self, sizes: Sizes) -> list[dict[str, float]]:
+        return self.raw._starts(sizes)
 
     def _metric(self, points: Floats, params: Params) -> Floats:
         return self.raw._metric(points, params)
@@ -133,6 +159,10 @@ class FilteredPowerLaw(_Derived):
     """The stationary covariance of a gridded power law after its Laplacians (section 4.3)."""
 
     spacing: tuple[float, ...]
+
+    @property
+    def _filter_passes(self) -> int:
+        return self.raw.laplacians
 
     def _covariance(self, lags: Floats, params: Params, wrt: Sequence[str]) -> Floats:
         tau, spacing = self.raw.laplacians, np.abs(self.spacing)[:, None]
@@ -180,6 +210,20 @@ class BoundedPowerLaw(_Derived):
         rows[0] += c0 + c1 * np.einsum("ak,ak->k", x, x)
         rows[1] += math.log(widest) * rows[0]
         return _by_name(widest**a * rows, params, wrt)
+
+    def _profiles(self, points: Floats, params: Params) -> list[Profile]:
+        box = np.linalg.norm(self._metric(np.array(self.extent)[:, None], params))
+        axis = np.eye(len(points))[0] * box * params["length_0"]
+
+        def profile(s: Floats) -> Floats:
+            return self._covariance(np.outer(axis, np.sqrt(s)), params, ())[0]
+
+        return [(profile, self._metric(points, params) / box)]
+
+    def _variogram(self, lags: Floats, zero: Floats, params: Params) -> Floats:
+        """The power law's own, if it has one, without our arbitrary term in r^2."""
+        alpha, r = params["alpha"], np.linalg.norm(self._metric(lags, params), axis=0)
+        return -gamma(-alpha / 2) * r**alpha if alpha < 2 else np.full(len(r), np.nan)
 
 
 @functools.cache

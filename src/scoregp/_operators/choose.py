@@ -1,37 +1,67 @@
-"""Pick the fastest operator that suits a layout."""
+"""The table from each kind of layout to its fastest operator."""
 
-from scoregp._layouts.sites import Band, Globe, Grid, Layout, Scattered
-from scoregp._layouts.stack import Stack, Tracks
-from scoregp._models.base import Kernel
-from scoregp._operators.band import BandOperator
+from functools import singledispatch
+
+from scoregp._layouts.base import Layout
+from scoregp._layouts.latitudes import Band, Globe
+from scoregp._layouts.sites import Grid
+from scoregp._layouts.stack import Stack
+from scoregp._models.kernel import Kernel
 from scoregp._operators.base import Operator
-from scoregp._operators.grid import GridOperator
-from scoregp._operators.raster import Raster
-from scoregp._operators.regional import Regional, RegionalOperator
-from scoregp._operators.rings import RingOperator, Rings
-from scoregp._operators.scattered import scattered_operator
+from scoregp._operators.grid.band import BandOperator
+from scoregp._operators.grid.circulant import GridOperator
+from scoregp._operators.network import Network, NetworkOperator
+from scoregp._operators.raster.regional import Regional, RegionalOperator
+from scoregp._operators.raster.rings import RingOperator, Rings
+from scoregp._operators.raster.rows import Raster
+from scoregp._operators.scattered.mixture import scattered_operator
 
 # A raster that would store more numbers for each site is treated as scattered sites. Beyond the
 # first limit that is faster; beyond the second it saves memory, which matters if they are many.
 _SLOW_FOR_EACH_SITE, _LARGE_FOR_EACH_SITE = 1000, 200
+_PLACES_FOR_EACH_TIME = 10
 _FEW_NUMBERS, _MANY_NUMBERS = 2e7, 1e8
 
 
-def covariance_operator(layout: Layout, kernel: Kernel, rough: bool = False) -> Operator:
-    """K and its derivatives for these sites, in O(n) memory. `rough` allows faster rounding."""
-    if isinstance(layout, Grid):
-        return GridOperator(layout, kernel, rough)
-    if isinstance(layout, Globe | Stack):
-        return _on_raster(layout, kernel, rough)
-    if isinstance(layout, Band):
-        return BandOperator(layout, kernel)
-    return scattered_operator(layout, kernel, rough)
+@singledispatch
+def covariance_operator(layout: Layout, kernel: Kernel, loose: bool = False) -> Operator:
+    """K and its derivatives for these sites, in O(n) memory. `loose` allows single precision."""
+    if network := Network.of(layout, kernel):
+        return NetworkOperator(network, kernel)
+    return scattered_operator(layout.as_sites(), kernel, loose)
 
 
-def _on_raster(layout: Globe | Stack, kernel: Kernel, rough: bool) -> Operator:
-    raster = Raster.of(layout, kernel).cropped()
+@covariance_operator.register
+def _on_grid(layout: Grid, kernel: Kernel, loose: bool = False) -> Operator:
+    return GridOperator(layout, kernel, loose)
+
+
+@covariance_operator.register
+def _on_band(layout: Band, kernel: Kernel, loose: bool = False) -> Operator:
+    return BandOperator(layout, kernel)
+
+
+@covariance_operator.register
+def _on_globe(layout: Globe, kernel: Kernel, loose: bool = False) -> Operator:
+    return _on_raster(layout, Raster.of_globe(layout, kernel), kernel, loose)
+
+
+@covariance_operator.register
+def _on_stack(layout: Stack, kernel: Kernel, loose: bool = False) -> Operator:
+    raster = Raster.of_stack(layout, kernel)
+    # Uneven times are mixed pair by pair, which matrix products do far faster.
+    is_long = not raster.time.padded and layout.space.size < _PLACES_FOR_EACH_TIME * len(
+        layout.times
+    )
+    if is_long and (network := Network.of(layout, kernel)):
+        return NetworkOperator(network, kernel)
+    return _on_raster(layout, raster, kernel, loose)
+
+
+def _on_raster(layout: Layout, raster: Raster, kernel: Kernel, loose: bool) -> Operator:
+    raster = raster.cropped()
     plans: list[Regional | Rings] = []
-    if regional := Regional.plan(raster, kernel, rough):
+    if regional := Regional.plan(raster, kernel, loose):
         plans.append(regional)
     if raster.spherical and (not regional or len(regional.nodes) > 6):
         plans += Rings.plans(raster, kernel)
@@ -39,8 +69,7 @@ def _on_raster(layout: Globe | Stack, kernel: Kernel, rough: bool) -> Operator:
     fast = min(max(_SLOW_FOR_EACH_SITE * layout.size, _FEW_NUMBERS), _MANY_NUMBERS)
     most = max(fast, _LARGE_FOR_EACH_SITE * layout.size)
     if best is None or best.numbers * raster.time.entries > most:
-        kind = Tracks if isinstance(layout, Stack) and raster.spherical else Scattered
-        return covariance_operator(kind(layout.points), kernel, rough)
+        return covariance_operator(layout.as_sites(), kernel, loose)
     if isinstance(best, Rings):
         return RingOperator(best, kernel)
-    return RegionalOperator(best, kernel, rough)
+    return RegionalOperator(best, kernel, loose)

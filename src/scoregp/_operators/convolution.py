@@ -9,7 +9,7 @@ from ducc0 import fft
 from scoregp._compute import batches, in_threads, jit, shares, thread_count
 from scoregp._types import Floats, Integers
 
-# multiply(term, transform, out): the product in the frequency domain. The two may be one array.
+# multiply(layer, transform, out): the product in the frequency domain. The two may be one array.
 Multiply = Callable[[int, np.ndarray, np.ndarray], None]
 
 _BATCH_CELLS = 1 << 16  # small grids are transformed several at a time
@@ -41,9 +41,9 @@ class Convolution:
         self._workspaces: dict[int, list[np.ndarray]] = {}
 
     def add_products(
-        self, block: Floats, multiply: Multiply, terms: Sequence[int], out: Sequence[Floats]
+        self, block: Floats, multiply: Multiply, layers: Sequence[int], out: Sequence[Floats]
     ) -> None:
-        """Add each term's convolution of `block` to its block of `out`."""
+        """Add each layer's convolution of `block` to its block of `out`."""
         # One vector to a thread is the most efficient; an odd one out gets them all.
         large = self._batch == 1
         paired = len(block) - len(block) % thread_count() if large else len(block)
@@ -52,7 +52,7 @@ class Convolution:
             for part in batches(share.stop - share.start, self._batch):
                 rows = slice(share.start + part.start, share.start + part.stop)
                 results = [result[rows] for result in out]
-                self._convolve(block[rows], multiply, terms, results, worker, threads)
+                self._convolve(block[rows], multiply, layers, results, worker, threads)
 
         parts = shares(paired, math.prod(self.padded))
         in_threads(lambda job: run(*job, 1), enumerate(parts))
@@ -75,7 +75,7 @@ class Convolution:
         self,
         block: Floats,
         multiply: Multiply,
-        terms: Sequence[int],
+        layers: Sequence[int],
         out: Sequence[Floats],
         worker: int,
         threads: int,
@@ -91,9 +91,9 @@ class Convolution:
             lines[(slice(None),) * (axis + 1) + (slice(self.shape[axis], None),)] = 0
             fft.c2c(lines, axes=[axis + 1], out=lines, nthreads=threads)
 
-        for term, total in zip(terms, out, strict=True):
-            product = transform if self._in_place and term == terms[-1] else spare
-            multiply(term, transform, product)
+        for layer, total in zip(layers, out, strict=True):
+            product = transform if self._in_place and layer == layers[-1] else spare
+            multiply(layer, transform, product)
             for axis in self._inner_axes:
                 lines = product[used[: axis + 1]]
                 fft.c2c(lines, axes=[axis + 1], forward=False, out=lines, nthreads=threads)

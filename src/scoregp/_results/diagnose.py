@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 
 from scoregp._estimation.estimate import Estimate, added_shares
-from scoregp._estimation.problem import Problem
+from scoregp._estimation.problem import PosedProblem
 from scoregp._estimation.space import UNIDENTIFIED
 from scoregp._inputs.trend import Trend
 
 _INFINITE = 1e4  # a standard error of this many strides is rounding error in a zero information
 
 
-def describe(problem: Problem, trend: Trend, estimate: Estimate) -> dict[str, Any]:
+def describe(problem: PosedProblem, trend: Trend, estimate: Estimate) -> dict[str, Any]:
     """The fields of a `Fit` that depend on the estimate."""
     root, space = estimate.root, problem.space
     names, near = space.names, root.last.params

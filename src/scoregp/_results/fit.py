@@ -5,18 +5,24 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any
 
-from scoregp._inputs.arguments import check_whole
+from scoregp._errors import InputError
+from scoregp._estimation.problem import PosedProblem
+from scoregp._inference.likelihood import Likelihood
+from scoregp._inference.profile import profile_intervals
+from scoregp._inputs.arguments import check_choice, check_number, check_whole
 from scoregp._inputs.data import Data
+from scoregp._inputs.pose import pose
+from scoregp._kriging.fitted import Fitted
 from scoregp._models.base import Model
+from scoregp._progress import Report, progress_line, silent
 from scoregp._results import storage
-from scoregp._results.intervals import confidence_intervals, sandwich_errors
-from scoregp._results.prediction import Prediction as Prediction
-from scoregp._results.prediction import Settings, predict, simulate
-from scoregp._results.request import make_request
+from scoregp._results.intervals import range_is_long, required_sandwich, wald_intervals
+from scoregp._results.prediction import Prediction, Settings, predict, simulate
+from scoregp._results.request import find_targets, make_request
 from scoregp._results.scores import Validation
 from scoregp._results.summary import Summary, summarize
-from scoregp._results.validation import validate
-from scoregp._types import Floats
+from scoregp._results.validation import chosen_hold_outs, given_hold_out, validate
+from scoregp._types import Floats, Params
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -109,7 +115,16 @@ class Fit:
             seed: Seeds the probes of ``"profile"``.
             progress: As for ``fit``.
         """
-        return confidence_intervals(self, level, method, seed, progress)
+        check_number("level", level, 0.0, 1.0)
+        check_choice("method", method, ("wald", "sandwich", "profile"))
+        check_whole("seed", seed, 0)
+        if method != "profile" or not self.stderr:
+            errors = self._sandwich_errors() if method == "sandwich" else self.stderr
+            return wald_intervals(self.model, self.params, errors, level)
+        with progress_line(progress) as report:
+            problem = self._converged_problem(self.reml, report)
+            likelihood = Likelihood(problem, self.params, self.method == "exact", seed)
+            return profile_intervals(likelihood, level)
 
     def posterior(
         self,
@@ -133,7 +148,13 @@ class Fit:
         """
         from scoregp._results.posterior import posterior_of  # scipy.stats is slow to load
 
-        return posterior_of(self, prior, draws, max_evaluations, seed, progress)
+        if not self.stderr:
+            raise InputError("Every covariance parameter is fixed, so none has a posterior.")
+        with progress_line(progress) as report:
+            # Integrating the mean under a flat prior gives the restricted likelihood.
+            problem = self._converged_problem(True, report)
+            settings = prior, draws, max_evaluations, seed
+            return posterior_of(problem, self.to_dict(), self._predict_with, *settings)
 
     def summary(
         self, intervals: str = "wald", *, seed: int = 0, progress: bool | None = None
@@ -143,12 +164,13 @@ class Fit:
         ``intervals`` is the ``method`` of ``confint``, which takes the other arguments too.
         """
         fit = (
-            replace(self, sandwich_stderr=sandwich_errors(self))
+            replace(self, sandwich_stderr=self._sandwich_errors())
             if intervals == "sandwich"
             else self
         )
         ends = fit.confint(method=intervals, seed=seed, progress=progress)
-        return summarize(fit.to_dict(), ends, intervals)
+        long_range = range_is_long(self.model, self.params, self.stderr)
+        return summarize(fit.to_dict(), ends, intervals, long_range)
 
     def __repr__(self) -> str:
         return str(self.summary())
@@ -163,6 +185,7 @@ class Fit:
         where: Any = None,
         like: Any = None,
         covariates: Any = None,
+        noise: bool = True,
         local_scale: bool = False,
         sd_error: float = Settings.sd_error,
         seed: int = 0,
@@ -181,6 +204,8 @@ class Fit:
                 NaN and cost no time. One map serves all times.
             like: A DataArray at whose cells to predict. The results get its coordinates.
             covariates: The mean's covariates at the new sites.
+            noise: False predicts the field without its nugget. That is unknown at observed
+                cells too, so they are smoothed; cells outside ``where`` are NaN.
             local_scale: Widen ``sd`` where the data nearby are rougher than the model says, and
                 narrow it where they are smoother. Far from the data it stays the model's.
             sd_error: The relative error allowed in any ``sd``.
@@ -188,14 +213,17 @@ class Fit:
             progress: As for ``fit``.
         """
         settings = Settings(local_scale, sd_error, seed, progress)
-        return predict(make_request(self, coords, where, like, covariates), settings)
+        return predict(make_request(self._fitted, coords, where, like, covariates, noise), settings)
 
     def validate(
         self,
+        coords: Any = None,
         *,
         held_out: Any = None,
         where: Any = None,
+        like: Any = None,
         block: int | None = None,
+        stations: bool = False,
         folds: int | None = None,
         level: float = 0.95,
         local_scale: bool = False,
@@ -204,22 +232,36 @@ class Fit:
     ) -> Validation:
         """Hide some values, predict them from the rest, and score the predictions.
 
-        The hidden cells lie under shifted copies of the real gaps. Scattered sites, and grids
-        without gaps, lose compact blocks. The covariance parameters are not estimated again.
+        What is hidden imitates the job. On a grid it lies under shifted copies of the real gaps.
+        For other targets it is compact blocks, as far from the rest as those are from the data.
+        The covariance parameters are not estimated again.
 
         Args:
+            coords: As for ``predict``: the sites that you mean to predict.
             held_out: True for the values to hide, in place of that choice.
             where: As for ``predict``: only these gaps are imitated.
+            like: As for ``predict``: the grid that you mean to predict.
             block: Hide blocks of up to this many sites, whatever the gaps.
+            stations: Hide whole places, at all their times. ``block`` then counts places.
             folds: How often to hide and predict. The default is once for 50,000 values or more,
-                and up to ten times for fewer.
+                and up to ten times for fewer, or for large blocks.
             level: That of the intervals.
             local_scale: As for ``predict``.
             seed: The same seed hides the same cells under any model.
             progress: As for ``fit``.
         """
         settings = Settings(local_scale, seed=seed, progress=progress)
-        return validate(self, held_out, where, block, folds, level, settings)
+        check_number("level", level, 0.0, 1.0)
+        if held_out is None:
+            targets = find_targets(self._data, coords, where, like)
+            hidden = chosen_hold_outs(self._data, targets, block, stations, folds, seed)
+        elif stations or any(given is not None for given in (coords, where, like, block, folds)):
+            raise InputError(
+                "held_out says which values to hide, so it takes no targets, block or folds."
+            )
+        else:
+            hidden = given_hold_out(self._data, held_out)
+        return validate(self._fitted, hidden, level, settings)
 
     def simulate(
         self,
@@ -229,16 +271,22 @@ class Fit:
         where: Any = None,
         like: Any = None,
         covariates: Any = None,
+        noise: bool = True,
         seed: int = 0,
         progress: bool | None = None,
     ) -> Any:
         """Simulate the gaps, or new sites, given the data. The first axis counts the draws.
 
-        The sites are chosen as for ``predict``.
+        The sites and ``noise`` are as for ``predict``.
         """
         check_whole("count", count, 1)
         check_whole("seed", seed, 0)
-        return simulate(make_request(self, coords, where, like, covariates), count, seed, progress)
+        return simulate(
+            make_request(self._fitted, coords, where, like, covariates, noise),
+            count,
+            seed,
+            progress,
+        )
 
     def plot(self, prediction: Prediction | None = None, *, time: Any = None) -> "Figure":
         """The data, the filled map, its uncertainty, and the empirical and fitted variograms.
@@ -250,7 +298,7 @@ class Fit:
         """
         from scoregp._results.plot import plot_fit  # Matplotlib is slow to load
 
-        return plot_fit(self, prediction, time)
+        return plot_fit(self._fitted, prediction, time)
 
     def to_dict(self) -> dict[str, Any]:
         """The results without the data, in plain types."""
@@ -265,6 +313,28 @@ class Fit:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit and its data as versioned JSON, for ``load``."""
         storage.write(self._fields(), path)
+
+    @property
+    def _fitted(self) -> Fitted:
+        return Fitted(self._data, self.model, self.mean, self.params)
+
+    def _predict_with(self, params: Params, coords: Any, **options: Any) -> Prediction:
+        return replace(self, params={**self.params, **params}).predict(coords, **options)
+
+    def _converged_problem(self, reml: bool, report: Report = silent) -> PosedProblem:
+        """The problem that was solved, for methods that start from the estimate."""
+        if not self.converged:
+            raise InputError(
+                f"This needs a fit that converged, and this one did not: {self.message}. "
+                "Fix a parameter, simplify the model, or pass `start`."
+            )
+        return replace(pose(self._data, self.model, self.mean, reml)[0], report=report)
+
+    def _sandwich_errors(self) -> dict[str, float]:
+        """Our own, or else new ones: there may have been no factor at hand, or an old file."""
+        if self.sandwich_stderr or not self.stderr:
+            return self.sandwich_stderr
+        return required_sandwich(self._converged_problem(self.reml), self.params, self.stderr)
 
     def _fields(self) -> dict[str, Any]:
         return {entry.name: getattr(self, entry.name) for entry in fields(self)}

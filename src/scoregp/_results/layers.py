@@ -1,7 +1,7 @@
 """What the three maps of `Fit.plot` show: the data, the predictions and their sd."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -10,14 +10,12 @@ from scoregp._inputs.arrange import scattered
 from scoregp._inputs.axes import Axis
 from scoregp._inputs.data import Data
 from scoregp._inputs.new_sites import numbers_along
-from scoregp._layouts.sites import Band, Globe, Grid, Layout, Scattered
-from scoregp._layouts.stack import Stack
+from scoregp._kriging.fitted import Fitted
+from scoregp._layouts.base import Layout
+from scoregp._models.kernel import Kernel
 from scoregp._results.prediction import Prediction, Settings, predict
 from scoregp._results.request import gaps_request, sites_request
 from scoregp._types import Floats, Mask
-
-if TYPE_CHECKING:
-    from scoregp._results.fit import Fit
 
 _MESH = 60  # points a side, of the map that is predicted between scattered sites
 _DEGREES = ("longitude (degrees)", "latitude (degrees)")
@@ -40,19 +38,19 @@ class Maps:
     at: str = ""  # which slice of the data they show
 
 
-def maps_of(fit: "Fit", prediction: Prediction | None, time: Any) -> Maps:
-    data, layout = fit._data, fit._data.domain.layout
+def maps_of(fitted: Fitted, prediction: Prediction | None, time: Any) -> Maps:
+    data, layout = fitted.data, fitted.data.domain.layout
     has_maps = data.domain.timed and len(data.domain.axes) == 3
     if time is not None and not has_maps:
         raise InputError("time picks one of the maps of a SpaceTime fit, and this fit has none.")
     day = None if time is None else _day(data, time)
-    if isinstance(layout, Scattered):
-        return _of_sites(fit, day)
+    if not layout.on_lattice:
+        return _of_sites(fitted, day)
     wanted, shown, at = ~data.observed, np.ones(layout.size, bool), ""
-    if has_maps or (isinstance(layout, Grid) and layout.mask.ndim == 3):
+    if has_maps or (len(layout.shape) == 3 and not data.domain.timed):
         shown, seen, at = _slice(data, day)
         wanted &= shown & (seen | (not has_maps))
-    filled = prediction or predict(gaps_request(fit, wanted), Settings())
+    filled = prediction or predict(gaps_request(fitted, wanted), Settings())
     if np.shape(filled.mean) != data.values.shape:
         raise InputError(
             "plot draws the filled data: the result of predict without coords or like."
@@ -83,7 +81,6 @@ def _slice(data: Data, day: float | None) -> tuple[Mask, Mask, str]:
     The default is the middle of a volume, or the time at which nearest to half is hidden.
     """
     domain, layout = data.domain, data.domain.layout
-    assert isinstance(layout, Grid | Stack)
     steps, *space = layout.indices
     places = np.ravel_multi_index(space, [index.max() + 1 for index in space])
     visits, levels = np.bincount(places, data.observed), domain.points(layout)[0]
@@ -102,19 +99,10 @@ def _slice(data: Data, day: float | None) -> tuple[Mask, Mask, str]:
 
 def _of_cells(data: Data, layout: Layout, arrays: list[Floats], at: str) -> Maps:
     """The arrays hold a value for each site of the layout. With `at`, its first axis is fixed."""
-    assert not isinstance(layout, Scattered)
-    domain, space = data.domain, layout.space if isinstance(layout, Stack) else layout
-    names = domain.axis_names
-    if isinstance(space, Band):
-        axes = [space.latitudes, space.origin + space.step * np.arange(space.length)]
-        names = _DEGREES[::-1]
-        if not isinstance(space, Globe):
-            axes[1], names = axes[1] / 360, (names[0], "time (days)")
-    else:
-        ends = zip(domain.origin[-space.mask.ndim :], space.spacing, space.mask.shape, strict=True)
-        axes = [origin + step * np.arange(length) for origin, step, length in ends]
-    if isinstance(layout, Stack) and not at:
-        axes.insert(0, layout.times)
+    domain, axes = data.domain, layout.rulers
+    names = layout.ruler_names or domain.axis_names
+    if domain.origin:
+        axes = [origin + axis for origin, axis in zip(domain.origin, axes, strict=True)]
     indices = layout.indices[-2:]
     axes = axes[-len(indices) :]
     meshes = np.full((len(arrays), *map(len, axes)), np.nan)
@@ -127,9 +115,9 @@ def _of_cells(data: Data, layout: Layout, arrays: list[Floats], at: str) -> Maps
     return Maps([Layer(axes[1], axes[0], mesh) for mesh in meshes], names[-1], names[-2], at)
 
 
-def _of_sites(fit: "Fit", day: float | None) -> Maps:
+def _of_sites(fitted: Fitted, day: float | None) -> Maps:
     """The sites, then predictions on a mesh; or at the sites, where covariates allow no other."""
-    data, domain = fit._data, fit._data.domain
+    data, domain = fitted.data, fitted.data.domain
     rows, names = list(domain.layout.points), list(domain.axis_names)
     if domain.spherical:
         x, y, z = rows[-3:]
@@ -142,7 +130,7 @@ def _of_sites(fit: "Fit", day: float | None) -> Maps:
     labels = names[first], "" if up is None else names[first + 1]
     values = data.at_sites(data.values)
     if data.covariates:
-        filled = fit.predict()
+        filled = predict(gaps_request(fitted, ~data.observed), Settings())
         arrays = [values, *(data.at_sites(np.asarray(a)) for a in (filled.mean, filled.sd))]
         return Maps([Layer(across, up, array) for array in arrays], *labels)
 
@@ -151,13 +139,14 @@ def _of_sites(fit: "Fit", day: float | None) -> Maps:
     if first:
         day = np.quantile(rows[0], 0.5, method="lower") if day is None else day
         apart = np.abs(rows[0] - day)
-        near = apart <= max(fit.params["time_range"] / 2, apart[data.observed].min())
+        ranges = Kernel(fitted.model, fitted.params).metric(np.eye(len(domain.axis_names), 1))
+        near = apart <= max(0.5 / ranges[0, 0], apart[data.observed].min())
         axes[0], at = np.array([day]), _day_in_words(data, day)
     elif len(rows) == 3:
         axes[2] = np.median(rows[2], keepdims=True)
         at = f"{names[2]} = {axes[2][0]:.3g}"
     mesh = scattered(np.meshgrid(*axes, indexing="ij"), domain.spherical, domain.timed)
-    filled = predict(sites_request(fit, mesh, {}), Settings())
+    filled = predict(sites_request(fitted, mesh, {}), Settings())
     if up is None:
         layers = [Layer(axes[0], None, array) for array in (filled.mean, filled.sd)]
         return Maps([Layer(across, None, values), *layers], *labels)

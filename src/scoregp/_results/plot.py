@@ -1,6 +1,6 @@
 """The four panels of `Fit.plot`."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -8,22 +8,17 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
-from scoregp._inputs.data import Data
 from scoregp._inputs.pose import pose
-from scoregp._layouts.sites import Band
-from scoregp._models.power_law import FilteredPowerLaw
+from scoregp._kriging.fitted import Fitted
 from scoregp._results.layers import Layer, maps_of
 from scoregp._results.prediction import Prediction
 from scoregp._results.variogram import variograms
 
-if TYPE_CHECKING:
-    from scoregp._results.fit import Fit
-
 _BLUE = "#0072B2"
 
 
-def plot_fit(fit: "Fit", prediction: Prediction | None, time: Any) -> Figure:
-    data, maps = fit._data, maps_of(fit, prediction, time)
+def plot_fit(fitted: Fitted, prediction: Prediction | None, time: Any) -> Figure:
+    data, maps = fitted.data, maps_of(fitted, prediction, time)
     figure, axes = plt.subplots(2, 2, figsize=(10, 8), layout="constrained")
     units = str((data.labels or {"attrs": {}})["attrs"].get("units", ""))
     seen = maps.layers[0].values
@@ -40,7 +35,7 @@ def plot_fit(fit: "Fit", prediction: Prediction | None, time: Any) -> Figure:
         panel.set_ylabel(maps.y_label or units or "value", parse_math=False)
     if maps.at:
         figure.suptitle(f"Maps at {maps.at}", parse_math=False)
-    _draw_variogram(axes[1, 1], fit, data)
+    _draw_variogram(axes[1, 1], fitted)
     return figure
 
 
@@ -61,16 +56,16 @@ def _draw(panel: Axes, layer: Layer, style: dict[str, Any], units: str) -> None:
     panel.figure.colorbar(shown, ax=panel, shrink=0.85).set_label(units, parse_math=False)
 
 
-def _draw_variogram(panel: Axes, fit: "Fit", data: Data) -> None:
-    problem = pose(data, fit.model, fit.mean, fit.reml)[0]
+def _draw_variogram(panel: Axes, fitted: Fitted) -> None:
+    data, params = fitted.data, fitted.params
+    problem = pose(data, fitted.model, fitted.mean, False)[0]
     points, label = problem.layout.points, "chord (km)" if data.domain.spherical else "distance"
-    if data.domain.timed or type(problem.layout) is Band:  # space and time share no unit
-        points, label = problem.kernel(fit.params).metric(points), "distance (ranges)"
-    distance, empirical, fitted = variograms(problem, fit.params, points)
+    if problem.model._is_timed:  # space and time share no unit
+        points, label = problem.kernel(params).metric(points), "distance (ranges)"
+    distance, empirical, expected = variograms(problem, params, points)
     panel.plot(distance, empirical, "o", color="black", label="empirical")
-    panel.plot(distance, fitted, color=_BLUE, label="fitted")
-    filtered = isinstance(problem.model, FilteredPowerLaw)
-    title = "Variogram of the Laplacian" if filtered else "Variogram"
+    panel.plot(distance, expected, color=_BLUE, label="fitted")
+    title = "Variogram of the Laplacian" if problem.model._filter_passes else "Variogram"
     title += " (of logarithms)" if data.transform else ""
     panel.set(title=title, xlabel=label, ylabel="semivariance", xlim=0, ylim=0)
     panel.legend()

@@ -1,25 +1,23 @@
 """What `Fit.posterior` returns."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from scoregp._errors import ConvergenceWarning, InputError
+from scoregp._errors import ConvergenceWarning
+from scoregp._estimation.problem import PosedProblem
 from scoregp._inference.importance import representatives
 from scoregp._inference.likelihood import Likelihood
 from scoregp._inference.prior import choose_prior, describe
 from scoregp._inference.sampling import ALLOWED_ERROR, sample_posterior
 from scoregp._inputs.arguments import check_number, check_whole
-from scoregp._progress import progress_line
-from scoregp._results.intervals import Intervals, converged_problem
+from scoregp._results.intervals import Intervals
+from scoregp._results.prediction import Prediction
 from scoregp._results.summary import Summary, summarize_posterior
 from scoregp._types import Floats
-
-if TYPE_CHECKING:
-    from scoregp._results.fit import Fit, Prediction
 
 _FEWEST_EFFECTIVE_DRAWS = 200
 
@@ -45,7 +43,9 @@ class Posterior:
     prior: dict[str, Any]
     evaluations: int
     error: float
-    _fit: "Fit" = field(repr=False)
+    _fit: dict[str, Any] = field(repr=False)
+    _predict_with: Callable[..., Prediction] = field(repr=False)
+    _sills: Floats = field(repr=False)  # the sum of the estimated variances, in each draw
     _points: Floats = field(repr=False)
 
     @property
@@ -87,19 +87,18 @@ class Posterior:
         low, high = self.quantile((1 - level) / 2), self.quantile((1 + level) / 2)
         return {name: (low[name], high[name]) for name in self.draws}
 
-    def predict(self, coords: Any = None, **options: Any) -> "Prediction":
+    def predict(self, coords: Any = None, **options: Any) -> Prediction:
         """``Fit.predict``, with its arguments, averaged over the parameters.
 
         ``mean`` and ``sd`` are those of the mixture. It predicts at a few draws, weighted to keep
         the moments of them all: at most (p + 1)(p + 2) / 2 + 1 for p parameters.
         """
         # Far from the data the variance is all that counts, and its upper tail is long.
-        variances = [draws for name, draws in self.draws.items() if "variance" in name]
-        sill = np.sum(variances or [np.ones(len(self.weights))], axis=0)
+        chosen = representatives(self._points, self.weights, self._sills)
         total, mean, scatter, error = 0.0, 0.0, 0.0, 0.0
-        for index, weight in zip(*representatives(self._points, self.weights, sill), strict=True):
+        for index, weight in zip(*chosen, strict=True):
             drawn = {name: float(draws[index]) for name, draws in self.draws.items()}
-            one = replace(self._fit, params=self._fit.params | drawn).predict(coords, **options)
+            one = self._predict_with(drawn, coords, **options)
             # West's update, which leaves an observed cell its value and an sd of exactly 0.
             change = np.asarray(one.mean) - mean
             total += weight
@@ -127,7 +126,7 @@ class Posterior:
 
     def summary(self) -> Summary:
         """A table of the posterior and its prior. It is a string, as a fit's summary is."""
-        return summarize_posterior(self.to_dict(), self._fit.to_dict())
+        return summarize_posterior(self.to_dict(), self._fit)
 
     def __repr__(self) -> str:
         return str(self.summary())
@@ -137,30 +136,27 @@ class Posterior:
 
 
 def posterior_of(
-    fit: "Fit",
+    problem: PosedProblem,
+    fit: dict[str, Any],
+    predict_with: Callable[..., Prediction],
     prior: Mapping[str, Any] | None,
     draws: int,
     max_evaluations: int | None,
     seed: int,
-    progress: bool | None,
 ) -> Posterior:
-    """The work of `Fit.posterior`."""
+    """The work of `Fit.posterior`. `fit` is its `to_dict`."""
     check_whole("draws", draws, 100, 1_000_000)
     if max_evaluations is None:
-        max_evaluations = 5000 if fit.n <= 1200 else 600
+        max_evaluations = 5000 if fit["n"] <= 1200 else 600
     check_whole("max_evaluations", max_evaluations, 1)
     check_whole("seed", seed, 0)
-    if not fit.stderr:
-        raise InputError("Every covariance parameter is fixed, so none has a posterior.")
-    with progress_line(progress) as report:
-        # Integrating the mean's coefficients under a flat prior gives the restricted likelihood.
-        problem = converged_problem(fit, True, report)
-        laws = choose_prior(problem, fit.params, prior)
-        likelihood = Likelihood(problem, fit.params, fit.method == "exact", seed)
-        found = sample_posterior(likelihood, laws, draws, max_evaluations, seed)
-    posterior = Posterior(
-        found.values, found.weights, laws, likelihood.evaluations, found.error, fit, found.points
-    )
+    laws = choose_prior(problem, fit["params"], prior)
+    likelihood = Likelihood(problem, fit["params"], fit["method"] == "exact", seed)
+    found = sample_posterior(likelihood, laws, draws, max_evaluations, seed)
+    variances = [found.values[p.name] for p in problem.space.free if p.kind.is_variance]
+    sills = np.sum(variances or [np.ones(len(found.weights))], axis=0)
+    public = found.values, found.weights, laws, likelihood.evaluations, found.error
+    posterior = Posterior(*public, fit, predict_with, sills, found.points)
     if not posterior.converged:
         message = f"The posterior is not to be trusted: {posterior.message}."
         warnings.warn(message, ConvergenceWarning, stacklevel=3)

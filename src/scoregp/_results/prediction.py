@@ -10,13 +10,13 @@ import numpy as np
 
 from scoregp._compute import serial_blas
 from scoregp._errors import ConvergenceWarning, InputError
-from scoregp._inputs.arguments import check_number, check_whole
+from scoregp._inputs.arguments import check_flag, check_number, check_whole
 from scoregp._inputs.trend import per_cell
+from scoregp._kriging.choose import prepare, suits_cholesky
 from scoregp._kriging.holdout import hold_outs
-from scoregp._kriging.lasting import prepare
 from scoregp._kriging.local_scale import variance_factors
-from scoregp._kriging.predict import Kriged, Kriging, krige_by_cholesky, suits_cholesky
-from scoregp._kriging.targets import Task, gaps_task
+from scoregp._kriging.targets import Task
+from scoregp._kriging.universal import Kriged, Kriging, krige_by_cholesky
 from scoregp._memory import require_memory
 from scoregp._progress import Report, progress_line
 from scoregp._results.request import Request
@@ -32,7 +32,8 @@ class Prediction:
 
     Attributes:
         mean: The expected value, given the data.
-        sd: The standard deviation of a new observation about it, nugget included.
+        sd: The standard deviation of a new observation about it, nugget included; or with
+            ``noise=False``, that of the field.
         sd_error: A bound on the relative error of any ``sd``; most are far closer. It is 0 if
             Cholesky gave them. Under a transform it is that of the logarithms' ``sd``.
         transform: ``"log"`` if the law is lognormal. Otherwise it is normal.
@@ -85,8 +86,7 @@ class Settings:
     progress: bool | None = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.local_scale, bool | np.bool_):
-            raise InputError(f"local_scale must be True or False; got {self.local_scale!r}.")
+        check_flag("local_scale", self.local_scale)
         check_number("sd_error", self.sd_error, 0.001, 1.0)
         check_whole("seed", self.seed, 0)
 
@@ -111,19 +111,19 @@ def predictive_laws(request: Request, settings: Settings) -> tuple[Laws, float]:
             with serial_blas():
                 sd = sd * np.sqrt(_local_factors(request, prepared(), report, settings.seed))
     mean = mean + request.known_mean
-    if transform := request.fit.transform:
+    if transform := request.fitted.data.transform:
         mean = np.exp(mean + sd**2 / 2)
         sd = mean * np.sqrt(np.expm1(sd**2))
     return Laws(mean, sd, transform), error
 
 
 def _local_factors(request: Request, kriging: Kriging, report: Report, seed: int) -> Floats:
-    fit, data = request.fit, request.fit._data
+    fitted, data = request.fitted, request.fitted.data
     rng = np.random.default_rng([seed, 1])  # apart from the stream that validation hides by
 
     def trials() -> Iterator[tuple[Kriging, Floats]]:
-        for mask in hold_outs(data, request.gaps, None, None, rng)[0]:
-            task = gaps_task(data.without(mask), fit.model, fit.mean, fit.params, mask)
+        for mask in hold_outs(data, request.targets, rng).masks:
+            task = fitted.without(mask).gaps_task(mask)
             report("learning the local scale")
             yield prepare(task, report), data.anomalies[mask]
 
@@ -157,4 +157,4 @@ def simulate(request: Request, count: int, seed: int, progress: bool | None) -> 
         with serial_blas(), progress_line(progress) as report:
             draws = prepare(task, report).simulate(count, np.random.default_rng(seed))
     draws += request.known_mean
-    return request.values(np.exp(draws) if request.fit.transform else draws)
+    return request.values(np.exp(draws) if request.fitted.data.transform else draws)

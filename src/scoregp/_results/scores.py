@@ -70,6 +70,9 @@ class Validation:
         coverage: The share of the values inside their intervals, which should be ``level``.
         level: That of the intervals.
         held_out: True for each value that was scored, shaped and labelled like the values.
+        baseline: From ``validate``, the name of a simple way to predict the same values.
+        baseline_rmse: Its root mean squared error.
+        baseline_mae: Its mean absolute error.
     """
 
     n: int
@@ -83,16 +86,24 @@ class Validation:
     _truth: Floats = field(repr=False)
     _laws: Laws = field(repr=False)
     _heading: str = field(repr=False)
+    baseline: str | None = None
+    baseline_rmse: float | None = None
+    baseline_mae: float | None = None
 
     def to_dict(self) -> dict[str, float]:
-        """The numbers, in plain types."""
+        """The scores, in plain types."""
         return {name: getattr(self, name) for name in ("n", *_SCORES, "coverage", "level")}
 
     def summary(self) -> Summary:
         """A table of the scores. It is a string, which Jupyter shows as a table."""
         rows = [(label, f"{getattr(self, name):.4g}") for name, label in _SCORES.items()]
         coverage = (f"coverage of {100 * self.level:g}% intervals", f"{self.coverage:.1%}")
-        return assemble([self._heading], [("", "score"), *rows, coverage], [])
+        table: list[tuple[str, ...]] = [("", "score"), *rows, coverage]
+        if self.baseline:
+            simple = "baseline", f"{self.baseline_rmse:.4g}", f"{self.baseline_mae:.4g}", "", "", ""
+            table = [(*row, cell) for row, cell in zip(table, simple, strict=True)]
+        below = [f"baseline: {self.baseline}"] if self.baseline else []
+        return assemble([self._heading], table, below)
 
     def __repr__(self) -> str:
         return str(self.summary()).rstrip()

@@ -24,17 +24,20 @@ from scoregp._errors import InputError
 from scoregp._inputs.axes import Axis, Column, role_of
 from scoregp._inputs.data import Data, Domain
 from scoregp._inputs.dates import Clock
-from scoregp._layouts.sites import Band, Globe, Grid, Scattered
+from scoregp._layouts.latitudes import Band, Globe
+from scoregp._layouts.sites import Grid, Scattered
 from scoregp._layouts.stack import Stack, Tracks
 from scoregp._memory import require_memory
+from scoregp._models.base import Model
 from scoregp._models.drifting import DriftingWhittle
-from scoregp._models.matern import Matern, Sum
+from scoregp._models.matern import Matern
 from scoregp._models.power_law import PowerLaw
 from scoregp._models.space_time import SpaceTime
+from scoregp._models.sums import Sum
 
 Result = TypeVar("Result")
 
-FORMAT, VERSION = "scoregp-fit", 2
+FORMAT, VERSION = "scoregp-fit", 3
 _EPOCH = "microseconds since 1970-01-01"
 
 _CLASSES: dict[str, type] = {
@@ -116,6 +119,11 @@ def _encode(value: Any) -> Any:
     if type(value) in _CLASSES.values():
         own = {field.name: _encode(getattr(value, field.name)) for field in fields(value)}
         return {"$": type(value).__name__, **own}
+    if isinstance(value, Model):
+        raise InputError(
+            f"A fit of {type(value).__name__} cannot be saved: a file holds only scoregp's own "
+            "models. Keep fit.to_dict() instead."
+        )
     if isinstance(value, dict):
         plain = {str(name): _encode(item) for name, item in value.items()}
         return {"$": "dict", "items": list(plain.items())} if "$" in plain else plain

@@ -9,8 +9,6 @@ Row = tuple[str, ...]
 
 # Sandwich errors beyond this multiple of Fisher's are seldom chance.
 _DISAGREEMENT = 1.6
-# Wald intervals cover too little once a variance or range has this relative standard error.
-_LOOSE = 0.25
 
 
 class Summary(str):
@@ -26,7 +24,7 @@ class Summary(str):
 
 
 def summarize(
-    fit: dict[str, Any], intervals: dict[str, tuple[float, float]], method: str = "wald"
+    fit: dict[str, Any], intervals: dict[str, tuple[float, float]], method: str, long_range: bool
 ) -> Summary:
     """From `Fit.to_dict`, and from `Fit.confint` by this method."""
     sandwich = fit.get("sandwich_stderr", {})
@@ -57,7 +55,7 @@ def summarize(
     notes = list(fit["notes"])
     if method != "sandwich" and (misfit := _misfit(fit)):
         notes.append(f"{misfit} confint(method='sandwich') allows for that.")
-    if method != "profile" and _range_is_long(fit):
+    if method != "profile" and long_range:
         notes.append(
             "The range is long for these data, or loosely fixed by them, so these intervals cover "
             "less than 95%. Use confint(method='profile')"
@@ -107,15 +105,6 @@ def _misfit(fit: dict[str, Any]) -> str:
     return (
         "The data vary more from place to place than the model allows: the sandwich errors exceed "
         f"the standard errors ({listed})."
-    )
-
-
-def _range_is_long(fit: dict[str, Any]) -> bool:
-    """A long range leaves few independent patches, which shows in these standard errors."""
-    return any("range" in name for name in fit["stderr"]) and any(
-        error > _LOOSE * fit["params"][name]
-        for name, error in fit["stderr"].items()
-        if "range" in name or "variance" in name
     )
 
 

@@ -2,16 +2,14 @@
 
 import numpy as np
 from scipy.spatial import KDTree
-from scipy.special import gamma
 
-from scoregp._estimation.problem import Problem
-from scoregp._models.power_law import BoundedPowerLaw
+from scoregp._estimation.problem import PosedProblem
 from scoregp._types import Floats, Params
 
 _ANCHORS, _NEAR, _FAR, _BINS = 4000, 40, 120, 18
 
 
-def variograms(problem: Problem, params: Params, points: Floats) -> Floats:
+def variograms(problem: PosedProblem, params: Params, points: Floats) -> Floats:
     """Rows: the distance, the empirical semivariance and the fitted one, in bins of distance.
 
     Averaging the model over the pairs of each bin keeps the comparison fair under anisotropy.
@@ -25,13 +23,8 @@ def variograms(problem: Problem, params: Params, points: Floats) -> Floats:
     wanted = (distance > 0) & (distance <= max(distance.max() / 2, np.median(distance)))
     a, b, distance = a[wanted], b[wanted], distance[wanted]
 
-    kernel, lags = problem.kernel(params).alone, problem.layout.lags(a, b)
-    if isinstance(problem.model, BoundedPowerLaw):  # its own has an arbitrary term in r^2
-        alpha, r = params["alpha"], np.linalg.norm(kernel.metric(lags), axis=0)
-        fitted = -gamma(-alpha / 2) * r**alpha if alpha < 2 else np.full(len(r), np.nan)
-    else:
-        fitted = kernel.at(problem.layout.lags(a[:1], a[:1]))[0] - kernel.at(lags)[0]
-    fitted += kernel.white_noise[0]
+    lags, zero = problem.layout.lags(a, b), problem.layout.lags(a[:1], a[:1])
+    fitted = problem.model._variogram(lags, zero, params) + problem.kernel(params).white_noise[0]
     if problem.known_noise is not None:
         fitted += (problem.known_noise[a] + problem.known_noise[b]) / 2
     empirical = (problem.columns[-1, a] - problem.columns[-1, b]) ** 2 / 2

@@ -20,7 +20,7 @@ _REFRESH = 50  # steps between recomputations of the true residual, from which r
 
 
 @dataclass(frozen=True)
-class Solution:
+class BlockSolution:
     """The result of a solve. Residuals are measured in the preconditioner's norm."""
 
     value: Floats
@@ -30,7 +30,7 @@ class Solution:
     # For each vector, the (step length, residual ratio) of every step: its Lanczos coefficients.
     coefficients: list[list[tuple[float, float]]] = field(default_factory=list)
 
-    def checked(self) -> "Solution":
+    def checked(self) -> "BlockSolution":
         """This solution, or an error if it is not one."""
         if self.status != "converged":
             raise NumericalError(
@@ -74,7 +74,7 @@ def conjugate_gradients(
     absolute: float | Floats = 0.0,
     most_steps: int = 2000,
     watch: Callable[[int, Integers, Floats], None] | None = None,
-) -> Solution:
+) -> BlockSolution:
     """Solve for each vector of `rhs` separately, sharing the products.
 
     `watch(step, active, residuals)` sees the vectors that are still being solved.
@@ -111,7 +111,7 @@ def conjugate_gradients(
         _redirect(direction, z, ratio)
         for vector, pair in zip(active, zip(length, ratio, strict=True), strict=True):
             coefficients[vector].append(pair)
-    return Solution(x, status, step, np.sqrt(np.abs(squares)), coefficients)
+    return BlockSolution(x, status, step, np.sqrt(np.abs(squares)), coefficients)
 
 
 def block_conjugate_gradients(
@@ -123,7 +123,7 @@ def block_conjugate_gradients(
     relative: float = 0.0,
     absolute: float | Floats = 0.0,
     most_steps: int = 2000,
-) -> Solution:
+) -> BlockSolution:
     """Solve for all vectors in one shared search space.
 
     Directions are made orthonormal under the matrix, and dependent ones are dropped, so that
@@ -152,7 +152,7 @@ def block_conjugate_gradients(
         r = rhs - apply(x) if (step + 1) % _REFRESH == 0 else r - lengths @ images
         z = precondition(r)
         directions = z - ((z @ images.T) @ inverse) @ directions
-    return Solution(x, status, step, residuals)
+    return BlockSolution(x, status, step, residuals)
 
 
 def _stable_inverse(gram: Floats) -> Floats:

@@ -7,10 +7,10 @@ from scipy import sparse
 
 from scoregp._compute import batches, in_threads, shares, thread_count
 from scoregp._errors import NumericalError
+from scoregp._layouts.base import Layout
 from scoregp._layouts.pairs import Pairs, scattered_table
-from scoregp._layouts.sites import Globe, Layout, Scattered
 from scoregp._memory import require_memory
-from scoregp._models.base import Kernel
+from scoregp._models.kernel import Kernel
 from scoregp._solvers.cg import SINGULAR_REMEDY
 from scoregp._types import Floats, Integers
 from scoregp._vecchia.factorize import SLACK, factorize_patterns
@@ -25,7 +25,7 @@ _MOST_SHARED_SUMS = 4  # threads that may each fill a copy of the same product
 
 
 class Factor:
-    """W (term 0) and its derivatives. W K W' has a unit diagonal at every parameter value.
+    """W (layer 0) and its derivatives. W K W' has a unit diagonal at every parameter value.
 
     If the parameters can multiply K by a constant, W only shrinks in that direction, so one
     derivative follows from the others. The rest are `computed`. Row i - 1 of `expansion` gives
@@ -33,9 +33,9 @@ class Factor:
     """
 
     def __init__(self, layout: Layout, kernel: Kernel, groups: Groups) -> None:
-        self.groups, self.size, self.terms = groups, layout.size, kernel.terms
-        self.computed, self.expansion = _independent_terms(kernel)
-        kernel = replace(kernel, wrt=tuple(kernel.wrt[term - 1] for term in self.computed))
+        self.groups, self.size, self.layers = groups, layout.size, kernel.layers
+        self.computed, self.expansion = _independent_layers(kernel)
+        kernel = replace(kernel, wrt=tuple(kernel.wrt[layer - 1] for layer in self.computed))
         examples = np.empty(groups.patterns.max() + 1, np.int64)
         examples[groups.patterns] = np.arange(len(groups))
         padded = -(-groups.sizes // WIDTH) * WIDTH
@@ -68,7 +68,7 @@ class Factor:
         self, layout: Layout, kernel: Kernel, shapes: Integers, count: int, single: bool
     ) -> tuple[Floats, Floats]:
         """Fill the rows, and return each pattern's log-determinants and information."""
-        groups, p, kind = self.groups, kernel.terms - 1, np.float32 if single else np.float64
+        groups, p, kind = self.groups, kernel.layers - 1, np.float32 if single else np.float64
         require_memory(
             count * (8 + p * kind().itemsize), f"The sparse factor for {self.size:,} values"
         )
@@ -77,14 +77,14 @@ class Factor:
         logs, information = np.zeros((len(sizes), 1 + p)), np.zeros((len(sizes), p, p))
         known = np.empty(0) if kernel.known_noise is None else kernel.known_noise
         keep = (sizes**2).sum() / 2 <= _MOST_KEPT_PAIRS
-        if isinstance(layout, Globe) and not keep and len(shapes) > 0.9 * len(groups):
-            layout = Scattered(layout.points)  # finding the few repeated lags would cost more
-        most = _SCATTERED_PAIRS_PER_TASK if isinstance(layout, Scattered) else _PAIRS_PER_TASK
+        if layout.repeats_seldom and not keep and len(shapes) > 0.9 * len(groups):
+            layout = layout.as_sites()
+        most = _PAIRS_PER_TASK if layout.on_lattice else _SCATTERED_PAIRS_PER_TASK
 
         def entries(part: slice) -> tuple[Floats, Integers]:
             sets = groups.members, starts[part], sizes[part]
-            if isinstance(layout, Scattered):
-                table = scattered_table(layout, kernel, *sets)
+            if not layout.on_lattice:
+                table = scattered_table(layout.as_sites(), kernel, *sets)
                 return table, np.arange(table.shape[1], dtype=np.int32)
             pairs = groups.known_pairs.get(part.start) or Pairs.within(layout, *sets)
             if keep:
@@ -97,7 +97,7 @@ class Factor:
                 *(starts[part], sizes[part], targets[part], strides[part], offsets[part]),
                 *(self.rows[0], self._slopes, logs[part], information[part]),
                 _aligned(1, self._longest * (self._longest + SLACK))[0],
-                _aligned(kernel.terms, WIDTH * self._longest),
+                _aligned(kernel.layers, WIDTH * self._longest),
             ):
                 raise NumericalError(
                     "The covariance matrix is singular to rounding error: neighbouring values "
@@ -119,13 +119,13 @@ class Factor:
         in_range = np.all((sizes > 1e-25) & (sizes < 1e25))
         return bool(in_range and variance * np.mean(self.rows[0, diagonal] ** 2) < 1e7)
 
-    def times(self, block: Floats, term: int = 0) -> Floats:
+    def times(self, block: Floats, layer: int = 0) -> Floats:
         """W, or a derivative, times each vector."""
-        if term == 0:
+        if layer == 0:
             return self._multiply(self.rows, block)[0]
-        if term in self.computed:
-            return self._multiply(self._slopes[self.computed.index(term)][None], block)[0]
-        scale, *others = self.expansion[term - 1]
+        if layer in self.computed:
+            return self._multiply(self._slopes[self.computed.index(layer)][None], block)[0]
+        scale, *others = self.expansion[layer - 1]
         return np.tensordot(others, self.slopes_times(block), 1) - scale / 2 * self.times(block)
 
     def slopes_times(self, block: Floats) -> Floats:
@@ -142,13 +142,13 @@ class Factor:
         in_threads(over, shares(len(self.groups), 6 * len(block) * len(rows)))
         return out
 
-    def transposed_times(self, block: Floats, term: int = 0) -> Floats:
+    def transposed_times(self, block: Floats, layer: int = 0) -> Floats:
         """W', or a derivative, times each vector."""
-        if term and term not in self.computed:
-            weights = np.append(-0.5, np.ones(len(self.computed))) * self.expansion[term - 1]
+        if layer and layer not in self.computed:
+            weights = np.append(-0.5, np.ones(len(self.computed))) * self.expansion[layer - 1]
             products = [self.transposed_times(block, other) for other in (0, *self.computed)]
             return np.tensordot(weights, products, 1)
-        rows = self._slopes[self.computed.index(term)] if term else self.rows[0]
+        rows = self._slopes[self.computed.index(layer)] if layer else self.rows[0]
         block = np.ascontiguousarray(block, dtype=float)
         # Groups overlap, so threads take whole pairs of vectors, or else sum into their own copies.
         pairs = shares(-(-len(block) // 2), self.size)
@@ -166,9 +166,9 @@ class Factor:
             outs[0] += other
         return outs[0]
 
-    def matrix(self, term: int = 0) -> sparse.csr_array:
+    def matrix(self, layer: int = 0) -> sparse.csr_array:
         """W, or a `computed` derivative, for what products cannot do."""
-        numbers = self._slopes[self.computed.index(term)] if term else self.rows[0]
+        numbers = self._slopes[self.computed.index(layer)] if layer else self.rows[0]
         starts, sizes, targets, strides, offsets = np.repeat(self._shapes, self._shapes[:, 2], 0).T
         counts = self.groups.targets
         rank = np.arange(self.size) - np.repeat(np.cumsum(counts) - counts, counts)
@@ -186,7 +186,7 @@ class Factor:
         return self.transposed_times(self.times(block))
 
     def grams(self, block: Floats) -> Floats:
-        """(W_i Y)' (W Y) for each term i, with the groups' weights; Y has the block's vectors."""
+        """(W_i Y)' (W Y) for each layer i, with the groups' weights; Y has the block's vectors."""
         block, groups = np.ascontiguousarray(block, dtype=float), self.groups
 
         def over(part: slice) -> Floats:
@@ -207,19 +207,19 @@ class Factor:
         return local
 
 
-def _independent_terms(kernel: Kernel) -> tuple[list[int], Floats]:
+def _independent_layers(kernel: Kernel) -> tuple[list[int], Floats]:
     """The derivatives that must be computed, and the `expansion` of all in them."""
-    terms, params = list(range(1, kernel.terms)), kernel.params
-    expansion = np.eye(kernel.terms)[1:]
+    layers, params = list(range(1, kernel.layers)), kernel.params
+    expansion = np.eye(kernel.layers)[1:]
     powers = {k: v for k, v in kernel.model._scaling(params).items() if params[k] != 0}
     if kernel.known_noise is not None or set(powers.values()) != {1} or powers.keys() - kernel.wrt:
-        return terms, expansion
+        return layers, expansion
     # K is the sum of theta_i K_i over these. Leaving out the largest loses least to rounding.
     largest = max(powers, key=params.__getitem__)
     row = [1.0, *(-params[name] * (name in powers) for name in kernel.wrt)]
-    left_out = terms.pop(kernel.wrt.index(largest))
+    left_out = layers.pop(kernel.wrt.index(largest))
     expansion[left_out - 1] = np.array(row) / params[largest]
-    return terms, np.delete(expansion, left_out, axis=1)
+    return layers, np.delete(expansion, left_out, axis=1)
 
 
 def _aligned(rows: int, columns: int, kind: type = np.float64) -> Floats:

@@ -68,23 +68,23 @@ def factorize_patterns(
                 panels[0, WIDTH * (first + lane) + lane] = 1.0
                 log_determinants[j, 0] -= 2 * math.log(upper[(first + lane) * (pitch + 1)])
             _solve_upper(upper, used, pitch, panels[0])
-            for term in range(1, len(table)):
-                if white_noise[term]:  # the derivative in the nugget is the identity
+            for layer in range(1, len(table)):
+                if white_noise[layer]:  # the derivative in the nugget is the identity
                     for k in range(used):
-                        store(panels[term], WIDTH * k, load(panels[0], WIDTH * k))
+                        store(panels[layer], WIDTH * k, load(panels[0], WIDTH * k))
                 else:
-                    _multiply_packed(table[term], places, size, used, panels[0], panels[term])
-                _solve_lower(upper, used, pitch, panels[term])
-                log_determinants[j, term] += _keep_lower(panels[term], first, count, used)
-                for other in range(1, term + 1):
-                    shared = _inner(panels[term], panels[other], first, count)
-                    information[j, term - 1, other - 1] += shared
-                    information[j, other - 1, term - 1] = information[j, term - 1, other - 1]
+                    _multiply_packed(table[layer], places, size, used, panels[0], panels[layer])
+                _solve_lower(upper, used, pitch, panels[layer])
+                log_determinants[j, layer] += _keep_lower(panels[layer], first, count, used)
+                for other in range(1, layer + 1):
+                    shared = _inner(panels[layer], panels[other], first, count)
+                    information[j, layer - 1, other - 1] += shared
+                    information[j, other - 1, layer - 1] = information[j, layer - 1, other - 1]
             place = offsets[j] + (first + targets[j] - size) * stride
             _write_rows(panels[0], count, used, stride, 1.0, rows[place:])
-            for term in range(1, len(table)):
-                _solve_upper(upper, used, pitch, panels[term])
-                _write_rows(panels[term], count, used, stride, -1.0, slopes[term - 1][place:])
+            for layer in range(1, len(table)):
+                _solve_upper(upper, used, pitch, panels[layer])
+                _write_rows(panels[layer], count, used, stride, -1.0, slopes[layer - 1][place:])
     return True
 
 

@@ -5,12 +5,11 @@ factorization by greedy conditional selection": adding site j lowers the log-det
 targets' covariance by log var(j | chosen) - log var(j | chosen, targets).
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from scoregp._compute import batches, in_threads, jit
-from scoregp._models.base import Part
+from scoregp._models.kernel import Kernel
+from scoregp._models.terms import by_metric
 from scoregp._types import Floats, Integers
 from scoregp._vecchia.groups import Groups
 
@@ -21,17 +20,22 @@ _FLOOR = 1e-5  # of the variance: keeps single precision from meeting a zero piv
 class GreedyChoice:
     """Any choice gives a valid factor, so a cheap stand-in for the covariance decides.
 
-    Each part counts as (1 + r / 4)^-4, which is positive definite and close to the exponential.
+    Each term counts as (1 + r / 4)^-4, which is positive definite and close to the exponential.
     """
 
-    def __init__(self, parts: Sequence[Part], nugget: float) -> None:
-        first, second = parts
-        self._points = np.zeros((first.points.shape[1], 2, 4))
-        for k, part in enumerate(parts):
-            self._points[:, k, : len(part.points)] = part.points.T / 4
-        total = first.variance + second.variance
-        shares = [first.variance / total, second.variance / total, nugget / total + _FLOOR]
-        self._shares = np.array(shares, np.float32)
+    def __init__(self, kernel: Kernel, points: Floats, nugget: float) -> None:
+        params, families = kernel.params, by_metric(kernel.terms)
+        self._points = np.zeros((points.shape[1], len(families), 4))
+        terms = []
+        for k, (metric, family) in enumerate(families.items()):
+            scaled = metric.points(points, params)
+            self._points[:, k, : len(scaled)] = scaled.T / 4
+            terms += [(k, 1 / term.stretch, params[term.variance]) for term in family]
+        # A row for each term: its metric's number, its shrinking, and its share of the variance.
+        self._terms = np.array([term for term in terms if term[2]], np.float32).reshape(-1, 3)
+        total = kernel.variance or nugget
+        self._terms[:, 2] /= total
+        self._noise = np.float32(nugget / total + _FLOOR)
 
     def __call__(self, groups: Groups, neighbours: int) -> tuple[Integers, Integers, Integers]:
         """(members, sizes, targets) of these groups, cut down to at most this many neighbours."""
@@ -47,7 +51,7 @@ class GreedyChoice:
 
         def choose(part: slice) -> None:
             shapes = np.column_stack([a[part] for a in (starts, sizes, targets, places, kept)])
-            _choose(self._points, self._shares, members, shapes, chosen)
+            _choose(self._points, self._terms, self._noise, members, shapes, chosen)
 
         in_threads(choose, batches(len(sizes), 512))
         return chosen, kept, targets
@@ -55,11 +59,16 @@ class GreedyChoice:
 
 @jit
 def _choose(
-    points: Floats, shares: Floats, members: Integers, shapes: Integers, chosen: Integers
+    points: Floats,
+    terms: Floats,
+    noise: float,
+    members: Integers,
+    shapes: Integers,
+    chosen: Integers,
 ) -> None:
     """Two pivoted Cholesky factors grow side by side: without the targets, and with them."""
     longest, most = -(-shapes[:, 1].max() // _PADDING) * _PADDING, shapes[:, 4].max()
-    local = np.zeros((8, longest), np.float32)
+    local = np.zeros((4 * points.shape[1], longest), np.float32)
     factors = np.zeros((2, most, longest), np.float32)
     variances = np.empty((2, longest), np.float32)
     column = np.empty(longest, np.float32)
@@ -70,17 +79,17 @@ def _choose(
             chosen[place : place + candidates] = sites[:candidates]
             continue
         for k in range(size):
-            for axis in range(8):
+            for axis in range(len(local)):
                 part, along = divmod(axis, 4)
                 local[axis, k] = points[sites[k], part, along] - points[sites[-1], part, along]
         length = -(-size // _PADDING) * _PADDING
-        variances[:] = 1 + shares[2]
+        variances[:] = 1 + noise
         for step in range(kept):
             j = candidates + step if step < targets else _best(variances, candidates)
-            _covariances(local, shares, j, column[:length])
-            _extend(factors[1], step, j, column[:length], variances[1], shares[2])
+            _covariances(local, terms, j, column[:length])
+            _extend(factors[1], step, j, column[:length], variances[1], noise)
             if step >= targets:
-                _extend(factors[0], step - targets, j, column[:length], variances[0], shares[2])
+                _extend(factors[0], step - targets, j, column[:length], variances[0], noise)
                 variances[0, j] = -1.0  # taken
                 chosen[place + step - targets] = sites[j]
 
@@ -95,15 +104,16 @@ def _best(variances: Floats, count: int) -> int:
 
 
 @jit
-def _covariances(local: Floats, shares: Floats, j: int, out: Floats) -> None:
+def _covariances(local: Floats, terms: Floats, j: int, out: Floats) -> None:
     one = np.float32(1.0)
     out[:] = 0.0
-    for part in range(2):
+    for term in range(len(terms)):
+        part, shrink, share = int(terms[term, 0]), terms[term, 1], terms[term, 2]
         a, b, c, d = local[4 * part], local[4 * part + 1], local[4 * part + 2], local[4 * part + 3]
-        a0, b0, c0, d0, share = a[j], b[j], c[j], d[j], shares[part]
+        a0, b0, c0, d0 = a[j], b[j], c[j], d[j]
         for k in range(len(out)):
             da, db, dc, dd = a[k] - a0, b[k] - b0, c[k] - c0, d[k] - d0
-            base = one + np.sqrt(da * da + db * db + dc * dc + dd * dd)
+            base = one + shrink * np.sqrt(da * da + db * db + dc * dc + dd * dd)
             out[k] += share / ((base * base) * (base * base))
 
 

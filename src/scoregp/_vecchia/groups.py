@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from scoregp._compute import jit
+from scoregp._layouts.base import Addresses
 from scoregp._layouts.pairs import Pairs
-from scoregp._layouts.sites import Addresses
 from scoregp._types import Floats, Integers
 
 _MIXER = np.uint64(0x9E3779B97F4A7C15)

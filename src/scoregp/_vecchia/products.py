@@ -32,7 +32,7 @@ def multiply(
     local: Floats,
     in_turn: bool,
 ) -> None:
-    """Each term of `rows` times each vector, into `out[term, vector]`.
+    """Each layer of `rows` times each vector, into `out[layer, vector]`.
 
     Results go to the targets' own places, or `in_turn`, one after the other.
     """
@@ -45,8 +45,8 @@ def multiply(
             for k in range(size):
                 site = np.uint32(members[np.uint64(start + k)])
                 local[k], local[np.uint64(part + k)] = block[one, site], block[two, site]
-            for term in range(len(rows)):
-                first = term * rows.shape[1] + shapes[j, 4]
+            for layer in range(len(rows)):
+                first = layer * rows.shape[1] + shapes[j, 4]
                 last = first + (targets - 1) * stride
                 for t in range(0, targets, 4):
                     a = first + t * stride
@@ -70,8 +70,8 @@ def multiply(
                 for t in range(targets):
                     target = members[np.uint64(start + size - targets + t)]
                     site = np.uint32(done + t if in_turn else target)
-                    out[term, one, site] = local[np.uint64(2 * part + t)]
-                    out[term, two, site] = local[np.uint64(3 * part + t)]
+                    out[layer, one, site] = local[np.uint64(2 * part + t)]
+                    out[layer, two, site] = local[np.uint64(3 * part + t)]
         done += targets
 
 
@@ -79,7 +79,7 @@ def multiply(
 def multiply_transposed(
     rows: Floats, members: Integers, shapes: Integers, block: Floats, out: Floats, local: Floats
 ) -> None:
-    """Add one term's transpose times each vector."""
+    """Add one layer's transpose times each vector."""
     part = len(local) // 4
     for j in range(len(shapes)):
         start, size, targets, stride = shapes[j, 0], shapes[j, 1], shapes[j, 2], shapes[j, 3]

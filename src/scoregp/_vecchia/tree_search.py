@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from scoregp._compute import batches, in_threads, jit
+from scoregp._layouts.kd_tree import Nodes, compact_groups
 from scoregp._types import Floats, Integers, Mask
 
 _DEEPEST = 20  # points closer than the extent over 2^20 share the last level
@@ -58,63 +59,6 @@ def _refine(unit: Floats, scale: float, chosen: Mask, cell: Integers, best: Inte
     return count
 
 
-def compact_groups(points: Floats, group_size: int) -> tuple[Integers, Integers]:
-    """An order of the points and the sizes of its runs, each run compact and at most that long."""
-    order, nodes = _halve(points, group_size)
-    return order, (nodes[:, 1] - nodes[:, 0])[nodes[:, 2] == 0]
-
-
-def _halve(points: Floats, leaf: int) -> tuple[Integers, Integers]:
-    """A k-d tree. A node is (start, stop, second child or 0), and its first child follows it."""
-    order = np.arange(len(points))
-    nodes = np.zeros((max(2 * -(-len(points) // leaf) - 1, 1), 3), np.int64)
-    nodes[0, 1] = len(points)
-    _split_nodes(np.array(points, float, order="C"), leaf, order, nodes)
-    return order, nodes
-
-
-@jit
-def _split_nodes(points: Floats, leaf: int, order: Integers, nodes: Integers) -> None:
-    for node in range(len(nodes)):
-        start, stop = nodes[node, 0], nodes[node, 1]
-        if stop - start <= leaf:
-            continue
-        widest, axis = -1.0, 0
-        for other in range(points.shape[1]):
-            low = high = points[start, other]
-            for k in range(start, stop):
-                low, high = min(low, points[k, other]), max(high, points[k, other])
-            if high - low > widest:
-                widest, axis = high - low, other
-        pieces = (stop - start + leaf - 1) // leaf
-        cut = start + (stop - start) * (pieces // 2) // pieces
-        _select(points, order, axis, start, stop - 1, cut)
-        second = nodes[node, 2] = node + 2 * (pieces // 2)
-        nodes[node + 1, 0], nodes[node + 1, 1] = start, cut
-        nodes[second, 0], nodes[second, 1] = cut, stop
-
-
-@jit
-def _select(points: Floats, order: Integers, axis: int, low: int, high: int, cut: int) -> None:
-    """Hoare's selection: no point before `cut` is further along the axis than any after it."""
-    while low < high:
-        i, j, pivot = low, high, points[(low + 2 * cut + 2 * high) // 5, axis]
-        while i <= j:
-            while points[i, axis] < pivot:
-                i += 1
-            while points[j, axis] > pivot:
-                j -= 1
-            if i <= j:
-                order[i], order[j] = order[j], order[i]
-                for other in range(points.shape[1]):
-                    points[i, other], points[j, other] = points[j, other], points[i, other]
-                i, j = i + 1, j - 1
-        if j < cut:
-            low = i
-        if cut < i:
-            high = j
-
-
 def tree_levels(
     points: Floats, neighbours: int, group_size: int
 ) -> Iterator[tuple[Integers, Integers, Integers]]:
@@ -133,9 +77,10 @@ def _earlier_neighbours(
 ) -> Integers:
     """The members of each group in turn. Group j has the sites from `starts[j]` on."""
     points = np.ascontiguousarray(points, dtype=float)
-    sites, nodes = _halve(points, _LEAF)
+    found = Nodes.halving_counts(points, _LEAF)
+    nodes = np.column_stack([found.start, found.stop, found.child]).astype(np.int64)
     boxes, earliest = np.empty((len(nodes), 2, points.shape[1])), np.empty(len(nodes), np.int64)
-    tree = points[sites], sites, nodes, boxes, earliest
+    tree = found.points, found.order.astype(np.int64), nodes, boxes, earliest
     _bound_nodes(*tree)
 
     def search(part: slice) -> Integers:
@@ -151,17 +96,17 @@ def _bound_nodes(
     places: Floats, sites: Integers, nodes: Integers, boxes: Floats, earliest: Integers
 ) -> None:
     for node in range(len(nodes) - 1, -1, -1):
-        start, stop, second = nodes[node, 0], nodes[node, 1], nodes[node, 2]
-        first = min(earliest[node + 1], earliest[second]) if second else sites[start]
-        for k in range(start, start if second else stop):
+        start, stop, child = nodes[node, 0], nodes[node, 1], nodes[node, 2]
+        first = min(earliest[child], earliest[child + 1]) if child else sites[start]
+        for k in range(start, start if child else stop):
             first = min(first, sites[k])
         earliest[node] = first
         for axis in range(places.shape[1]):
             low = high = places[start, axis]
-            if second:
-                low = min(boxes[node + 1, 0, axis], boxes[second, 0, axis])
-                high = max(boxes[node + 1, 1, axis], boxes[second, 1, axis])
-            for k in range(start, start if second else stop):
+            if child:
+                low = min(boxes[child, 0, axis], boxes[child + 1, 0, axis])
+                high = max(boxes[child, 1, axis], boxes[child + 1, 1, axis])
+            for k in range(start, start if child else stop):
                 low, high = min(low, places[k, axis]), max(high, places[k, axis])
             boxes[node, 0, axis], boxes[node, 1, axis] = low, high
 
@@ -220,7 +165,7 @@ def _search_groups(
                             distances[place], found[place] = distance, sites[k]
                     continue
                 below = depth
-                for child in (node + 1, nodes[node, 2]):
+                for child in (nodes[node, 2], nodes[node, 2] + 1):
                     if earliest[child] >= start:
                         continue
                     distance = np.inf

@@ -11,7 +11,7 @@ from scoregp._inputs.arguments import check_whole
 from scoregp._inputs.data import Data, Domain
 from scoregp._inputs.domains import labels_of
 from scoregp._inputs.values import as_floats, checked_values
-from scoregp._layouts.sites import Band
+from scoregp._layouts.latitudes import Band
 from scoregp._types import Floats
 
 

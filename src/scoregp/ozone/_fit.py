@@ -3,14 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
-from scoregp._errors import InputError
-from scoregp._estimation.paper import PaperSettings
 from scoregp._fit import Options, fit_data
+from scoregp._inputs.arguments import check_flag
 from scoregp._inputs.data import Data
 from scoregp._models.drifting import DriftingWhittle
-from scoregp._operators.base import first_differences
+from scoregp._paper.estimator import PaperSettings
+from scoregp._paper.filters import first_differences
 from scoregp._results.fit import Fit
 from scoregp.ozone._band import band_data
 
@@ -48,8 +46,7 @@ def fit(
             and several with 128 probes, block CG and the banded preconditioner.
     """
     options = Options(method, added_variance, probes, design, None, start, seed, progress)
-    if not isinstance(lasting, bool | np.bool_):
-        raise InputError(f"lasting must be True or False; got {lasting!r}.")
+    check_flag("lasting", lasting)
     data = band_data(band, latitudes, days, demean=not lasting)
     model = DriftingWhittle(nugget=nugget, lasting=bool(lasting))
     if lasting:

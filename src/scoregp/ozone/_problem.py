@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from scoregp._method.problem import Problem
 from scoregp._models.drifting import DriftingWhittle
+from scoregp._paper.problem import Problem
 from scoregp.ozone._band import band_data
 
 

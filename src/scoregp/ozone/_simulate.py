@@ -9,10 +9,8 @@ import xarray
 from scoregp._errors import InputError
 from scoregp._inputs.arguments import check_number, check_whole
 from scoregp._inputs.data import Data
-from scoregp._layouts.sites import Band
-from scoregp._models.base import Kernel
 from scoregp._models.drifting import DriftingWhittle
-from scoregp._models.lasting import passing_params
+from scoregp._models.kernel import Kernel
 from scoregp._simulate import simulate_field
 from scoregp._types import Floats, Mask, Params
 from scoregp.ozone._band import band_domain
@@ -46,7 +44,7 @@ def simulate(params: Params, days: int = 30, seed: int = 0) -> Any:
         check_number(name, params[name], 0.0, math.inf)
     check_whole("days", days, 1, 366)
     check_whole("seed", seed, 0)
-    passing: dict[str, Any] = passing_params(params)
+    passing: dict[str, Any] = {name: params[name] for name in params.keys() - _LASTING}
     DriftingWhittle(**passing)  # refuses impossible values
     return simulated_month(params, days, 0.0, seed)
 
@@ -77,7 +75,6 @@ def simulated_month(
     """Maps of 40N to 50N like those that `read` returns, drawn exactly from the model."""
     latitudes, longitudes = np.arange(40.5, 50), np.arange(-179.5, 180)
     domain = band_domain(np.arange(float(days)), latitudes, longitudes)
-    assert isinstance(domain.layout, Band)
     kernel = Kernel(DriftingWhittle(lasting=_LASTING[0] in params), params)
     field = simulate_field(domain.layout, kernel, np.random.default_rng(seed))
     values = Data(np.empty((days, len(latitudes), len(longitudes))), domain).like_values(field)

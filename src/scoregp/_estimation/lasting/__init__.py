@@ -1,0 +1,1 @@
+"""What a term that is blind to time needs: its own factor, on the map of places."""

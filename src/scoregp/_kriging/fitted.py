@@ -1,0 +1,94 @@
+"""A model with its parameters and its data: all that kriging needs."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from scoregp._errors import InputError
+from scoregp._estimation.problem import PosedProblem
+from scoregp._inputs.data import Data
+from scoregp._inputs.pose import mean_terms, pose_unfiltered, site_noise
+from scoregp._inputs.trend import regressors
+from scoregp._kriging.targets import Task
+from scoregp._layouts.base import label_columns
+from scoregp._layouts.sites import Scattered
+from scoregp._models.base import Model
+from scoregp._models.kernel import Kernel
+from scoregp._types import Floats, Mask, Params
+
+_SAME_PLACE = 1e-3  # of the usual distance between neighbouring places
+# Keeps a target on top of an observation or another target from being singular; far below
+# anything that shows in a standard deviation.
+_JITTER = 1e-11
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    data: Data
+    model: Model
+    mean: str
+    params: Params
+
+    def without(self, sites: Mask) -> "Fitted":
+        return replace(self, data=self.data.without(sites))
+
+    @property
+    def is_noisy(self) -> bool:
+        return np.ndim(self.model.nugget) > 0 or Kernel(self.model, self.params).white_noise[0] > 0
+
+    def gaps_task(self, wanted: Mask) -> Task:
+        """Predict the wanted sites of the data's domain, which are gaps."""
+        data, kept = self.data, self.data.observed | wanted
+        problem, trend = pose_unfiltered(data, self.model, self.mean, False)
+        joint, unknown = data.domain.layout.select(kept), wanted[kept]
+        named = mean_terms(data, self._mean, joint.select(unknown), data.covariates_at(wanted))
+        own, noise = problem.kernel(self.params).alone, site_noise(data, self.model)
+        kernel = replace(own, known_noise=None if noise is None else noise[kept])
+        if not joint.on_lattice or data.domain.spherical:
+            kernel = _with_jitter(kernel, problem, unknown)
+        return Task(problem, trend, own, kernel, joint, unknown, trend.basis(named, wanted.sum()))
+
+    def sites_task(self, new: Scattered, given: dict[str, Floats], noise: bool = True) -> Task:
+        """Predict at sites in the domain's frame, where the covariates are `given`."""
+        data, domain, model = self.data, self.data.domain, self.model
+        if set(given) != set(data.covariates):
+            wanted = ", ".join(data.covariates) or "none"
+            raise InputError(f"The covariates at the new sites must be those of the fit: {wanted}.")
+        observed, points = domain.points(domain.layout.select(data.observed)), new.points
+        if any(term.metric.white for term in model._terms):
+            points = np.vstack([points[:1], _snapped(points[1:], observed[1:])])
+        joint = replace(new, points=np.hstack([observed, points]))
+        extent = joint.spacing_and_extent()[1] if model._is_intrinsic else None
+        problem, trend = pose_unfiltered(data, model, self.mean, False, extent)
+        unknown = np.arange(joint.size) >= problem.layout.size
+        kernel = own = problem.kernel(self.params).alone
+        if (known := own.known_noise) is not None:
+            at_new = np.full(new.size, known.mean() * noise)
+            kernel = replace(own, known_noise=np.append(known, at_new))
+        elif not noise:
+            kernel = own.with_noise(0.0, own.white_noise[0] * ~unknown)
+        kernel = _with_jitter(kernel, problem, unknown)
+        named = regressors(self._mean, domain.axis_names, new.points, given)
+        return Task(problem, trend, own, kernel, joint, unknown, trend.basis(named, new.size))
+
+    @property
+    def _mean(self) -> str:
+        return "linear" if self.model._is_intrinsic else self.mean
+
+
+def _snapped(places: Floats, known: Floats) -> Floats:
+    """A place that differs from a known one only by rounding shares that one's own series."""
+    known = known[:, np.unique(label_columns(known), return_index=True)[1]]
+    step = Scattered(known).spacing_and_extent()[0][0]
+    distance, nearest = KDTree(known.T).query(places.T)
+    return np.where(distance <= _SAME_PLACE * step, known[:, nearest], places)
+
+
+def _with_jitter(kernel: Kernel, problem: PosedProblem, unknown: Mask) -> Kernel:
+    first = np.zeros(1, int)
+    jitter = _JITTER * kernel.at(problem.layout.lags(first, first))[0, 0]
+    if kernel.white_noise[0] > jitter:
+        return kernel
+    known = 0.0 if kernel.known_noise is None else kernel.known_noise
+    return replace(kernel, known_noise=jitter * unknown + known)

@@ -1,0 +1,82 @@
+"""A model at given parameters: what operators, factors and kriging are built from."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from scoregp._models.base import Model
+from scoregp._models.term_list import pattern_of, select, without_pattern
+from scoregp._models.terms import Part, Term
+from scoregp._types import Floats, Params
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """Its *layers* are K itself (layer 0), and its derivative in wrt[i - 1] (layer i)."""
+
+    model: Model
+    params: Params
+    wrt: tuple[str, ...] = ()
+    known_noise: Floats | None = None  # a variance for each site
+
+    @property
+    def layers(self) -> int:
+        return 1 + len(self.wrt)
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        return self.model._terms
+
+    @property
+    def white_noise(self) -> Floats:
+        return self.model._white_noise(self.params, self.wrt)
+
+    @property
+    def variance(self) -> float:
+        """Of all terms together."""
+        return sum(self.params[term.variance] for term in self.terms)
+
+    @property
+    def smoothness(self) -> float:
+        """Of the smoothest term."""
+        return max(term.nu(self.params) for term in self.terms)
+
+    @property
+    def alone(self) -> "Kernel":
+        """The same without derivatives."""
+        return replace(self, wrt=())
+
+    def at(self, lags: Floats) -> Floats:
+        """Each layer at these lags, without white noise: shape (layers, count)."""
+        return self.model._covariance(lags, self.params, self.wrt)
+
+    def metric(self, points: Floats) -> Floats:
+        return self.model._metric(points, self.params)
+
+    def parts(self, points: Floats) -> list[Part]:
+        return [term.part(points, self.params) for term in self.terms]
+
+    def with_noise(self, nugget: float, known: Floats | None = None) -> "Kernel":
+        return replace(self, params={**self.params, "nugget": nugget}, known_noise=known)
+
+    def stretched(self, factor: float) -> "Kernel":
+        """With every range multiplied by this."""
+        terms = [replace(term, stretch=factor * term.stretch) for term in self.terms]
+        return replace(self, model=select(self.model, terms))
+
+    def passing(self) -> "Kernel":
+        """The noise, and the terms that change in time."""
+        return self._restricted(without_pattern(self.model))
+
+    def pattern(self) -> "Kernel":
+        """The other terms, on a map and without noise."""
+        own = self._restricted(pattern_of(self.model)).with_noise(0.0)
+        return replace(own, wrt=tuple(name for name in own.wrt if name != "nugget"))
+
+    def chain(self, part: "Kernel") -> Floats:
+        """Each of our derivatives (row) in terms of those of `passing` or `pattern`."""
+        return np.equal.outer(np.array(self.wrt, str), np.array(part.wrt, str)).astype(float)
+
+    def _restricted(self, model: Model) -> "Kernel":
+        params = {name: value for name, value in self.params.items() if name in model._kinds}
+        return Kernel(model, params, tuple(k for k in self.wrt if k in params), self.known_noise)

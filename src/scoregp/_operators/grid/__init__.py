@@ -1,0 +1,1 @@
+"""Stationary covariances on plane grids and along bands, by circulant embedding."""

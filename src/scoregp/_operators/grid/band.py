@@ -1,0 +1,78 @@
+"""A covariance that is stationary along latitudes, by block circulant embedding (section 6)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from ducc0 import fft
+
+from scoregp._compute import batches, in_threads, jit
+from scoregp._layouts.latitudes import Band
+from scoregp._memory import require_memory
+from scoregp._models.kernel import Kernel
+from scoregp._operators.base import KernelOperator
+from scoregp._operators.convolution import Convolution, fast_length
+from scoregp._types import Floats, Integers
+
+
+def band_spectra(band: Band, kernel: Kernel, padded: int) -> tuple[Floats, Integers]:
+    """Spectra of shape (layers, pairs of latitudes, frequencies), and each pair's place there."""
+    count, half = len(band.latitudes), padded // 2 + 1
+    first, second = np.triu_indices(count)
+    require_memory(
+        8 * kernel.layers * len(first) * half,
+        f"A covariance between {count:,} latitudes",
+        "Use fewer latitudes, or project a regional grid and use distance='euclidean'.",
+    )
+    spectra = np.empty((kernel.layers, len(first), half))
+
+    def fill(pairs: slice) -> None:
+        pair, steps = np.indices((pairs.stop - pairs.start, half)).reshape(2, -1)
+        lags = band.row_lags(first[pairs][pair], second[pairs][pair], steps)
+        spectra[:, pairs] = fft.dct(kernel.at(lags).reshape(kernel.layers, -1, half), 1, axes=[2])
+
+    in_threads(fill, batches(len(first), max(32_768 // half, 1)))
+    places = np.empty((count, count), np.int64)
+    places[first, second] = places[second, first] = np.arange(len(first))
+    return spectra, places
+
+
+class BandOperator(KernelOperator):
+    """One FFT for each latitude, and a small matrix product at each frequency."""
+
+    def __init__(self, band: Band, kernel: Kernel) -> None:
+        super().__init__(band.size, kernel)
+        rows, padded = len(band.latitudes), fast_length(2 * band.length)
+        self._spectra, self._places = band_spectra(band, kernel, padded)
+        self._spectra /= padded
+        self._convolution = Convolution(
+            (rows, band.length), (rows, padded), band.indices, across_rows=False
+        )
+
+    def _correlate(self, block: Floats, layers: Sequence[int], out: Sequence[Floats]) -> None:
+        self._convolution.add_products(block, self._multiply, layers, out)
+
+    def _multiply(self, layer: int, transform: np.ndarray, out: np.ndarray) -> None:
+        _mix_latitudes(self._spectra[layer], self._places, transform.view(float), out.view(float))
+
+
+@jit
+def _mix_latitudes(spectra: Floats, places: Integers, transform: Floats, out: Floats) -> None:
+    """Real and imaginary parts alternate. Frequencies go in runs that stay in the cache."""
+    frequencies = spectra.shape[1]
+    doubled = np.empty(256)
+    for start in range(0, frequencies, 128):
+        stop = min(start + 128, frequencies)
+        for row in range(len(places)):
+            for other in range(len(places)):
+                spectrum = spectra[places[row, other], start:stop]
+                for f in range(len(spectrum)):
+                    doubled[2 * f] = doubled[2 * f + 1] = spectrum[f]
+                for vector in range(len(out)):
+                    total = out[vector, row, 2 * start : 2 * stop]
+                    values = transform[vector, other, 2 * start : 2 * stop]
+                    if other == 0:
+                        for f in range(len(total)):
+                            total[f] = doubled[f] * values[f]
+                    else:
+                        for f in range(len(total)):
+                            total[f] += doubled[f] * values[f]

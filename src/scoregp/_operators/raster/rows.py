@@ -1,0 +1,185 @@
+"""Maps, at one time or several, as the operators that transform along their rows see them."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import cast
+
+import numpy as np
+from ducc0 import fft
+
+from scoregp._layouts.latitudes import Globe
+from scoregp._layouts.stack import Stack
+from scoregp._models.kernel import Kernel
+from scoregp._models.sphere import EARTH_RADIUS_KM, lags_of_angles
+from scoregp._operators.convolution import fast_length
+from scoregp._types import Floats, Integers
+
+_MOST_TICKS = 4  # for each time that is present; beyond this, times are mixed pair by pair
+
+
+def lag_range(far: int, mirrored: bool) -> Integers:
+    """Whole lags up to `far`; the negative ones only if they matter."""
+    return np.arange(0 if mirrored else -far, far + 1)
+
+
+def circulant_spectrum(
+    table: np.ndarray, axis: int, length: int, mirrored: bool, half: bool = False
+) -> np.ndarray:
+    """The eigenvalues of the circulant that has `table` at `lag_range` along one axis.
+
+    Only the frequencies up to Nyquist's are given if `mirrored`, or with `half` for a real table.
+    """
+    shape, lines = list(table.shape), np.moveaxis(table, axis, 0)
+    if mirrored and length % 2 == 0 and np.isrealobj(table):
+        shape[axis] = length // 2 + 1
+        corner = np.zeros(shape)
+        np.moveaxis(corner, axis, 0)[: len(lines)] = lines
+        return fft.dct(corner, 1, axes=[axis], out=corner)
+    shape[axis], far = length, len(lines) - 1 if mirrored else len(lines) // 2
+    around = np.zeros(shape, table.dtype)
+    lags = lag_range(far, False)
+    np.moveaxis(around, axis, 0)[lags % length] = lines[np.abs(lags)] if mirrored else lines
+    if not (mirrored or half):
+        return fft.c2c(around, axes=[axis])
+    spectrum = fft.r2c(around, axes=[axis])
+    return spectrum.real if mirrored else spectrum
+
+
+@dataclass(frozen=True)
+class TimeAxis:
+    """Even steps are Fourier transformed, and uneven ones mixed pair by pair.
+
+    Either way, each row (to, from, entry) of `links` adds one slice, times one entry of a
+    spectrum, to another slice.
+    """
+
+    index: Integers  # of each of the stack's times along this axis
+    padded: int  # 0 where there is no transform
+    lags: Floats
+    links: Integers
+    mirrored: bool
+
+    @classmethod
+    def single(cls) -> "TimeAxis":
+        return cls(np.zeros(1, int), 0, np.zeros(1), np.zeros((1, 3), np.int64), True)
+
+    @classmethod
+    def of(cls, stack: Stack, reach: float, mirrored: bool) -> "TimeAxis":
+        if len(stack.times) == 1:
+            return cls.single()
+        if stack.ticks and stack.ticks[0][-1] < _MOST_TICKS * len(stack.times):
+            index, step = stack.ticks
+            far = int(min(np.ceil(reach / step), index[-1]))
+            padded = fast_length(int(index[-1]) + 1 + far)
+            each = np.arange(padded)
+            entries = np.minimum(each, padded - each) if mirrored else each
+            links = np.column_stack([each, each, entries])
+            return cls(index, padded, lag_range(far, mirrored) * step, links, mirrored)
+        apart = stack.times[:, None] - stack.times
+        to, source = np.nonzero(np.abs(apart) <= reach)
+        lags, entries = np.unique(
+            (np.abs(apart) if mirrored else apart)[to, source], return_inverse=True
+        )
+        index = np.arange(len(stack.times))
+        return cls(index, 0, lags, np.column_stack([to, source, entries]), mirrored)
+
+    @property
+    def length(self) -> int:
+        return int(self.index[-1]) + 1
+
+    @property
+    def entries(self) -> int:
+        return int(self.links[:, 2].max()) + 1
+
+    def spectrum(self, table: np.ndarray, axis: int) -> np.ndarray:
+        """From a table at `lags` to the entries of `links`, normalized for an inverse transform."""
+        if not self.padded:
+            return table
+        return circulant_spectrum(table, axis, self.padded, self.mirrored) / self.padded
+
+
+@dataclass(frozen=True)
+class Raster:
+    """Rows lie at `heights`, which are latitudes on the sphere, and columns `step` apart."""
+
+    time: TimeAxis
+    heights: Floats
+    columns: int
+    step: float
+    indices: tuple[Integers, Integers, Integers]  # each site's time, row and column
+    reach: tuple[float, float]  # across rows and along them, in the units of `heights` and `step`
+    spherical: bool
+    lags: Callable[[Floats, Floats, Floats, Floats], Floats]  # of time, two heights, and along
+
+    @classmethod
+    def of_globe(cls, globe: Globe, kernel: Kernel) -> "Raster":
+        indices = np.zeros(globe.size, int), globe.rows, globe.positions
+        reach = kernel.model._reach(kernel.params, 1)[0]
+        return cls._on_sphere(globe, TimeAxis.single(), indices, reach)
+
+    @classmethod
+    def of_stack(cls, stack: Stack, kernel: Kernel) -> "Raster":
+        model, space = kernel.model, stack.space.as_grid()
+        reach = model._reach(kernel.params, 4 if space is None else 1 + space.mask.ndim)
+        time = TimeAxis.of(stack, reach[0], model._is_mirrored())
+        when, *where = time.index[stack.steps], *stack.indices[1:]
+        if space is None:
+            globe, indices = cast(Globe, stack.space), (when, where[0], where[1])
+            return cls._on_sphere(globe, time, indices, reach[1], lags_of_angles)
+        line = space.mask.ndim == 1
+
+        def lags(time: Floats, first: Floats, second: Floats, along: Floats) -> Floats:
+            rows = (time, along) if line else (time, first - second, along)
+            return np.stack(np.broadcast_arrays(*rows))
+
+        heights = np.arange(1 if line else len(space.mask)) * space.spacing[0]
+        indices = when, where[0] * (not line), where[-1]
+        columns, step = space.mask.shape[-1], space.spacing[-1]
+        return cls(time, heights, columns, step, indices, (reach[1], reach[-1]), False, lags)
+
+    @classmethod
+    def _on_sphere(
+        cls,
+        globe: Globe,
+        time: TimeAxis,
+        indices: tuple[Integers, Integers, Integers],
+        chord: float,
+        lags: Callable[[Floats, Floats, Floats, Floats], Floats] | None = None,
+    ) -> "Raster":
+        def angle(radius: float) -> float:
+            return 2 * math.degrees(math.asin(chord / 2 / radius)) if chord < 2 * radius else np.inf
+
+        along = angle(EARTH_RADIUS_KM * math.cos(math.radians(np.abs(globe.latitudes).max())))
+        if along + abs(globe.step) * globe.length > 360:  # the ends meet round the back
+            along = np.inf
+        reach = angle(EARTH_RADIUS_KM), along
+        shape = globe.latitudes, globe.length, globe.step
+        return cls(time, *shape, indices, reach, True, lags or _chords)
+
+    def cropped(self) -> "Raster":
+        """Without the empty rows and columns at its edges."""
+        time, row, column = self.indices
+        return replace(
+            self,
+            heights=self.heights[row.min() : row.max() + 1],
+            columns=int(np.ptp(column)) + 1,
+            indices=(time, row - row.min(), column - column.min()),
+        )
+
+    @property
+    def far_along(self) -> int:
+        """The longest lag along a row that matters, in columns."""
+        return int(min(np.ceil(self.reach[1] / abs(self.step)), self.columns - 1))
+
+    def table(self, kernel: Kernel, first: Floats, second: Floats, along: Floats) -> Floats:
+        """The kernel's layers, of shape (layers, lags in time, pairs of heights, lags along)."""
+        lags = self.lags(self.time.lags[:, None, None], first[:, None], second[:, None], along)
+        shape = len(self.time.lags), len(first), len(along)
+        return kernel.at(lags.reshape(len(lags), -1)).reshape(kernel.layers, *shape)
+
+
+def _chords(_: Floats, first: Floats, second: Floats, along: Floats) -> Floats:
+    a, b, turn = np.radians(first), np.radians(second), np.radians(along)
+    haversine = np.sin((a - b) / 2) ** 2 + np.cos(a) * np.cos(b) * np.sin(turn / 2) ** 2
+    return 2 * EARTH_RADIUS_KM * np.sqrt(np.maximum(haversine, 0.0))[None]

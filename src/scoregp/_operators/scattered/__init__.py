@@ -1,0 +1,1 @@
+"""Sites anywhere: close pairs one by one, and the rest through a mesh."""
