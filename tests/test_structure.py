@@ -15,7 +15,7 @@ LAYERS = [
     *("_errors", "_types", "_memory", "_atomic", "_compute", "_progress"),
     *("_models", "_layouts", "_operators", "_solvers", "_vecchia", "_estimation"),
     *("_inputs", "_paper", "_kriging", "_inference", "_results", "_fit", "_simulate"),
-    *("_io", "ozone", "_cli"),
+    *("_filling", "_io", "ozone", "_cli"),
 ]
 
 

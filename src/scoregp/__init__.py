@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from scoregp import ozone
     from scoregp._errors import ConvergenceWarning, InputError
+    from scoregp._filling.fill import fill
+    from scoregp._filling.filled import Filled
     from scoregp._fit import fit
     from scoregp._io import read, write
     from scoregp._models.matern import Matern
@@ -25,6 +27,7 @@ __version__ = "0.1.0"
 __all__ = [
     "ConvergenceWarning",
     "Covariance",
+    "Filled",
     "Fit",
     "Information",
     "InputError",
@@ -38,6 +41,7 @@ __all__ = [
     "SpaceTime",
     "Validation",
     "conjugate_gradients",
+    "fill",
     "fit",
     "load",
     "ozone",
@@ -50,6 +54,7 @@ __all__ = [
 _HOMES = {
     "ConvergenceWarning": "_errors",
     "Covariance": "_paper.linear",
+    "Filled": "_filling.filled",
     "Fit": "_results.fit",
     "Information": "_paper.information",
     "InputError": "_errors",
@@ -63,6 +68,7 @@ _HOMES = {
     "SpaceTime": "_models.space_time",
     "Validation": "_results.scores",
     "conjugate_gradients": "_paper.linear",
+    "fill": "_filling.fill",
     "fit": "_fit",
     "load": "_results.fit",
     "read": "_io",

@@ -4,17 +4,20 @@ import math
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from scoregp._compute import serial_blas
 from scoregp._errors import ConvergenceWarning, InputError, NumericalError
+from scoregp._estimation.advice import advice, reined_start, wanted_terms
 from scoregp._estimation.estimate import Estimate
 from scoregp._estimation.exact import estimate_exactly, require_dense_memory
 from scoregp._estimation.lasting.equations import whitens_pattern_apart
 from scoregp._estimation.matrix_free import estimate_matrix_free
 from scoregp._estimation.problem import PosedProblem
+from scoregp._estimation.roots import SearchResult
 from scoregp._estimation.rounding import within_precision
-from scoregp._estimation.vecchia import estimate_vecchia, vecchia_start
+from scoregp._estimation.vecchia import VecchiaEquations, vecchia_estimate, vecchia_start
 from scoregp._inference.sandwich import sandwich_stderr
 from scoregp._inputs.arguments import check_choice, check_number, check_whole
 from scoregp._inputs.data import Data
@@ -28,7 +31,7 @@ from scoregp._results.fit import Fit
 
 _METHODS = ("auto", "exact", "matrix-free", "vecchia", "paper")
 _LARGEST_FOR_CHOLESKY = 1200
-_EXACT_TOLERANCE = 1e-4  # in standard errors
+_EXACT_TOLERANCE, _VECCHIA_TOLERANCE = 1e-4, 0.01  # in standard errors
 
 
 def fit(
@@ -54,8 +57,8 @@ def fit(
 
     Args:
         values: An array with NaN for gaps, a masked array or a DataArray, in 1 to 3 dimensions.
-        model: ``Matern(...)``, a sum of two, ``PowerLaw(...)`` or ``SpaceTime(...)``. The default
-            is ``SpaceTime()`` for data with dates and space, and otherwise ``Matern()``.
+        model: ``Matern(...)``, ``SpaceTime(...)``, a sum of either, or ``PowerLaw(...)``. The
+            default is ``SpaceTime()`` for data with dates and space, and otherwise ``Matern()``.
         spacing: The grid step, one number or one for each axis. The default is a DataArray's
             own coordinates, and otherwise 1.
         coords: For scattered sites, their coordinates: an array of shape (n, d), or a table or
@@ -137,11 +140,18 @@ def fit_data(
     method = options.method
     if method == "auto":
         method = "exact" if problem.layout.size <= _LARGEST_FOR_CHOLESKY else "matrix-free"
+    if method == "exact":
+        require_dense_memory(problem.layout.size, 1 + len(problem.space.names))
     with progress_line(options.progress) as report:
-        problem, estimate = _estimate(replace(problem, report=report), method, options, paper)
+        vecchia, root, reins = _start(replace(problem, report=report), method, options)
+        problem, estimate = _estimate(vecchia, root, method, options, paper)
+        del vecchia
+        with serial_blas():
+            groups = estimate.factor and estimate.factor.groups
+            wishes = wanted_terms(problem, estimate.root.last.params, groups)
     fields = describe(problem, trend, estimate)
     fields["loglik"] += data.log_jacobian(problem.freedom)
-    fields["notes"][:0] = notes
+    fields["notes"] = [*notes, *reins, *fields["notes"], *advice(wishes)]
     if estimate.factor is not None and fields["converged"]:  # otherwise they wait to be asked for
         fields["sandwich_stderr"] = sandwich_stderr(
             problem, estimate.root.last.params, fields["stderr"], estimate.factor
@@ -164,17 +174,29 @@ def _check_start(problem: PosedProblem, start: Mapping[str, float]) -> None:
         check_number(f"The starting {name}", value, lower, free[name].upper)
 
 
+def _start(
+    problem: PosedProblem, method: str, options: Options
+) -> tuple[VecchiaEquations, SearchResult, list[str]]:
+    settings: dict[str, Any] = {
+        "sample": method == "matrix-free" and whitens_pattern_apart(problem)
+    }
+    if method == "vecchia":
+        settings = {"tolerance": _VECCHIA_TOLERANCE, "neighbours": options.neighbours}
+    with serial_blas():
+        return reined_start(problem, partial(vecchia_start, given=options.start, **settings))
+
+
 def _estimate(
-    problem: PosedProblem, method: str, options: Options, paper: PaperSettings
+    vecchia: VecchiaEquations,
+    root: SearchResult,
+    method: str,
+    options: Options,
+    paper: PaperSettings,
 ) -> tuple[PosedProblem, Estimate]:
     """The estimate, and the problem with any limits that the search had to observe."""
-    if method == "exact":
-        require_dense_memory(problem.layout.size, 1 + len(problem.space.names))
-    with serial_blas():
-        if method == "vecchia":
-            return problem, estimate_vecchia(problem, options.start, options.neighbours)
-        sample = method == "matrix-free" and whitens_pattern_apart(problem)
-        vecchia, root = vecchia_start(problem, options.start, sample=sample)
+    if method == "vecchia":
+        with serial_blas():
+            return vecchia.problem, vecchia_estimate(vecchia, root)
     start = root.last.params  # its factor is at hand
     problem, rounding = within_precision(vecchia, start)
     vecchia.problem = problem

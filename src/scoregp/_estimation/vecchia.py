@@ -42,7 +42,7 @@ class VecchiaEquations:
         return self._latest[1]
 
     def __call__(self, params: Params) -> Evaluation:
-        return _evaluate(self.problem, params, self.factor(params))
+        return evaluate_factor(self.problem, params, self.factor(params))
 
     def _at_best_scale(self, params: Params) -> Evaluation:
         """A long step along the ridge of variance and range leaves it, since the ridge is curved.
@@ -56,7 +56,7 @@ class VecchiaEquations:
         within = not problem.stranded(best.params, lambda kind: kind.is_variance)
         return best if within and best.loglik > at.loglik + _START_TOLERANCE**2 / 2 else at
 
-    def maximize(self, start: Params, tolerance: float) -> SearchResult:
+    def maximize(self, start: Params, tolerance: float, most_steps: int = 60) -> SearchResult:
         # A sample is less precise than its weighted information says.
         tolerance *= math.sqrt(self.groups.weights.mean())
         root = fisher_scoring(
@@ -65,13 +65,14 @@ class VecchiaEquations:
             start,
             tolerance,
             has_likelihood=True,
+            most_steps=most_steps,
             report=lambda message: self.problem.report(f"Vecchia's likelihood: {message}"),
         )
         self.secants = root.secants
         return root
 
 
-def _evaluate(problem: PosedProblem, params: Params, factor: Factor) -> Evaluation:
+def evaluate_factor(problem: PosedProblem, params: Params, factor: Factor) -> Evaluation:
     grams = factor.grams(problem.columns)
     grams[1:] *= -2
     return problem.evaluation(params, grams, factor.log_determinant, factor.information)
@@ -91,7 +92,7 @@ def vecchia_start(
     problem.report("choosing neighbours and starting values")
     if not set(problem.space.names) <= set(given or ()):
         given = _from_pilot(problem, given) or given
-    guesses = _guesses(problem, given or {})
+    guesses = complete_guesses(problem, given or {})
     neutral = problem.kernel(guesses[0])
     climbs = not set(problem.space.names) <= set(given or ())
     groups = find_groups(problem.layout, neutral, neighbours, sample=climbs or sample)
@@ -124,7 +125,7 @@ def _from_pilot(problem: PosedProblem, given: Params | None) -> Params | None:
     return {**vecchia_start(part, given, 1.0, sample=True)[1].params, **(given or {})}
 
 
-def _guesses(problem: PosedProblem, given: Params) -> list[dict[str, float]]:
+def complete_guesses(problem: PosedProblem, given: Params) -> list[dict[str, float]]:
     held = {p.name: p.value for p in problem.parameters if p.value is not None}
     complete = [
         tuple((p.name, float({**guess, **given, **held}[p.name])) for p in problem.parameters)
@@ -149,7 +150,7 @@ def _climb_samples(
         for params in points:
             try:
                 factor = Factor(problem.layout, problem.kernel(params).alone, sample)
-                scored.append(problem.profiled(_evaluate(problem, params, factor)))
+                scored.append(problem.profiled(evaluate_factor(problem, params, factor)))
             except NumericalError as failure:
                 error = failure
         if not scored:
@@ -196,10 +197,7 @@ def _changes_neighbours(problem: PosedProblem, old: Kernel, new: Kernel) -> bool
     return len(stretch) > 0 and bool(stretch.max() > 1.1 * stretch.min())
 
 
-def estimate_vecchia(
-    problem: PosedProblem, start: Params | None, neighbours: int | None
-) -> Estimate:
+def vecchia_estimate(equations: VecchiaEquations, root: SearchResult) -> Estimate:
     """The plain Vecchia estimate, with the standard errors of its own likelihood."""
-    equations, root = vecchia_start(problem, start, 0.01, neighbours)
     information, factor = root.last.information, equations.factor(root.last.params)
     return Estimate(root, information, np.zeros_like(information), root.loglik, factor=factor)

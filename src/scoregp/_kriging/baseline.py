@@ -17,7 +17,7 @@ def simple_baseline(data: Data, hidden: Mask) -> tuple[str, Floats]:
     points = layout.points
     if data.domain.timed:
         place, time = layout.map_of_places()[1], label_columns(points[:1])
-        visits = np.bincount(place, seen)
+        visits: Floats = np.bincount(place, seen).astype(float)
         if np.median(visits[place[hidden]]) >= 1 and 2 * len(np.bincount(time)) <= len(time):
             by_place, by_time = backfit(values[seen], place[seen], time[seen], layout.size)
             return "place and time means", by_place[place[hidden]] + by_time[time[hidden]]
@@ -25,7 +25,7 @@ def simple_baseline(data: Data, hidden: Mask) -> tuple[str, Floats]:
         width, step = np.ptp(points[1:], axis=1).max(), layout.spacing_and_extent()[0][0]
         unit = step if 2 * len(visits) <= len(place) else np.ptp(points[0])
         points = np.vstack([points[0] * width / unit, points[1:]])
-    ranks = range(1, min(_NEAREST, np.count_nonzero(seen)) + 1)
+    ranks = range(1, min(_NEAREST, int(seen.sum())) + 1)
     nearest = KDTree(points.T[seen], balanced_tree=False).query(points.T[hidden], ranks)[1]
     return f"mean of the {len(ranks)} nearest", values[seen][nearest].mean(axis=1)
 

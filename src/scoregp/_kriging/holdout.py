@@ -49,10 +49,9 @@ def hold_outs(
         points = targets.points
     else:
         gaps = _passing_gaps(data.observed, cells, time) if targets is None else targets
-        if cells is not None and gaps.any() and not (block or stations):
-            moved = [
-                _moved(gaps, data.observed, cells, time, wanted, rng) for _ in range(usual_folds)
-            ]
+        array = (cells, time) if cells is not None else _times_and_places(data)
+        if array and gaps.any() and not (block or stations):
+            moved = [_moved(gaps, data.observed, *array, wanted, rng) for _ in range(usual_folds)]
             if all(mask.any() for mask in moved):
                 return HoldOuts(moved, "in shapes like the gaps")
         points = data.domain.points(data.domain.layout.select(gaps))
@@ -152,6 +151,15 @@ def _cells(data: Data) -> tuple[Integers | None, int | None]:
     if not domain.layout.on_lattice:
         return None, None
     return np.array(domain.layout.indices), 0 if domain.timed else None
+
+
+def _times_and_places(data: Data) -> tuple[Integers, int] | None:
+    """The same for a list of values at stations, if they fill much of such an array."""
+    layout = data.domain.layout
+    if not data.domain.timed:
+        return None
+    cells = np.array([label_columns(layout.points[:1]), layout.map_of_places()[1]])
+    return (cells, 0) if np.prod(cells.max(axis=1) + 1.0) <= 3 * layout.size else None
 
 
 def _numbered(data: Data) -> Integers:

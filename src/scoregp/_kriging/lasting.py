@@ -38,26 +38,21 @@ class LastingKriging(Kriging):
     """Its kernels, factor, operator and tiles are those of the passing field."""
 
     def __init__(self, task: Task, report: Report) -> None:
-        whole, own_kernel = task.kernel, task.own_kernel.passing()
-        passing = replace(task, own_kernel=own_kernel, kernel=whole.passing())
-        super().__init__(passing, report)
-        self._places = Places.of(task.joint)
-        seen = np.zeros(self._places.map.size, bool)
-        seen[self._places.Z.indices[task.observed]] = True
-        observed = Places(self._places.map.select(seen), self._places.Z[task.observed][:, seen])
+        super().__init__(passing_task(task), report)
+        whole, (self._places, seen, observed) = task.kernel, seen_places(task)
         own = whole.pattern()
         pattern = Pattern(observed, whole, find_groups(observed.map, own))
         self._whole = LastingSystem(self._system, np.zeros((0, 0)), observed, pattern, seed=0)
         noise = _NEGLIGIBLE * self._typical_variance
-        self._map = Kriging(_map_task(self._places.map, own, seen, noise), report)
+        self._map = Kriging(map_task(self._places.map, own, seen, noise), report)
 
     def roughly(self) -> tuple[Floats, Floats]:
         mean, sd, _ = self.predict(np.inf, np.random.default_rng(0))
         return mean, sd
 
-    def _whiten(self, block: Floats) -> Floats:
-        """What is left of each vector once its pattern is taken out."""
-        return self._whole.without_pattern(block, 1e-3)
+    def _whitened_columns(self) -> Floats:
+        """What is left of each once its pattern is taken out."""
+        return self._whole.without_pattern(self.task.problem.columns, 1e-3)
 
     def _solve(self, block: Floats, absolute: float, relative: float) -> Floats:
         sizes = np.linalg.norm(self._W.times(block), axis=1) / self._whole.gain
@@ -123,7 +118,19 @@ class LastingKriging(Kriging):
             field += self._places.spread(pattern)
 
 
-def _map_task(places: Layout, kernel: Kernel, seen: Mask, noise: float) -> Task:
+def passing_task(task: Task) -> Task:
+    return replace(task, own_kernel=task.own_kernel.passing(), kernel=task.kernel.passing())
+
+
+def seen_places(task: Task) -> tuple[Places, Mask, Places]:
+    """The places of all sites, which of them are ever seen, and the places of the observed ones."""
+    places = Places.of(task.joint)
+    seen = np.zeros(places.map.size, bool)
+    seen[places.Z.indices[task.observed]] = True
+    return places, seen, Places(places.map.select(seen), places.Z[task.observed][:, seen])
+
+
+def map_task(places: Layout, kernel: Kernel, seen: Mask, noise: float) -> Task:
     """The pattern alone. `noise` at the unseen places stops tiles from chasing tiny variances."""
     trend, columns = Trend.remove({}, np.ones(np.count_nonzero(seen)))
     problem = PosedProblem(places.select(seen), kernel.model, columns)

@@ -17,6 +17,7 @@ from scoregp._kriging.universal import Kriging
 from scoregp._layouts.kd_tree import Nodes
 from scoregp._types import Floats, Mask
 
+FEWEST_FOR_LOCAL_SCALE = 200
 _BLOCKS, _NEAREST = (1, 6, 36, 216), 16  # a width is so many nearest blocks of so many sites
 _FLOOR = 0.02  # of a mean square, since lakes and rounded values leave residuals of zero
 _MOST_TRIALS = 40_000  # hidden values to learn from, in one fold
@@ -29,31 +30,43 @@ class _Surroundings(NamedTuple):
     roughness: Floats  # of shape (targets, widths): the logarithm of the mean square
 
 
-def variance_factors(
-    kriging: Kriging, trials: Iterable[tuple[Kriging, Floats]], rng: np.random.Generator
-) -> Floats:
-    """One for each target. Each trial comes with the truth at its own targets."""
-    outcomes = [_try(trial, truth, rng) for trial, truth in trials]
-    depth, roughness, errors, weights = map(np.concatenate, zip(*outcomes, strict=True))
-    knots = _knots(depth)
-    coefficients = _regress(_design(_Surroundings(depth, roughness), knots), errors, weights)
-    around = _surroundings(kriging, np.ones(kriging.task.count, bool))
-    factors = np.empty(len(around.depth))
-    for part in batches(len(factors), 50_000):
-        design = _design(_Surroundings(around.depth[part], around.roughness[part]), knots)
-        factors[part] = np.exp(design @ coefficients)
-    return factors
+class Outcome(NamedTuple):
+    """A sample of hidden values that were kriged."""
+
+    depth: Floats
+    roughness: Floats
+    errors: Floats  # over their sd
+    weights: Floats
 
 
-def _try(kriging: Kriging, truth: Floats, rng: np.random.Generator) -> tuple[Floats, ...]:
-    """For a sample of the targets: surroundings, errors over their sd, and weights."""
-    task, (mean, sd) = kriging.task, kriging.roughly()
+class LocalScale:
+    """What the errors of these trials say about the variances."""
+
+    def __init__(self, outcomes: Iterable[Outcome]) -> None:
+        depth, roughness, errors, weights = map(np.concatenate, zip(*outcomes, strict=True))
+        self._knots = _knots(depth)
+        design = _design(_Surroundings(depth, roughness), self._knots)
+        self._coefficients, self.gain = _regress(design, errors, weights)
+
+    def factors(self, kriging: Kriging) -> Floats:
+        """One for the variance of each target."""
+        around = _surroundings(kriging, np.ones(kriging.task.count, bool))
+        factors = np.empty(len(around.depth))
+        for part in batches(len(factors), 50_000):
+            design = _design(_Surroundings(around.depth[part], around.roughness[part]), self._knots)
+            factors[part] = np.exp(design @ self._coefficients)
+        return factors
+
+
+def outcome_of(kriging: Kriging, errors: Floats, rng: np.random.Generator) -> Outcome:
+    """`errors` are those at the targets, over their sd."""
+    task = kriging.task
     chosen = rng.permutation(task.count) < _MOST_TRIALS
     around = _surroundings(kriging, chosen)
     # Targets that are nearer to each other than to any observation err together.
     points = task.kernel.metric(task.joint.points[:, task.unknown][:, chosen]).T
     alike = KDTree(points).query_ball_point(points, 1.01 * around.depth, return_length=True)
-    return *around, ((truth - mean) / sd)[chosen], 1 / alike
+    return Outcome(*around, errors[chosen], 1 / alike)
 
 
 def _surroundings(kriging: Kriging, chosen: Mask) -> _Surroundings:
@@ -95,8 +108,11 @@ def _design(around: _Surroundings, knots: Floats) -> Floats:
     return (fading[:, :, None] * terms[:, None]).reshape(len(logs), -1)
 
 
-def _regress(design: Floats, errors: Floats, weights: Floats) -> Floats:
-    """The likeliest coefficients of the errors' log-variance, under a normal prior about 0."""
+def _regress(design: Floats, errors: Floats, weights: Floats) -> tuple[Floats, float]:
+    """The likeliest coefficients of the errors' log-variance, under a normal prior about 0.
+
+    Then what they gain over 0 in the logarithm of the posterior.
+    """
 
     def loss(coefficients: Floats) -> tuple[float, Floats]:
         logs = design @ coefficients
@@ -105,4 +121,6 @@ def _regress(design: Floats, errors: Floats, weights: Floats) -> Floats:
         slope = (weights * (1 - ratios)) @ design + 2 * coefficients / _PRIOR_SD**2
         return value / weights.sum(), slope / weights.sum()
 
-    return optimize.minimize(loss, np.zeros(design.shape[1]), jac=True, method="L-BFGS-B").x
+    zeros = np.zeros(design.shape[1])
+    best = optimize.minimize(loss, zeros, jac=True, method="L-BFGS-B")
+    return best.x, float(weights.sum() * (loss(zeros)[0] - best.fun) / 2)

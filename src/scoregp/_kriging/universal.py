@@ -118,7 +118,7 @@ class Kriging:
 
     def whitened_residuals(self) -> Floats:
         """Each value's error of prediction from its earlier neighbours, over that error's sd."""
-        columns = self._whiten(self.task.problem.columns)
+        columns = self._whitened_columns()
         X, values = columns[:-1].T, columns[-1]
         return values - X @ np.linalg.lstsq(X, values)[0]
 
@@ -143,8 +143,8 @@ class Kriging:
     def _tiles(self) -> LocalKriging:
         return LocalKriging(self.task, self._typical_variance, self._report)
 
-    def _whiten(self, block: Floats) -> Floats:
-        return self._W.times(block)
+    def _whitened_columns(self) -> Floats:
+        return self._W.times(self.task.problem.columns)
 
     def _solve(self, block: Floats, absolute: float, relative: float) -> Floats:
         return self._system.solve_covariance(block, absolute, relative)

@@ -8,6 +8,8 @@ from scipy import sparse
 from scoregp._layouts.base import Layout
 from scoregp._types import Floats, Integers
 
+_FEWEST_VISITS = 3  # to a place, on average; with fewer, a map is hardly smaller than the data
+
 
 @dataclass(frozen=True)
 class Places:
@@ -37,3 +39,9 @@ class Places:
     def totals(self, block: Floats) -> Floats:
         """Z' times each vector."""
         return np.array([vector @ self.Z for vector in block])
+
+
+def revisits_places(layout: Layout) -> bool:
+    """Whether sites in time are many more than their places, as on maps and at stations."""
+    places = int(np.count_nonzero(np.bincount(layout.map_of_places()[1])))
+    return layout.size >= _FEWEST_VISITS * places

@@ -5,7 +5,7 @@ import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -90,10 +90,6 @@ class Model(ABC):
         """The conventional one among parameter values that give the same covariance."""
         return dict(params)
 
-    def _extensions(self, params: Params, sizes: Sizes) -> "list[Extension]":
-        """The terms that real data most often want on top of this model, at these estimates."""
-        return []
-
     # A power law is a covariance only after a filter, or together with an unknown plane.
 
     @property
@@ -135,15 +131,6 @@ class Model(ABC):
             if isinstance(value := getattr(self, field.name), np.ndarray) or value != field.default
         ]
         return f"{type(self).__name__}({', '.join(shown)})"
-
-
-class Extension(NamedTuple):
-    """A model with further terms, and parameters at which those add next to nothing."""
-
-    wish: str  # what data that prefer it want, in words
-    remedy: Model  # what to fit instead
-    model: Model
-    params: dict[str, float]
 
 
 def checked_parameter(name: str, value: Any, positive: bool, unsigned: bool) -> float | None:

@@ -1,4 +1,4 @@
-"""A ladder: Materns of one smoothness and shape, each with four times the ranges of the last."""
+"""A ladder: Materns of one smoothness and shape, each with four times the range of the last."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -18,8 +18,13 @@ def variance_names(scales: int) -> list[str]:
 
 
 def rungs(scales: int, metric: Metric) -> list[Term]:
-    names = enumerate(variance_names(scales))
-    return [Term(name, "smoothness", metric, STEP**k, scales > 1) for k, name in names]
+    """Only space is stretched: on real maps, wide anomalies lasted no longer than narrow ones."""
+    return [
+        Term(name, "smoothness", metric.widened(STEP**k), 1.0, scales > 1)
+        if metric.timed
+        else Term(name, "smoothness", metric, STEP**k, scales > 1)
+        for k, name in enumerate(variance_names(scales))
+    ]
 
 
 def held_variances(scales: int, variance: Any) -> dict[str, Any]:

@@ -87,6 +87,13 @@ class Metric:
         sources = (source._replace(name=source.name + suffix) for source in self.sources)
         return replace(self, sources=tuple(sources))
 
+    def widened(self, factor: float) -> "Metric":
+        """With this many times the range in space."""
+        sources = (
+            s._replace(factor=s.factor * factor) if s.slot == "range" else s for s in self.sources
+        )
+        return replace(self, sources=tuple(sources))
+
     def values(self, params: Params) -> dict[str, float]:
         """By slot."""
         return {

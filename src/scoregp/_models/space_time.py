@@ -42,7 +42,7 @@ class SpaceTime(Summand):
         lasting: Add an independent Matern field that does not change in time, such as terrain.
         lasting_variance: That field's variance.
         lasting_range: That field's range.
-        scales: As for ``Matern``. Both ranges grow fourfold from one scale to the next.
+        scales: As for ``Matern``. All scales have the same ``time_range``.
         level: Add a Matern series that all places share, such as the seasons.
         level_variance: That series' variance, which may be 0.
         level_range: Its range in time.
@@ -153,7 +153,7 @@ class SpaceTime(Summand):
             {
                 **ladder.guessed_variances(self.scales, 0.95 * variance),
                 "range": float(shortest[k]),
-                "time_range": float(memory) / 2 ** (self.scales - 1),
+                "time_range": float(memory),
                 "smoothness": 0.8,
                 "nugget": 0.05 * variance,
                 **dict.fromkeys(DRIFTS[sizes.dimension], 0.0),

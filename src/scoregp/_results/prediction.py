@@ -1,7 +1,7 @@
 """What `Fit.predict` and `Fit.simulate` return, on the scale of the values."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any
@@ -14,16 +14,14 @@ from scoregp._inputs.arguments import check_flag, check_number, check_whole
 from scoregp._inputs.trend import per_cell
 from scoregp._kriging.choose import prepare, suits_cholesky
 from scoregp._kriging.holdout import hold_outs
-from scoregp._kriging.local_scale import variance_factors
+from scoregp._kriging.local_scale import FEWEST_FOR_LOCAL_SCALE, LocalScale, Outcome, outcome_of
 from scoregp._kriging.targets import Task
 from scoregp._kriging.universal import Kriged, Kriging, krige_by_cholesky
 from scoregp._memory import require_memory
 from scoregp._progress import Report, progress_line
 from scoregp._results.request import Request
 from scoregp._results.scores import Laws, Validation, score
-from scoregp._types import Floats
-
-_FEWEST_FOR_LOCAL_SCALE = 200
+from scoregp._types import Floats, Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,9 +97,9 @@ def predict(request: Request, settings: Settings) -> Prediction:
 def predictive_laws(request: Request, settings: Settings) -> tuple[Laws, float]:
     """Those of the targets, and the bound on the error of their standard deviations."""
     task = request.task
-    if settings.local_scale and (n := task.problem.layout.size) < _FEWEST_FOR_LOCAL_SCALE:
+    if settings.local_scale and (n := task.problem.layout.size) < FEWEST_FOR_LOCAL_SCALE:
         raise InputError(
-            f"local_scale learns from at least {_FEWEST_FOR_LOCAL_SCALE} values, and has {n}. "
+            f"local_scale learns from at least {FEWEST_FOR_LOCAL_SCALE} values, and has {n}. "
             "Leave it out."
         )
     with progress_line(settings.progress) as report:
@@ -110,24 +108,20 @@ def predictive_laws(request: Request, settings: Settings) -> tuple[Laws, float]:
         if settings.local_scale and task.count:
             with serial_blas():
                 sd = sd * np.sqrt(_local_factors(request, prepared(), report, settings.seed))
-    mean = mean + request.known_mean
-    if transform := request.fitted.data.transform:
-        mean = np.exp(mean + sd**2 / 2)
-        sd = mean * np.sqrt(np.expm1(sd**2))
-    return Laws(mean, sd, transform), error
+    return Laws.of_normal(mean + request.known_mean, sd, request.fitted.data.transform), error
 
 
 def _local_factors(request: Request, kriging: Kriging, report: Report, seed: int) -> Floats:
     fitted, data = request.fitted, request.fitted.data
     rng = np.random.default_rng([seed, 1])  # apart from the stream that validation hides by
 
-    def trials() -> Iterator[tuple[Kriging, Floats]]:
-        for mask in hold_outs(data, request.targets, rng).masks:
-            task = fitted.without(mask).gaps_task(mask)
-            report("learning the local scale")
-            yield prepare(task, report), data.anomalies[mask]
+    def outcome(mask: Mask) -> Outcome:
+        report("learning the local scale")
+        trial = prepare(fitted.without(mask).gaps_task(mask), report)
+        mean, sd = trial.roughly()
+        return outcome_of(trial, (data.anomalies[mask] - mean) / sd, rng)
 
-    return variance_factors(kriging, trials(), rng)
+    return LocalScale(map(outcome, hold_outs(data, request.targets, rng).masks)).factors(kriging)
 
 
 def _krige(task: Task, prepared: Callable[[], Kriging], settings: Settings) -> Kriged:

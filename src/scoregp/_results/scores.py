@@ -30,6 +30,14 @@ class Laws:
     sd: Floats
     transform: str | None
 
+    @classmethod
+    def of_normal(cls, centre: Floats, spread: Floats, transform: str | None) -> "Laws":
+        """From the normal laws of the transformed values."""
+        if not transform:
+            return cls(centre, spread, transform)
+        mean = np.exp(centre + spread**2 / 2)
+        return cls(mean, mean * np.sqrt(np.expm1(spread**2)), transform)
+
     def quantile(self, probability: float) -> Floats:
         centre, spread = self._normal()
         value = centre + NormalDist().inv_cdf(probability) * spread

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from scoregp._layouts.base import Layout
+from scoregp._layouts.base import Addresses, Layout
 from scoregp._models.kernel import Kernel
 from scoregp._vecchia.cells import as_cells
 from scoregp._vecchia.greedy import GreedyChoice
@@ -17,6 +17,7 @@ from scoregp._vecchia.tree_search import tree_levels
 _SIZES = ((52, 12), (112, 48), (208, 48), (416, 96))
 _GREEDY_SIZES = ((80, 16), (144, 16), (256, 32))
 _MOST_RICH_NUMBERS = 2 * 10**8  # in a factor richer than the first
+_USES_OF_A_PATTERN = 4  # in an even sample
 _SAMPLED_GROUPS, _SAMPLED_SHARE = 250, 0.03  # in each level: so many, or this share of all
 
 
@@ -40,26 +41,63 @@ def find_groups(
     With `sample`, a greedy search gives only a weighted sample of them.
     """
     usual = _sizes(kernel)[0]
-    neighbours, group_size = neighbours or usual[0], group_size or usual[1]
-    addresses = layout.addresses if kernel.known_noise is None else None
-    if searches_greedily(kernel):
-        points = layout.points
-        candidates = candidate_levels(kernel.metric(points), points[1:], neighbours, group_size)
-        groups = Groups.from_levels(list(candidates), None)
-        if sample:
-            most = max(_SAMPLED_GROUPS, int(_SAMPLED_SHARE * len(groups)))
-            groups = groups.thinned(most, most)
-        noise = kernel.white_noise[0] if kernel.known_noise is None else kernel.known_noise.mean()
-        choose = GreedyChoice(kernel, points, noise)
-        chosen = Groups.from_levels([choose(groups, neighbours)], addresses)
-        return replace(chosen, levels=groups.levels, weights=groups.weights)
+    sizes = neighbours or usual[0], group_size or usual[1]
+    if not searches_greedily(kernel):
+        return _nearest(layout, kernel, *sizes)
+    groups = _candidates(layout, kernel, *sizes)
+    if sample:
+        most = max(_SAMPLED_GROUPS, int(_SAMPLED_SHARE * len(groups)))
+        groups = groups.thinned(most, most)
+    return _chosen(layout, kernel, groups, sizes[0])
+
+
+def even_sample(
+    layout: Layout, kernel: Kernel, patterns: int, known: Groups | None = None
+) -> Groups:
+    """Groups of about so many distinct patterns, or more if they are small; as many from each level.
+
+    They have equal weights, so wide scales count for more than in the whole likelihood.
+    `known` are groups for all sites, which spare a search that is not greedy.
+    """
+    sizes, greedy = _sizes(kernel)[0], searches_greedily(kernel)
+    groups = (
+        _candidates(layout, kernel, *sizes) if greedy else known or _nearest(layout, kernel, *sizes)
+    )
+    counts = np.bincount(groups.levels)
+    patterns = round(patterns * np.clip(0.75 * sizes[1] / groups.targets.mean(), 1, 2.5))
+    each = max(
+        k for k in range(1, patterns + 1) if k == 1 or np.minimum(counts, k).sum() <= patterns
+    )
+    groups = groups.thinned(each, _USES_OF_A_PATTERN * each)
+    groups = replace(groups, weights=np.full(len(groups), layout.size / groups.targets.sum()))
+    return _chosen(layout, kernel, groups, sizes[0]) if greedy else groups
+
+
+def _nearest(layout: Layout, kernel: Kernel, neighbours: int, group_size: int) -> Groups:
     if cells := as_cells(layout, kernel):
         # Filtering has removed the large scales that coarse levels would capture.
-        coarsen = not kernel.model._filter_passes
-        levels = grid_levels(cells, neighbours, group_size, coarsen)
+        levels = grid_levels(cells, neighbours, group_size, not kernel.model._filter_passes)
     else:
         levels = tree_levels(kernel.metric(layout.points).T, neighbours, group_size)
-    return Groups.from_levels(list(levels), addresses)
+    return Groups.from_levels(list(levels), _addresses(layout, kernel))
+
+
+def _candidates(layout: Layout, kernel: Kernel, neighbours: int, group_size: int) -> Groups:
+    points = layout.points
+    levels = candidate_levels(kernel.metric(points), points[1:], neighbours, group_size)
+    return Groups.from_levels(list(levels), None)
+
+
+def _chosen(layout: Layout, kernel: Kernel, candidates: Groups, neighbours: int) -> Groups:
+    noise = kernel.white_noise[0] if kernel.known_noise is None else kernel.known_noise.mean()
+    level = GreedyChoice(kernel, layout.points, noise)(candidates, neighbours)
+    chosen = Groups.from_levels([level], _addresses(layout, kernel))
+    return replace(chosen, levels=candidates.levels, weights=candidates.weights)
+
+
+def _addresses(layout: Layout, kernel: Kernel) -> Addresses | None:
+    """Groups that are shifted copies share a factor, unless their noise differs."""
+    return layout.addresses if kernel.known_noise is None else None
 
 
 def richer_groups(layout: Layout, kernel: Kernel, groups: Groups) -> Groups | None:

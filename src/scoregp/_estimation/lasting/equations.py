@@ -17,20 +17,18 @@ from scoregp._estimation.roots import SearchResult, fisher_scoring
 from scoregp._estimation.space import UNIDENTIFIED
 from scoregp._estimation.vecchia import VecchiaEquations
 from scoregp._estimation.whitened import batch_size
-from scoregp._layouts.places import Places
+from scoregp._layouts.places import Places, revisits_places
 from scoregp._models.term_list import has_pattern, without_pattern
 from scoregp._types import Floats, Params
 from scoregp._vecchia.groups import Groups
 from scoregp._vecchia.search import find_groups
 
 _INFORMATION_BUDGET = 300_000  # values, summed over pairs of probes; each takes many solves
-_FEWEST_VISITS = 3  # to a place, on average; with fewer, a map is hardly smaller than the data
 
 
 def whitens_pattern_apart(problem: PosedProblem) -> bool:
     """Whether there is a pattern, and its places are seen often enough for these equations."""
-    layout = problem.layout
-    return has_pattern(problem.model) and layout.size >= _FEWEST_VISITS * Places.of(layout).map.size
+    return has_pattern(problem.model) and revisits_places(problem.layout)
 
 
 def passing_problem(problem: PosedProblem) -> PosedProblem:

@@ -66,6 +66,25 @@ class Pattern:
         return triangle
 
 
+class PatternPrecision:
+    """M, and its factor R."""
+
+    def __init__(self, W: Factor, places: Places, pattern: Pattern, seed: int) -> None:
+        self._W, self._places, self._V = W, places, pattern.V
+        self.signs = numbered_probes(seed, slice(0, _DIAGONAL_PROBES), places.map.size, stream=1)
+        self.R = self._scaled(pattern.like(self, self.signs[:1]), self.signs)
+
+    def __call__(self, maps: Floats) -> Floats:
+        seen = self._places.totals(self._W.precondition(self._places.spread(maps)))
+        return self._V.gram(maps) + seen
+
+    def _scaled(self, triangle: Triangle, signs: Floats) -> Triangle:
+        """Bring the diagonal of R'^-1 M R^-1 near 1. What is left slows solves, but is no bias."""
+        images = triangle.solve(self(triangle.solve(signs)), transposed=True)
+        diagonal, norms = np.mean(signs * images, axis=0), np.sqrt(np.mean(images**2, axis=0))
+        return triangle.scaled(np.sqrt(np.maximum(diagonal, norms / 2)))
+
+
 class LastingSystem(Operator):
     """Row i of `chain` gives the model's derivative i in terms of the passing field's."""
 
@@ -74,8 +93,8 @@ class LastingSystem(Operator):
     ) -> None:
         self.passing, self.chain, self.places, self.pattern = passing, chain, places, pattern
         self.size, self.layers = passing.K.size, 1 + len(chain)
-        signs = numbered_probes(seed, slice(0, _DIAGONAL_PROBES), places.map.size, stream=1)
-        self.R = self._scaled(pattern.like(self.M, signs[:1]), signs)
+        self.M = PatternPrecision(passing.W, places, pattern, seed)
+        self.R, signs = self.M.R, self.M.signs
         maps = np.vstack([np.ones(places.map.size), self.R.solve(signs)])
         shares = row_dots(maps, pattern.V.gram(maps)) / row_dots(maps, self.R.gram(maps))
         #: About the most by which W alone overstates a vector's norm in K^-1.
@@ -100,17 +119,6 @@ class LastingSystem(Operator):
             out[1:] = self.passing_derivatives(block)
             out[1:] += places.spread(self.pattern_derivatives(totals))
         return out[list(layers)]
-
-    def M(self, maps: Floats) -> Floats:
-        places = self.places
-        seen = places.totals(self.passing.W.precondition(places.spread(maps)))
-        return self.pattern.V.gram(maps) + seen
-
-    def _scaled(self, triangle: Triangle, signs: Floats) -> Triangle:
-        """Bring the diagonal of R'^-1 M R^-1 near 1. What is left slows solves, but is no bias."""
-        images = triangle.solve(self.M(triangle.solve(signs)), transposed=True)
-        diagonal, norms = np.mean(signs * images, axis=0), np.sqrt(np.mean(images**2, axis=0))
-        return triangle.scaled(np.sqrt(np.maximum(diagonal, norms / 2)))
 
     def solve_M(self, maps: Floats, absolute: float | Floats) -> BlockSolution:
         return conjugate_gradients(

@@ -1,0 +1,82 @@
+"""What else the data plainly want of a model, and what to do while it lacks that."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from scoregp._estimation.comparison import Comparison
+from scoregp._estimation.problem import PosedProblem
+from scoregp._estimation.roots import SearchResult
+from scoregp._estimation.vecchia import VecchiaEquations
+from scoregp._layouts.places import revisits_places
+from scoregp._models.changes import LASTING, LEVEL, SCALES, Change, Guess
+from scoregp._progress import silent
+from scoregp._types import Params
+from scoregp._vecchia.groups import Groups
+
+_FEWEST_VALUES, _PATTERNS, _MOST_STEPS = 400, 150, 5
+_CEILING = 1e3  # times the variance of the data
+_GATE = 3.0  # in standard errors: a term whose score is within this is not followed up
+_PLAIN = 15.0  # in log-likelihood; if the model holds, chance gives so much once in a million
+
+
+class Wish(NamedTuple):
+    change: Change
+    gain: float  # in the log-likelihood of a sample
+
+
+def wanted_terms(problem: PosedProblem, params: Params, groups: Groups | None) -> list[Wish]:
+    """Each is tried by itself. `groups` are Vecchia's for this problem, if they are at hand."""
+    if problem.layout.size < _FEWEST_VALUES:
+        return []
+    own, wishes = Guess(problem.model, dict(params)), []
+    problem = problem.varied(reml=False, report=silent)
+    for change in (LASTING, LEVEL, SCALES):
+        richer = change.apply(own, problem.sizes)
+        if richer is None or (change is LASTING and not revisits_places(problem.layout)):
+            continue
+        comparison = Comparison(problem, richer, _PATTERNS, groups)
+        better = comparison.climb(richer, _GATE, _MOST_STEPS)
+        if better is None or better.loglik - comparison.height(own) < _PLAIN:
+            continue
+        plain = comparison.climb(own, 1.0)
+        if plain and (gain := better.loglik - plain.loglik) > _PLAIN:
+            wishes.append(Wish(change, gain))
+    return wishes
+
+
+def advice(wishes: list[Wish]) -> list[str]:
+    if not wishes:
+        return []
+    names = "; ".join(f"{change.name} (+{gain:,.0f})" for change, gain in wishes)
+    arguments = ", ".join(change.argument for change, _ in wishes)
+    return [
+        f"The data plainly want more than this model has, by the log-likelihood of a sample: "
+        f"{names}. Add {arguments} to the model, or for a map let sg.fill choose."
+    ]
+
+
+def reined_start(
+    problem: PosedProblem, search: Callable[[PosedProblem], tuple[VecchiaEquations, SearchResult]]
+) -> tuple[VecchiaEquations, SearchResult, list[str]]:
+    """Vecchia's search, kept from running off in pursuit of a term that the model lacks.
+
+    In space and time, a huge variance with a huge range mimics a level for each time. So variances
+    have a ceiling, which is lifted only if no missing term explains why they reached it.
+    """
+    if not problem.model._is_timed:
+        return *search(problem), []
+    ceiling = _CEILING * problem.sizes.variance
+    ceilings = {p.name: ceiling for p in problem.space.free if p.kind.is_variance}
+    vecchia, root = search(problem.varied(ceilings=ceilings))
+    stuck = [name for name in ceilings if root.params[name] > ceiling / 2]
+    if not stuck:
+        vecchia.problem = problem
+        return vecchia, root, []
+    if not wanted_terms(vecchia.problem, root.params, vecchia.groups):
+        return *search(problem), []
+    note = (
+        f"{', '.join(stuck)} was kept within {_CEILING:,.0f} times the variance of the data. It "
+        "would run off to mimic a term that the model lacks, such as a level for each time "
+        "(level=True). Add that, and do not interpret these estimates."
+    )
+    return vecchia, root, [note]

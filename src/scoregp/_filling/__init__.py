@@ -1,0 +1,1 @@
+"""`fill`: choose a model from the data, krige with it, and calibrate the intervals."""

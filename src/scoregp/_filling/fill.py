@@ -1,0 +1,140 @@
+"""`fill`: from gappy values to a map, with no model to name."""
+
+import math
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from scoregp._compute import serial_blas
+from scoregp._errors import ConvergenceWarning, InputError
+from scoregp._filling.calibrate import Calibration, calibrate
+from scoregp._filling.choose import Chosen, choose_model
+from scoregp._filling.filled import Filled
+from scoregp._filling.frame import choose_frame
+from scoregp._inputs.arguments import check_whole
+from scoregp._inputs.data import Data
+from scoregp._inputs.gather import gather
+from scoregp._inputs.pose import pose
+from scoregp._kriging.local_scale import LocalScale
+from scoregp._kriging.quick import QuickKriging
+from scoregp._progress import Report, progress_line
+from scoregp._results.request import Request, find_targets, make_request
+from scoregp._results.scores import Laws
+from scoregp._results.summary import Summary, assemble
+
+_MOST_SHORTFALL = 0.3  # of an iteration, beyond which the map may suffer
+
+
+def fill(
+    values: Any,
+    where: Any = None,
+    like: Any = None,
+    coords: Any = None,
+    covariates: Any = None,
+    transform: str | None = None,
+    seed: int = 0,
+    progress: bool | None = None,
+) -> Filled:
+    """Fill the gaps, or make a map, with a model that is chosen from the values.
+
+    One rule for all data chooses the terms, the anisotropy and the local scale. The parameters are
+    only as accurate as a map needs; for estimates with standard errors, use :func:`fit`.
+
+    Args:
+        values: As for ``fit``: an array with NaN for gaps, a masked array or a DataArray.
+        where: True for the cells to fill, of the values or of ``like``. One map serves all times.
+        like: A DataArray at whose cells to predict, in place of the gaps.
+        coords: For scattered values, their coordinates, as for ``fit``.
+        covariates: Those of the mean, shaped like the values, as ``mean`` is for ``fit``. With
+            ``like``, a dict of them; their values on the grid are coordinates of ``like`` with the
+            same names.
+        transform: ``"log"`` models the logarithms of positive values.
+        seed: Seeds the choice of held-out values. The same seed gives the same answer.
+        progress: As for ``fit``.
+
+    Returns:
+        ``mean`` and ``sd``, shaped and labelled like the values or ``like``. Print it for the
+        choices and their reasons.
+
+    Raises:
+        InputError: A ``ValueError`` that names what is wrong and what to do.
+    """
+    check_whole("seed", seed, 0)
+    if isinstance(covariates, str):
+        raise InputError(f"covariates must be arrays shaped like the values; got {covariates!r}.")
+    frame, mean = choose_frame(values, coords), "constant" if covariates is None else covariates
+    data, model, kind, notes = gather(
+        values, frame.model, None, coords, mean, frame.distance, transform
+    )
+    on_grid = _covariates_on(like, data)
+    targets = find_targets(data, None, where, like)  # refuses bad ones before the work starts
+    problem = pose(data, model, kind, False)[0]
+    with progress_line(progress) as report, serial_blas():
+        chosen = choose_model(replace(problem, report=report), data.domain.spherical)
+        calibration = calibrate(data, chosen, targets, seed, report)
+        fitted = calibration.fitted
+        request = make_request(fitted, None, where, like, on_grid)
+        laws = _krige(request, calibration.scale, report)
+    notes = [*frame.notes, *notes]
+    return Filled(
+        request.values(laws.mean),
+        request.spreads(laws.sd),
+        math.nan,
+        transform,
+        model=fitted.model,
+        params=dict(fitted.params),
+        local_scale=calibration.scale is not None,
+        notes=notes,
+        _summary=_summarize(request, chosen, calibration, notes),
+        _fitted=fitted,
+    )
+
+
+def _covariates_on(like: Any, data: Data) -> dict[str, Any] | None:
+    if like is None or not data.covariates or not hasattr(like, "coords"):
+        return None
+    if missing := [name for name in data.covariates if name not in like.coords]:
+        raise InputError(
+            f"A map needs the covariates at its own cells, and like has no {', '.join(missing)}. "
+            "Give covariates as a dict, and attach each to the grid with like.assign_coords."
+        )
+    return {name: like[name] for name in data.covariates}
+
+
+def _krige(request: Request, scale: LocalScale | None, report: Report) -> Laws:
+    task, transform = request.task, request.fitted.data.transform
+    if not task.count:
+        return Laws(np.empty(0), np.empty(0), transform)
+    kriging = QuickKriging(task, report)
+    mean, sd = kriging.roughly()
+    if kriging.shortfall > _MOST_SHORTFALL:
+        message = (
+            f"The kriging equations were left with {kriging.shortfall:.0%} of their residual, so "
+            "the map may be poorer than its model allows. Judge it by its held-out scores."
+        )
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+    if scale is not None:
+        report("applying the local scale")
+        sd = sd * np.sqrt(scale.factors(kriging))
+    return Laws.of_normal(mean, sd, transform)
+
+
+def _summarize(
+    request: Request, chosen: Chosen, calibration: Calibration, notes: list[str]
+) -> Summary:
+    task, logs = request.task, "the logarithms of " * bool(request.fitted.data.transform)
+    above = [
+        f"{task.count:,} values filled from {logs}{task.problem.layout.size:,} with "
+        f"{request.fitted.model!r}"
+    ]
+    rows = [
+        (name, "yes" if is_taken else "no", reason)
+        for name, is_taken, reason in calibration.verdicts
+    ]
+    below = [
+        f"Log-likelihoods are Vecchia's, of {chosen.sample:,} values. {calibration.scores}",
+        *(f"Note: {note}" for note in notes),
+    ]
+    return assemble(above, [("", "used", "evidence"), *rows], below)

@@ -1,0 +1,60 @@
+"""How `fill` takes the coordinates: which is time, and whether degrees may count as a plane."""
+
+from contextlib import suppress
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from scoregp._errors import InputError
+from scoregp._inputs.coordinates import geographic
+from scoregp._inputs.domains import Placement, find_placement
+from scoregp._inputs.values import checked_values
+from scoregp._models.base import Model
+from scoregp._models.changes import first_model
+
+_FEWEST_FOR_EXTRAS = 100
+# Within these, a degree of longitude varies by a tenth at most, and meridians look straight.
+_MOST_STRETCH, _MOST_DEGREES = 1.22, 40.0
+
+
+class Frame(NamedTuple):
+    model: Model  # to begin with
+    distance: str
+    notes: list[str]
+
+
+def choose_frame(values: Any, coords: Any) -> Frame:
+    """A region in degrees becomes a plane, where products are faster and directions may differ."""
+    array = checked_values(values)
+    placement = find_placement(values, array.shape, None, coords, "auto", None)
+    if not placement.timed and _has_time(placement):
+        with suppress(InputError):  # the first axis is plainly one of space
+            placement = find_placement(values, array.shape, None, coords, "auto", True)
+    space = [c for c in placement.columns if not (placement.timed and c.axis.role == "time")]
+    rich = int(np.count_nonzero(~np.isnan(array))) >= _FEWEST_FOR_EXTRAS
+    model = partial(first_model, placement.timed, len(space), rich=rich)
+    pair = geographic([column.axis for column in space])
+    if not pair or len(space) > 2:
+        return Frame(model(None), "auto", [])
+    longitudes, latitudes = (space[k].numbers[np.isfinite(space[k].numbers)] for k in pair)
+    if not placement.spherical and np.abs(latitudes).max() > 90:
+        return Frame(model(None), "auto", [])
+    rings = np.cos(np.radians(latitudes))
+    width = min(np.ptp(longitudes % 360), np.ptp((longitudes + 180) % 360))
+    is_region = max(width, np.ptp(latitudes)) < _MOST_DEGREES and rings.min() > 0
+    if not (is_region and rings.max() < _MOST_STRETCH * rings.min()):
+        return Frame(model(None), "chordal", [])
+    # The order in which the model will get the two, which on the sphere is not the user's.
+    plane = find_placement(values, array.shape, None, coords, "euclidean", placement.timed)
+    roles = [column.axis.role for column in plane.columns]
+    power = 1 if roles.index("longitude") < roles.index("latitude") else -1
+    ratio = round(float((rings.max() + rings.min()) / 2) ** power, 3)
+    note = "The region is small, so its degrees are taken as a plane (distance='euclidean')."
+    return Frame(model(ratio), "euclidean", [note])
+
+
+def _has_time(placement: Placement) -> bool:
+    """By name, or as the first axis of a cube."""
+    roles = [column.axis.role for column in placement.columns]
+    return len(roles) > 1 and ("time" in roles or len(placement.shape) == 3)
