@@ -147,7 +147,7 @@ def fit_data(
         problem, estimate = _estimate(vecchia, root, method, options, paper)
         del vecchia
         with serial_blas():
-            groups = estimate.factor and estimate.factor.groups
+            groups = estimate.factor.groups if estimate.factor else None
             wishes = wanted_terms(problem, estimate.root.last.params, groups)
     fields = describe(problem, trend, estimate)
     fields["loglik"] += data.log_jacobian(problem.freedom)
@@ -183,7 +183,9 @@ def _start(
     if method == "vecchia":
         settings = {"tolerance": _VECCHIA_TOLERANCE, "neighbours": options.neighbours}
     with serial_blas():
-        return reined_start(problem, partial(vecchia_start, given=options.start, **settings))
+        if options.start:
+            return *vecchia_start(problem, options.start, **settings), []
+        return reined_start(problem, partial(vecchia_start, **settings))
 
 
 def _estimate(

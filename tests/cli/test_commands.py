@@ -102,7 +102,7 @@ def test_fill_scattered_sites(run, tmp_path, rng):
         ("fill field.nc -o a.nc --grid 99", "fewer than two cells"),
         ("fill field.nc -o a.nc --grid 1e-7", "GB"),
         ("fill field.nc -o a.nc --grid 1 --time 3", "maps in time"),
-        ("fit field.nc --drift --anisotropy axes", "not --anisotropy"),
+        ("fit field.nc --drift --alpha 1", "not --alpha"),
         ("fit field.nc --transform log", "positive"),
         ("simulate --shape 5 -o a.nc", "range"),
         ("simulate --shape 5 --range 1 --gaps 30 -o a.nc", "--gaps"),
@@ -205,3 +205,27 @@ def test_help_loads_nothing_slow():
 def test_real_files_with_several_variables_list_them(shared_data, capsys, name, choices):
     assert main(["fit", str(shared_data / "fields" / name)]) == 2
     assert choices in capsys.readouterr().err
+
+
+def test_fill_chooses_its_model_unless_a_flag_needs_a_fit(run):
+    printed = run("fill field.nc -o chosen.nc --validate").out
+    assert "several scales" in printed and "baseline" in printed
+    wanted = sg.fill(sg.read("field.nc"))
+    assert np.array_equal(sg.read("chosen.nc", "mean"), wanted.mean)
+    for flag in ("--smoothness 1.5", "--method exact", "--save fit.json", "--no-noise"):
+        assert "std. error" in run(f"fill field.nc -o fitted.nc {flag}").out
+    assert sg.read("fitted.nc", "sd").min() > 0  # without noise, no cell is known exactly
+
+
+@pytest.mark.parametrize(
+    ("flags", "names"),
+    [
+        ("--scales 2", {"variance_2"}),
+        ("--parts 3", {"range_c"}),
+        ("--level --persistent-range 2", {"level_variance", "persistent_variance"}),
+    ],
+)
+def test_flags_for_the_terms(run, flags, names):
+    run("simulate --shape 5 6 7 --range 3 --time-range 2 --nugget 0.1 -o cube.nc")
+    record = json.loads(run(f"fit cube.nc --smoothness 0.5 --nugget 0.1 --json {flags}").out)
+    assert names <= set(record["stderr"])

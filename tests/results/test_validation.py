@@ -113,3 +113,57 @@ def test_local_scale_costs_little_where_the_model_holds():
 def test_what_does_not_apply_is_refused(call, words):
     with pytest.raises(sg.InputError, match=words):
         call(fixed(cloudy_field((12, 12))))
+
+
+def flight_lines(rng):
+    """Simulated values along strips, of which every second is to be predicted."""
+    line, along = np.divmod(np.arange(3600), 300)
+    xy = np.column_stack([10.0 * line + rng.random(3600), 0.4 * along])
+    return xy, sg.simulate(sg.Matern(1, 8, 0.5, 0.01), coords=xy), line % 2 == 1
+
+
+@pytest.mark.parametrize("given", ["coords", "gaps", "like"])
+def test_blocks_are_as_far_from_the_data_as_the_targets(given, rng):
+    xy, truth, wanted = flight_lines(rng)
+    model = sg.Matern(1, 8, 0.5, 0.01)
+    fit = sg.fit(truth[~wanted], model, coords={"x": xy[~wanted, 0], "y": xy[~wanted, 1]})
+    real = fit.predict(xy[wanted]).score(truth[wanted]).rmse
+    assert fit.validate(folds=3).rmse < 0.8 * real
+    if given == "gaps":
+        scores = sg.fit(np.where(wanted, np.nan, truth), model, coords=xy).validate()
+    elif given == "like":
+        axes = {"x": 10.5 + 20 * np.arange(6), "y": np.arange(120.0)}
+        scores = fit.validate(like=xr.DataArray(np.zeros((6, 120)), axes))
+    else:
+        scores = fit.validate(xy[wanted])
+    assert scores.rmse == pytest.approx(real, rel=0.15)
+    assert "as the targets are" in scores.summary()
+
+
+def test_targets_beyond_the_reach_of_any_block_are_mentioned(rng):
+    xy, truth, _ = flight_lines(rng)
+    fit = sg.fit(truth[:600], sg.Matern(1, 8, 0.5, 0.01), coords=xy[:600])
+    assert "times as far" in fit.validate(xy[:50] + 2000, folds=1).summary()
+
+
+def test_whole_stations_are_hidden_on_request_or_for_new_places(rng):
+    points = np.column_stack([np.repeat(np.arange(15), 30), np.tile(rng.random((30, 2)), (15, 1))])
+    model = sg.SpaceTime(1, 0.4, 3, 0.5, 0.05)
+    fit = sg.fit(sg.simulate(model, coords=points), model, coords=points)
+    for options in ({"stations": True}, {"coords": rng.random((40, 3))}):
+        scores = fit.validate(folds=2, **options)
+        hidden = scores.held_out.reshape(15, 30)
+        assert (hidden == hidden[0]).all() and 0 < hidden[0].sum() < 30
+        assert "whole stations" in scores.summary()
+    with pytest.raises(sg.InputError, match="space and time"):
+        sg.fit(rng.random((9, 9)), sg.Matern(1, 2, 1, 0.1)).validate(stations=True)
+
+
+def test_the_baseline_of_a_cube_is_the_additive_fit(rng):
+    cube, hidden = rng.standard_normal((6, 5, 5)), rng.random((6, 5, 5)) < 0.1
+    scores = sg.fit(cube, sg.SpaceTime(1, 1, 1, 0.5, 1)).validate(held_out=hidden)
+    time, place = np.divmod(np.arange(cube.size), 25)
+    X, y, out = np.hstack([np.eye(6)[time], np.eye(25)[place]]), cube.ravel(), hidden.ravel()
+    errors = y[out] - X[out] @ np.linalg.lstsq(X[~out], y[~out])[0]
+    assert scores.baseline_rmse == pytest.approx(np.sqrt(np.mean(errors**2)))
+    assert scores.baseline in scores.summary()

@@ -17,46 +17,57 @@ from scoregp._cli.masks import find_mask, mention_cells_never_seen
 from scoregp._cli.models import MODEL_FLAGS, build_model, flags, given
 from scoregp._cli.outputs import check_outputs, describe, strict_json
 from scoregp._cli.remedies import in_flags
-from scoregp._cli.targets import OutputCells, choose_cells
+from scoregp._cli.targets import choose_cells
 from scoregp._errors import ConvergenceWarning, InputError
 from scoregp._io.dates import DAYS, has_dates
 from scoregp._io.fields import axis_names, unlabelled
 from scoregp._io.writing import check_writable
 
-_ESTIMATION_FLAGS = ("mean", "transform", "reml", "distance", "method", "added_variance")
+_METHOD_FLAGS = ("mean", "reml", "distance", "method", "added_variance")
+_ESTIMATION_FLAGS = ("transform", *_METHOD_FLAGS)
+# These too need a fit, so with them `fill` does not choose its own model.
+_FIT_FLAGS = (
+    "fit",
+    "save",
+    "json",
+    "intervals",
+    "posterior",
+    "prior",
+    "block",
+    "stations",
+    "local_scale",
+    "no_noise",
+)
 
 
 def fit(options: Namespace) -> None:
     check_outputs([options.save], [options.file, *_files(options.mask)])
-    _require_validation(options, "block", "mask", "local_scale")
+    _require_validation(options, "block", "stations", "mask", "local_scale")
     field = _read(options)
     wanted = find_mask(field, field, options)
     if options.validate and wanted is None and options.block is None:
         mention_cells_never_seen(field)
-    _report(_fit(field, options), wanted, options)
+    _report(_fit(field, options), {"where": wanted}, options)
 
 
 def fill(options: Namespace) -> None:
     others = _files(options.mask, options.like)
     check_outputs([options.output, options.save], [options.file, options.fit, options.at, *others])
-    _require_validation(options, "block")
+    _require_validation(options, "block", "stations")
     field = _read(options)
     targets = choose_cells(field, options)
     wanted = find_mask(field, targets.places, options)
     if wanted is None and targets.like is None:
         mention_cells_never_seen(field)
     check_writable(targets.places, options.output)
-    result = _fit(field, options) if options.fit is None else _load(field, options)
-    posterior = _report(result, wanted if targets.like is None else None, options)
-    if not result.converged and options.fit is None:
-        warnings.warn(
-            f"{options.output} was not written. To fill from this fit all the same, keep it "
-            "with --save and pass it with --fit.",
-            ConvergenceWarning,
-            stacklevel=1,
-        )
+    shape = (field if targets.like is None else targets.like).shape
+    job = {"like": targets.like, "where": None if wanted is None else wanted.reshape(shape)}
+    is_named = given(options, (*MODEL_FLAGS, *_METHOD_FLAGS)) or any(
+        getattr(options, name) for name in _FIT_FLAGS
+    )
+    if (found := (_fill_by_fit if is_named else _fill_by_choice)(field, job, options)) is None:
         return
-    filled = _predict(result, posterior, targets, wanted, options)
+    filled = _as_dataset(*found, field, targets.places, options)
     sg.write(filled, options.output)
     *names, last = map(str, filled.data_vars)
     _note(f"wrote {', '.join(names)} and {last} to {options.output}", options)
@@ -66,8 +77,8 @@ def simulate(options: Namespace) -> None:
     check_outputs([options.output])
     if not 0 <= options.gaps < 1:
         raise InputError(f"--gaps is a share, from 0 to below 1; got {options.gaps}.")
-    if options.model == "two-materns" or options.drift:
-        raise InputError("A sum of two Materns, or a drift, can be simulated only from Python.")
+    if options.model == "two-materns" or options.parts or options.drift:
+        raise InputError("A sum, or a drift, can be simulated only from Python.")
     model = build_model(options, variance=1.0, smoothness=1.5, nugget=0.0)
     spacing = options.spacing[0] if len(options.spacing) == 1 else options.spacing
     values = sg.simulate(model, options.shape, spacing, options.seed)
@@ -148,10 +159,11 @@ def _are_same_data(fitted: Any, field: xr.DataArray) -> bool:
     return all(one.dtype.kind in "iuf" and np.array_equal(one, other, True) for one, other in pairs)
 
 
-def _report(
-    result: "sg.Fit", wanted: np.ndarray | None, options: Namespace
-) -> "sg.Posterior | None":
-    """Save and print the fit, with whatever else was asked for. Returns the posterior, if any."""
+def _report(result: "sg.Fit", job: dict[str, Any], options: Namespace) -> "sg.Posterior | None":
+    """Save and print the fit, with whatever else was asked for. Returns the posterior, if any.
+
+    `job` has the arguments of `predict` that say where, which validation imitates.
+    """
     if options.save:
         result.save(options.save.expanduser())
     how = {"seed": options.seed, "progress": _progress(options)}
@@ -169,9 +181,21 @@ def _report(
         record["intervals"] = result.confint(method=options.intervals, **how)
         record["interval_method"] = options.intervals
     if options.validate:
-        has_gaps = wanted is not None and (wanted & np.isnan(result.values)).any()
-        hide = {"where": wanted} if has_gaps and options.block is None else {"block": options.block}
-        add("validation", result.validate(local_scale=options.local_scale, **hide, **how))
+        idle = (
+            job["where"] is not None
+            and job.get("like") is None
+            and not (job["where"] & np.isnan(result.values)).any()
+        )
+        hide = {"block": options.block} if idle or options.block is not None else job
+        scores = result.validate(
+            local_scale=options.local_scale, stations=options.stations, **hide, **how
+        )
+        add("validation", scores)
+        record["baseline"] = {
+            "name": scores.baseline,
+            "rmse": scores.baseline_rmse,
+            "mae": scores.baseline_mae,
+        }
     if options.posterior or options.prior:
         add("posterior", posterior := result.posterior(_prior(options), **how))
     if options.json:
@@ -188,24 +212,64 @@ def _prior(options: Namespace) -> dict[str, Any]:
     }
 
 
-def _predict(
-    result: "sg.Fit",
-    posterior: "sg.Posterior | None",
-    targets: OutputCells,
-    wanted: np.ndarray | None,
-    options: Namespace,
-) -> xr.Dataset:
-    (places, like), field = targets, result.values
+def _fill_by_choice(
+    field: xr.DataArray, job: dict[str, Any], options: Namespace
+) -> tuple["sg.Prediction", str]:
+    """The prediction, and how it was made."""
+    how = {"transform": options.transform, "seed": options.seed, "progress": _progress(options)}
+    filled = sg.fill(field, **job, **how)
+    table, mark, notes = filled.summary().partition("Note:")
+    print(table + mark + in_flags(notes), flush=True)
+    if options.validate and filled.validation:
+        print(f"\n{filled.validation.summary()}", flush=True)
+    return (
+        filled,
+        f"{filled.model!r}, {filled.params}" + ", with a local scale" * filled.local_scale,
+    )
+
+
+def _fill_by_fit(
+    field: xr.DataArray, job: dict[str, Any], options: Namespace
+) -> tuple["sg.Prediction", str] | None:
+    result = _fit(field, options) if options.fit is None else _load(field, options)
+    if job["like"] is None and job["where"] is not None:  # an earlier release may have read a list
+        job = job | {"where": job["where"].reshape(result.values.shape)}
+    posterior = _report(result, job, options)
+    if not result.converged and options.fit is None:
+        warnings.warn(
+            f"{options.output} was not written. To fill from this fit all the same, keep it "
+            "with --save and pass it with --fit.",
+            ConvergenceWarning,
+            stacklevel=1,
+        )
+        return None
     prediction = (posterior or result).predict(
-        like=like,
-        where=None if wanted is None else wanted.reshape((field if like is None else like).shape),
+        **job,
+        noise=not options.no_noise,
         local_scale=options.local_scale,
         seed=options.seed,
         progress=_progress(options),
     )
+    choices = {
+        "with a local scale": options.local_scale,
+        "averaged over the posterior": posterior,
+        "without its noise": options.no_noise,
+    }
+    words = [f"{result.model!r}, {result.params}", *(k for k, chosen in choices.items() if chosen)]
+    return prediction, ", ".join(words)
+
+
+def _as_dataset(
+    prediction: "sg.Prediction",
+    how: str,
+    field: xr.DataArray,
+    places: xr.DataArray,
+    options: Namespace,
+) -> xr.Dataset:
+    spread = "standard deviation" + " of a new observation" * (not options.no_noise)
     contents = {
         "mean": (prediction.mean, "kriged value"),
-        "sd": (prediction.sd, "standard deviation of a new observation"),
+        "sd": (prediction.sd, spread),
     } | {f"q{p:g}": (prediction.quantile(p), f"{p:g} quantile") for p in options.quantile or ()}
     units = {"units": field.attrs["units"]} if "units" in field.attrs else {}
     layers = {
@@ -216,11 +280,7 @@ def _predict(
         )
         for name, (values, what) in contents.items()
     }
-    source = f"Kriged by scoregp {sg.__version__} with {result.model!r}, {result.params}"
-    choices = {
-        "on the log scale": result.transform,
-        "with a local scale": options.local_scale,
-        "averaged over the posterior": posterior,
-    }
-    source = ", ".join([source, *(words for words, chosen in choices.items() if chosen)])
+    source = f"Kriged by scoregp {sg.__version__} with {how}" + ", on the log scale" * bool(
+        prediction.transform
+    )
     return xr.Dataset(layers, places.coords, {"source": source})

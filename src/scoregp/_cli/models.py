@@ -5,17 +5,21 @@ from collections.abc import Iterable
 from typing import Any
 
 import scoregp as sg
+from scoregp._inputs.arguments import check_whole
 
-_SHARED = ("variance", "range", "smoothness", "nugget")
-_OF_TIME = ("time_range", "drift", "lasting", "lasting_variance", "lasting_range")
+_SHARED = ("variance", "range", "smoothness", "nugget", "scales", "parts")
+_EXTRAS = ("lasting", "level", "persistent")
+_OF_EXTRAS = [extra + what for extra in _EXTRAS for what in ("", "_variance", "_range")]
+_OF_TIME = ("time_range", "drift", *_OF_EXTRAS)
 _OF_DIRECTION = ("anisotropy", "ratio", "angle")
 _FLAGS = {
     "matern": (*_SHARED, *_OF_DIRECTION),
-    "space-time": (*_SHARED, *_OF_TIME),
+    "space-time": (*_SHARED, *_OF_TIME, *_OF_DIRECTION),
     "two-materns": ("smoothness", "nugget", "anisotropy"),
     "power-law": ("alpha", "lengths", "nugget"),
 }
 MODEL_FLAGS = ("model", *_SHARED, *_OF_TIME, *_OF_DIRECTION, "alpha", "lengths")
+_MOST_PARTS = 8
 
 
 def given(options: Namespace, names: Iterable[str]) -> dict[str, Any]:
@@ -37,14 +41,15 @@ def build_model(options: Namespace, *, suits_time: bool = False, **defaults: Any
     kind = values.pop("model", "space-time" if is_timed else "matern")
     if unused := [name for name in values if name not in _FLAGS[kind]]:
         raise sg.InputError(f"--model {kind} takes {flags(_FLAGS[kind])}, not {flags(unused)}.")
-    if kind == "matern":
-        return sg.Matern(**(defaults | values))
-    if kind == "space-time":
-        lasting = any(name.startswith("lasting") for name in values)
-        return sg.SpaceTime(**(defaults | values | {"lasting": lasting}))
-    if kind == "two-materns":
-        second = values | ({"nugget": 0.0} if "nugget" in values else {})  # a sum adds nuggets
-        return sg.Matern(**values) + sg.Matern(**second)
+    if kind != "power-law":
+        extras = {x: True for x in _EXTRAS if any(name.startswith(x) for name in values)}
+        count = values.pop("parts", 1 + (kind == "two-materns"))
+        check_whole("--parts", count, 1, _MOST_PARTS)
+        build, values = sg.SpaceTime if kind == "space-time" else sg.Matern, defaults | values
+        # A sum adds nuggets, and needs no second pattern or level.
+        rest = {name: value for name, value in values.items() if name not in _OF_EXTRAS}
+        rest |= {"nugget": 0.0} if "nugget" in values else {}
+        return sum((build(**rest) for _ in range(count - 1)), start=build(**(values | extras)))
     lengths = values.pop("lengths", [])
     if len(lengths) > 3:
         raise sg.InputError("--lengths takes one number for each of at most three axes.")

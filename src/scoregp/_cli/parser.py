@@ -70,6 +70,13 @@ def _add_fill(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--quantile", type=_probability, action="append", metavar="P", help="write this one too"
     )
+    parser.add_argument(
+        "--no-noise", action="store_true", help="predict the field without its nugget"
+    )
+    parser.description = (
+        "Predict the gaps, or new sites, with standard deviations. The model is chosen from the "
+        "data, unless a flag names a model, a parameter or a method, or asks for the parameters."
+    )
     group = parser.add_argument_group("where to predict", "By default, at every gap of FILE.")
     add = group.add_mutually_exclusive_group().add_argument
     add("--at", type=Path, metavar="SITES", help="at the sites of this table")
@@ -124,6 +131,10 @@ def _add_model(parser: argparse.ArgumentParser, note: str) -> None:
     )
     add("--drift", action="store_true", default=None, help="estimate a velocity in space-time")
     add("--lasting", action="store_true", default=None, help="add a pattern that stays in time")
+    add("--level", action="store_true", default=None, help="add a series that all places share")
+    add("--persistent", action="store_true", default=None, help="add a series at each place")
+    add("--scales", type=int, metavar="K", help="K fields, each with 4 times the range of the last")
+    add("--parts", type=int, metavar="N", help="a sum of N fields, each with its own parameters")
     add("--anisotropy", choices=("axes", "rotated"), help="a range for each axis, or turned axes")
     for name, meaning in (
         ("variance", "the variance, without the nugget"),
@@ -133,6 +144,10 @@ def _add_model(parser: argparse.ArgumentParser, note: str) -> None:
         ("time-range", "the range in time; in days where times are dates"),
         ("lasting-variance", "the variance of the lasting pattern"),
         ("lasting-range", "its range"),
+        ("level-variance", "the variance of the shared series"),
+        ("level-range", "its range in time"),
+        ("persistent-variance", "the variance of each place's own series"),
+        ("persistent-range", "its range in time"),
         ("ratio", "with --anisotropy, the range along axis 1 over that along axis 0"),
         ("angle", "with --anisotropy rotated, degrees from axis 0 towards axis 1"),
         ("alpha", "the power law's exponent"),
@@ -173,6 +188,7 @@ def _add_uncertainty(parser: argparse.ArgumentParser) -> None:
     )
     add("--validate", action="store_true", help="hide some values, predict them, and score that")
     add("--block", type=int, metavar="N", help="hide blocks of N sites, not shapes like the gaps")
+    add("--stations", action="store_true", help="hide whole stations, at all their times")
     add("--local-scale", action="store_true", help="let each sd follow the roughness nearby")
     add("--posterior", action="store_true", help="print the posterior; fill averages over it")
     add(

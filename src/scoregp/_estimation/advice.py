@@ -9,12 +9,14 @@ from scoregp._estimation.roots import SearchResult
 from scoregp._estimation.vecchia import VecchiaEquations
 from scoregp._layouts.places import revisits_places
 from scoregp._models.changes import LASTING, LEVEL, SCALES, Change, Guess
+from scoregp._models.parameters import Kind
 from scoregp._progress import silent
 from scoregp._types import Params
 from scoregp._vecchia.groups import Groups
 
 _FEWEST_VALUES, _PATTERNS, _MOST_STEPS = 400, 150, 5
 _CEILING = 1e3  # times the variance of the data
+_ROUGH = 0.5
 _GATE = 3.0  # in standard errors: a term whose score is within this is not followed up
 _PLAIN = 15.0  # in log-likelihood; if the model holds, chance gives so much once in a million
 
@@ -60,23 +62,26 @@ def reined_start(
 ) -> tuple[VecchiaEquations, SearchResult, list[str]]:
     """Vecchia's search, kept from running off in pursuit of a term that the model lacks.
 
-    In space and time, a huge variance with a huge range mimics a level for each time. So variances
-    have a ceiling, which is lifted only if no missing term explains why they reached it.
+    In space and time, a smooth field of huge variance mimics a level and a pattern, and is too
+    near singular to solve. So variances have a ceiling. If a missing term explains why they reach
+    it, the search starts again among rough fields; if none does, the ceiling is lifted.
     """
     if not problem.model._is_timed:
         return *search(problem), []
-    ceiling = _CEILING * problem.sizes.variance
-    ceilings = {p.name: ceiling for p in problem.space.free if p.kind.is_variance}
+    ceiling, free = _CEILING * problem.sizes.variance, problem.space.free
+    ceilings = {p.name: ceiling for p in free if p.kind.is_variance}
     vecchia, root = search(problem.varied(ceilings=ceilings))
-    stuck = [name for name in ceilings if root.params[name] > ceiling / 2]
-    if not stuck:
+    if not any(root.params[name] > ceiling / 2 for name in ceilings):
         vecchia.problem = problem
         return vecchia, root, []
-    if not wanted_terms(vecchia.problem, root.params, vecchia.groups):
+    if not (wishes := wanted_terms(vecchia.problem, root.params, vecchia.groups)):
         return *search(problem), []
+    limits = f"the variance below {_CEILING:,.0f} times that of the data"
+    if rough := {p.name: _ROUGH for p in free if p.kind is Kind.SMOOTHNESS}:
+        vecchia, root = search(problem.varied(ceilings=ceilings | rough))
+        limits += f", and the smoothness at most {_ROUGH}"
     note = (
-        f"{', '.join(stuck)} was kept within {_CEILING:,.0f} times the variance of the data. It "
-        "would run off to mimic a term that the model lacks, such as a level for each time "
-        "(level=True). Add that, and do not interpret these estimates."
+        f"The search ran off to mimic {' and '.join(change.name for change, _ in wishes[:2])}, "
+        f"which the model lacks. It started again with {limits}. Pass `start` to lift that."
     )
     return vecchia, root, [note]

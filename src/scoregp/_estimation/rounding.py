@@ -20,6 +20,6 @@ def within_precision(vecchia: VecchiaEquations, start: Params) -> tuple[PosedPro
     left_over = math.exp(vecchia.factor(start).log_determinant[0] / problem.layout.size)
     variances = {p.name: start[p.name] for p in problem.parameters if p.kind.is_variance}
     ceilings = {name: max(value, _WIDEST_RATIO * left_over) for name, value in variances.items()}
-    ceilings = {name: min(v, problem.ceilings.get(name, v)) for name, v in ceilings.items()}
+    ceilings |= problem.ceilings  # any of those is far lower
     ratio = sum(variances.values()) / left_over
     return problem.varied(ceilings=ceilings), min(0.3 * ratio / _WIDEST_RATIO, 0.1)

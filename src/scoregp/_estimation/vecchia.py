@@ -129,9 +129,13 @@ def complete_guesses(problem: PosedProblem, given: Params) -> list[dict[str, flo
     held = {p.name: p.value for p in problem.parameters if p.value is not None}
     complete = [
         tuple((p.name, float({**guess, **given, **held}[p.name])) for p in problem.parameters)
-        for guess in problem.model._starts(problem.sizes)
+        for guess in _below(problem.ceilings, problem.model._starts(problem.sizes))
     ]
     return [dict(guess) for guess in dict.fromkeys(complete)]
+
+
+def _below(ceilings: Params, guesses: list[dict[str, float]]) -> list[dict[str, float]]:
+    return [guess | {k: min(guess[k], most) for k, most in ceilings.items()} for guess in guesses]
 
 
 def _climb_samples(

@@ -40,9 +40,9 @@ def choose_model(problem: PosedProblem, spherical: bool) -> Chosen:
     """Begin with the problem's own model."""
     problem.report("choosing a model")
     search = _Search(problem)
-    search.add(SCALES)
     if not spherical:
         search.add(ROTATED)
+    search.add(SCALES)
     if whitens_pattern_apart(problem):
         search.add(PERSISTENT, _WORTH_SLOW_KRIGING * search.comparison.size)
     for change in REMOVALS:

@@ -1,30 +1,21 @@
 """`fill`: from gappy values to a map, with no model to name."""
 
-import math
-import warnings
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from scoregp._compute import serial_blas
-from scoregp._errors import ConvergenceWarning, InputError
+from scoregp._errors import InputError
 from scoregp._filling.calibrate import Calibration, calibrate
 from scoregp._filling.choose import Chosen, choose_model
-from scoregp._filling.filled import Filled
+from scoregp._filling.filled import Filled, predict_quickly
 from scoregp._filling.frame import choose_frame
 from scoregp._inputs.arguments import check_whole
 from scoregp._inputs.data import Data
 from scoregp._inputs.gather import gather
 from scoregp._inputs.pose import pose
-from scoregp._kriging.local_scale import LocalScale
-from scoregp._kriging.quick import QuickKriging
-from scoregp._progress import Report, progress_line
+from scoregp._progress import progress_line
 from scoregp._results.request import Request, find_targets, make_request
-from scoregp._results.scores import Laws
 from scoregp._results.summary import Summary, assemble
-
-_MOST_SHORTFALL = 0.3  # of an iteration, beyond which the map may suffer
 
 
 def fill(
@@ -76,19 +67,19 @@ def fill(
         calibration = calibrate(data, chosen, targets, seed, report)
         fitted = calibration.fitted
         request = make_request(fitted, None, where, like, on_grid)
-        laws = _krige(request, calibration.scale, report)
+        found = predict_quickly(request, calibration.scale, report)
     notes = [*frame.notes, *notes]
     return Filled(
-        request.values(laws.mean),
-        request.spreads(laws.sd),
-        math.nan,
-        transform,
+        **vars(found),
         model=fitted.model,
         params=dict(fitted.params),
         local_scale=calibration.scale is not None,
+        validation=calibration.validation,
         notes=notes,
         _summary=_summarize(request, chosen, calibration, notes),
         _fitted=fitted,
+        _scale=calibration.scale,
+        _on_like=like is not None,
     )
 
 
@@ -103,24 +94,6 @@ def _covariates_on(like: Any, data: Data) -> dict[str, Any] | None:
     return {name: like[name] for name in data.covariates}
 
 
-def _krige(request: Request, scale: LocalScale | None, report: Report) -> Laws:
-    task, transform = request.task, request.fitted.data.transform
-    if not task.count:
-        return Laws(np.empty(0), np.empty(0), transform)
-    kriging = QuickKriging(task, report)
-    mean, sd = kriging.roughly()
-    if kriging.shortfall > _MOST_SHORTFALL:
-        message = (
-            f"The kriging equations were left with {kriging.shortfall:.0%} of their residual, so "
-            "the map may be poorer than its model allows. Judge it by its held-out scores."
-        )
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
-    if scale is not None:
-        report("applying the local scale")
-        sd = sd * np.sqrt(scale.factors(kriging))
-    return Laws.of_normal(mean, sd, transform)
-
-
 def _summarize(
     request: Request, chosen: Chosen, calibration: Calibration, notes: list[str]
 ) -> Summary:
@@ -133,8 +106,12 @@ def _summarize(
         (name, "yes" if is_taken else "no", reason)
         for name, is_taken, reason in calibration.verdicts
     ]
-    below = [
-        f"Log-likelihoods are Vecchia's, of {chosen.sample:,} values. {calibration.scores}",
-        *(f"Note: {note}" for note in notes),
-    ]
+    below = [f"Log-likelihoods are Vecchia's, of {chosen.sample:,} values."]
+    if scores := calibration.validation:
+        below.append(
+            f"{scores._heading.removesuffix('; local scale')}: RMSE {scores.rmse:.3g}, against "
+            f"{scores.baseline_rmse:.3g} for the {scores.baseline}; 95% intervals cover "
+            f"{scores.coverage:.0%}."
+        )
+    below += [f"Note: {note}" for note in notes]
     return assemble(above, [("", "used", "evidence"), *rows], below)

@@ -1,15 +1,30 @@
-"""What `fill` returns."""
+"""What `fill` returns, and the kriging that makes it."""
 
+import math
+import warnings
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from scoregp._compute import serial_blas
+from scoregp._errors import ConvergenceWarning
 from scoregp._kriging.fitted import Fitted
+from scoregp._kriging.local_scale import LocalScale
+from scoregp._kriging.quick import QuickKriging
 from scoregp._models.base import Model
+from scoregp._progress import Report, silent
+from scoregp._results.laws import Laws
 from scoregp._results.prediction import Prediction
+from scoregp._results.request import Request
+from scoregp._results.scores import Validation
 from scoregp._results.summary import Summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_MOST_SHORTFALL = 0.3  # of an iteration, beyond which the map may suffer
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -22,15 +37,20 @@ class Filled(Prediction):
         model: The chosen model, as ``fit`` takes it.
         params: Its rough estimates, which have no standard errors.
         local_scale: Whether each ``sd`` follows the roughness of the data nearby.
+        validation: The scores on the held-out values that helped to choose, which flatters them a
+            little. None below 20 values.
         notes: Anything about the data that deserves a look, in words.
     """
 
     model: Model
     params: dict[str, float]
     local_scale: bool
+    validation: Validation | None
     notes: list[str]
     _summary: Summary = field(repr=False)
     _fitted: Fitted = field(repr=False)
+    _scale: LocalScale | None = field(repr=False)
+    _on_like: bool = field(repr=False)
 
     def summary(self) -> Summary:
         """The choices and their reasons. It is a string, which Jupyter shows as a table."""
@@ -43,7 +63,32 @@ class Filled(Prediction):
         return self._summary._repr_html_()
 
     def plot(self, *, time: Any = None) -> "Figure":
-        """The data, the filled map, its uncertainty and the variogram, as in ``Fit.plot``."""
-        from scoregp._results.plot import plot_fit  # Matplotlib is slow to load
+        """The panels of ``Fit.plot``; or after ``like``, that map and its ``sd``."""
+        from scoregp._results.plot import plot_fit, plot_grid  # Matplotlib is slow to load
 
-        return plot_fit(self._fitted, self, time)
+        if self._on_like:
+            return plot_grid(self._fitted.data, self, time)
+        with serial_blas():
+            return plot_fit(self._fitted, self, time, partial(predict_quickly, scale=self._scale))
+
+
+def predict_quickly(
+    request: Request, scale: LocalScale | None, report: Report = silent
+) -> Prediction:
+    task, transform = request.task, request.fitted.data.transform
+    if not task.count:
+        nothing = np.empty(0)
+        return Prediction(request.values(nothing), request.spreads(nothing), math.nan, transform)
+    kriging = QuickKriging(task, report)
+    mean, sd = kriging.roughly()
+    if kriging.shortfall > _MOST_SHORTFALL:
+        message = (
+            f"The kriging equations were left with {kriging.shortfall:.0%} of their residual, so "
+            "the map may be poorer than its model allows. Judge it by its held-out scores."
+        )
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+    if scale is not None:
+        report("applying the local scale")
+        sd = sd * np.sqrt(scale.factors(kriging))
+    laws = Laws.of_normal(mean, sd, transform)
+    return Prediction(request.values(laws.mean), request.spreads(laws.sd), math.nan, transform)

@@ -37,20 +37,23 @@ class Outcome(NamedTuple):
     roughness: Floats
     errors: Floats  # over their sd
     weights: Floats
+    chosen: Mask  # which of the trial's targets they are
 
 
 class LocalScale:
     """What the errors of these trials say about the variances."""
 
     def __init__(self, outcomes: Iterable[Outcome]) -> None:
-        depth, roughness, errors, weights = map(np.concatenate, zip(*outcomes, strict=True))
+        depth, roughness, errors, weights, _ = map(np.concatenate, zip(*outcomes, strict=True))
         self._knots = _knots(depth)
         design = _design(_Surroundings(depth, roughness), self._knots)
         self._coefficients, self.gain = _regress(design, errors, weights)
 
     def factors(self, kriging: Kriging) -> Floats:
         """One for the variance of each target."""
-        around = _surroundings(kriging, np.ones(kriging.task.count, bool))
+        return self.factors_at(_surroundings(kriging, np.ones(kriging.task.count, bool)))
+
+    def factors_at(self, around: _Surroundings | Outcome) -> Floats:
         factors = np.empty(len(around.depth))
         for part in batches(len(factors), 50_000):
             design = _design(_Surroundings(around.depth[part], around.roughness[part]), self._knots)
@@ -66,7 +69,7 @@ def outcome_of(kriging: Kriging, errors: Floats, rng: np.random.Generator) -> Ou
     # Targets that are nearer to each other than to any observation err together.
     points = task.kernel.metric(task.joint.points[:, task.unknown][:, chosen]).T
     alike = KDTree(points).query_ball_point(points, 1.01 * around.depth, return_length=True)
-    return Outcome(*around, errors[chosen], 1 / alike)
+    return Outcome(*around, errors[chosen], 1 / alike, chosen)
 
 
 def _surroundings(kriging: Kriging, chosen: Mask) -> _Surroundings:

@@ -21,6 +21,7 @@ from scoregp._vecchia.search import find_groups
 _PATTERN_ERROR, _MOST_PATTERN_STEPS = 1e-3, 80
 # Of the whitened residual. Errors at wide scales hardly show in it, so it must be small.
 _SOLVE_ERROR, _MOST_STEPS = 0.003, 40
+_SLACK_OF_MEAN = 10.0
 
 
 class QuickKriging(Kriging):
@@ -62,8 +63,10 @@ class QuickKriging(Kriging):
     def _iterate(
         self, apply: BlockMap, rhs: Floats, precondition: BlockMap | None, error: float, most: int
     ) -> Floats:
-        found = conjugate_gradients(apply, rhs, precondition, relative=error, most_steps=most)
         sizes = np.sqrt(row_dots(rhs, precondition(rhs) if precondition else rhs))
+        # The mean's columns only carry a small correction to its least-squares fit.
+        goals = error * sizes * np.append(np.full(len(rhs) - 1, _SLACK_OF_MEAN), 1.0)
+        found = conjugate_gradients(apply, rhs, precondition, absolute=goals, most_steps=most)
         self.shortfall = max(self.shortfall, float(found.residuals[-1] / (sizes[-1] or 1.0)))
         return found.value
 

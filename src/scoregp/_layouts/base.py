@@ -17,9 +17,9 @@ Addresses = tuple[Integers, Integers]
 class Layout(ABC):
     """If there is time, it is the first coordinate."""
 
-    #: Whether sites are cells of an array, so that lags repeat.
+    #: Whether sites are cells of an array.
     on_lattice = True
-    #: Whether they repeat so seldom that finding the repeats may cost more than it saves.
+    #: Whether lags repeat so seldom that finding the repeats may cost more than it saves.
     repeats_seldom = False
 
     if TYPE_CHECKING:  # a field in one dataclass, and a property in the others
@@ -116,3 +116,23 @@ def label_columns(rows: Floats) -> Integers:
     labels = np.empty(len(order), np.int64)
     labels[order] = np.cumsum(np.append(0, np.diff(rows[:, order]).any(axis=0)))
     return labels
+
+
+def as_ticks(times: Floats) -> tuple[Integers, float] | None:
+    """Ascending times as whole multiples of one step from the first, and that step, if they are."""
+    elapsed = times - times[0]
+    if len(elapsed) == 1:
+        return np.zeros(1, np.int64), 1.0
+    # Months and years are uneven, but whole in days or half days.
+    for step in (elapsed[-1] / round(elapsed[-1] / np.diff(elapsed).min()), 1.0, 0.5):
+        counts = np.rint(elapsed / step)
+        if np.abs(elapsed / step - counts).max() < 1e-9 and counts[-1] < 1e6:
+            return counts.astype(np.int64), float(step)
+    return None
+
+
+def addresses_in_time(times: Floats, steps: Integers, where: Addresses, most: int) -> Addresses:
+    """For sites at `times[steps]`, whose places have these addresses and at `most` so many lags."""
+    steps, ticks = steps.astype(np.int64), as_ticks(times)
+    when = (ticks[0][steps],) * 2 if ticks else (steps * len(times), -steps)
+    return where[0] + when[0] * 2 * most, where[1] + when[1] * 2 * most

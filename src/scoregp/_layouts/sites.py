@@ -8,8 +8,10 @@ from typing import Self
 import numpy as np
 from scipy.spatial import KDTree
 
-from scoregp._layouts.base import Addresses, EvenCells, Layout, label_columns
+from scoregp._layouts.base import Addresses, EvenCells, Layout, addresses_in_time, label_columns
 from scoregp._types import Floats, Integers, Mask
+
+_FEWEST_REPEATS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +88,18 @@ class Scattered(Layout):
     @property
     def size(self) -> int:
         return self.points.shape[1]
+
+    @cached_property
+    def addresses(self) -> Addresses | None:
+        """Lags repeat if a few places are seen at shared times, as stations are."""
+        times, steps = np.unique(self.points[0], return_inverse=True)
+        if len(self.points) < 2 or _FEWEST_REPEATS * len(times) > self.size:
+            return None
+        place = label_columns(self.points[1:])
+        count = int(place.max()) + 1
+        if _FEWEST_REPEATS * count > self.size or (count * len(times)) ** 2 > 2**60:
+            return None
+        return addresses_in_time(times, steps, (place * count, -place), count**2)
 
     def lags(self, a: Integers, b: Integers) -> Floats:
         return self.between(self.points.take(a, axis=1), self.points.take(b, axis=1))

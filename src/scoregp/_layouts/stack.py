@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from scoregp._layouts.base import Addresses, EvenCells, Layout
+from scoregp._layouts.base import Addresses, EvenCells, Layout, addresses_in_time, as_ticks
 from scoregp._layouts.sites import Scattered
 from scoregp._models.sphere import lags_of_points
 from scoregp._types import Floats, Integers, Mask
@@ -54,27 +54,14 @@ class Stack(Layout):
 
     @cached_property
     def ticks(self) -> tuple[Integers, float] | None:
-        """The times as whole multiples of one step from the first, and that step, if they are."""
-        elapsed = self.times - self.times[0]
-        if len(elapsed) == 1:
-            return np.zeros(1, np.int64), 1.0
-        # Months and years are uneven, but whole in days or half days.
-        for step in (elapsed[-1] / round(elapsed[-1] / np.diff(elapsed).min()), 1.0, 0.5):
-            counts = np.rint(elapsed / step)
-            if np.abs(elapsed / step - counts).max() < 1e-9 and counts[-1] < 1e6:
-                return counts.astype(np.int64), float(step)
-        return None
+        return as_ticks(self.times)
 
     @cached_property
     def addresses(self) -> Addresses:
-        steps, of_map = self.steps.astype(np.int64), self.space.addresses
+        of_map = self.space.addresses
         assert of_map is not None
-        when = (self.ticks[0][steps],) * 2 if self.ticks else (steps * len(self.times), -steps)
-        left, right = (
-            where[self.places] + time * 2 * self.space.most_lags
-            for where, time in zip(of_map, when, strict=True)
-        )
-        return left, right
+        where = of_map[0][self.places], of_map[1][self.places]
+        return addresses_in_time(self.times, self.steps, where, self.space.most_lags)
 
     @property
     def most_lags(self) -> int:

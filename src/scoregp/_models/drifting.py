@@ -1,16 +1,21 @@
 """The drifting Whittle model of section 6."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
+from scoregp._errors import InputError
+from scoregp._models.base import checked_parameter
 from scoregp._models.metric import Metric, Source
 from scoregp._models.parameters import Kind, Limits, Sizes, usual_limits
 from scoregp._models.sphere import EARTH_RADIUS_KM
 from scoregp._models.term_list import TermList
 from scoregp._models.terms import Term
 
+_NAMES = ("variance", "time_range", "space_range", "drift")
+_LASTING = ("lasting_variance", "lasting_range")
 _KM = math.radians(EARTH_RADIUS_KM)  # in a degree
 # Degrees a day, or 40 m/s at 45N. Far beyond it the drift stops being a wind: it only stretches
 # longitude within a day, and the likelihood has a false peak that mimics anisotropy.
@@ -37,6 +42,19 @@ class DriftingWhittle(TermList):
     def __post_init__(self) -> None:
         self._check(("variance", "time_range", "space_range"), ("drift",))
 
+    @classmethod
+    def of_params(cls, params: Mapping[str, Any]) -> "DriftingWhittle":
+        """The model that has just these parameters, if their values are possible."""
+        if set(params) - {"nugget"} not in (set(_NAMES), {*_NAMES, *_LASTING}):
+            raise InputError(
+                f"params must give {', '.join(_NAMES)}, and both or neither of "
+                f"{' and '.join(_LASTING)}; got {', '.join(params)}."
+            )
+        for name in params.keys() & _LASTING:
+            checked_parameter(name, params[name], True, True)
+        passing = {name: params[name] for name in params.keys() - _LASTING}
+        return cls(**passing, lasting=len(passing) < len(params))
+
     def _list_terms(self) -> list[Term]:
         space, drift = Source("range", "space_range", _KM), Source("drift_east", "drift", -_KM)
         passing = Metric((space, Source("time_range", "time_range"), drift), timed=True)
@@ -45,8 +63,8 @@ class DriftingWhittle(TermList):
         return terms[: 1 + self.lasting]
 
     def _held(self, dimension: int) -> dict[str, Any]:
-        names = ["variance", "time_range", "space_range", "drift", *["nugget"] * (self.nugget != 0)]
-        lasting = dict.fromkeys(["lasting_variance", "lasting_range"] * self.lasting)
+        names = [*_NAMES, *["nugget"] * (self.nugget != 0)]
+        lasting = dict.fromkeys(_LASTING * self.lasting)
         return {name: getattr(self, name) for name in names} | lasting
 
     def _limits(self, sizes: Sizes) -> Limits:

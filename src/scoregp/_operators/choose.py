@@ -27,7 +27,7 @@ _FEW_NUMBERS, _MANY_NUMBERS = 2e7, 1e8
 def covariance_operator(layout: Layout, kernel: Kernel, loose: bool = False) -> Operator:
     """K and its derivatives for these sites, in O(n) memory. `loose` allows single precision."""
     if network := Network.of(layout, kernel):
-        return NetworkOperator(network, kernel)
+        return NetworkOperator(network, kernel, loose)
     return scattered_operator(layout.as_sites(), kernel, loose)
 
 
@@ -54,7 +54,7 @@ def _on_stack(layout: Stack, kernel: Kernel, loose: bool = False) -> Operator:
         layout.times
     )
     if is_long and (network := Network.of(layout, kernel)):
-        return NetworkOperator(network, kernel)
+        return NetworkOperator(network, kernel, loose)
     return _on_raster(layout, raster, kernel, loose)
 
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg
+from scipy.spatial import KDTree
 
 from scoregp._compute import batches, in_threads
 from scoregp._layouts.base import Layout
@@ -25,6 +26,7 @@ _WORK_FOR_EACH_SITE = 4000  # in multiplications for each j; beyond it a mesh is
 _SAMPLED_PAIRS = 160
 _LANES = 2  # fixed, so that the order of summation does not depend on the number of cores
 _TOLERANCE = 1e-13  # of the largest row
+_LOOSE = 1e-6  # the same, times the finest share of the variance that the likelihood resolves
 
 
 @dataclass(frozen=True)
@@ -66,14 +68,28 @@ class Network:
         in_threads(fill, batches(len(lags), max(32_768 // len(a), 1)))
         return table
 
+    def finest_share(self, kernel: Kernel) -> float:
+        """The nugget plus the variogram at the closest places or times, over the variance."""
+        tree = KDTree(self.places.T)
+        distances, nearest = tree.query(tree.data, min(2, tree.n))
+        a = np.argmin(distances.reshape(tree.n, -1)[:, -1])
+        b = nearest.reshape(tree.n, -1)[a]
+        table = self.table(kernel.alone, self.lags[:2], np.full(len(b), a), b).ravel()
+        return float(
+            (table[0] - table[1:].max(initial=0.0) + kernel.white_noise[0]) / (table[0] or 1.0)
+        )
+
 
 class NetworkOperator(KernelOperator):
     """Each layer's matrices are built when it is first asked for."""
 
-    def __init__(self, network: Network, kernel: Kernel) -> None:
+    def __init__(self, network: Network, kernel: Kernel, loose: bool = False) -> None:
         super().__init__(len(network.cells), kernel)
         self._network = network
         self._shape = len(network.lag_numbers), network.places.shape[1]
+        self._tolerance = _TOLERANCE
+        if loose:
+            self._tolerance = max(_LOOSE * network.finest_share(kernel), _TOLERANCE)
         self._factors: dict[int, list[tuple[Floats, Floats]]] = {}
 
     def _factorize(self, layer: int) -> list[tuple[Floats, Floats]]:
@@ -83,7 +99,7 @@ class NetworkOperator(KernelOperator):
         some = _spread(np.linalg.norm(network.places[:, a] - network.places[:, b], axis=0))
         sample = network.table(kernel, network.lags, a[some], b[some])
         R, order = linalg.qr(sample.T, mode="r", pivoting=True)
-        rank = np.count_nonzero(np.abs(np.diag(R)) > _TOLERANCE * abs(R[0, 0]))
+        rank = np.count_nonzero(np.abs(np.diag(R)) > self._tolerance * abs(R[0, 0]))
         if not rank:
             return []
         require_memory(8.0 * rank * (times**2 + places**2), "The covariance")

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from scoregp._errors import InputError
@@ -298,7 +299,7 @@ class Fit:
         """
         from scoregp._results.plot import plot_fit  # Matplotlib is slow to load
 
-        return plot_fit(self._fitted, prediction, time)
+        return plot_fit(self._fitted, prediction, time, partial(predict, settings=Settings()))
 
     def to_dict(self) -> dict[str, Any]:
         """The results without the data, in plain types."""

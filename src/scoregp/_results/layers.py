@@ -1,5 +1,6 @@
 """What the three maps of `Fit.plot` show: the data, the predictions and their sd."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,9 +14,11 @@ from scoregp._inputs.new_sites import numbers_along
 from scoregp._kriging.fitted import Fitted
 from scoregp._layouts.base import Layout
 from scoregp._models.kernel import Kernel
-from scoregp._results.prediction import Prediction, Settings, predict
-from scoregp._results.request import gaps_request, sites_request
+from scoregp._results.prediction import Prediction
+from scoregp._results.request import Request, gaps_request, sites_request
 from scoregp._types import Floats, Mask
+
+Predictor = Callable[[Request], Prediction]
 
 _MESH = 60  # points a side, of the map that is predicted between scattered sites
 _DEGREES = ("longitude (degrees)", "latitude (degrees)")
@@ -38,19 +41,19 @@ class Maps:
     at: str = ""  # which slice of the data they show
 
 
-def maps_of(fitted: Fitted, prediction: Prediction | None, time: Any) -> Maps:
+def maps_of(fitted: Fitted, prediction: Prediction | None, time: Any, predict: Predictor) -> Maps:
     data, layout = fitted.data, fitted.data.domain.layout
     has_maps = data.domain.timed and len(data.domain.axes) == 3
     if time is not None and not has_maps:
         raise InputError("time picks one of the maps of a SpaceTime fit, and this fit has none.")
     day = None if time is None else _day(data, time)
     if not layout.on_lattice:
-        return _of_sites(fitted, day)
+        return _of_sites(fitted, day, predict)
     wanted, shown, at = ~data.observed, np.ones(layout.size, bool), ""
     if has_maps or (len(layout.shape) == 3 and not data.domain.timed):
         shown, seen, at = _slice(data, day)
         wanted &= shown & (seen | (not has_maps))
-    filled = prediction or predict(gaps_request(fitted, wanted), Settings())
+    filled = prediction or predict(gaps_request(fitted, wanted))
     if np.shape(filled.mean) != data.values.shape:
         raise InputError(
             "plot draws the filled data: the result of predict without coords or like."
@@ -115,7 +118,7 @@ def _of_cells(data: Data, layout: Layout, arrays: list[Floats], at: str) -> Maps
     return Maps([Layer(axes[1], axes[0], mesh) for mesh in meshes], names[-1], names[-2], at)
 
 
-def _of_sites(fitted: Fitted, day: float | None) -> Maps:
+def _of_sites(fitted: Fitted, day: float | None, predict: Predictor) -> Maps:
     """The sites, then predictions on a mesh; or at the sites, where covariates allow no other."""
     data, domain = fitted.data, fitted.data.domain
     rows, names = list(domain.layout.points), list(domain.axis_names)
@@ -130,7 +133,7 @@ def _of_sites(fitted: Fitted, day: float | None) -> Maps:
     labels = names[first], "" if up is None else names[first + 1]
     values = data.at_sites(data.values)
     if data.covariates:
-        filled = predict(gaps_request(fitted, ~data.observed), Settings())
+        filled = predict(gaps_request(fitted, ~data.observed))
         arrays = [values, *(data.at_sites(np.asarray(a)) for a in (filled.mean, filled.sd))]
         return Maps([Layer(across, up, array) for array in arrays], *labels)
 
@@ -146,7 +149,7 @@ def _of_sites(fitted: Fitted, day: float | None) -> Maps:
         axes[2] = np.median(rows[2], keepdims=True)
         at = f"{names[2]} = {axes[2][0]:.3g}"
     mesh = scattered(np.meshgrid(*axes, indexing="ij"), domain.spherical, domain.timed)
-    filled = predict(sites_request(fitted, mesh, {}), Settings())
+    filled = predict(sites_request(fitted, mesh, {}))
     if up is None:
         layers = [Layer(axes[0], None, array) for array in (filled.mean, filled.sd)]
         return Maps([Layer(across, None, values), *layers], *labels)
@@ -155,3 +158,20 @@ def _of_sites(fitted: Fitted, day: float | None) -> Maps:
         for array in (filled.mean, filled.sd)
     ]
     return Maps([Layer(across[near], up[near], values[near]), *layers], *labels, at)
+
+
+def maps_of_grid(data: Data, prediction: Prediction, time: Any) -> Maps:
+    """The mean and the sd at the cells of a DataArray. Of several maps, the one nearest `time`."""
+    arrays, at = [prediction.mean.squeeze(), prediction.sd.squeeze()], ""
+    if arrays[0].ndim == 3:
+        first, index = arrays[0].dims[0], len(arrays[0]) // 2
+        if time is not None and data.domain.timed:
+            days = _time_axis(data).days(numbers_along(_time_axis(data), arrays[0][first]))
+            index = int(np.argmin(np.abs(days - _day(data, time))))
+        arrays = [array[index] for array in arrays]
+        at = f"{first} = {str(arrays[0][first].values).partition('T00:00:00')[0]}"
+    names = [str(dim) for dim in arrays[0].dims]
+    axes = [arrays[0][name].values for name in names]
+    if len(axes) == 1:
+        return Maps([Layer(axes[0], None, array.values) for array in arrays], names[0], "")
+    return Maps([Layer(axes[1], axes[0], array.values) for array in arrays], names[1], names[0], at)

@@ -1,4 +1,4 @@
-"""The four panels of `Fit.plot`."""
+"""The panels of `Fit.plot` and `Filled.plot`."""
 
 from typing import Any
 
@@ -8,35 +8,54 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
+from scoregp._inputs.data import Data
 from scoregp._inputs.pose import pose
 from scoregp._kriging.fitted import Fitted
-from scoregp._results.layers import Layer, maps_of
+from scoregp._results.layers import Layer, Maps, Predictor, maps_of, maps_of_grid
 from scoregp._results.prediction import Prediction
 from scoregp._results.variogram import variograms
 
 _BLUE = "#0072B2"
 
 
-def plot_fit(fitted: Fitted, prediction: Prediction | None, time: Any) -> Figure:
-    data, maps = fitted.data, maps_of(fitted, prediction, time)
+def plot_fit(
+    fitted: Fitted, prediction: Prediction | None, time: Any, predict: Predictor
+) -> Figure:
+    maps = maps_of(fitted, prediction, time, predict)
     figure, axes = plt.subplots(2, 2, figsize=(10, 8), layout="constrained")
+    _draw_maps(figure, fitted.data, maps)
+    _draw_variogram(axes[1, 1], fitted)
+    return figure
+
+
+def plot_grid(data: Data, prediction: Prediction, time: Any) -> Figure:
+    maps = maps_of_grid(data, prediction, time)
+    figure, _ = plt.subplots(1, 2, figsize=(10, 4.2), layout="constrained")
+    _draw_maps(figure, data, maps)
+    return figure
+
+
+def _draw_maps(figure: Figure, data: Data, maps: Maps) -> None:
+    """The last layer is an sd. The others share the colours of the first."""
     units = str((data.labels or {"attrs": {}})["attrs"].get("units", ""))
     seen = maps.layers[0].values
     seen = seen if np.isfinite(seen).any() else data.values
     norm = (LogNorm if data.transform else Normalize)(
         float(np.nanmin(seen)), float(np.nanmax(seen))
     )
-    styles: list[dict[str, Any]] = [{"norm": norm}, {"norm": norm}, {"vmin": 0.0, "cmap": "magma"}]
-    titles = ("Data", "Filled", "Standard deviation")
-    for panel, layer, title, style in zip(axes.flat, maps.layers, titles, styles, strict=False):
-        _draw(panel, layer, style, units)
+    styles: dict[str, dict[str, Any]] = {
+        "Data": {"norm": norm},
+        "Filled": {"norm": norm},
+        "Standard deviation": {"vmin": 0.0, "cmap": "magma"},
+    }
+    titles = list(styles)[-len(maps.layers) :]
+    for panel, layer, title in zip(list(figure.axes), maps.layers, titles, strict=False):
+        _draw(panel, layer, styles[title], units)
         panel.set_title(title, parse_math=False)
         panel.set_xlabel(maps.x_label, parse_math=False)
         panel.set_ylabel(maps.y_label or units or "value", parse_math=False)
     if maps.at:
         figure.suptitle(f"Maps at {maps.at}", parse_math=False)
-    _draw_variogram(axes[1, 1], fitted)
-    return figure
 
 
 def _draw(panel: Axes, layer: Layer, style: dict[str, Any], units: str) -> None:

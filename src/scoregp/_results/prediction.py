@@ -19,8 +19,9 @@ from scoregp._kriging.targets import Task
 from scoregp._kriging.universal import Kriged, Kriging, krige_by_cholesky
 from scoregp._memory import require_memory
 from scoregp._progress import Report, progress_line
+from scoregp._results.laws import Laws
 from scoregp._results.request import Request
-from scoregp._results.scores import Laws, Validation, score
+from scoregp._results.scores import Validation, score
 from scoregp._types import Floats, Mask
 
 

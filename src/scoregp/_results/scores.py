@@ -1,13 +1,11 @@
 """Predictions against values that they have not seen."""
 
-import math
 from dataclasses import dataclass, field
-from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.special import ndtr
 
+from scoregp._results.laws import Laws
 from scoregp._results.summary import Summary, assemble
 from scoregp._types import Floats
 
@@ -20,48 +18,6 @@ _SCORES = {
     "crps": "CRPS",
     "interval_score": "interval score",
 }
-
-
-@dataclass(frozen=True)
-class Laws:
-    """Normal laws, or lognormal ones, by their means and standard deviations."""
-
-    mean: Floats
-    sd: Floats
-    transform: str | None
-
-    @classmethod
-    def of_normal(cls, centre: Floats, spread: Floats, transform: str | None) -> "Laws":
-        """From the normal laws of the transformed values."""
-        if not transform:
-            return cls(centre, spread, transform)
-        mean = np.exp(centre + spread**2 / 2)
-        return cls(mean, mean * np.sqrt(np.expm1(spread**2)), transform)
-
-    def quantile(self, probability: float) -> Floats:
-        centre, spread = self._normal()
-        value = centre + NormalDist().inv_cdf(probability) * spread
-        return np.exp(value) if self.transform else value
-
-    def standardized(self, values: Floats) -> Floats:
-        """What is standard normal if the values follow these laws."""
-        centre, spread = self._normal()
-        return ((np.log(values) if self.transform else values) - centre) / spread
-
-    def crps(self, values: Floats) -> Floats:
-        """E|X - y| - E|X - X'| / 2, for X and X' drawn from the law."""
-        z, spread = self.standardized(values), self._normal()[1]
-        if self.transform:
-            below = ndtr(z - spread) - ndtr(-spread / math.sqrt(2))
-            return values * (2 * ndtr(z) - 1) - 2 * self.mean * below
-        density = np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi)
-        return spread * (z * (2 * ndtr(z) - 1) + 2 * density - 1 / math.sqrt(math.pi))
-
-    def _normal(self) -> tuple[Floats, Floats]:
-        if not self.transform:
-            return self.mean, self.sd
-        variance = np.log1p((self.sd / self.mean) ** 2)
-        return np.log(self.mean) - variance / 2, np.sqrt(variance)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -11,29 +11,36 @@ from scoregp._inputs.data import Data
 from scoregp._kriging.baseline import simple_baseline
 from scoregp._kriging.fitted import Fitted
 from scoregp._kriging.holdout import HoldOuts, Targets, hold_outs
+from scoregp._results.laws import Laws
 from scoregp._results.prediction import Settings, predictive_laws
 from scoregp._results.request import gaps_request, sites_in
-from scoregp._results.scores import Laws, Validation, score
+from scoregp._results.scores import Validation, score
+from scoregp._types import Mask
 
-_FEWEST_VALUES = 20
+FEWEST_TO_VALIDATE = 20
 
 
 def validate(fitted: Fitted, hidden: HoldOuts, level: float, settings: Settings) -> Validation:
-    data, (masks, shapes) = fitted.data, hidden
+    requests = (gaps_request(fitted.without(mask), mask) for mask in hidden.masks)
+    laws = [predictive_laws(request, settings)[0] for request in requests]
+    return scored(fitted.data, hidden, hidden.masks, laws, level, settings.local_scale)
+
+
+def scored(
+    data: Data, hidden: HoldOuts, masks: list[Mask], laws: list[Laws], level: float, is_local: bool
+) -> Validation:
+    """Each fold's `laws` are of the sites in its mask, which are all or some of the hidden ones."""
     values, parts = data.at_sites(data.values), []
-    for mask in masks:
-        laws = predictive_laws(gaps_request(fitted.without(mask), mask), settings)[0]
-        name, simple = simple_baseline(data, mask)
-        parts.append((values[mask], laws.mean, laws.sd, simple))
+    for whole, mask, law in zip(hidden.masks, masks, laws, strict=True):
+        name, simple = simple_baseline(data, whole)
+        parts.append((values[mask], law.mean, law.sd, simple[mask[whole]]))
     truth, mean, sd, simple = map(np.concatenate, zip(*parts, strict=True))
     anywhere = np.any(masks, axis=0)
-    heading = f"{anywhere.sum():,} of {data.observed.sum():,} values held out {shapes}"
-    heading += f", in {len(masks)} folds" * (len(masks) > 1)
-    heading += "; local scale" * settings.local_scale
+    heading = f"{anywhere.sum():,} of {data.observed.sum():,} values held out {hidden.shapes}"
+    heading += f", in {len(masks)} folds" * (len(masks) > 1) + "; local scale" * is_local
     cells = data.labelled(data.like_values(anywhere))
-    scores = score(truth, Laws(mean, sd, data.transform), level, cells, heading)
     return replace(
-        scores,
+        score(truth, Laws(mean, sd, data.transform), level, cells, heading),
         baseline=name,
         baseline_rmse=float(np.sqrt(np.mean((truth - simple) ** 2))),
         baseline_mae=float(np.mean(np.abs(truth - simple))),
@@ -43,8 +50,8 @@ def validate(fitted: Fitted, hidden: HoldOuts, level: float, settings: Settings)
 def chosen_hold_outs(
     data: Data, targets: Targets, block: int | None, stations: bool, folds: int | None, seed: int
 ) -> HoldOuts:
-    if (n := int(data.observed.sum())) < _FEWEST_VALUES:
-        raise InputError(f"Validation needs at least {_FEWEST_VALUES} values; there are {n}.")
+    if (n := int(data.observed.sum())) < FEWEST_TO_VALIDATE:
+        raise InputError(f"Validation needs at least {FEWEST_TO_VALIDATE} values; there are {n}.")
     check_flag("stations", stations)
     if folds is not None:
         check_whole("folds", folds, 1, 100)

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 from scipy.special import ndtri
 
-from scoregp._results.scores import Laws
+from scoregp._results.laws import Laws
 from scoregp._types import Floats
 
 _MOST_POINTS, _BLUE = 20_000, "#0072B2"

@@ -79,11 +79,12 @@ class Factor:
         keep = (sizes**2).sum() / 2 <= _MOST_KEPT_PAIRS
         if layout.repeats_seldom and not keep and len(shapes) > 0.9 * len(groups):
             layout = layout.as_sites()
-        most = _PAIRS_PER_TASK if layout.on_lattice else _SCATTERED_PAIRS_PER_TASK
+        repeats = layout.addresses is not None
+        most = _PAIRS_PER_TASK if repeats else _SCATTERED_PAIRS_PER_TASK
 
         def entries(part: slice) -> tuple[Floats, Integers]:
             sets = groups.members, starts[part], sizes[part]
-            if not layout.on_lattice:
+            if not repeats:
                 table = scattered_table(layout.as_sites(), kernel, *sets)
                 return table, np.arange(table.shape[1], dtype=np.int32)
             pairs = groups.known_pairs.get(part.start) or Pairs.within(layout, *sets)

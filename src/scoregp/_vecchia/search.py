@@ -54,7 +54,7 @@ def find_groups(
 def even_sample(
     layout: Layout, kernel: Kernel, patterns: int, known: Groups | None = None
 ) -> Groups:
-    """Groups of about so many distinct patterns, or more if they are small; as many from each level.
+    """Groups of about so many distinct patterns, or more if they are small; alike from each level.
 
     They have equal weights, so wide scales count for more than in the whole likelihood.
     `known` are groups for all sites, which spare a search that is not greedy.

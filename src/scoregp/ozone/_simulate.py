@@ -15,8 +15,6 @@ from scoregp._simulate import simulate_field
 from scoregp._types import Floats, Mask, Params
 from scoregp.ozone._band import band_domain
 
-_NAMES = ("variance", "time_range", "space_range", "drift")
-_LASTING = ("lasting_variance", "lasting_range")
 _AXES = ("time", "lat", "lon")
 _ORBITS_PER_DAY = 14.57
 _LEAN = 0.3  # degrees of longitude for each of latitude, since the orbits are not quite polar
@@ -35,17 +33,9 @@ def simulate(params: Params, days: int = 30, seed: int = 0) -> Any:
     Returns:
         A DataArray like those of ``read``, with a mean of 360 Dobson units.
     """
-    if set(params) - {"nugget"} not in (set(_NAMES), {*_NAMES, *_LASTING}):
-        raise InputError(
-            f"params must give {', '.join(_NAMES)}, and both or neither of "
-            f"{' and '.join(_LASTING)}; got {', '.join(params)}."
-        )
-    for name in params.keys() & _LASTING:
-        check_number(name, params[name], 0.0, math.inf)
+    DriftingWhittle.of_params(params)
     check_whole("days", days, 1, 366)
     check_whole("seed", seed, 0)
-    passing: dict[str, Any] = {name: params[name] for name in params.keys() - _LASTING}
-    DriftingWhittle(**passing)  # refuses impossible values
     return simulated_month(params, days, 0.0, seed)
 
 
@@ -75,7 +65,7 @@ def simulated_month(
     """Maps of 40N to 50N like those that `read` returns, drawn exactly from the model."""
     latitudes, longitudes = np.arange(40.5, 50), np.arange(-179.5, 180)
     domain = band_domain(np.arange(float(days)), latitudes, longitudes)
-    kernel = Kernel(DriftingWhittle(lasting=_LASTING[0] in params), params)
+    kernel = Kernel(DriftingWhittle.of_params(params), params)
     field = simulate_field(domain.layout, kernel, np.random.default_rng(seed))
     values = Data(np.empty((days, len(latitudes), len(longitudes))), domain).like_values(field)
     values[orbit_stripes(days, latitudes, longitudes, stripe_width)] = np.nan
