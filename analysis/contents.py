@@ -7,6 +7,7 @@ from typing import Any
 # Other pages of the manual come before the reference, by file name.
 MANUAL = [
     "quick-start",
+    "filling",
     "models",
     "methods",
     "prediction",
@@ -27,12 +28,13 @@ def table_of_contents(book: Path, parts: Mapping[str, str]) -> dict[str, Any]:
     found = {path.stem for path in book.glob("manual/*.md")}
     names = [*MANUAL, *sorted(found - {*MANUAL, *REFERENCE}), *REFERENCE]
     manual = [f"manual/{name}" for name in names if name in found]
+    tour = [path.stem for path in book.glob("package.md")]
     pages = {
         "The method": [f"method/{path.stem}" for path in sorted(book.glob("method/*.md"))],
         "The reproduction": chapters("reproduction"),
         "Beyond the paper": chapters("beyond"),
         "The manual": [*manual[:1], *chapters("manual"), *manual[1:]],
-        "The compendium": ["workflow", "provenance", "contributing"],
+        "The compendium": ["workflow", "provenance", "contributing", *tour],
     }
 
     def entry(page: str) -> dict[str, Any]:

@@ -26,6 +26,19 @@ def test_python_examples_run(page, tmp_path, monkeypatch):
     assert np.isfinite(names["filled"].mean).all()
 
 
+def test_the_examples_on_filling_and_on_adding_a_model_run():
+    names = {"__name__": __name__}
+    for page in ("book/manual/filling.md", "book/package.md"):
+        exec(
+            re.search(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)[1], names
+        )
+    assert np.isfinite(names["filled"].mean).all()
+    cube = sg.simulate(sg.SpaceTime(1, 3, 2, 0.5, 0.1), (6, 8, 8))
+    cube[2, 3:5] = np.nan
+    fit = sg.fit(cube, names["Tides"]())
+    assert fit.converged and "memory" in fit.summary() and np.isfinite(fit.predict().mean).all()
+
+
 def test_the_readme_has_the_recorded_totals():
     with (ROOT / "results/recorded/claims.csv").open(encoding="utf-8") as file:
         totals = Counter(row["verdict"] for row in csv.DictReader(file))

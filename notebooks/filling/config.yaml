@@ -1,0 +1,20 @@
+part: beyond
+order: 50
+default: false
+data: [heaton_dir, earth_dir, stations_dir] # a scene is left out if its folder is not given
+needs_data: true
+requirements: peers.txt
+# Earlier experiments, whose targets and overrides now mean this one, with these settings.
+formerly:
+  heaton: {scenes: [heaton]}
+  clouds: {scenes: [modis, alboran]}
+full:
+  seed: 0
+  stride: 1 # every cell
+  scenes: [heaton, modis, madrid, stpetersburg, alboran, bcsd, oahu, pm10, noaa, simulated]
+  candidates: {} # models to fit by sg.fit and score as well, such as rough: {smoothness: 0.5}
+  most_modes: 15
+  limit: 400 # seconds for any one fill
+quick:
+  stride: 5
+  limit: 150
