@@ -85,7 +85,7 @@ def write_tiff(path, transform):
     profile = {"height": 2, "width": 2, "count": 2, "dtype": "int16", "nodata": -1}
     with rasterio.open(path, "w", "GTiff", crs=4326, transform=transform, **profile) as raster:
         raster.write(np.int16([[[1, 2], [3, 4]], [[10, -1], [30, 40]]]))
-        raster.descriptions, raster.sizes, raster.offsets = ("a", "b"), (1, 0.5), (0, 100)
+        raster.descriptions, raster.scales, raster.offsets = ("a", "b"), (1, 0.5), (0, 100)
 
 
 def test_geotiff_bands(path):
