@@ -8,6 +8,7 @@ from typing import Any
 MANUAL = [
     "quick-start",
     "filling",
+    "labels",
     "models",
     "methods",
     "prediction",

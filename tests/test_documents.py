@@ -15,7 +15,13 @@ ROOT = Path(__file__).parents[1]
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "book/manual/quick-start.md", "book/manual/prediction.md"]
+    "page",
+    [
+        "README.md",
+        "book/manual/quick-start.md",
+        "book/manual/prediction.md",
+        "book/manual/labels.md",
+    ],
 )
 def test_python_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

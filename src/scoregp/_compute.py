@@ -6,9 +6,12 @@ with FFTs and BLAS, and returns to Python often enough for Ctrl-C to work.
 """
 
 import functools
-from collections.abc import Callable, Iterable
+import math
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager
+from contextlib import contextmanager, suppress
 from itertools import pairwise
 from typing import Any, TypeVar
 
@@ -16,11 +19,18 @@ import numba
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS before the controller looks for it)
 from threadpoolctl import ThreadpoolController
 
+from scoregp._control_groups import cpu_quota
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 # Below this many numbers, starting threads costs more than it saves.
 _SMALLEST_SHARED_WORK = 30_000
+
+_lock = threading.Lock()
+_limits: list[Any] = []  # one entry for each open `serial_blas`
+_cpu_quota = functools.cache(cpu_quota)
+_worker = threading.local()  # Numba's setting is each thread's own, so ours inherit the caller's
 
 
 def jit(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -38,16 +48,24 @@ def jit(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def thread_count() -> int:
-    """The number of threads to use: NUMBA_NUM_THREADS, or all cores."""
-    return int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+    """What `numba.set_num_threads` or NUMBA_NUM_THREADS says, or else the cores that we may use."""
+    count = most = int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+    with suppress(
+        ValueError
+    ):  # nobody has started Numba's own threads, and we have no use for them
+        numba.threading_layer()
+        count = numba.get_num_threads()
+    if count == most and "NUMBA_NUM_THREADS" not in os.environ:
+        count = math.ceil(min(count, _cpu_quota()))
+    return int(getattr(_worker, "threads", count))
 
 
 def in_threads(task: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """Run `task` on each item, and return the results in order."""
-    items = list(items)
-    if min(thread_count(), len(items)) <= 1:
+    items, count = list(items), thread_count()
+    if min(count, len(items)) <= 1:
         return [task(item) for item in items]
-    pool = ThreadPoolExecutor(thread_count())
+    pool = ThreadPoolExecutor(count, initializer=lambda: setattr(_worker, "threads", count))
     try:
         return list(pool.map(task, items))
     finally:
@@ -66,9 +84,21 @@ def batches(count: int, size: int) -> list[slice]:
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]
 
 
-def serial_blas() -> AbstractContextManager[Any]:
-    """Keep BLAS on one thread inside a block, so that its idle threads do not spin against ours."""
-    return _blas().limit(limits=1, user_api="blas")
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Keep BLAS on one thread inside a block, so that its idle threads do not spin against ours.
+
+    The setting is the process's. Of blocks that overlap, the last to end restores it.
+    """
+    with _lock:
+        _limits.append(_limits[0] if _limits else _blas().limit(limits=1, user_api="blas"))
+    try:
+        yield
+    finally:
+        with _lock:
+            limit = _limits.pop()
+            if not _limits:
+                limit.restore_original_limits()
 
 
 @functools.cache

@@ -56,16 +56,18 @@ def fit(
     """Estimate a covariance model by maximum likelihood.
 
     Args:
-        values: An array with NaN for gaps, a masked array or a DataArray, in 1 to 3 dimensions.
+        values: An array with NaN for gaps, a masked array, a DataArray or a Series, in 1 to 3
+            dimensions.
         model: ``Matern(...)``, ``SpaceTime(...)``, a sum of either, or ``PowerLaw(...)``. The
             default is ``SpaceTime()`` for data with dates and space, and otherwise ``Matern()``.
         spacing: The grid step, one number or one for each axis. The default is a DataArray's
             own coordinates, and otherwise 1.
-        coords: For scattered sites, their coordinates: an array of shape (n, d), or a table or
-            dict of columns. One may hold dates. Otherwise ``SpaceTime`` takes as time the column
-            called so, or the first.
+        coords: For scattered sites, their coordinates: an array of shape (n, d), a table or
+            dict of columns, or a GeoDataFrame. One may hold dates. Otherwise ``SpaceTime`` takes as
+            time the column called so, or the first.
         mean: ``"zero"``, ``"constant"``, ``"linear"``, or covariates to go with a constant: a
-            dict or list of arrays shaped like the values, or one array with an extra last axis.
+            table, a dict or list of arrays or rasters, or one array with an extra last axis. Text
+            and categories are classes.
         reml: Use the restricted likelihood.
         distance: ``"euclidean"``, or ``"chordal"``, in kilometres, for which ``coords`` are
             (longitude, latitude). ``"auto"`` is chordal for a DataArray that has those two

@@ -1,16 +1,15 @@
 """Refuse work that cannot fit in memory before any of it is allocated."""
 
+import math
 import os
-from collections.abc import Iterator
-from contextlib import suppress
-from pathlib import Path
+from collections.abc import Iterator, Sequence
 
 import psutil
 
+from scoregp._control_groups import settings
 from scoregp._errors import InputError
 
-_MEMBERSHIP = Path("/proc/self/cgroup")
-_CONTROL_GROUPS = Path("/sys/fs/cgroup")
+_BYTES_PER_CELL = 24  # the stored value, its float64 copy and the masks
 
 
 def require_memory(
@@ -34,18 +33,8 @@ def _limits() -> Iterator[tuple[int, str]]:
 
 
 def _control_group_limits() -> Iterator[int]:
-    """Those of the process's group and of each group above it, in either version of cgroups."""
-    groups = {Path()}
-    with suppress(OSError):
-        for line in _MEMBERSHIP.read_text().splitlines():
-            _, controllers, name = line.split(":", 2)
-            if not controllers or "memory" in controllers.split(","):
-                group = Path(name.lstrip("/"))
-                groups |= {group, *group.parents}
-    for group in groups:
-        for file in (group / "memory.max", "memory" / group / "memory.limit_in_bytes"):
-            with suppress(OSError, ValueError):  # no such group, or one without a limit
-                yield int((_CONTROL_GROUPS / file).read_text())
+    for file in ("memory.max", "memory.limit_in_bytes"):
+        yield from (int(text) for text in settings("memory", file) if text.isdecimal())
 
 
 def _left_by_ulimit() -> Iterator[int]:
@@ -64,3 +53,9 @@ def _slurm_megabytes() -> int:
         for name in ("MEM_PER_NODE", "MEM_PER_CPU", "CPUS_ON_NODE")
     )
     return per_node or per_cpu * cpus
+
+
+def require_room(shape: Sequence[int]) -> None:
+    """Refuse a grid that a file declares, if it cannot be held."""
+    sizes = " x ".join(f"{size:,}" for size in shape)
+    require_memory(_BYTES_PER_CELL * math.prod(map(float, shape)), f"A grid of {sizes} cells")

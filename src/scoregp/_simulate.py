@@ -10,7 +10,8 @@ from scoregp._errors import InputError
 from scoregp._estimation.whitened import Whitened
 from scoregp._inputs.arguments import check_whole
 from scoregp._inputs.domains import checked_points, checked_spacing
-from scoregp._inputs.trend import per_cell
+from scoregp._labels.align import per_cell
+from scoregp._labels.gaps import as_floats
 from scoregp._layouts.base import Layout
 from scoregp._layouts.places import Places
 from scoregp._layouts.sites import Grid, Scattered
@@ -70,7 +71,7 @@ def simulate(
         )
         return (field - plane @ np.linalg.lstsq(plane, field)[0]).reshape(shape)
     noise = (
-        per_cell(model.nugget, shape, "A nugget for each cell").ravel()
+        as_floats(per_cell(model.nugget, shape, "The nugget"), "The nugget").ravel()
         if np.ndim(model.nugget)
         else None
     )

@@ -153,7 +153,7 @@ def test_chordal_likelihood_matches_straight_lines_through_the_earth():
     lat, lon = np.meshgrid(field.lat, field.lon, indexing="ij")
     coords = np.c_[lon[seen], lat[seen] + 1e-7 * np.random.default_rng(0).random(seen.sum())]
     sites = sg.fit(field.values[seen], SMOOTH, coords=coords, distance="chordal", mean="zero")
-    assert sites.params == pytest.approx(fit.params, rel=1e-4)
+    assert distance_in_errors(sites, fit) < 1e-3  # each search stops within 1e-4 of the root
 
 
 def test_known_nuggets_enter_the_likelihood():
@@ -230,3 +230,11 @@ def test_a_model_with_nothing_to_estimate_gives_its_likelihood():
         assert fit.loglik == pytest.approx(
             loglik(covariance(points, params), y), abs=4 * fit.loglik_error + 1e-8
         )
+
+
+def test_the_stated_error_of_the_loglik_is_its_scatter():
+    field, model = sg.simulate(sg.Matern(1, 6, 1.5, 0.05), (36, 36)), sg.Matern(None, 6, 1.5, 0.05)
+    exact = sg.fit(field, model, method="exact").loglik
+    fits = [sg.fit(field, model, method="matrix-free", seed=seed) for seed in range(20)]
+    misses, stated = np.transpose([(fit.loglik - exact, fit.loglik_error) for fit in fits])
+    assert 0.5 < np.linalg.norm(misses) / np.linalg.norm(stated) < 2

@@ -156,3 +156,15 @@ def test_a_few_draws_keep_the_mean_and_covariance(size, seed):
     assert shares @ cubes[chosen] == pytest.approx(weights @ cubes)
     assert np.allclose(shares @ points[chosen], weights @ points)
     assert np.allclose(points[chosen].T * shares @ points[chosen], points.T * weights @ points)
+
+
+def test_under_a_log_transform_the_logarithms_are_mixed(rng):
+    sites, far = rng.uniform(0, 100, (40, 2)), [[150.0, 150.0]]
+    logs = sg.simulate(sg.Matern(2, 60, 1.5, 0.05), coords=sites)
+    model = sg.Matern(smoothness=1.5, nugget=0.05)
+    plain, logged = (
+        sg.fit(values, model, coords=sites, transform=transform).posterior().predict(far)
+        for values, transform in ((logs, None), (np.exp(logs), "log"))
+    )
+    for share in (0.1, 0.5, 0.9):
+        assert np.log(logged.quantile(share)) == pytest.approx(plain.quantile(share), abs=0.02)

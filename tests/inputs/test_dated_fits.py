@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import scoregp as sg
-from scoregp._inputs.dates import Clock
+from scoregp._labels.clock import Clock
 
 HOURS = 6.0 * np.arange(60)
 START = np.datetime64("2021-02-24", "ns")
@@ -95,7 +95,7 @@ def test_what_is_not_a_date_of_the_fit_is_named():
     ]:
         with pytest.raises(sg.InputError, match=message):
             fit.predict(when)
-    with pytest.warns(UserWarning, match="count days since 2020-01-01"):
+    with pytest.warns(UserWarning, match="far from the data.* days since 2020-01-01"):
         fit.predict([18685.0])
     with pytest.raises(sg.InputError, match="plain numbers"):
         sg.fit(series(HOURS), model).predict(["2021-03-01"])

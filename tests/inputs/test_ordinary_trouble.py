@@ -146,7 +146,7 @@ def test_points_on_a_grid_take_the_grid_path(field, rng):
     order = rng.permutation(len(y))
     fit = sg.fit(y[order], MODEL, coords=100 + 0.1 * points[order])
     assert isinstance(fit._data.domain.layout, Grid)
-    assert fit.params == pytest.approx(sg.fit(field, MODEL, spacing=0.1).params, rel=1e-4)
+    assert distance_in_errors(fit, sg.fit(field, MODEL, spacing=0.1)) < 1e-3
 
 
 def test_uneven_coordinates_are_not_forced_onto_a_grid(field):

@@ -75,11 +75,10 @@ def test_a_row_of_units_is_skipped_aloud(read):
     [
         (CLEAN + "2,15,7\n", "y = 15, x = 2 is duplicated, on lines 6 and 8"),
         (CLEAN.replace("1.5", "1.5kg"), "Line 2: '1.5kg' is not a number"),
-        (CLEAN.replace("0,15", "#REF!,15"), "Line 5: '#REF!'"),
         (CLEAN.replace("1.5", "1_5"), "Line 2"),
         (CLEAN.replace(".", ","), "Line 2 has 4 cells"),
         (CLEAN[:-6], "Line 7 has 2 cells"),
-        (CLEAN.replace("2,15", ",15"), "Line 6 has no usable 'x'"),
+        (CLEAN.replace("2,15", "inf,15"), "Line 6 has no usable 'x'"),
         (CLEAN.replace("-2", '"-2'), "Line 3.*quote"),
         ("x;y;v\n0;0;1,234\n1;0;5,678\n", "Line 2.*decimal="),
         ("x,y,a,b\n0,0,1,2\n1,0,3,4\n", "'a', 'b'.*variable="),

@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 import scoregp as sg
+from scoregp._cli.covariates import covariate_files, read_covariates, with_covariates
 from scoregp._cli.files import read_data, split_variable
 from scoregp._cli.masks import find_mask, mention_cells_never_seen
 from scoregp._cli.models import MODEL_FLAGS, build_model, flags, given
@@ -19,9 +20,10 @@ from scoregp._cli.outputs import check_outputs, describe, strict_json
 from scoregp._cli.remedies import in_flags
 from scoregp._cli.targets import choose_cells
 from scoregp._errors import ConvergenceWarning, InputError
-from scoregp._io.dates import DAYS, has_dates
 from scoregp._io.fields import axis_names, unlabelled
 from scoregp._io.writing import check_writable
+from scoregp._labels.coordinates import of_data_array, suits_space_time
+from scoregp._labels.spelled_dates import DAYS
 
 _METHOD_FLAGS = ("mean", "reml", "distance", "method", "added_variance")
 _ESTIMATION_FLAGS = ("transform", *_METHOD_FLAGS)
@@ -41,7 +43,7 @@ _FIT_FLAGS = (
 
 
 def fit(options: Namespace) -> None:
-    check_outputs([options.save], [options.file, *_files(options.mask)])
+    check_outputs([options.save], [options.file, *_files(options.mask, *covariate_files(options))])
     _require_validation(options, "block", "stations", "mask", "local_scale")
     field = _read(options)
     wanted = find_mask(field, field, options)
@@ -51,23 +53,29 @@ def fit(options: Namespace) -> None:
 
 
 def fill(options: Namespace) -> None:
-    others = _files(options.mask, options.like)
+    others = _files(options.mask, options.like, *covariate_files(options))
     check_outputs([options.output, options.save], [options.file, options.fit, options.at, *others])
     _require_validation(options, "block", "stations")
     field = _read(options)
-    targets = choose_cells(field, options)
-    wanted = find_mask(field, targets.places, options)
-    if wanted is None and targets.like is None:
+    like = choose_cells(field, options)
+    places = field if like is None else like
+    wanted = find_mask(field, places, options)
+    if wanted is None and like is None:
         mention_cells_never_seen(field)
-    check_writable(targets.places, options.output)
-    shape = (field if targets.like is None else targets.like).shape
-    job = {"like": targets.like, "where": None if wanted is None else wanted.reshape(shape)}
+    check_writable(places, options.output)
+    saved = _load(field, options) if options.fit else None
+    like = with_covariates(like, field, options, saved._data if saved else None)
+    job = {"like": like, "where": wanted}
     is_named = given(options, (*MODEL_FLAGS, *_METHOD_FLAGS)) or any(
         getattr(options, name) for name in _FIT_FLAGS
     )
-    if (found := (_fill_by_fit if is_named else _fill_by_choice)(field, job, options)) is None:
+    if not is_named:
+        found = _fill_by_choice(field, job, options)
+    elif by_fit := _fill_by_fit(saved or _fit(field, options), job, options):
+        found = by_fit
+    else:
         return
-    filled = _as_dataset(*found, field, targets.places, options)
+    filled = _as_dataset(*found, field, places, options)
     sg.write(filled, options.output)
     *names, last = map(str, filled.data_vars)
     _note(f"wrote {', '.join(names)} and {last} to {options.output}", options)
@@ -125,8 +133,12 @@ def _read(options: Namespace) -> xr.DataArray:
 
 def _fit(field: xr.DataArray, options: Namespace) -> "sg.Fit":
     how = given(options, _ESTIMATION_FLAGS)
-    dated = [has_dates(field[name]) for name in axis_names(field) if np.ptp(field[name].values)]
-    model = build_model(options, suits_time=any(dated) and not all(dated))
+    if covariates := read_covariates(field, options):
+        if how.get("mean", "constant") != "constant":
+            raise InputError("Covariates come with a constant, so --mean cannot apply.")
+        how["mean"] = covariates
+    columns = of_data_array(field.squeeze(), None, "auto")[0]
+    model = build_model(options, suits_time=suits_space_time(columns))
     return sg.fit(field, model, seed=options.seed, progress=_progress(options), **how)
 
 
@@ -217,7 +229,7 @@ def _fill_by_choice(
 ) -> tuple["sg.Prediction", str]:
     """The prediction, and how it was made."""
     how = {"transform": options.transform, "seed": options.seed, "progress": _progress(options)}
-    filled = sg.fill(field, **job, **how)
+    filled = sg.fill(field, covariates=read_covariates(field, options) or None, **job, **how)
     table, mark, notes = filled.summary().partition("Note:")
     print(table + mark + in_flags(notes), flush=True)
     if options.validate and filled.validation:
@@ -229,9 +241,8 @@ def _fill_by_choice(
 
 
 def _fill_by_fit(
-    field: xr.DataArray, job: dict[str, Any], options: Namespace
+    result: "sg.Fit", job: dict[str, Any], options: Namespace
 ) -> tuple["sg.Prediction", str] | None:
-    result = _fit(field, options) if options.fit is None else _load(field, options)
     if job["like"] is None and job["where"] is not None:  # an earlier release may have read a list
         job = job | {"where": job["where"].reshape(result.values.shape)}
     posterior = _report(result, job, options)

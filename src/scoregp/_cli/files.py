@@ -8,7 +8,12 @@ import xarray as xr
 
 import scoregp as sg
 from scoregp._cli.models import given
-from scoregp._io.fields import axis_names
+from scoregp._io.fields import axis_names, map_axes
+from scoregp._io.messages import Choice
+from scoregp._io.reading import read_any
+from scoregp._io.table import Spelling
+from scoregp._labels.align import ARRAY_AXES
+from scoregp._labels.roles import horizontal
 
 _HOW_TO_READ = ("coords", "layout", "decimal", "date_order", "sheet")
 
@@ -20,25 +25,39 @@ def read_data(options: Namespace) -> xr.DataArray:
 
 def read_beside(field: xr.DataArray, variable: str, options: Namespace) -> xr.DataArray:
     """Another variable of the data's file, which may lack an axis that --select slices."""
-    how = given(options, _HOW_TO_READ)
+    how = given(options, ("coords", "layout", "sheet")) | {"spelling": spelling(options)}
     for extra in ({"select": dict(options.select)}, {"coords": axis_names(field)}):
         with suppress(sg.InputError):
-            return sg.read(options.file, variable, **(how | extra))
+            return read_any(options.file, variable, **(how | extra))
     try:
-        return sg.read(options.file, variable, **how)
+        return read_any(options.file, variable, **how)
     except sg.InputError as error:
         raise sg.InputError(f"There is no file {variable!r}, and in {error}") from error
 
 
-def read_other(argument: str, *, any_band: bool = False) -> xr.DataArray:
-    """What FILE or FILE:VARIABLE names. The bands of an image all have the same cells."""
+def read_other(argument: str, field: xr.DataArray, otherwise: Choice = None) -> xr.DataArray:
+    """What FILE or FILE:VARIABLE names. Axes that mean nothing are taken for those of the field."""
     path, variable = split_variable(argument)
-    if any_band and variable is None and path.suffix.lower() in (".tif", ".tiff"):
-        variable = "1"
     try:
-        return sg.read(path, variable)
+        other = read_any(path, variable or otherwise, spelling=Spelling(classes=True))
     except sg.InputError as error:
         raise sg.InputError(str(error).replace("variable= (--variable)", f"{path}:NAME")) from error
+    theirs, ours = map_axes(other), map_axes(field)
+    is_mute = not (all(horizontal(other)) and all(horizontal(field))) and len(theirs) == len(ours)
+    is_array = set(other.dims) <= set(ARRAY_AXES) and otherwise is not ...
+    if is_mute and not is_array and set(theirs) <= set(other.dims) - set(ours):
+        return other.rename(dict(zip(theirs, ours, strict=True)))
+    return other
+
+
+def read_named(argument: str, field: xr.DataArray, options: Namespace) -> xr.DataArray:
+    """A variable of the data's file, or another file."""
+    is_file = split_variable(argument)[0].is_file()
+    return read_other(argument, field) if is_file else read_beside(field, argument, options)
+
+
+def spelling(options: Namespace) -> Spelling:
+    return Spelling(options.decimal, options.date_order, classes=True)
 
 
 def split_variable(argument: str) -> tuple[Path, str | None]:

@@ -10,7 +10,8 @@ from typing import Any
 import xarray as xr
 
 from scoregp._errors import InputError
-from scoregp._io.fields import SITE, axis_names
+from scoregp._io.fields import axis_names
+from scoregp._labels.coordinates import SITE
 
 
 def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None] = ()) -> None:

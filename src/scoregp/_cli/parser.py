@@ -159,6 +159,13 @@ def _add_model(parser: argparse.ArgumentParser, note: str) -> None:
 def _add_estimation(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("estimation").add_argument
     add("--mean", choices=("zero", "constant", "linear"), help="(default: constant)")
+    add(
+        "--covariate",
+        action="append",
+        metavar="NAME",
+        help="a variable of FILE, or a raster's file, that explains the mean; may be repeated",
+    )
+    add("--classes", action="append", metavar="NAME", help="the same, if its numbers are classes")
     add("--transform", choices=("log",), help="fit the logarithms of positive, skewed values")
     add("--reml", action="store_true", default=None, help="use the restricted likelihood")
     add(

@@ -61,6 +61,7 @@ def calibrate(
     scale = LocalScale(outcomes)
     is_local = n >= FEWEST_FOR_LOCAL_SCALE and scale.gain > _LEAST_GAIN
     reason = f"held-out log-probability {round(scale.gain):+,}"
+    reason = reason if n >= FEWEST_FOR_LOCAL_SCALE else "too few values"
     verdicts.append(Verdict("a local scale", is_local, reason))
     laws, samples = [], [mask.copy() for mask in masks]
     for fold, outcome, sample in zip(folds, outcomes, samples, strict=True):

@@ -10,11 +10,13 @@ from scoregp._filling.choose import Chosen, choose_model
 from scoregp._filling.filled import Filled, predict_quickly
 from scoregp._filling.frame import choose_frame
 from scoregp._inputs.arguments import check_whole
+from scoregp._inputs.covariates import parse_mean
 from scoregp._inputs.data import Data
 from scoregp._inputs.gather import gather
 from scoregp._inputs.pose import pose
+from scoregp._labels.adopt import adopted_cells, is_array
 from scoregp._progress import progress_line
-from scoregp._results.request import Request, find_targets, make_request
+from scoregp._results.request import Request, find_targets, make_request, new_places, new_request
 from scoregp._results.summary import Summary, assemble
 
 
@@ -36,11 +38,10 @@ def fill(
     Args:
         values: As for ``fit``: an array with NaN for gaps, a masked array or a DataArray.
         where: True for the cells to fill, of the values or of ``like``. One map serves all times.
-        like: A DataArray at whose cells to predict, in place of the gaps.
+        like: A DataArray at whose cells to predict, in place of the gaps; or a table of sites.
         coords: For scattered values, their coordinates, as for ``fit``.
-        covariates: Those of the mean, shaped like the values, as ``mean`` is for ``fit``. With
-            ``like``, a dict of them; their values on the grid are coordinates of ``like`` with the
-            same names.
+        covariates: Those of the mean, as ``mean`` is for ``fit``. A raster serves ``like`` too.
+            For any other, ``like`` needs a coordinate or a column of the same name.
         transform: ``"log"`` models the logarithms of positive values.
         seed: Seeds the choice of held-out values. The same seed gives the same answer.
         progress: As for ``fit``.
@@ -59,14 +60,15 @@ def fill(
     data, model, kind, notes = gather(
         values, frame.model, None, coords, mean, frame.distance, transform
     )
-    on_grid = _covariates_on(like, data)
-    targets = find_targets(data, None, where, like)  # refuses bad ones before the work starts
+    # Bad targets are refused before the work starts.
+    new = None if like is None else new_places(data, None, where, like, _rasters(mean, data, like))
+    targets = new.sites if new else find_targets(data, None, where, None)
     problem = pose(data, model, kind, False)[0]
     with progress_line(progress) as report, serial_blas():
         chosen = choose_model(replace(problem, report=report), data.domain.spherical)
         calibration = calibrate(data, chosen, targets, seed, report)
         fitted = calibration.fitted
-        request = make_request(fitted, None, where, like, on_grid)
+        request = new_request(fitted, new) if new else make_request(fitted, None, where, None, None)
         found = predict_quickly(request, calibration.scale, report)
     notes = [*frame.notes, *notes]
     return Filled(
@@ -83,15 +85,11 @@ def fill(
     )
 
 
-def _covariates_on(like: Any, data: Data) -> dict[str, Any] | None:
-    if like is None or not data.covariates or not hasattr(like, "coords"):
-        return None
-    if missing := [name for name in data.covariates if name not in like.coords]:
-        raise InputError(
-            f"A map needs the covariates at its own cells, and like has no {', '.join(missing)}. "
-            "Give covariates as a dict, and attach each to the grid with like.assign_coords."
-        )
-    return {name: like[name] for name in data.covariates}
+def _rasters(mean: Any, data: Data, like: Any) -> dict[str, Any]:
+    """The covariates that `like` lacks, and that may reach its cells."""
+    cells, given = adopted_cells(like), parse_mean(mean, data.values.shape)[1]
+    own = (cells.name, *cells.coords)
+    return {name: each for name, each in given.items() if name not in own and is_array(each)}
 
 
 def _summarize(

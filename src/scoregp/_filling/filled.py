@@ -16,7 +16,7 @@ from scoregp._kriging.quick import QuickKriging
 from scoregp._models.base import Model
 from scoregp._progress import Report, silent
 from scoregp._results.laws import Laws
-from scoregp._results.prediction import Prediction
+from scoregp._results.prediction import Prediction, answer
 from scoregp._results.request import Request
 from scoregp._results.scores import Validation
 from scoregp._results.summary import Summary
@@ -77,8 +77,7 @@ def predict_quickly(
 ) -> Prediction:
     task, transform = request.task, request.fitted.data.transform
     if not task.count:
-        nothing = np.empty(0)
-        return Prediction(request.values(nothing), request.spreads(nothing), math.nan, transform)
+        return answer(request, Laws(np.empty(0), np.empty(0), transform), math.nan)
     kriging = QuickKriging(task, report)
     mean, sd = kriging.roughly()
     if kriging.shortfall > _MOST_SHORTFALL:
@@ -90,5 +89,4 @@ def predict_quickly(
     if scale is not None:
         report("applying the local scale")
         sd = sd * np.sqrt(scale.factors(kriging))
-    laws = Laws.of_normal(mean, sd, transform)
-    return Prediction(request.values(laws.mean), request.spreads(laws.sd), math.nan, transform)
+    return answer(request, Laws.of_normal(mean, sd, transform), math.nan)

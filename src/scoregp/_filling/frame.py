@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scoregp._errors import InputError
-from scoregp._inputs.coordinates import geographic
 from scoregp._inputs.domains import Placement, find_placement
 from scoregp._inputs.values import checked_values
+from scoregp._labels.adopt import adopted_with_sites
+from scoregp._labels.coordinates import geographic
 from scoregp._models.base import Model
 from scoregp._models.changes import first_model
 
@@ -26,6 +27,7 @@ class Frame(NamedTuple):
 
 def choose_frame(values: Any, coords: Any) -> Frame:
     """A region in degrees becomes a plane, where products are faster and directions may differ."""
+    values, coords = adopted_with_sites(values, coords)
     array = checked_values(values)
     placement = find_placement(values, array.shape, None, coords, "auto", None)
     if not placement.timed and _has_time(placement):

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from scoregp._inputs.axes import Axis
+from scoregp._labels.axes import Axis
+from scoregp._labels.record import Labels, blank, labelled
 from scoregp._layouts.base import Layout
 from scoregp._types import Floats, Integers, Mask
 
@@ -41,8 +42,12 @@ class Data:
     domain: Domain
     covariates: dict[str, Floats] = field(default_factory=dict)
     known_mean: Floats | None = None
-    labels: dict[str, Any] | None = None  # the arguments that make a DataArray like the user's
+    labels: Labels | None = None  # those of the user's DataArray, which results get
     transform: str | None = None  # "log" if the model is of the logarithms of the values
+    places: Labels | None = (
+        None  # by which arguments are matched, if the values had none or too few
+    )
+    classes: dict[str, list[str]] = field(default_factory=dict)  # behind some of the covariates
 
     def at_sites(self, array: NDArray[Any]) -> NDArray[Any]:
         """An array shaped like the values, in the order of the domain's sites."""
@@ -62,14 +67,13 @@ class Data:
         return flat.reshape(self.values.shape)
 
     def labelled(self, array: Floats) -> Any:
-        """A DataArray if the user passed one. An extra first axis is called "draw"."""
-        if self.labels is None:
-            return array
-        import xarray
+        """A DataArray if the user passed one."""
+        return labelled(array, self.labels)
 
-        dims = ["draw"] * (array.ndim - self.values.ndim) + list(self.labels["dims"])
-        coords = {name: tuple(parts) for name, parts in self.labels["coords"].items()}
-        return xarray.DataArray(array, coords, dims, self.labels["name"], self.labels["attrs"])
+    @property
+    def cells(self) -> Any:
+        """What to `align` a labelled argument with."""
+        return blank(self.places or self.labels, self.values.shape)
 
     def covariates_at(self, sites: Mask) -> dict[str, Floats]:
         return {name: self.at_sites(array)[sites] for name, array in self.covariates.items()}

@@ -9,10 +9,17 @@ import numpy as np
 
 from scoregp._errors import InputError
 from scoregp._inputs.arrange import in_plane, in_space_and_time, on_sphere
-from scoregp._inputs.axes import Axis, Column
-from scoregp._inputs.coordinates import geographic, of_data_array, of_table, suits_space_time
 from scoregp._inputs.data import Domain
-from scoregp._inputs.values import as_floats
+from scoregp._labels.axes import Axis, Column
+from scoregp._labels.coordinates import (
+    geographic,
+    has_geometry,
+    of_data_array,
+    of_table,
+    suits_space_time,
+)
+from scoregp._labels.gaps import as_floats
+from scoregp._labels.roles import role
 from scoregp._layouts.sites import Grid
 from scoregp._types import Floats, Mask
 
@@ -130,7 +137,7 @@ def find_placement(
             "Chordal distance needs exactly one longitude and one latitude, and for SpaceTime() "
             f"a time; the coordinates are {_listed(columns)}."
         )
-    automatic = distance == "auto" and (coords is None or timed)
+    automatic = distance == "auto" and (coords is None or timed or has_geometry(coords))
     spherical = bool(pair) and len(space) == 2 and (automatic or distance == "chordal")
     if pair and spherical and not timed:
         columns = [columns[k] for k in pair]
@@ -178,9 +185,10 @@ def _of_plain_array(
             f"{shape}. For one map or one series, use Matern()."
         )
     steps = checked_spacing(1.0 if spacing is None else spacing, len(shape))
+    unit = "cells" if spacing is None else None
     indices = np.indices([shape[k] for k in kept], sparse=True)
     columns = [
-        Column(Axis(f"axis_{k}", "time" if timed and not k else None), steps[k] * index)
+        Column(Axis(f"axis_{k}", "time" if timed and not k else None, units=unit), steps[k] * index)
         for k, index in zip(kept, indices, strict=True)
     ]
     names, squeezed = tuple(c.axis.name for c in columns), tuple(shape[k] for k in kept)
@@ -197,7 +205,7 @@ def _with_one_time(columns: list[Column], notes: list[str]) -> list[Column]:
     """The same, with the role of time given to the likeliest column alone."""
     axes = [column.axis for column in columns]
     time = max(axes, key=lambda axis: (axis.has_dates, bool(axis.clock), axis.role == "time"))
-    is_space = time.role not in ("time", None) or time.name.lower() in ("x", "y", "row", "col")
+    is_space = time.role not in ("time", None) or time.plane or role(time.name) in ("row", "col")
     if len(columns) < 2 or is_space:
         raise InputError(
             "SpaceTime() needs a time and one or two coordinates of space, but the coordinates "
@@ -252,18 +260,3 @@ def checked_points(coords: Any) -> Floats:
         row = int(np.argwhere(~np.isfinite(points))[0, 0])
         raise InputError(f"Row {row} of the coordinates is not finite. Drop that site.")
     return np.ascontiguousarray(points.T)
-
-
-def labels_of(values: Any) -> dict[str, Any] | None:
-    """What it takes to give another array the coordinates of a DataArray."""
-    if not hasattr(values, "dims"):
-        return None
-    packing = {"_FillValue", "missing_value", "scale_factor", "add_offset", "valid_range"}
-    return {
-        "dims": list(values.dims),
-        "coords": {
-            name: [list(c.dims), c.values, dict(c.attrs)] for name, c in values.coords.items()
-        },
-        "name": values.name,
-        "attrs": {name: value for name, value in values.attrs.items() if name not in packing},
-    }

@@ -6,13 +6,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scoregp._errors import InputError
-from scoregp._inputs.coordinates import geographic
 from scoregp._inputs.copies import find_copies
+from scoregp._inputs.covariates import at_data, parse_mean
 from scoregp._inputs.data import Data
-from scoregp._inputs.domains import Placement, find_placement, labels_of
+from scoregp._inputs.domains import Placement, find_placement
 from scoregp._inputs.outliers import find_outliers
-from scoregp._inputs.trend import parse_mean
 from scoregp._inputs.values import check_transform, checked_values
+from scoregp._labels.adopt import adopted_with_sites, is_array, is_pandas
+from scoregp._labels.align import per_cell
+from scoregp._labels.coordinates import geographic
+from scoregp._labels.gaps import as_floats
+from scoregp._labels.record import Labels, labels_of, site_labels, with_rows
+from scoregp._labels.roles import degrees
+from scoregp._labels.systems import is_geographic, system_of
 from scoregp._models.base import Model
 from scoregp._models.matern import Matern
 from scoregp._models.space_time import SpaceTime
@@ -39,24 +45,69 @@ def gather(
     """The arguments are those of `sg.fit`."""
     if model is not None and not isinstance(model, Model):
         raise InputError(f"model must be a model such as Matern() or PowerLaw(); got {model!r}.")
+    given, (values, coords) = values, adopted_with_sites(values, coords, spacing)
     array = checked_values(values)
     check_transform(transform, array)
     timed = None if model is None else model._is_timed
+    distance, on_plane = _distance_for(model, given, distance)
     placement = find_placement(values, array.shape, spacing, coords, distance, timed)
     model = model or (SpaceTime() if placement.timed else Matern())
-    kind, covariates = parse_mean(mean, array.shape, values)
-    domain = placement.domain(placement.known(array))
-    data = Data(array, domain, covariates, labels=labels_of(values), transform=transform)
+    data = Data(
+        array,
+        placement.domain(placement.known(array)),
+        labels=labels_of(given) if is_array(given) else None,
+        transform=transform,
+        places=_places(given, values, coords, placement),
+    )
+    kind, named = parse_mean(mean, array.shape)
+    cells = data.cells
+    covariates = at_data(named, array, cells)
+    data = replace(data, covariates=covariates.columns, classes=covariates.classes)
+    what = "A nugget for each cell"
+    model = model._with_cells(lambda own: as_floats(per_cell(own, array.shape, what, cells), what))
     data, on_copies = _without_copies(data, placement)
     if placement.timed:
         _check_times_seen(data)
     notes = [
         *placement.notes,
         *_on_units(placement, model),
+        *on_plane,
+        *_on_index(values, placement),
+        *covariates.notes,
         *on_copies,
         *_on_outliers(data, placement),
     ]
     return Gathered(data, model, kind, notes)
+
+
+def _distance_for(model: Model | None, given: Any, distance: str) -> tuple[str, list[str]]:
+    """An x and a y that only their reference system shows to be degrees may be a model's plane."""
+    if distance == "auto" and model and not model._is_isotropic and is_array(given):
+        is_plane = not any(degrees(coordinate) for coordinate in given.coords.values())
+        if is_plane and is_geographic(system_of(given)):
+            return "euclidean", ["Degrees are taken as plane coordinates, as this model needs."]
+    return distance, []
+
+
+def _places(given: Any, values: Any, coords: Any, placement: Placement) -> Labels | None:
+    """Labels for values that came from pandas, or whose coordinates came apart from them."""
+    index = next((each.index for each in (given, coords) if is_pandas(each)), None)
+    own = labels_of(values if coords is None else values.squeeze()) if is_array(values) else None
+    if coords is None:
+        is_listed = is_pandas(given) and np.ndim(values) == 1
+        return (
+            with_rows(own or site_labels([]), index)
+            if is_listed
+            else None
+            if is_array(given)
+            else own
+        )
+    is_named = any(c.axis.role or not c.axis.name.startswith("axis_") for c in placement.columns)
+    return (
+        with_rows(site_labels(placement.columns, own), index)
+        if is_named or index is not None
+        else None
+    )
 
 
 def _without_copies(data: Data, placement: Placement) -> tuple[Data, list[str]]:
@@ -87,21 +138,24 @@ def _check_times_seen(data: Data) -> None:
         )
 
 
+def _on_index(values: Any, placement: Placement) -> list[str]:
+    is_unplaced = is_pandas(values) and placement.spacing is not None
+    if is_unplaced and values.index.dtype.kind in "iu" and len(set(np.diff(values.index))) > 1:
+        return [
+            "The index has no name, so the values are taken as evenly spaced. If it holds their "
+            "positions, name it, or pass it as coords."
+        ]
+    return []
+
+
 def _on_units(placement: Placement, model: Model) -> list[str]:
     """A warning that one range serves axes of unlike units."""
-    axes = [column.axis for column in placement.columns]
-    has_time = any(axis.clock or axis.name.lower() == "time" for axis in axes) and len(axes) > 1
-    if placement.timed or not (has_time or (geographic(axes) and len(axes) > 2)):
+    axes = [c.axis for c in placement.columns if not (placement.timed and c.axis.role == "time")]
+    has_time = len(axes) > 1 and any(axis.role == "time" for axis in axes)
+    is_mixed = len({axis.unit for axis in axes} - {None, "cells"}) > 1
+    if not (has_time or is_mixed or (geographic(axes) and len(axes) > 2)):
         return []
-    units = [
-        axis.clock.units.split()[0]
-        if axis.clock
-        else "degrees"
-        if axis.role not in (None, "time")
-        else ""
-        for axis in axes
-    ]
-    listed = ", ".join(f"{a.name} ({u})" if u else a.name for a, u in zip(axes, units, strict=True))
+    listed = ", ".join(axis.name + f" ({axis.unit})" * bool(axis.unit) for axis in axes)
     if model._is_isotropic:
         remedy = "SpaceTime() gives time" if has_time else "anisotropy='axes' gives each axis"
         return [f"One range serves {listed}, as if they had one unit. {remedy} a range of its own."]

@@ -6,7 +6,7 @@ from scipy.spatial import KDTree
 from scoregp._errors import InputError
 from scoregp._estimation.problem import PosedProblem
 from scoregp._inputs.data import Data
-from scoregp._inputs.trend import Trend, per_cell, regressors
+from scoregp._inputs.trend import Trend, regressors
 from scoregp._layouts.base import Layout
 from scoregp._layouts.sites import Grid
 from scoregp._models.base import Model
@@ -63,7 +63,7 @@ def site_noise(data: Data, model: Model) -> Floats | None:
     """A nugget known cell by cell, at every site. Gaps without one get the average."""
     if np.ndim(model.nugget) == 0:
         return None
-    noise = data.at_sites(per_cell(model.nugget, data.values.shape, "A nugget for each cell"))
+    noise = data.at_sites(model.nugget)
     usable = np.isfinite(noise) & (noise >= 0)
     if not usable[data.observed].all():
         raise InputError("The nugget must be finite and not negative wherever there is a value.")

@@ -2,53 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from scipy import linalg
 
 from scoregp._errors import InputError
-from scoregp._inputs.values import as_floats
 from scoregp._types import Floats
 
 _DEPENDENT = 1e-11  # the share of a term left unexplained by the others, below which it is theirs
-KINDS = ("zero", "constant", "linear")
 
 # Each direction in which a linear mean may slope, as the weight of each coordinate in it.
 Slopes = dict[str, dict[str, float]]
-
-
-def parse_mean(
-    mean: Any, shape: tuple[int, ...], like: Any = None
-) -> tuple[str, dict[str, Floats]]:
-    """One of `KINDS`, and covariates by name. Covariates come with a constant."""
-    if isinstance(mean, str):
-        if mean not in KINDS:
-            raise InputError(
-                f"mean must be 'zero', 'constant', 'linear' or covariates; got {mean!r}."
-            )
-        return mean, {}
-    if isinstance(mean, Mapping) or hasattr(mean, "columns"):
-        named = {str(name): column for name, column in mean.items()}
-    else:
-        if isinstance(mean, list | tuple) and len(mean) and np.shape(mean[0]) == shape:
-            columns = list(mean)
-        elif np.ndim(mean) == len(shape) + 1:
-            columns = list(np.moveaxis(as_floats(mean, "mean"), -1, 0))
-        else:
-            columns = [mean]
-        named = {f"covariate_{k}": column for k, column in enumerate(columns)}
-    return "constant", {name: per_cell(array, shape, name, like) for name, array in named.items()}
-
-
-def per_cell(array: Any, shape: tuple[int, ...], what: str, like: Any = None) -> Floats:
-    """An array with one number for each value. A DataArray is lined up with `like`."""
-    if hasattr(array, "dims") and hasattr(like, "dims") and set(array.dims) <= set(like.dims):
-        array = array.reindex_like(like).broadcast_like(like).transpose(*like.dims)
-    floats = as_floats(array, what)
-    if floats.shape != shape:
-        raise InputError(f"{what} must have the shape of the values, {shape}; got {floats.shape}.")
-    return floats
 
 
 def regressors(
@@ -106,11 +70,6 @@ class Trend:
         cls, named: dict[str, Floats], values: Floats, axes: Sequence[str] = ()
     ) -> tuple["Trend", Floats]:
         """The trend, and the columns of a `PosedProblem`. The terms in `axes` are coordinates."""
-        for name, column in named.items():
-            if not np.isfinite(column).all():
-                raise InputError(
-                    f"The covariate {name} is missing or infinite where there is a value."
-                )
         slopes = _slopes({name: named[name] for name in axes})
         named = _along(slopes, named, axes)
         # A constant covariate takes the intercept's place.

@@ -6,23 +6,13 @@ import numpy as np
 
 from scoregp._errors import InputError
 from scoregp._inputs.arguments import check_choice
+from scoregp._labels.gaps import as_floats
 from scoregp._memory import require_memory
 from scoregp._types import Floats
 
 _BYTES_PER_CELL = 400  # of a fit by the default method, at the least
 _FILL_VALUES = [-9999.0, -999.0, -99999.0, -999999.0, -9999.9, -9999.99, -999.9, -999.99]
 _FILL_VALUES += [-32768.0, -32767.0, 9999.0, 99999.0, 32767.0, 65535.0, -2147483648.0]
-
-
-def as_floats(array: Any, what: str) -> Floats:
-    """A new float array in which masked entries are NaN."""
-    try:
-        array = np.ma.asanyarray(array.values if hasattr(array, "dims") else array)
-        if array.dtype.kind in "cmM":
-            raise TypeError(f"their type is {array.dtype}")
-        return np.array(np.ma.filled(array.astype(float), np.nan), order="C")
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{what} must be an array of real numbers: {error}.") from None
 
 
 def checked_values(values: Any) -> Floats:
@@ -62,8 +52,9 @@ def check_transform(transform: Any, values: Floats) -> None:
             f"The log transform needs positive values, but {count:,} of "
             f"{np.count_nonzero(np.isfinite(values)):,} are not: {np.count_nonzero(values == 0):,} "
             f"are zero, and the least is {np.nanmin(values):.6g}. If they stand for gaps, make "
-            "them NaN (or read the file with nodata=, --nodata); otherwise add a constant to the "
-            "data, or leave out the transform."
+            "them NaN (or read the file with nodata=, --nodata). If they are real, leave out the "
+            "transform: adding a small constant makes them outliers among the logarithms, which "
+            "spoils the map."
         )
 
 

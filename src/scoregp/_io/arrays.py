@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from scoregp._io.fields import unlabelled
-from scoregp._io.messages import choose, reporting_damage
-from scoregp._io.packing import require_room, unpack
-from scoregp._memory import require_memory
+from scoregp._io.messages import Choice, choose, reporting_damage
+from scoregp._labels.gaps import unpack
+from scoregp._memory import require_memory, require_room
 
 
 def read_npy(path: Path) -> xr.DataArray:
@@ -21,7 +21,7 @@ def read_npy(path: Path) -> xr.DataArray:
         return unlabelled(unpack(np.load(path, allow_pickle=False), {}))
 
 
-def read_npz(path: Path, variable: str | int | None) -> xr.DataArray:
+def read_npz(path: Path, variable: Choice) -> xr.DataArray:
     """One array of a .npz file. Maps are preferred to series when none is named."""
     with reporting_damage("zip"), zipfile.ZipFile(path) as archive:
         shapes = {}

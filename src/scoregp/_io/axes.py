@@ -7,8 +7,9 @@ import numpy as np
 import xarray as xr
 
 from scoregp._inputs.lattice import find_lattice
-from scoregp._io.dates import DAYS, from_days, has_dates, to_dates, to_days
-from scoregp._io.packing import require_room
+from scoregp._labels.dated import from_days, has_dates, to_dates, to_days
+from scoregp._labels.spelled_dates import DAYS
+from scoregp._memory import require_room
 from scoregp._types import Floats, Integers
 
 SPARSEST_GRID = 0.05  # the share of its cells below which a lattice is a coincidence

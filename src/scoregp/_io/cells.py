@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scoregp._errors import InputError
-from scoregp._io.dates import DATE
 from scoregp._io.numerals import is_number
+from scoregp._labels.spelled_dates import DATE
 from scoregp._types import Integers, Mask
 
 BLANKS = " "

@@ -10,13 +10,15 @@ import numpy as np
 import pandas as pd
 
 from scoregp._errors import InputError
-from scoregp._io.dates import CLOCK, are_compact_dates, is_date
-from scoregp._io.georeference import PAIRS, THIRD_AXES, bare_name, role
-from scoregp._io.messages import listed
-from scoregp._io.numerals import is_missing
+from scoregp._io.messages import choose, listed
+from scoregp._io.numerals import is_number
+from scoregp._labels.gaps import is_missing
+from scoregp._labels.roles import IDENTIFIER, PAIRS, bare_name, role
+from scoregp._labels.spelled_dates import CLOCK, are_compact_dates, is_date
 from scoregp._types import Floats, Integers
 
 _NUMERIC_START = re.compile(r"\W{0,2}\d")  # so that $5 or 5% is reported, not passed over
+_WITH_UNIT = re.compile(r"\W{0,2}\d[\d.,]*( \S+)?")
 _DATE_NAME = re.compile(r"(^|[\W_])(?i:date|datum|fecha|month|yyyymm)|Date")
 _DATE_LIKE = re.compile(r"\d[-/_: ]\d|^[A-Za-z]+\W\d")
 _TIME_NAME = re.compile(r"time|day|^t$", re.IGNORECASE)
@@ -37,7 +39,9 @@ class TableColumn:
 
     @cached_property
     def role(self) -> str | None:
-        return "time" if self.is_dates else role(self.name)
+        if self.is_dates:
+            return "time"
+        return None if bare_name(self.name) == "month" else role(self.name)  # it recurs each year
 
     @cached_property
     def is_dates(self) -> bool:
@@ -59,7 +63,12 @@ class TableColumn:
     def is_numeric(self) -> bool:
         if self.name.lower() in ("", "crs", "calendar") or self.is_dates or self.is_clock:
             return False
-        return any(map(_NUMERIC_START.match, self.cells))
+        # Names such as 7A begin as numbers do.
+        names = [cell for cell in self._first_cells if not is_number(cell) and cell[-1].isalnum()]
+        is_named = 2 * len(names) > len(self._first_cells) and not all(
+            map(_WITH_UNIT.fullmatch, names)
+        )
+        return not is_named and any(map(_NUMERIC_START.match, self.cells))
 
     @cached_property
     def varies(self) -> bool:
@@ -142,7 +151,7 @@ def _with_third(
     *,
     is_chosen: bool,
 ) -> list[TableColumn] | None:
-    thirds = [column for column in named if column.role in THIRD_AXES and column.varies]
+    thirds = [column for column in named if column.role in ("time", "height") and column.varies]
     rest = [column for column in candidates if column not in (*pair, *thirds)]
     dated = [column for column in thirds if column.is_dates]
     if not thirds or not (rest or dated):
@@ -230,3 +239,20 @@ def _distinct(columns: Sequence[TableColumn]) -> int:
     for column in columns:
         codes = pd.factorize(codes * len(column.cells) + column.codes)[0]
     return int(codes.max()) + 1
+
+
+def value_column(others: Sequence[TableColumn], axes: list[TableColumn]) -> TableColumn:
+    """Among the other columns of numbers. One that numbers the stations is the last choice."""
+    likely = [i for i, column in enumerate(others) if not IDENTIFIER.fullmatch(column.name)]
+    try:
+        return others[choose(None, [column.name for column in others], "column", likely or None)]
+    except InputError as error:
+        by_station = all(axis.role == "time" for axis in axes)
+        by_time = sum(is_date(column.name) or column.name.isdecimal() for column in others) > 1
+        if len(others) < 2 or not (by_station or by_time):
+            raise
+        kind, more = ("station", ", and merge in the coordinates") if by_station else ("time", "")
+        raise InputError(
+            f"{error} If each is a {kind}, reshape the table to have a row for each station and "
+            f"time: in pandas, table.melt({[axis.name for axis in axes]}, var_name={kind!r}){more}."
+        ) from None

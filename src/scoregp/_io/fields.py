@@ -5,25 +5,26 @@ import warnings
 from collections.abc import Hashable, Mapping
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from scoregp._errors import InputError
-from scoregp._inputs.coordinates import of_data_array
 from scoregp._io.axes import SPARSEST_GRID, GridAxis, even_axis, monthly_axis, own_axis
-from scoregp._io.dates import has_dates, spell_dates
-from scoregp._io.georeference import EAST
 from scoregp._io.messages import find, listed
-from scoregp._io.packing import require_room
+from scoregp._labels.align import ARRAY_AXES
+from scoregp._labels.axes import Axis
+from scoregp._labels.coordinates import SITE, of_data_array
+from scoregp._labels.dated import has_dates, spell_dates
+from scoregp._labels.roles import DEGREES
+from scoregp._labels.systems import system_of
+from scoregp._memory import require_room
 from scoregp._types import Floats, Integers
-
-SITE = "site"
-_ARRAY_AXES = ("layer", "row", "col")
 
 
 def unlabelled(values: Floats, name: str = "values") -> xr.DataArray:
     """An array whose file says nothing about its axes."""
-    outer = [f"axis_{axis}" for axis in range(values.ndim - len(_ARRAY_AXES))]
-    dims = ["x"] if values.ndim == 1 else [*outer, *_ARRAY_AXES][-values.ndim :]
+    outer = [f"axis_{axis}" for axis in range(values.ndim - len(ARRAY_AXES))]
+    dims = ["x"] if values.ndim == 1 else [*outer, *ARRAY_AXES][-values.ndim :]
     return xr.DataArray(values, dims=dims if values.ndim else [], name=name)
 
 
@@ -43,6 +44,20 @@ def axis_names(field: xr.DataArray | xr.Dataset) -> list[Hashable]:
     return [*(d for d in field.dims if field.sizes[d] == 1), *(c.axis.name for c in columns)]
 
 
+def axes_of(field: xr.DataArray) -> list[Axis]:
+    """What those coordinates mean."""
+    return [Axis.of(name, field[name], system_of(field)) for name in axis_names(field)]
+
+
+def map_axes(field: xr.DataArray) -> list[Hashable]:
+    """The northward and eastward coordinates, or else the last two that are not times."""
+    axes = dict(zip(axis_names(field), axes_of(field), strict=True))
+    along = {axis.direction: name for name, axis in axes.items()}
+    if "y" in along and "x" in along:
+        return [along["y"], along["x"]]
+    return [name for name, axis in axes.items() if axis.role != "time"][-2:] or list(axes)
+
+
 def on_grid(sites: xr.DataArray, lines: Integers, *, insist: bool) -> xr.DataArray:
     """The sites as a grid if they lie on one, with gaps for absent cells; else as they are."""
     names = axis_names(sites)
@@ -56,7 +71,9 @@ def on_grid(sites: xr.DataArray, lines: Integers, *, insist: bool) -> xr.DataArr
     order, given = np.argsort(cells, kind="stable"), sites.to_numpy()
     repeats = np.flatnonzero(np.diff(cells[order]) == 0)
     earlier, later = order[repeats], order[repeats + 1]
-    differ = np.flatnonzero(~np.isclose(given[earlier], given[later], 0, 0, equal_nan=True))
+    differ = np.flatnonzero(
+        (given[earlier] != given[later]) & ~(pd.isna(given[earlier]) & pd.isna(given[later]))
+    )
     if len(differ) and not (insist or all(axis.is_even for axis in axes)):
         return sites
     if len(differ):
@@ -73,7 +90,7 @@ def on_grid(sites: xr.DataArray, lines: Integers, *, insist: bool) -> xr.DataArr
             f"{lines[later.min()]}. Each cell counts once.",
             stacklevel=2,
         )
-    values = np.full(shape, np.nan)
+    values = np.full(shape, np.nan, given.dtype)
     values.flat[cells] = given
     coords = [(n, axis.points, sites[n].attrs) for n, axis in zip(names, axes, strict=True)]
     grid = xr.DataArray(values, coords, name=sites.name, attrs=sites.attrs)
@@ -136,7 +153,7 @@ def _in_order(field: xr.DataArray, dim: Hashable) -> xr.DataArray:
     given, attrs = field[dim].to_numpy().astype(float), field[dim].attrs
     if dim not in axis_names(field):
         return field  # it numbers stations or cells, which latitudes and longitudes place
-    if attrs.get("units") == EAST and np.ptp(np.sign(np.diff(given))):
+    if attrs.get("units") == DEGREES["longitude"] and np.ptp(np.sign(np.diff(given))):
         given = np.unwrap(given, period=360)  # the axis crosses the date line
     coord = xr.DataArray(given, attrs=attrs)
     axis = monthly_axis(coord) or even_axis(coord, len(given) / SPARSEST_GRID)

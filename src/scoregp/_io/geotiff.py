@@ -17,14 +17,16 @@ from scoregp._errors import InputError
 from scoregp._inputs.lattice import find_lattice
 from scoregp._io.detect import Format
 from scoregp._io.fields import axis_names, unlabelled
-from scoregp._io.georeference import degrees, georeferenced, horizontal, in_crs_units, role
-from scoregp._io.messages import choose, listed, reporting_damage
-from scoregp._io.packing import require_room, unpack
+from scoregp._io.georeference import georeferenced, in_crs_units
+from scoregp._io.messages import Choice, choose, listed, reporting_damage
+from scoregp._labels.gaps import unpack
+from scoregp._labels.roles import degrees, horizontal, role
+from scoregp._memory import require_room
 
 DRIVERS = {Format.TIFF: "GTiff", Format.SURFER_6: "GSBG", Format.SURFER_7: "GS7BG"}
 
 
-def read_raster(path: Path, kind: Format, variable: str | int | None) -> xr.DataArray:
+def read_raster(path: Path, kind: Format, variable: Choice, nodata: float | None) -> xr.DataArray:
     """One band, with the coordinates of the cells' centres."""
     with (
         reporting_damage("TIFF" if kind is Format.TIFF else "Surfer"),
@@ -38,7 +40,7 @@ def read_raster(path: Path, kind: Format, variable: str | int | None) -> xr.Data
         packing = {"scale_factor": raster.scales[band], "add_offset": raster.offsets[band]}
         code = raster.nodatavals[band]
         values = unpack(
-            raster.read(band + 1), packing | {"_FillValue": [] if code is None else code}
+            raster.read(band + 1), packing | {"_FillValue": [] if code is None else code}, nodata
         )
         # GDAL's own mask heeds only one of a code, a mask and an alpha band.
         if MaskFlags.all_valid not in raster.mask_flag_enums[band]:

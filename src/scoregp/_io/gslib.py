@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from scoregp._io.cells import Row, Rows, Sheet, sheet_of, split_text
-from scoregp._io.georeference import role
 from scoregp._io.numerals import is_number, is_word
+from scoregp._labels.roles import role
 
 _GRID_SIZE = re.compile(r"(?<![\d.])([1-9]\d*)[ \tx]+([1-9]\d*)[ \tx]+([1-9]\d*)(?![\d.])")
 

@@ -10,13 +10,18 @@ from numpy.typing import NDArray
 from scoregp._errors import InputError
 from scoregp._io.cells import Row, Rows, Sheet
 from scoregp._io.columns import TableColumn
-from scoregp._io.dates import CLOCK, is_date
-from scoregp._io.georeference import role
 from scoregp._io.numerals import is_number, is_word
 from scoregp._io.table import Name, Table
+from scoregp._labels.roles import role
+from scoregp._labels.spelled_dates import CLOCK, is_date
 from scoregp._types import Mask
 
 _LONGEST_PREAMBLE = 200
+_SUMMARY = re.compile(
+    r"((grand|sub|overall) ?)?(totals?|sum|summe|gesamt|mean|average|avg|median|min(imum)?"
+    r"|max(imum)?|count|sd|std\.? ?(dev)?|standard deviation)\W*(\(.*\))?",
+    re.IGNORECASE,
+)
 _DIGIT = re.compile(r"\d")
 
 
@@ -78,7 +83,7 @@ def _below(header: Row, sheet: Sheet) -> Table:
         is_data[top[0]] = False
     if not is_data.any():
         raise InputError("The table has a header and no rows.")
-    others, rows = rows.take(~is_data), rows.take(is_data)
+    others, rows = rows.take(~is_data), _without_totals(rows.take(is_data))
     if len(notes := others.lines[others.are_filled()]):
         lines = ", ".join(map(str, notes[:10]))
         warnings.warn(f"Skipped {len(notes)} line(s) without numbers: {lines}.", stacklevel=2)
@@ -92,6 +97,22 @@ def _below(header: Row, sheet: Sheet) -> Table:
     return Table(
         [TableColumn(name, cells[:, i].tolist()) for i, name in enumerate(names)], rows.lines
     )
+
+
+def _without_totals(rows: Rows) -> Rows:
+    """A spreadsheet may end with rows that sum up the others. A name that recurs is a site's."""
+    while len(rows) > 2:
+        line, cells = rows[len(rows) - 1]
+        k, label = next((k, cell) for k, cell in enumerate(cells) if cell)
+        above = rows.take(slice(-1))
+        if (
+            not _SUMMARY.fullmatch(label)
+            or label in above.cells[above.starts[above.widths > k] + k]
+        ):
+            break
+        warnings.warn(f"Skipped line {line}, {label!r}, which sums up the others.", stacklevel=2)
+        rows = above
+    return rows
 
 
 def _have_digits(cells: NDArray[np.object_]) -> Mask:

@@ -3,8 +3,12 @@
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from types import EllipsisType
 
 from scoregp._errors import InputError
+
+# A name or a number; None for the only likely one; or ... for any, where only the cells matter.
+Choice = str | int | EllipsisType | None
 
 
 @contextmanager
@@ -54,15 +58,15 @@ def find(wanted: str | int, names: Sequence[str], what: str) -> int:
 
 
 def choose(
-    wanted: str | int | None, names: Sequence[str], what: str, likely: Sequence[int] | None = None
+    wanted: Choice, names: Sequence[str], what: str, likely: Sequence[int] | None = None
 ) -> int:
     """The position of the name that was asked for, or else of the only `likely` one."""
-    if wanted is not None:
+    if wanted is not None and wanted is not ...:
         return find(wanted, names, what)
     likely = range(len(names)) if likely is None else likely
     if not likely:
         raise InputError(f"There is no {what} of numbers to read as the values.")
-    if len(likely) > 1:
+    if len(likely) > 1 and wanted is None:
         raise InputError(
             f"More than one {what} could hold the values: {listed(names[i] for i in likely)}. "
             "Choose one with variable= (--variable)."

@@ -11,22 +11,35 @@ from typing import Any
 import netCDF4
 import numpy as np
 import xarray as xr
-from rasterio.crs import CRS
 
 from scoregp._errors import InputError
-from scoregp._io.dates import has_dates
-from scoregp._io.fields import SITE, axis_names, selected
-from scoregp._io.georeference import degrees, georeferenced, horizontal, role
-from scoregp._io.messages import choose, reporting_damage
-from scoregp._io.packing import require_room, unpack
-from scoregp._io.systems import mapping_crs
+from scoregp._io.fields import axis_names, selected
+from scoregp._io.georeference import georeferenced
+from scoregp._io.messages import Choice, choose, reporting_damage
+from scoregp._labels.axes import Axis
+from scoregp._labels.coordinates import SITE
+from scoregp._labels.dated import has_dates
+from scoregp._labels.gaps import unpack
+from scoregp._labels.roles import degrees, horizontal, role
+from scoregp._labels.systems import system_of_mapping
+from scoregp._memory import require_room
 
 Groups = Mapping[str, xr.Dataset]
 
-_DESCRIPTIVE = ("standard_name", "long_name", "units", "calendar", "axis", "positive")
+_DESCRIPTIVE = (
+    "standard_name",
+    "long_name",
+    "units",
+    "calendar",
+    "axis",
+    "positive",
+    "flag_meanings",
+)
 
 
-def read_netcdf(path: Path, variable: str | int | None, select: Mapping[str, int]) -> xr.DataArray:
+def read_netcdf(
+    path: Path, variable: Choice, select: Mapping[str, int], nodata: float | None
+) -> xr.DataArray:
     """One variable. When none is named, maps are preferred to series, and both to flags."""
     with open_netcdf(path) as groups:
         found = {
@@ -47,7 +60,7 @@ def read_netcdf(path: Path, variable: str | int | None, select: Mapping[str, int
         around = [groups[name] for name in nearest]
         crs, mapping = _reference_system(stored, around)
         stored = _with_places(stored.drop_vars(mapping, errors="ignore"), around)
-        return _placed(georeferenced(load(selected(stored, select)), crs))
+        return _placed(georeferenced(load(selected(stored, select), nodata), crs))
 
 
 def _merit(stored: xr.DataArray) -> tuple[bool, int, bool]:
@@ -59,7 +72,7 @@ def _merit(stored: xr.DataArray) -> tuple[bool, int, bool]:
 
 def _reference_system(
     stored: xr.DataArray, around: list[xr.Dataset]
-) -> tuple[CRS | None, list[str]]:
+) -> tuple[str | None, list[str]]:
     """The system, and the names of the variables that may hold one."""
     declared = str(stored.attrs.get("grid_mapping", ""))
     # The extended form, "utm: x y wgs84: lat lon", names the coordinates of each mapping.
@@ -70,9 +83,9 @@ def _reference_system(
     for name in names:
         for dataset in around:
             if name in dataset.variables and (declared or dataset[name].attrs):
-                return mapping_crs(name, dataset[name].attrs), names
+                return system_of_mapping(name, dataset[name].attrs), names
     if "crs" in stored.attrs:
-        return mapping_crs("crs", {"crs": stored.attrs["crs"]}), names
+        return system_of_mapping("crs", {"crs": stored.attrs["crs"]}), names
     if declared:
         warnings.warn(
             f"The file lacks the grid mapping {declared!r}, so the data have no reference system.",
@@ -100,7 +113,7 @@ def _with_places(stored: xr.DataArray, around: list[xr.Dataset]) -> xr.DataArray
 
 
 def _is_plane_axis(other: xr.DataArray) -> bool:
-    return other.ndim == 1 and role(other.name) in ("x", "y", "easting", "northing")
+    return other.ndim == 1 and Axis.of(other.name, []).plane is not None
 
 
 def _is_lone_time(other: xr.DataArray, stored: xr.DataArray) -> bool:
@@ -171,7 +184,7 @@ def _metadata_as_coords(dataset: xr.Dataset) -> xr.Dataset:
     return dataset.set_coords([name for name in dataset.data_vars if name in named])
 
 
-def load(stored: xr.DataArray) -> xr.DataArray:
+def load(stored: xr.DataArray, nodata: float | None = None) -> xr.DataArray:
     """A variable and its numeric coordinates, in memory and in physical units."""
     require_room(stored.shape)
     coords = {
@@ -179,14 +192,14 @@ def load(stored: xr.DataArray) -> xr.DataArray:
         for name, coord in stored.coords.items()
         if coord.dtype.kind in "iuf"
     }
-    return xr.DataArray(_unpacked(stored.variable), coords, name=stored.name)
+    return xr.DataArray(_unpacked(stored.variable, nodata), coords, name=stored.name)
 
 
-def _unpacked(stored: xr.Variable) -> xr.Variable:
+def _unpacked(stored: xr.Variable, nodata: float | None = None) -> xr.Variable:
     attrs = dict(stored.attrs)
     if stored.dtype.itemsize > 1:  # cells that were never written hold the type's default
         attrs.setdefault("_FillValue", netCDF4.default_fillvals.get(stored.dtype.str[1:], []))
-    return xr.Variable(stored.dims, unpack(stored.to_numpy(), attrs), _descriptive(attrs))
+    return xr.Variable(stored.dims, unpack(stored.to_numpy(), attrs, nodata), _descriptive(attrs))
 
 
 def _descriptive(attrs: Mapping[str, Any]) -> dict[str, str]:

@@ -7,13 +7,10 @@ from contextlib import suppress
 import numpy as np
 
 from scoregp._errors import InputError
+from scoregp._labels.gaps import GAP_WORDS, is_missing
 from scoregp._types import Floats, Integers
 
-_MISSING = frozenset(
-    {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "-nan", "null", "none", "missing", "nodata"}
-    | {".", "-", "--", "\N{EN DASH}", "\N{EM DASH}", "?", "*"}
-)
-_AS_NAN = {case(word): "nan" for word in _MISSING for case in (str.lower, str.upper, str.title)}
+_AS_NAN = {case(word): "nan" for word in GAP_WORDS for case in (str.lower, str.upper, str.title)}
 _SPACERS = "'\u2019\u00a0\u202f\u2009"  # apostrophes and spaces between thousands
 _RESPELLINGS = str.maketrans({"\N{MINUS SIGN}": "-", "d": "e"} | dict.fromkeys(_SPACERS, " "))
 _NUMBER = re.compile(r"[-+]?([.,]?\d[\d., ]*(e[-+]?\d+)?|inf|infinity)")
@@ -26,10 +23,6 @@ _SPELLINGS = {
     )
     for mark, other in _OTHER_MARK.items()
 }
-
-
-def is_missing(cell: str) -> bool:
-    return cell.lower() in _MISSING
 
 
 def is_number(cell: str) -> bool:

@@ -15,7 +15,8 @@ from scoregp._io.detect import Format, detect, refusal
 from scoregp._io.messages import listed, reporting_damage
 from scoregp._io.netcdf import load, open_netcdf
 from scoregp._io.omi_text import read_text_map
-from scoregp._io.packing import require_room, unpack
+from scoregp._labels.gaps import unpack
+from scoregp._memory import require_room
 from scoregp._types import Floats
 
 _FIELDS = "/HDFEOS/GRIDS/OMI Column Amount O3/Data Fields"

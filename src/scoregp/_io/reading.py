@@ -12,23 +12,24 @@ from scoregp._errors import InputError
 from scoregp._io.archives import unpacked
 from scoregp._io.arrays import read_npy, read_npz
 from scoregp._io.cells import Sheet, split_text
-from scoregp._io.dates import GREGORIAN
 from scoregp._io.detect import Format, refusal
 from scoregp._io.fields import on_grid, regular, selected
 from scoregp._io.geotiff import DRIVERS, read_raster
 from scoregp._io.gslib import split_gslib
 from scoregp._io.headers import find_table
 from scoregp._io.matrix import read_matrix
-from scoregp._io.messages import find, listed, naming
+from scoregp._io.messages import Choice, find, listed, naming
 from scoregp._io.netcdf import read_netcdf
 from scoregp._io.omi import OZONE, is_hdf_eos, read_ozone_file
 from scoregp._io.table import Name, Spelling
 from scoregp._io.text import read_lines
 from scoregp._io.text_grids import read_esri, read_grass, read_surfer
 from scoregp._io.workbooks import read_workbook
+from scoregp._labels.axes import Axis
 
 TextLayout = Literal["grid", "sites", "matrix"]
 
+_UNSTATED = Spelling()
 _TABULAR = (Format.TEXT, Format.SPREADSHEET)
 _TEXT_GRIDS = {Format.ESRI: read_esri, Format.GRASS: read_grass, Format.SURFER_TEXT: read_surfer}
 
@@ -69,37 +70,52 @@ def read(
     _check_choice("layout", layout, ("grid", "sites", "matrix"))
     _check_choice("decimal", decimal, (".", ","))
     _check_choice("date_order", date_order, ("dmy", "mdy", "ymd"))
+    return read_any(
+        path, variable, coords, layout, select, nodata, Spelling(decimal, date_order), sheet
+    )
+
+
+def read_any(
+    path: str | os.PathLike[str],
+    variable: Choice,
+    coords: Sequence[Name] | None = None,
+    layout: TextLayout | None = None,
+    select: Mapping[str, int] | None = None,
+    nodata: float | None = None,
+    spelling: Spelling = _UNSTATED,
+    sheet: Name | None = None,
+) -> xr.DataArray:
+    """The same, for what goes beside the values: a column of words, or a grid's cells alone."""
     given = Path(path).expanduser()
     with naming(given), unpacked(given) as (file, kind):
         if sheet is not None and kind is not Format.SPREADSHEET:
             raise InputError(f"sheet is for spreadsheets, and the file is {kind}.")
         if kind in _TABULAR:
             columns = [coords] if isinstance(coords, str) else coords
-            spelling = Spelling(decimal, date_order)
             field = _read_cells(_cells(file, kind, sheet), variable, columns, layout, spelling)
         elif coords or layout:
             raise InputError(f"coords and layout are for tables, and the file is {kind}.")
         elif kind is Format.NETCDF or (kind is Format.HDF5 and not is_hdf_eos(file)):
-            field, select = read_netcdf(file, variable, select or {}), None  # sliced on disk
+            field, select = (
+                read_netcdf(file, variable, select or {}, nodata),
+                None,
+            )  # sliced on disk
         else:
-            field = _read_grid(file, kind, variable, decimal)
+            field = _read_grid(file, kind, variable, spelling.decimal, nodata)
         field = regular(selected(field, select or {}))
     return field if nodata is None else _without_code(field, nodata)
 
 
 def read_sites(
-    path: str | os.PathLike[str],
-    coords: Sequence[str],
-    spelling: Spelling,
-    calendar: str = GREGORIAN,
+    path: str | os.PathLike[str], axes: Sequence[Axis], variable: str | None, spelling: Spelling
 ) -> xr.DataArray:
-    """The places that a table lists, with the named coordinates in order."""
-    given = Path(path).expanduser()
+    """The places that a table lists, along counterparts of these axes, with any `variable`."""
+    given, names = Path(path).expanduser(), [axis.name for axis in axes]
     with naming(given), unpacked(given) as (file, kind):
-        table = find_table(_cells(file, kind, None), coords) if kind in _TABULAR else None
+        table = find_table(_cells(file, kind, None), names) if kind in _TABULAR else None
         if table is None:
-            raise InputError(f"New sites come as a table with the columns {listed(coords)}.")
-        return table.positions(coords, spelling, calendar)
+            raise InputError(f"New sites come as a table with the columns {listed(names)}.")
+        return table.positions(axes, variable, spelling).drop_attrs(deep=False)
 
 
 def _check_choice(name: str, value: str | None, choices: Sequence[str]) -> None:
@@ -108,10 +124,10 @@ def _check_choice(name: str, value: str | None, choices: Sequence[str]) -> None:
 
 
 def _read_grid(
-    path: Path, kind: Format, variable: Name | None, decimal: str | None
+    path: Path, kind: Format, variable: Choice, decimal: str | None, nodata: float | None
 ) -> xr.DataArray:
     if kind in DRIVERS:
-        return read_raster(path, kind, variable)
+        return read_raster(path, kind, variable, nodata)
     if kind in _TEXT_GRIDS:
         return _only_variable(_TEXT_GRIDS[kind](path, decimal), variable)
     if kind is Format.NUMPY_ARCHIVE:
@@ -132,7 +148,7 @@ def _cells(path: Path, kind: Format, sheet: Name | None) -> Sheet:
 
 def _read_cells(
     sheet: Sheet,
-    variable: Name | None,
+    variable: Choice,
     coords: Sequence[Name] | None,
     layout: TextLayout | None,
     spelling: Spelling,
@@ -146,11 +162,12 @@ def _read_cells(
         matrix = read_matrix(sheet, spelling.decimal, insist=layout == "matrix")
         return _only_variable(matrix, variable)
     sites = table.sites(variable, coords, spelling)
-    return sites if layout == "sites" else on_grid(sites, table.lines, insist=layout == "grid")
+    lines = sites.attrs.pop("lines")
+    return sites if layout == "sites" else on_grid(sites, lines, insist=layout == "grid")
 
 
-def _only_variable(field: xr.DataArray, variable: Name | None, *aliases: str) -> xr.DataArray:
-    if variable is not None:
+def _only_variable(field: xr.DataArray, variable: Choice, *aliases: str) -> xr.DataArray:
+    if variable is not None and variable is not ...:
         find(variable, [str(field.name), *aliases], "variable")
     return field
 

@@ -1,37 +1,39 @@
 """Text with one line for each cell or site."""
 
-import re
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from datetime import date, timedelta
+from functools import lru_cache
+from itertools import takewhile
+from typing import Any
 
 import numpy as np
 import xarray as xr
-from rasterio.crs import CRS
 
 from scoregp._errors import InputError
-from scoregp._io.columns import TableColumn, mention_pooling, usual_axes
-from scoregp._io.dates import (
-    DAYS,
-    GREGORIAN,
-    Order,
-    are_compact_dates,
-    is_same_calendar,
-    parse_dates,
-)
-from scoregp._io.fields import SITE, at_sites
-from scoregp._io.georeference import bare_name, georeferenced, role
-from scoregp._io.messages import choose, find, listed
-from scoregp._io.numerals import is_missing, parse_numbers
-from scoregp._io.systems import parse_crs
-from scoregp._types import Integers
+from scoregp._io.columns import TableColumn, mention_pooling, usual_axes, value_column
+from scoregp._io.fields import at_sites
+from scoregp._io.georeference import georeferenced
+from scoregp._io.messages import Choice, find, listed
+from scoregp._io.numerals import is_word, parse_numbers
+from scoregp._labels.axes import Axis
+from scoregp._labels.coordinates import SITE
+from scoregp._labels.dated import is_same_calendar
+from scoregp._labels.gaps import GAP_WORDS, is_missing
+from scoregp._labels.matching import counterparts
+from scoregp._labels.roles import bare_name, stated_unit
+from scoregp._labels.spelled_dates import DAYS, GREGORIAN, Order, are_compact_dates, parse_dates
+from scoregp._labels.systems import parsed_system
+from scoregp._types import Floats, Integers, Mask
 
 Name = str | int
 
 _OWN_CALENDARS = ("360_day", "365_day", "366_day", "noleap", "all_leap", "julian", "standard")
 _REFORM = -141_427  # 15 October 1582, before which CF's default calendar is the Julian
-_DATE_PARTS = {"year": "{}", "month": "-{}", "day": "-{}", "hour": " {}", "minute": ":{:0>2}"}
-_KILOMETRES = re.compile(r".*[_ (\[]km[)\]]?", re.IGNORECASE)
+_DAY_OF_YEAR = ("doy", "dayofyear", "yday", "yearday", "julianday", "jday", "julian")
+_CLOCK_PARTS = (("hour", "hr"), ("minute", "min"), ("second", "sec"))
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class Spelling:
 
     decimal: str | None = None
     date_order: Order | None = None
+    classes: bool = False  # whether the values may be words
 
 
 @dataclass(frozen=True)
@@ -54,36 +57,43 @@ class Table:
         return [column.name for column in self.columns]
 
     def sites(
-        self, variable: Name | None, coords: Sequence[Name] | None, spelling: Spelling
+        self, variable: Choice, coords: Sequence[Name] | None, spelling: Spelling
     ) -> xr.DataArray:
         """The values at their coordinates. Columns that are not named are told by their names."""
-        value = None if variable is None else self._column(variable)
+        value = None if variable is None or variable is ... else self._column(variable)
         if coords:
             axes = self._named_axes(coords)
             columns = self._with_whole_dates() if any(c not in self.columns for c in axes) else None
         else:
             columns = self._with_whole_dates(value)
             axes = usual_axes(columns, value)
-        if value is None:
+        if variable is None:
             others = [c for c in columns or self.columns if c.is_numeric and c not in axes]
-            value = others[choose(None, [column.name for column in others], "column")]
+            value = value_column(others, axes)
+        if value is None:
+            return self._placed(axes, None, spelling, self._calendar() or GREGORIAN)
         if value in axes:
             raise InputError(f"{value.name!r} cannot be both a coordinate and the values.")
         if columns and not coords:
             mention_pooling(axes, [column for column in columns if column not in (value, *axes)])
         return self._placed(axes, value, spelling, self._calendar() or GREGORIAN)
 
-    def positions(self, coords: Sequence[str], spelling: Spelling, calendar: str) -> xr.DataArray:
-        """The sites alone, with NaN for their values. `longitude` may stand for `lon`."""
+    def positions(
+        self, axes: Sequence[Axis], variable: str | None, spelling: Spelling
+    ) -> xr.DataArray:
+        """The sites along counterparts of these axes, with any `variable` as their values."""
+        calendar = next((axis.clock.calendar for axis in axes if axis.clock), GREGORIAN)
         if (own := self._calendar()) and not is_same_calendar(own, calendar):
             raise InputError(f"Its calendar is {own}, and that of the data is {calendar}.")
-        columns, known = self._with_whole_dates(), [name.casefold() for name in self.names]
-        axes = []
-        for name in coords:
-            alike = [c for c in columns if c.role == role(name) and not c.may_be_quantity]
-            is_alias = name.casefold() not in known and role(name) and len(alike) == 1
-            axes += alike if is_alias else self._named_axes([name])
-        return self._placed(axes, None, spelling, calendar)
+        known = {axis.name.casefold() for axis in axes}
+        columns = [
+            c
+            for c in self._with_whole_dates()
+            if not c.may_be_quantity or c.name.casefold() in known
+        ]
+        theirs = {c: Axis.of(c.name, ["2000-01-01"] * c.is_dates) for c in columns}
+        found = counterparts(axes, theirs) or self._named_axes([axis.name for axis in axes])
+        return self._placed(found, self._column(variable) if variable else None, spelling, calendar)
 
     def _column(self, name: Name) -> TableColumn:
         return self.columns[find(name, self.names, "column")]
@@ -97,25 +107,30 @@ class Table:
         return axes
 
     def _with_whole_dates(self, value: TableColumn | None = None) -> list[TableColumn]:
-        """The columns, with a date and a clock, or a year, a month and so on, joined into one."""
+        """The columns, with the parts of a date and of its time of day joined into one."""
         dates = [column for column in self.columns if column.is_dates]
         clocks = [column for column in self.columns if column.is_clock]
         named = {bare_name(c.name): c for c in self.columns if c is not value}
-        if len(dates) == len(clocks) == 1 and ":" not in dates[0].cells[0]:
-            name, parts, form = dates[0].name, [*dates, *clocks], "{} {}"
-        elif len(dates) == 1 and "hour" in named and ":" not in dates[0].cells[0]:
-            name, parts, form = dates[0].name, [*dates, named["hour"]], "{} {}:00"
+        ordinal = next((named[name] for name in _DAY_OF_YEAR if name in named), None)
+        if len(dates) == 1 and ":" not in dates[0].cells[0]:
+            name, parts, cells = dates[0].name, dates, dates[0].cells
         elif not dates and "year" in named and "month" in named:
-            name, parts, form = "date", [], ""
-            for unit, piece in _DATE_PARTS.items():
-                if unit not in named:
-                    break
-                parts, form = [*parts, named[unit]], form + piece
-            form += {2: "-1", 4: ":00"}.get(len(parts), "")
+            parts = [named[unit] for unit in ("year", "month", "day") if unit in named]
+            form = "{}-{}-{}" if len(parts) == 3 else "{}-{}-1"
+            name, cells = "date", list(map(form.format, *(part.cells for part in parts)))
+        elif not dates and "year" in named and (ordinal := ordinal or named.get("day")):
+            name, parts = "date", [named["year"], ordinal]
+            cells = list(map(_from_day_of_year, *(part.cells for part in parts)))
         else:
             return self.columns
-        joined = TableColumn(name, list(map(form.format, *(part.cells for part in parts))))
-        if not joined.is_dates:
+        found = (next((named[n] for n in names if n in named), None) for names in _CLOCK_PARTS)
+        hands = clocks if len(clocks) == 1 else list(filter(None, takewhile(bool, found)))
+        if hands and (dates or ordinal or "day" in named):
+            form = " {}" if hands is clocks else " {}" + (":{:0>2}" * (len(hands) - 1) or ":00")
+            cells = list(map(f"{{}}{form}".format, cells, *(hand.cells for hand in hands)))
+            parts = [*parts, *hands]
+        joined = TableColumn(name, cells)
+        if len(parts) < 2 or not joined.is_dates:
             return self.columns
         return [joined, *(column for column in self.columns if column not in parts)]
 
@@ -123,24 +138,32 @@ class Table:
         self, axes: list[TableColumn], value: TableColumn | None, spelling: Spelling, calendar: str
     ) -> xr.DataArray:
         dated = [c for c in axes if c.is_dates or (not c.role and are_compact_dates(c.cells))]
-        numeric = [column for column in (*axes, value) if column and column not in dated]
+        as_words = bool(
+            value and spelling.classes and any(map(is_word, value.cells)) and not value.is_numeric
+        )
+        read = axes if as_words or value is None else [*axes, value]
+        numeric = [column for column in read if column not in dated]
         parsed = parse_numbers([column.cells for column in numeric], self.lines, spelling.decimal)
         numbers = dict(zip(numeric, parsed, strict=True))
         for column in dated:
             numbers[column] = parse_dates(column.cells, self.lines, spelling.date_order, calendar)
         names = {column: self._axis_name(column) for column in axes}
-        for column, name in names.items():
-            if len(lost := np.flatnonzero(~(np.abs(numbers[column]) < 1e100))):
-                raise InputError(
-                    f"Line {self.lines[lost[0]]} has no usable {name!r}. Give each row its "
-                    "coordinates, or remove it."
-                )
-        values = np.full(len(self.lines), np.nan) if value is None else numbers[value]
-        sites = at_sites(values, {name: numbers[column] for column, name in names.items()})
+        values: Any = np.full(len(self.lines), np.nan)
+        if value and as_words:
+            gaps = GAP_WORDS - {"none"}  # which may well name a class
+            values = np.array([np.nan if c.lower() in gaps else c for c in value.cells], object)
+        elif value:
+            values = numbers[value]
+        coords = {name: numbers[column] for column, name in names.items()}
+        kept = self._with_coordinates(coords)
+        sites = at_sites(values[kept], {name: row[kept] for name, row in coords.items()})
+        sites.attrs["lines"] = self.lines[
+            kept
+        ]  # for messages, until it is known to be a grid or not
         for column, name in names.items():
             if column in dated:
                 sites[name].attrs["units"] = DAYS
-                if calendar != GREGORIAN or numbers[column].min() < _REFORM:
+                if calendar != GREGORIAN or sites[name].min() < _REFORM:
                     sites[name].attrs["calendar"] = calendar
             elif bare_name(name) == "date":
                 warnings.warn(
@@ -148,9 +171,25 @@ class Table:
                     "are not taken as dates. If they are dates, write them as YYYY-MM-DD.",
                     stacklevel=2,
                 )
-            elif _KILOMETRES.fullmatch(name):
-                sites[name].attrs["units"] = "km"
+            elif unit := stated_unit(name, {}):
+                sites[name].attrs["units"] = unit
         return georeferenced(sites.rename(value.name if value else "values"), self._crs())
+
+    def _with_coordinates(self, coords: dict[str, Floats]) -> Mask:
+        """Which rows have them all."""
+        kept = ~np.isnan(np.sum(list(coords.values()), axis=0))
+        for name, row in coords.items():
+            if (is_wild := (np.abs(row) >= 1e100) | (np.isnan(row) & ~kept.any())).any():
+                raise InputError(
+                    f"Line {self.lines[is_wild.argmax()]} has no usable {name!r}. Give each row "
+                    "its coordinates, or remove it."
+                )
+        if len(lost := self.lines[~kept]):
+            lines = ", ".join(map(str, lost[:10]))
+            warnings.warn(
+                f"Skipped {len(lost):,} line(s) that lack a coordinate: {lines}.", stacklevel=2
+            )
+        return kept
 
     def _axis_name(self, column: TableColumn) -> str:
         name = column.name
@@ -166,11 +205,23 @@ class Table:
             raise InputError(f"The {name} column mixes {listed(entries)}. Use one throughout.")
         return entries[0].removeprefix("'") if entries else None
 
-    def _crs(self) -> CRS | None:
-        return parse_crs(text) if (text := self._setting("crs")) else None
+    def _crs(self) -> str | None:
+        return parsed_system(text).to_wkt() if (text := self._setting("crs")) else None
 
     def _calendar(self) -> str | None:
         known = any(
             c.name.lower() == "calendar" and c.cells[0] in _OWN_CALENDARS for c in self.columns
         )
         return self._setting("calendar") if known else None
+
+
+@lru_cache
+def _from_day_of_year(year: str, day: str) -> str:
+    """As an ISO date; or if it is none, as text that the error can quote."""
+    with suppress(ValueError, OverflowError):
+        whole = int(float(day))
+        found = date(int(float(year)), 1, 1) + timedelta(whole - 1)
+        if found.year == float(year):
+            moment = f" {timedelta(seconds=round(86400 * (float(day) - whole)))}"
+            return found.isoformat() + moment * (whole != float(day))
+    return "" if is_missing(year) or is_missing(day) else f"day {day} of {year}"

@@ -11,11 +11,11 @@ import numpy as np
 import xarray as xr
 
 from scoregp._errors import InputError
-from scoregp._io.georeference import georeferenced
-from scoregp._io.numerals import is_missing, parse_numbers
-from scoregp._io.packing import equal_as_stored, require_room
-from scoregp._io.systems import sidecar_crs
+from scoregp._io.georeference import georeferenced, sidecar_crs
+from scoregp._io.numerals import parse_numbers
 from scoregp._io.text import read_lines
+from scoregp._labels.gaps import equal_as_stored, is_missing
+from scoregp._memory import require_room
 from scoregp._types import Floats
 
 _ESRI_ENTRY = re.compile(

@@ -67,4 +67,10 @@ def _has_numbers(rows: list) -> bool:
 def _spelled(cell: object) -> str:
     if isinstance(cell, date | time):
         return cell.isoformat()
-    return str(cell).removesuffix(".0") if isinstance(cell, float) else str(cell).replace("\0", "")
+    if not isinstance(cell, float):
+        return str(cell).replace("\0", "")
+    # Without a decimal mark, which could be taken for the one that the text cells use.
+    digits, _, exponent = repr(cell).removesuffix(".0").partition("e")
+    whole, _, decimals = digits.partition(".")
+    power = int(exponent or 0) - len(decimals)
+    return whole + decimals + f"e{power}" * bool(power)

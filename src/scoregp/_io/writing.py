@@ -11,11 +11,16 @@ import xarray as xr
 from scoregp._atomic import atomic_path
 from scoregp._errors import InputError
 from scoregp._io.arrays import write_npy
-from scoregp._io.dates import GREGORIAN, has_dates, spell_dates, to_dates
-from scoregp._io.fields import SITE, axis_names
-from scoregp._io.georeference import EAST, NORTH, degrees, horizontal, in_crs_units, unit_of
+from scoregp._io.fields import axis_names
+from scoregp._io.georeference import in_crs_units
 from scoregp._io.geotiff import check_raster, write_geotiff
 from scoregp._io.messages import listed, naming
+from scoregp._labels.axes import in_utc, is_zoned
+from scoregp._labels.coordinates import SITE
+from scoregp._labels.dated import has_dates, spell_dates, to_dates
+from scoregp._labels.roles import DEGREES, horizontal, role, stated_unit
+from scoregp._labels.spelled_dates import GREGORIAN
+from scoregp._labels.systems import is_geographic, system_of, unit_of
 
 Writer = Callable[[xr.Dataset, Path], None]
 
@@ -64,6 +69,8 @@ def _write_netcdf(data: xr.Dataset, path: Path) -> None:
     # Packing inherited from a source file would round or overflow the new values.
     crs, mapping = data.rio.crs, data.rio.grid_mapping
     data = _with_cf_axes(in_crs_units(data).drop_encoding())
+    zoned = {n: c for n, c in data.coords.items() if is_zoned(c)}
+    data = data.assign_coords({n: (c.dims, in_utc(c), c.attrs) for n, c in zoned.items()})
     if crs:
         data = data.drop_vars(mapping, errors="ignore").rio.write_crs(crs, "spatial_ref")
     names = {name: _netcdf_name(str(name)) for name in (*data.variables, *data.dims)}
@@ -76,20 +83,17 @@ def _write_netcdf(data: xr.Dataset, path: Path) -> None:
 
 def _with_cf_axes(data: xr.Dataset) -> xr.Dataset:
     """GDAL places a map only if its last two axes are y and x, and say so."""
-    (y, x), crs = horizontal(data), data.rio.crs
+    (y, x), system = horizontal(data), system_of(data)
     if y is None or x is None:
         return data
     for name, axis in ((y, "Y"), (x, "X")):
         attrs: dict[str, str] = {}
-        if units := degrees(data[name], crs):
-            attrs |= {
-                "units": units,
-                "standard_name": {NORTH: "latitude", EAST: "longitude"}[units],
-            }
-        elif not crs or crs.is_projected:
+        if units := DEGREES.get(role(name, data[name].attrs, is_geographic(system)) or ""):
+            attrs |= {"units": units, "standard_name": "latitude" if axis == "Y" else "longitude"}
+        elif not system or unit_of(system):
             attrs["standard_name"] = f"projection_{axis.lower()}_coordinate"
-            if crs:
-                attrs["units"] = unit_of(crs)
+            if unit := unit_of(system):
+                attrs["units"] = unit
         data = data.assign_coords({name: data[name].variable.copy()})
         attrs |= data[name].attrs | {"axis": axis}
         if not str(attrs.get("units")).startswith("deg") and attrs.get("units") != "m":
@@ -104,7 +108,7 @@ def _netcdf_name(name: str) -> str:
 
 
 def _write_table(data: xr.Dataset, path: Path) -> None:
-    if not any(str(name).lower().rstrip(")]").endswith("km") for name in horizontal(data)):
+    if not any(stated_unit(name, {}) for name in horizontal(data)):
         data = in_crs_units(data)  # a column has no units but those of its name or of the crs
     first = next(iter(data.values()))
     axes = axis_names(first) or [SITE]
@@ -116,7 +120,9 @@ def _write_table(data: xr.Dataset, path: Path) -> None:
         frame["calendar"] = calendar
     if crs := data.rio.crs:
         frame["crs"] = f"EPSG:{code}" if (code := crs.to_epsg(90)) else crs.to_wkt()
-    for name in frame.select_dtypes(exclude=["number", "bool", "datetime", "timedelta"]):
+    for name in frame.select_dtypes(
+        exclude=["number", "bool", "datetime", "datetimetz", "timedelta"]
+    ):
         if name not in dated:
             frame[name] = frame[name].map(_inert)
     delimiter = "\t" if path.suffix.lower() == ".tsv" else ","

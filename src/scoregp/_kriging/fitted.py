@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from scoregp._errors import InputError
 from scoregp._estimation.problem import PosedProblem
 from scoregp._inputs.data import Data
 from scoregp._inputs.pose import mean_terms, pose_unfiltered, site_noise
@@ -52,9 +51,6 @@ class Fitted:
     def sites_task(self, new: Scattered, given: dict[str, Floats], noise: bool = True) -> Task:
         """Predict at sites in the domain's frame, where the covariates are `given`."""
         data, domain, model = self.data, self.data.domain, self.model
-        if set(given) != set(data.covariates):
-            wanted = ", ".join(data.covariates) or "none"
-            raise InputError(f"The covariates at the new sites must be those of the fit: {wanted}.")
         observed, points = domain.points(domain.layout.select(data.observed)), new.points
         if any(term.metric.white for term in model._terms):
             points = np.vstack([points[:1], _snapped(points[1:], observed[1:])])

@@ -7,6 +7,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 from scipy.spatial import KDTree
 
 from scoregp._errors import InputError
@@ -41,6 +42,34 @@ def hold_outs(
     stations: bool = False,
 ) -> HoldOuts:
     """`block` and `stations` override the shapes that the targets suggest."""
+    masks, shapes = _shaped(data, targets, rng, folds, block, stations)
+    spared = (sparing_classes(data, mask) for mask in masks)
+    return HoldOuts([mask for mask in spared if mask.any()], shapes)
+
+
+def sparing_classes(data: Data, hidden: Mask) -> Mask:
+    """The same, less the fewest sites that the mean's coefficients cannot do without."""
+    if not data.covariates:
+        return hidden
+    X = np.array([np.ones(data.observed.sum()), *data.covariates_at(data.observed).values()])
+    basis, sites = linalg.orth(X.T / np.abs(X).max(axis=1).clip(1e-300)), np.flatnonzero(hidden)
+    kept = basis[~hidden[data.observed]]
+    shares, directions = np.linalg.eigh(kept.T @ kept)
+    lost = directions[:, shares < 1e-10].T @ basis[hidden[data.observed]].T
+    hidden = hidden.copy()
+    if len(lost):
+        hidden[sites[linalg.qr(lost, mode="r", pivoting=True)[1][: len(lost)]]] = False
+    return hidden
+
+
+def _shaped(
+    data: Data,
+    targets: Targets,
+    rng: np.random.Generator,
+    folds: int | None,
+    block: int | None,
+    stations: bool,
+) -> HoldOuts:
     n = np.count_nonzero(data.observed)
     wanted = max(min(round(_LEAST_SHARE * n), _PLENTY), 1)
     usual_folds = folds or min(math.ceil(_ENOUGH / wanted), _MOST_FOLDS)
@@ -147,6 +176,11 @@ def _cells(data: Data) -> tuple[Integers | None, int | None]:
         cells = np.array(np.unravel_index(data.at_sites(_numbered(data)), shape))
         roles = [axis.role for axis in domain.axes]
         time = roles.index("time") if "time" in roles and len(roles) == len(shape) else None
+        if domain.timed:  # stations have more coordinates than axes
+            when = data.like_values(domain.layout.points[0]).reshape(shape)
+            time = int(
+                np.argmax([np.nansum(np.abs(np.diff(when, axis=k))) for k in range(when.ndim)])
+            )
         return cells, 0 if time is None and (len(shape) == 3 or domain.timed) else time
     if not domain.layout.on_lattice:
         return None, None

@@ -4,7 +4,7 @@ import math
 import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -59,6 +59,11 @@ class Model(ABC):
         """Whether all directions in space are alike, as they must be on the sphere."""
         return bool(self._terms) and not any(term.metric.is_shaped for term in self._terms)
 
+    @property
+    def _own_units(self) -> dict[Kind, str]:
+        """Those that do not depend on the data's."""
+        return {}
+
     def _is_mirrored(self) -> bool:
         """Whether the covariance ignores the sign of each axis of a lag."""
         return all(term.metric.is_mirrored for term in self._terms)
@@ -85,6 +90,11 @@ class Model(ABC):
     def _white_noise(self, params: Params, wrt: Sequence[str]) -> Floats:
         """What each observation adds to the diagonal of K and of each derivative."""
         return np.array([params.get("nugget", 0.0), *(float(name == "nugget") for name in wrt)])
+
+    def _with_cells(self, place: Callable[[Any], Floats]) -> "Model":
+        """The same, after `place` has laid out a nugget that is given for each cell."""
+        this: Any = self
+        return replace(this, nugget=place(self.nugget)) if np.ndim(self.nugget) else self
 
     def _tidy(self, params: Params) -> dict[str, float]:
         """The conventional one among parameter values that give the same covariance."""
@@ -117,7 +127,8 @@ class Model(ABC):
         for name in (*positive, *real, *optional, "nugget"):
             value = getattr(self, name)
             if name == "nugget" and np.ndim(value) > 0:
-                value = np.ma.filled(np.ma.array(value, float), np.nan)
+                has_labels = hasattr(value, "attrs")  # `fit` matches it to the values by those
+                value = value if has_labels else np.ma.filled(np.ma.array(value, float), np.nan)
             else:
                 value = checked_parameter(name, value, name in positive, name not in real)
             object.__setattr__(self, name, value)
@@ -126,9 +137,9 @@ class Model(ABC):
         """The call that makes this dataclass, without its defaults."""
         this: Any = self
         shown = [
-            f"{field.name}={'<per cell>' if isinstance(value, np.ndarray) else repr(value)}"
+            f"{field.name}={'<per cell>' if np.ndim(value) else repr(value)}"
             for field in fields(this)
-            if isinstance(value := getattr(self, field.name), np.ndarray) or value != field.default
+            if np.ndim(value := getattr(self, field.name)) or value != field.default
         ]
         return f"{type(self).__name__}({', '.join(shown)})"
 

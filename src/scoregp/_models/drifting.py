@@ -67,6 +67,10 @@ class DriftingWhittle(TermList):
         lasting = dict.fromkeys(_LASTING * self.lasting)
         return {name: getattr(self, name) for name in names} | lasting
 
+    @property
+    def _own_units(self) -> dict[Kind, str]:
+        return {Kind.LENGTH: "degrees", Kind.TIME: "days", Kind.SPEED: "degrees/day"}
+
     def _limits(self, sizes: Sizes) -> Limits:
         return usual_limits(sizes, timed=False) | {
             Kind.VARIANCE: (1e-8 * sizes.variance, 1e8 * sizes.variance),

@@ -1,5 +1,6 @@
 """Models that add up with +, and their sums."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
@@ -10,7 +11,7 @@ from scoregp._errors import InputError
 from scoregp._models.parameters import Sizes
 from scoregp._models.term_list import TermList
 from scoregp._models.terms import Term
-from scoregp._types import Params
+from scoregp._types import Floats, Params
 
 _MOST_GUESSES = 24  # that are carried from one part of a long sum to the next
 
@@ -61,6 +62,10 @@ class Sum(Summand):
         """Nuggets given on any parts are added and held; unless all are 0, or some are left out."""
         given = [part.nugget for part in self._parts if part.nugget is not None]
         return sum(given) if len(given) == len(self._parts) or np.any(sum(given)) else None
+
+    def _with_cells(self, place: Callable[[Any], Floats]) -> "Sum":
+        parts: Any = (part._with_cells(place) for part in (self.first, self.second))
+        return Sum(*parts)
 
     def _list_terms(self) -> list[Term]:
         return [term.renamed(suffix) for part, suffix in self._suffixed for term in part._terms]

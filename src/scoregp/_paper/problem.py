@@ -21,7 +21,7 @@ from scoregp._inputs.arguments import check_choice, check_number, check_whole
 from scoregp._inputs.data import Data
 from scoregp._inputs.gather import gather
 from scoregp._inputs.pose import pose
-from scoregp._inputs.values import as_floats
+from scoregp._labels.gaps import as_floats
 from scoregp._memory import require_memory
 from scoregp._models.base import Model
 from scoregp._operators.grid.embedding import can_embed, simulate_by_embedding

@@ -22,6 +22,7 @@ from scoregp._results.prediction import Prediction, Settings, predict, simulate
 from scoregp._results.request import find_targets, make_request
 from scoregp._results.scores import Validation
 from scoregp._results.summary import Summary, summarize
+from scoregp._results.units import parameter_units
 from scoregp._results.validation import chosen_hold_outs, given_hold_out, validate
 from scoregp._types import Floats, Params
 
@@ -155,7 +156,7 @@ class Fit:
             # Integrating the mean under a flat prior gives the restricted likelihood.
             problem = self._converged_problem(True, report)
             settings = prior, draws, max_evaluations, seed
-            return posterior_of(problem, self.to_dict(), self._predict_with, *settings)
+            return posterior_of(problem, self._described(), self._predict_with, *settings)
 
     def summary(
         self, intervals: str = "wald", *, seed: int = 0, progress: bool | None = None
@@ -171,7 +172,7 @@ class Fit:
         )
         ends = fit.confint(method=intervals, seed=seed, progress=progress)
         long_range = range_is_long(self.model, self.params, self.stderr)
-        return summarize(fit.to_dict(), ends, intervals, long_range)
+        return summarize(fit._described(), ends, intervals, long_range)
 
     def __repr__(self) -> str:
         return str(self.summary())
@@ -199,12 +200,13 @@ class Fit:
 
         Args:
             coords: New sites, one a row, with the columns in the order of the data's axes;
-                (longitude, latitude) on the sphere. A table or dict may name them. Times may
-                be dates.
+                (longitude, latitude) on the sphere. A table, dict or GeoDataFrame is matched by
+                meaning, in any units or reference system. Times may be dates.
             where: True for the cells to fill, of the data or of ``like``. The other gaps stay
                 NaN and cost no time. One map serves all times.
             like: A DataArray at whose cells to predict. The results get its coordinates.
-            covariates: The mean's covariates at the new sites.
+            covariates: The mean's covariates at the new sites, or rasters of them. By default
+                they are columns of ``coords``, or coordinates of ``like``.
             noise: False predicts the field without its nugget. That is unknown at observed
                 cells too, so they are smoothed; cells outside ``where`` are NaN.
             local_scale: Widen ``sd`` where the data nearby are rougher than the model says, and
@@ -318,6 +320,9 @@ class Fit:
     @property
     def _fitted(self) -> Fitted:
         return Fitted(self._data, self.model, self.mean, self.params)
+
+    def _described(self) -> dict[str, Any]:
+        return self.to_dict() | {"units": parameter_units(self.model, self._data)}
 
     def _predict_with(self, params: Params, coords: Any, **options: Any) -> Prediction:
         return replace(self, params={**self.params, **params}).predict(coords, **options)

@@ -27,25 +27,26 @@ class Laws:
         return cls(mean, mean * np.sqrt(np.expm1(spread**2)), transform)
 
     def quantile(self, probability: float) -> Floats:
-        centre, spread = self._normal()
+        centre, spread = self.normal()
         value = centre + NormalDist().inv_cdf(probability) * spread
         return np.exp(value) if self.transform else value
 
     def standardized(self, values: Floats) -> Floats:
         """What is standard normal if the values follow these laws."""
-        centre, spread = self._normal()
+        centre, spread = self.normal()
         return ((np.log(values) if self.transform else values) - centre) / spread
 
     def crps(self, values: Floats) -> Floats:
         """E|X - y| - E|X - X'| / 2, for X and X' drawn from the law."""
-        z, spread = self.standardized(values), self._normal()[1]
+        z, spread = self.standardized(values), self.normal()[1]
         if self.transform:
             below = ndtr(z - spread) - ndtr(-spread / math.sqrt(2))
             return values * (2 * ndtr(z) - 1) - 2 * self.mean * below
         density = np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi)
         return spread * (z * (2 * ndtr(z) - 1) + 2 * density - 1 / math.sqrt(math.pi))
 
-    def _normal(self) -> tuple[Floats, Floats]:
+    def normal(self) -> tuple[Floats, Floats]:
+        """The means and standard deviations of the transformed values."""
         if not self.transform:
             return self.mean, self.sd
         variance = np.log1p((self.sd / self.mean) ** 2)

@@ -8,14 +8,15 @@ import numpy as np
 
 from scoregp._errors import InputError
 from scoregp._inputs.arrange import scattered
-from scoregp._inputs.axes import Axis
 from scoregp._inputs.data import Data
-from scoregp._inputs.new_sites import numbers_along
 from scoregp._kriging.fitted import Fitted
+from scoregp._labels.axes import Axis
+from scoregp._labels.matching import numbers_along
+from scoregp._labels.roles import horizontal
 from scoregp._layouts.base import Layout
 from scoregp._models.kernel import Kernel
 from scoregp._results.prediction import Prediction
-from scoregp._results.request import Request, gaps_request, sites_request
+from scoregp._results.request import NewPlaces, Request, gaps_request, new_request
 from scoregp._types import Floats, Mask
 
 Predictor = Callable[[Request], Prediction]
@@ -62,6 +63,10 @@ def maps_of(fitted: Fitted, prediction: Prediction | None, time: Any, predict: P
     return _of_cells(data, layout.select(shown), arrays, at)
 
 
+def _runs_east(data: Data, name: str) -> bool:
+    return any(axis.name == name and axis.direction == "x" for axis in data.domain.axes)
+
+
 def _time_axis(data: Data) -> Axis:
     return next(axis for axis in data.domain.axes if axis.role == "time")
 
@@ -75,7 +80,7 @@ def _day(data: Data, time: Any) -> float:
 
 def _day_in_words(data: Data, day: float) -> str:
     axis = _time_axis(data)
-    return axis.in_words(axis.clock._from_days(np.array([day]))[0] if axis.clock else day)
+    return axis.in_words(axis.clock.from_days(np.array([day]))[0] if axis.clock else day)
 
 
 def _slice(data: Data, day: float | None) -> tuple[Mask, Mask, str]:
@@ -113,7 +118,9 @@ def _of_cells(data: Data, layout: Layout, arrays: list[Floats], at: str) -> Maps
         mesh[indices] = array
     if len(axes) == 1 or len(axes[0]) == 1:
         return Maps([Layer(axes[-1], None, mesh.ravel()) for mesh in meshes], names[-1], "")
-    if names[-2].lower() in ("x", "axis_0") and (domain.order is not None or data.labels):
+    if _runs_east(data, names[-2]) or (
+        names[-2] == "axis_0" and (domain.order is not None or data.labels)
+    ):
         return Maps([Layer(axes[0], axes[1], mesh.T) for mesh in meshes], names[-2], names[-1], at)
     return Maps([Layer(axes[1], axes[0], mesh) for mesh in meshes], names[-1], names[-2], at)
 
@@ -129,6 +136,10 @@ def _of_sites(fitted: Fitted, day: float | None, predict: Predictor) -> Maps:
         if np.ptp(rows[-2] % 360) < np.ptp(rows[-2]) - 10:  # a region across the date line
             rows[-2] %= 360
     first = int(domain.timed and len(rows) == 3)  # of the axes that are drawn
+    order = list(range(len(rows)))
+    if len(rows) > 1 and _runs_east(data, names[first + 1]):
+        order[first : first + 2] = first + 1, first
+    rows, names = [rows[k] for k in order], [names[k] for k in order]
     across, up = rows[first], rows[first + 1] if len(rows) > 1 else None
     labels = names[first], "" if up is None else names[first + 1]
     values = data.at_sites(data.values)
@@ -148,8 +159,9 @@ def _of_sites(fitted: Fitted, day: float | None, predict: Predictor) -> Maps:
     elif len(rows) == 3:
         axes[2] = np.median(rows[2], keepdims=True)
         at = f"{names[2]} = {axes[2][0]:.3g}"
-    mesh = scattered(np.meshgrid(*axes, indexing="ij"), domain.spherical, domain.timed)
-    filled = predict(sites_request(fitted, mesh, {}))
+    grids = np.meshgrid(*axes, indexing="ij")
+    mesh = scattered([grids[k] for k in order], domain.spherical, domain.timed)
+    filled = predict(new_request(fitted, NewPlaces(mesh, {}, np.ones(mesh.size, bool))))
     if up is None:
         layers = [Layer(axes[0], None, array) for array in (filled.mean, filled.sd)]
         return Maps([Layer(across, None, values), *layers], *labels)
@@ -170,6 +182,11 @@ def maps_of_grid(data: Data, prediction: Prediction, time: Any) -> Maps:
             index = int(np.argmin(np.abs(days - _day(data, time))))
         arrays = [array[index] for array in arrays]
         at = f"{first} = {str(arrays[0][first].values).partition('T00:00:00')[0]}"
+    north, east = horizontal(arrays[0])
+    if north and east and arrays[0].ndim == 1:
+        x, y = arrays[0][east].values, arrays[0][north].values
+        return Maps([Layer(x, y, array.values) for array in arrays], str(east), str(north))
+    arrays = [array.transpose(..., east) if east in array.dims else array for array in arrays]
     names = [str(dim) for dim in arrays[0].dims]
     axes = [arrays[0][name].values for name in names]
     if len(axes) == 1:

@@ -15,6 +15,7 @@ from scoregp._inference.prior import choose_prior, describe
 from scoregp._inference.sampling import ALLOWED_ERROR, sample_posterior
 from scoregp._inputs.arguments import check_number, check_whole
 from scoregp._results.intervals import Intervals
+from scoregp._results.laws import Laws
 from scoregp._results.prediction import Prediction
 from scoregp._results.summary import Summary, summarize_posterior
 from scoregp._types import Floats
@@ -90,8 +91,9 @@ class Posterior:
     def predict(self, coords: Any = None, **options: Any) -> Prediction:
         """``Fit.predict``, with its arguments, averaged over the parameters.
 
-        ``mean`` and ``sd`` are those of the mixture. It predicts at a few draws, weighted to keep
-        the moments of them all: at most (p + 1)(p + 2) / 2 + 1 for p parameters.
+        The law is normal with the mixture's mean and sd; under a transform, that of the logarithms
+        is. It predicts at a few draws, weighted to keep the moments of them all: at most
+        (p + 1)(p + 2) / 2 + 1 for p parameters.
         """
         # Far from the data the variance is all that counts, and its upper tail is long.
         chosen = representatives(self._points, self.weights, self._sills)
@@ -99,16 +101,18 @@ class Posterior:
         for index, weight in zip(*chosen, strict=True):
             drawn = {name: float(draws[index]) for name, draws in self.draws.items()}
             one = self._predict_with(drawn, coords, **options)
-            # West's update, which leaves an observed cell its value and an sd of exactly 0.
-            change = np.asarray(one.mean) - mean
+            laws = Laws(np.asarray(one.mean), np.asarray(one.sd), one.transform)
+            centre, spread = laws.normal()
+            change = (
+                centre - mean
+            )  # West's update, which leaves an observed cell an sd of exactly 0
             total += weight
             mean = mean + weight / total * change
-            scatter = scatter + weight * (
-                np.asarray(one.sd) ** 2 + (1 - weight / total) * change**2
-            )
+            scatter = scatter + weight * (spread**2 + (1 - weight / total) * change**2)
             error = max(error, one.sd_error)
-        mean, sd = _like(one.mean, mean), _like(one.sd, np.sqrt(scatter / total))
-        return replace(one, mean=mean, sd=sd, sd_error=error)
+        mixed = Laws.of_normal(np.asarray(mean), np.sqrt(scatter / total), one.transform)
+        means = _like(one.mean, np.where(mixed.sd == 0, laws.mean, mixed.mean))
+        return replace(one, mean=means, sd=_like(one.sd, mixed.sd), sd_error=error)
 
     def to_dict(self) -> dict[str, Any]:
         """The results without the draws, in plain types."""

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, partial
 from typing import Any
 
@@ -11,12 +11,15 @@ import numpy as np
 from scoregp._compute import serial_blas
 from scoregp._errors import ConvergenceWarning, InputError
 from scoregp._inputs.arguments import check_flag, check_number, check_whole
-from scoregp._inputs.trend import per_cell
 from scoregp._kriging.choose import prepare, suits_cholesky
 from scoregp._kriging.holdout import hold_outs
 from scoregp._kriging.local_scale import FEWEST_FOR_LOCAL_SCALE, LocalScale, Outcome, outcome_of
 from scoregp._kriging.targets import Task
 from scoregp._kriging.universal import Kriged, Kriging, krige_by_cholesky
+from scoregp._labels.adopt import is_array
+from scoregp._labels.align import Match, per_cell
+from scoregp._labels.gaps import as_floats
+from scoregp._labels.record import Labels, as_marks, blank
 from scoregp._memory import require_memory
 from scoregp._progress import Report, progress_line
 from scoregp._results.laws import Laws
@@ -42,6 +45,7 @@ class Prediction:
     sd: Any
     sd_error: float
     transform: str | None = None
+    _places: Labels | None = field(default=None, repr=False)
 
     def quantile(self, probability: float) -> Any:
         """The value below which a new observation falls with this probability."""
@@ -55,13 +59,15 @@ class Prediction:
         return self.quantile((1 - level) / 2), self.quantile((1 + level) / 2)
 
     def score(self, truth: Any, level: float = 0.95) -> Validation:
-        """Compare with values that the fit has not seen, shaped like ``mean``.
+        """Compare with values that the fit has not seen, shaped like ``mean`` or labelled.
 
         Cells that were observed or not filled are skipped, as are those where ``truth`` is NaN.
         """
         check_number("level", level, 0.0, 1.0)
         mean, sd = np.asarray(self.mean), np.asarray(self.sd)
-        truth = per_cell(truth, mean.shape, "truth", self.mean)
+        cells = blank(self._places, mean.shape) if self._places else self.mean
+        truth = per_cell(truth, mean.shape, "truth", cells if is_array(cells) else None, Match.SOME)
+        truth = as_floats(truth, "truth")
         if not (scored := np.isfinite(truth) & (sd > 0)).any():
             raise InputError("truth has no value at any cell that was predicted.")
         if self.transform and (count := np.count_nonzero(truth[scored] <= 0)):
@@ -69,7 +75,9 @@ class Prediction:
                 f"The predictions are lognormal, but {count:,} of truth are not positive."
             )
         laws = Laws(mean[scored], sd[scored], self.transform)
-        return score(truth[scored], laws, level, self._labelled(scored), f"{scored.sum():,} values")
+        return score(
+            truth[scored], laws, level, as_marks(self._labelled(scored)), f"{scored.sum():,} values"
+        )
 
     def _labelled(self, array: Any) -> Any:
         return self.mean.copy(data=array) if hasattr(self.mean, "dims") else array
@@ -91,8 +99,12 @@ class Settings:
 
 
 def predict(request: Request, settings: Settings) -> Prediction:
-    laws, error = predictive_laws(request, settings)
-    return Prediction(request.values(laws.mean), request.spreads(laws.sd), error, laws.transform)
+    return answer(request, *predictive_laws(request, settings))
+
+
+def answer(request: Request, laws: Laws, sd_error: float) -> Prediction:
+    mean, sd = request.values(laws.mean), request.spreads(laws.sd)
+    return Prediction(mean, sd, sd_error, laws.transform, request.places)
 
 
 def predictive_laws(request: Request, settings: Settings) -> tuple[Laws, float]:

@@ -3,24 +3,37 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from scoregp._errors import InputError
 from scoregp._inputs.arguments import check_flag
+from scoregp._inputs.covariates import are_known, at_targets
 from scoregp._inputs.data import Data
-from scoregp._inputs.new_sites import locate, locate_cells
-from scoregp._inputs.trend import parse_mean
+from scoregp._inputs.new_sites import locate, locate_cells, site_columns
 from scoregp._kriging.fitted import Fitted
 from scoregp._kriging.holdout import Targets
 from scoregp._kriging.targets import Task
+from scoregp._labels.adopt import adopted_cells, is_array, is_pandas
+from scoregp._labels.align import checked_mask
+from scoregp._labels.coordinates import named_columns
+from scoregp._labels.record import (
+    Labels,
+    as_spread,
+    blank,
+    labelled,
+    on_grid_of,
+    site_labels,
+    with_rows,
+)
+from scoregp._labels.roles import role
 from scoregp._layouts.sites import Scattered
 from scoregp._memory import require_memory
-from scoregp._results.masks import checked_mask, reference_system, require_one_system
 from scoregp._types import Floats, Integers, Mask
 
 _BYTES_FOR_EACH_CELL = 400
+_ONLY_COORDS = "coords lists every site to predict, so it takes neither like nor where."
 
 
 @dataclass(frozen=True)
@@ -34,6 +47,7 @@ class Request:
     label: Callable[[Floats], Any]
     known_mean: Floats | float = 0.0  # at the targets
     targets: Targets = None
+    places: Labels | None = None  # by which a truth is matched, if the results have none
 
     @property
     def size(self) -> int:
@@ -45,7 +59,7 @@ class Request:
 
     def spreads(self, at_targets: Floats) -> Any:
         """The same, with 0 where a value was given."""
-        return self._placed(at_targets, np.where(np.isnan(self.given), np.nan, 0.0))
+        return as_spread(self._placed(at_targets, np.where(np.isnan(self.given), np.nan, 0.0)))
 
     def _placed(self, at_targets: Floats, elsewhere: Floats) -> Any:
         array = np.broadcast_to(elsewhere, at_targets.shape[:-1] + elsewhere.shape).copy()
@@ -60,13 +74,9 @@ def make_request(
     """From the arguments of `Fit.predict`."""
     check_flag("noise", noise)
     data, noise = fitted.data, noise or not fitted.is_noisy
-    targets = find_targets(data, coords, where, like)
-    if like is not None:
-        return _on_grid(fitted, cast(Scattered, targets), like, where, covariates, noise)
-    if coords is not None:
-        new = cast(Scattered, targets)
-        given = {} if covariates is None else parse_mean(covariates, (new.size,))[1]
-        return sites_request(fitted, new, given, noise)
+    if like is not None or coords is not None:
+        return new_request(fitted, new_places(data, coords, where, like, covariates), noise)
+    targets = find_targets(data, None, where, None)
     if covariates is not None:
         raise InputError("covariates goes with coords or like; at the gaps the fit's own are used.")
     if not noise:
@@ -75,30 +85,66 @@ def make_request(
     return gaps_request(fitted, ~data.observed if targets is None else cast(Mask, targets))
 
 
-def find_targets(data: Data, coords: Any, where: Any, like: Any) -> Targets:
-    if coords is not None and (like is not None or where is not None):
-        raise InputError("coords lists every site to predict, so it takes neither like nor where.")
-    if coords is not None:
-        return locate(data.domain, coords)
+class NewPlaces(NamedTuple):
+    sites: Scattered  # the wanted ones
+    covariates: dict[str, Floats]  # at those
+    wanted: Mask  # in the shape of the results
+    labels: Labels | None = None  # of the results
+    places: Labels | None = None
+
+
+def new_places(data: Data, coords: Any, where: Any, like: Any, covariates: Any) -> NewPlaces:
+    """The sites of `coords`, or the cells of `like`, at which the mean is known."""
+    labels = places = None
     if like is None:
-        return None if where is None else sites_in(data, where) & ~data.observed
-    if not (hasattr(like, "dims") and hasattr(like, "shape")):
+        sites = cast(Scattered, find_targets(data, coords, where, like))
+        index = coords.index if is_pandas(coords) else None
+        places = with_rows(site_labels(site_columns(data.domain, coords)), index)
+        wanted, offered = np.ones(sites.size, bool), named_columns(coords) or {}
+        cells = blank(places, wanted.shape) if data.covariates else None
+    else:
+        cells = adopted_cells(like)
+        sites, wanted = _cells_of(data, coords, where, cells)
+        offered = {cells.name: cells} | dict(cells.coords.items())
+        system = next((axis.system for axis in data.domain.axes if axis.system), None)
+        layers = [
+            name
+            for name in getattr(like, "data_vars", ())
+            if cells.coords.get(name, cells).ndim and not role(name)
+        ]
+        bare = like if is_array(like) else cells.drop_vars(layers, errors="ignore")
+        labels = on_grid_of(bare, data.labels, system)
+    columns = at_targets(data, covariates, offered, wanted.shape, cells)
+    known = wanted & are_known(columns, wanted.shape)
+    if wanted.any() and not known.any():
         raise InputError(
-            f"like must be a DataArray, whose coordinates say where to predict; got "
-            f"{type(like).__name__}. For a list of sites, use coords."
+            "At each of the new sites, some covariate is missing or of an unseen class."
         )
-    require_one_system(like, data.labelled(data.values), "like", "the data")
+    at_known = {name: column[known] for name, column in columns.items()}
+    return NewPlaces(sites.select(known[wanted]), at_known, known, labels, places)
+
+
+def find_targets(data: Data, coords: Any, where: Any, like: Any) -> Targets:
+    if like is not None:
+        return _cells_of(data, coords, where, adopted_cells(like))[0]
+    if coords is None:
+        return None if where is None else sites_in(data, where) & ~data.observed
+    if where is not None:
+        raise InputError(_ONLY_COORDS)
+    return locate(data.domain, coords)
+
+
+def _cells_of(data: Data, coords: Any, where: Any, like: Any) -> tuple[Scattered, Mask]:
+    if coords is not None:
+        raise InputError(_ONLY_COORDS)
     require_memory(_BYTES_FOR_EACH_CELL * like.size, f"Predicting {like.size:,} cells")
-    return locate_cells(data.domain, like).select(_cells_in(like, where).ravel())
-
-
-def _cells_in(like: Any, where: Any) -> Mask:
-    return np.ones(like.shape, bool) if where is None else checked_mask(where, like, "like")
+    wanted = np.ones(like.shape, bool) if where is None else checked_mask(where, like.shape, like)
+    return locate_cells(data.domain, like, wanted), wanted
 
 
 def sites_in(data: Data, where: Any) -> Mask:
     """The sites that a user's mask marks, or marks a copy of."""
-    mask = checked_mask(where, data.labelled(data.values), "the data").ravel()
+    mask = checked_mask(where, data.values.shape, data.cells).ravel()
     if (copies := data.domain.copies) is not None:
         mask[copies[1, mask[copies[0]]]] = True
     return data.at_sites(mask.reshape(data.values.shape))
@@ -107,11 +153,12 @@ def sites_in(data: Data, where: Any) -> Mask:
 def gaps_request(fitted: Fitted, wanted: Mask) -> Request:
     """Fill these of the data's sites, which have no value."""
     data = fitted.data
+    wanted = wanted & data.at_sites(are_known(data.covariates, data.values.shape))
     source = data.like_values(np.cumsum(wanted) * wanted) - 1
     source[~np.isnan(data.values)] = -1
     known = 0.0 if data.known_mean is None else data.at_sites(data.known_mean)[wanted]
     task = fitted.gaps_task(wanted)
-    return Request(fitted, task, data.values, source, data.labelled, known, wanted)
+    return Request(fitted, task, data.values, source, data.labelled, known, wanted, data.places)
 
 
 def _denoising_request(fitted: Fitted, wanted: Mask) -> Request:
@@ -122,38 +169,11 @@ def _denoising_request(fitted: Fitted, wanted: Mask) -> Request:
     source = data.like_values(np.cumsum(wanted) * wanted) - 1
     known = 0.0 if data.known_mean is None else data.at_sites(data.known_mean)[wanted]
     blank, gaps = np.full(data.values.shape, np.nan), wanted & ~data.observed
-    return Request(fitted, task, blank, source, data.labelled, known, gaps)
+    return Request(fitted, task, blank, source, data.labelled, known, gaps, data.places)
 
 
-def sites_request(
-    fitted: Fitted, new: Scattered, covariates: dict[str, Floats], noise: bool = True
-) -> Request:
-    """Predict at sites in the frame of the data's domain."""
-    task, blank = fitted.sites_task(new, covariates, noise), np.full(new.size, np.nan)
-    return Request(fitted, task, blank, np.arange(new.size), np.asarray, targets=new)
-
-
-def _on_grid(
-    fitted: Fitted, new: Scattered, like: Any, where: Any, covariates: Any, noise: bool
-) -> Request:
-    wanted = _cells_in(like, where)
-    given = {} if covariates is None else parse_mean(covariates, like.shape, like)[1]
-    task = fitted.sites_task(new, {name: array[wanted] for name, array in given.items()}, noise)
-    source = np.cumsum(wanted).reshape(like.shape) * wanted - 1
-    label = partial(_labelled_like, like, fitted.data)
-    return Request(fitted, task, np.full(like.shape, np.nan), source, label, targets=new)
-
-
-def _labelled_like(like: Any, data: Data, array: Floats) -> Any:
-    """The grid's coordinates, the data's name and attributes, and the system of either."""
-    import xarray
-
-    dims = ["draw"] * (array.ndim - like.ndim) + list(like.dims)
-    labels = data.labels or {"name": None, "attrs": {}, "coords": {}}
-    attrs = {k: v for k, v in labels["attrs"].items() if k not in ("grid_mapping", "coordinates")}
-    result = xarray.DataArray(array, like.coords, dims, labels["name"], attrs)
-    if reference_system(like) is None and "spatial_ref" in labels["coords"]:
-        no_dims, value, system = labels["coords"]["spatial_ref"]
-        system = {k: v for k, v in system.items() if k != "GeoTransform"}  # the data's own grid
-        result = result.assign_coords(spatial_ref=(no_dims, value, system))
-    return result
+def new_request(fitted: Fitted, new: NewPlaces, noise: bool = True) -> Request:
+    task, shape = fitted.sites_task(new.sites, new.covariates, noise), new.wanted.shape
+    source = np.cumsum(new.wanted).reshape(shape) * new.wanted - 1
+    label = partial(labelled, labels=new.labels)
+    return Request(fitted, task, np.full(shape, np.nan), source, label, 0.0, new.sites, new.places)

@@ -14,6 +14,7 @@ import zlib
 from collections.abc import Callable
 from dataclasses import fields, replace
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, TypeVar
 
 import cftime
@@ -21,9 +22,11 @@ import numpy as np
 
 from scoregp._atomic import atomic_path
 from scoregp._errors import InputError
-from scoregp._inputs.axes import Axis, Column, role_of
 from scoregp._inputs.data import Data, Domain
-from scoregp._inputs.dates import Clock
+from scoregp._labels.axes import Axis, Column
+from scoregp._labels.clock import Clock
+from scoregp._labels.roles import role
+from scoregp._labels.systems import system_of
 from scoregp._layouts.latitudes import Band, Globe
 from scoregp._layouts.sites import Grid, Scattered
 from scoregp._layouts.stack import Stack, Tracks
@@ -76,7 +79,8 @@ def read(path: str | os.PathLike[str], build: Callable[..., Result]) -> Result:
     try:
         contents = _decode(document)
         data = contents.pop("data")
-        return build(_data=_from_version_1(data) if version == 1 else data, **contents)
+        data = _from_version_1(data) if version == 1 else data
+        return build(_data=_from_version_2(data) if version < 3 else data, **contents)
     except (AttributeError, KeyError, TypeError, ValueError, OverflowError, zlib.error) as error:
         raise InputError(f"{path} is damaged: {error!r}.") from None
 
@@ -85,8 +89,8 @@ def _from_version_1(data: Data) -> Data:
     """Recover what the axes mean from the labels. Dates saved as text stay plain numbers."""
     domain, labels = data.domain, (data.labels or {}).get("coords", {})
     if domain.spherical:
-        names = {role_of(name, attrs): name for name, (dims, _, attrs) in labels.items() if dims}
-        axes = [Axis(names.get(role, role), role) for role in ("longitude", "latitude")]
+        names = {role(name, attrs): name for name, (dims, _, attrs) in labels.items() if dims}
+        axes = [Axis(names.get(kind, kind), kind) for kind in ("longitude", "latitude")]
     else:
         axes = []
         for name in domain.axis_names:
@@ -94,8 +98,18 @@ def _from_version_1(data: Data) -> Data:
             if values.dtype.kind in "mM":
                 axes.append(Column.read(name, values).axis)
             else:
-                axes.append(Axis(name, role_of(name, attrs), Clock.from_attributes(attrs)))
+                axes.append(Axis.of(name, SimpleNamespace(attrs=attrs)))
     return replace(data, domain=replace(domain, axes=tuple(axes)))
+
+
+def _from_version_2(data: Data) -> Data:
+    """Recover the axes' units and reference system."""
+    cells, axes = data.cells, []
+    for axis in data.domain.axes:
+        is_labelled = cells is not None and axis.name in cells.coords
+        told = Axis.of(axis.name, cells[axis.name] if is_labelled else [], system_of(cells))
+        axes.append(replace(axis, plane=told.plane, units=told.units, system=told.system))
+    return replace(data, domain=replace(data.domain, axes=tuple(axes)))
 
 
 def _encode(value: Any) -> Any:

@@ -26,7 +26,7 @@ class Summary(str):
 def summarize(
     fit: dict[str, Any], intervals: dict[str, tuple[float, float]], method: str, long_range: bool
 ) -> Summary:
-    """From `Fit.to_dict`, and from `Fit.confint` by this method."""
+    """From `Fit.to_dict` with the units, and from `Fit.confint` by this method."""
     sandwich = fit.get("sandwich_stderr", {})
     rows: list[Row] = [("", "estimate", "std. error", "95% interval", "sandwich error")]
     for name, value in fit["params"].items():
@@ -42,6 +42,7 @@ def summarize(
         rows.append((f"mean: {name}", shown, f"{error:.3g}", ends, ""))
     if not sandwich:
         rows = [row[:-1] for row in rows]
+    rows = _with_units(rows, fit["units"])
 
     above = [f"{fit['model']} fitted to {_values(fit)}", f"method: {fit['method']}"]
     if fit["probes"]:
@@ -83,7 +84,17 @@ def summarize_posterior(posterior: dict[str, Any], fit: dict[str, Any]) -> Summa
     ]
     if misfit := _misfit(fit):
         below.append(f"Note: {misfit} The posterior takes the model as true, and is too narrow.")
-    return assemble([f"Posterior of {fit['model']} given {_values(fit)}"], rows, below)
+    heading = f"Posterior of {fit['model']} given {_values(fit)}"
+    return assemble([heading], _with_units(rows, fit["units"]), below)
+
+
+def _with_units(rows: list[Row], units: dict[str, str]) -> list[Row]:
+    column = [units.get(row[0].removeprefix("mean: "), "") for row in rows[1:]]
+    return (
+        [(*row, unit) for row, unit in zip(rows, ["unit", *column], strict=True)]
+        if any(column)
+        else rows
+    )
 
 
 def _values(fit: dict[str, Any]) -> str:

@@ -10,7 +10,8 @@ from scoregp._inputs.arguments import check_flag, check_whole
 from scoregp._inputs.data import Data
 from scoregp._kriging.baseline import simple_baseline
 from scoregp._kriging.fitted import Fitted
-from scoregp._kriging.holdout import HoldOuts, Targets, hold_outs
+from scoregp._kriging.holdout import HoldOuts, Targets, hold_outs, sparing_classes
+from scoregp._labels.record import as_marks
 from scoregp._results.laws import Laws
 from scoregp._results.prediction import Settings, predictive_laws
 from scoregp._results.request import gaps_request, sites_in
@@ -38,7 +39,7 @@ def scored(
     anywhere = np.any(masks, axis=0)
     heading = f"{anywhere.sum():,} of {data.observed.sum():,} values held out {hidden.shapes}"
     heading += f", in {len(masks)} folds" * (len(masks) > 1) + "; local scale" * is_local
-    cells = data.labelled(data.like_values(anywhere))
+    cells = as_marks(data.labelled(data.like_values(anywhere)))
     return replace(
         score(truth, Laws(mean, sd, data.transform), level, cells, heading),
         baseline=name,
@@ -78,4 +79,4 @@ def given_hold_out(data: Data, held_out: Any) -> HoldOuts:
             "fitted; it must mark some and leave others. For values that the fit has not seen, use "
             "fit.predict().score(truth)."
         )
-    return HoldOuts([mask], "as given")
+    return HoldOuts([sparing_classes(data, mask)], "as given")

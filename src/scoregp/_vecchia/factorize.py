@@ -13,7 +13,7 @@ import numpy as np
 
 from scoregp._compute import jit
 from scoregp._types import Floats, Integers
-from scoregp._vecchia.lanes import WIDTH, load, repeat, store, total, zeros  # digest df0ed81c
+from scoregp._vecchia.lanes import WIDTH, load, repeat, store, total, zeros  # digest 6e40a473
 
 # A conditional variance below this share of the variance is mostly rounding error.
 SMALLEST_PIVOT = 1e-13

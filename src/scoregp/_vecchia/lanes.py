@@ -17,6 +17,7 @@ from numba.core import cgutils
 from numba.extending import models, overload, register_model
 
 WIDTH = 16
+_POINTER = ir.PointerType()
 
 intrinsic: Any = extending.intrinsic  # its stub does not know that callers omit `typing`
 
@@ -37,8 +38,12 @@ register_model(_Lanes)(
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    return builder.gep(data, [arguments[1]])
+    """That of array[index], as a pointer without a type."""
+    array = signature.args[0]
+    data = context.make_array(array)(context, builder, arguments[0]).data
+    address = builder.gep(data, [arguments[1]], source_etype=context.get_data_type(array.dtype))
+    address.type = _POINTER  # which it is to LLVM, whatever type Numba still gives it
+    return address
 
 
 def _shuffle(builder: Any, a: Any, b: Any, places: Any) -> Any:
@@ -52,7 +57,7 @@ def _loader(width: int) -> Any:
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             stored = ir.VectorType(context.get_data_type(array.dtype), width)
             address = _address(context, builder, signature, arguments)
-            lanes = builder.load(builder.bitcast(address, stored.as_pointer()), align=4)
+            lanes = builder.load(address, align=4, typ=stored)
             return lanes if array.dtype == types.float64 else builder.fpext(lanes, _vector(width))
 
         return _Lanes(width)(array, types.intp), emit
@@ -73,8 +78,7 @@ def store(typing: Any, array: Any, index: Any, lanes: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         address = _address(context, builder, signature, arguments)
-        pointer = builder.bitcast(address, _vector(lanes.width).as_pointer())
-        builder.store(arguments[2], pointer, align=8)
+        builder.store(arguments[2], address, align=8)
         return context.get_dummy_value()
 
     return (types.none(array, types.intp, lanes), emit) if array.dtype == types.float64 else None
@@ -85,11 +89,11 @@ def repeat(typing: Any, array: Any, index: Any) -> Any:
     """array[index] in every lane."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        number = builder.load(_address(context, builder, signature, arguments))
+        number = builder.load(_address(context, builder, signature, arguments), typ=ir.DoubleType())
         first = builder.insert_element(_vector(WIDTH)(None), number, ir.IntType(32)(0))
         return _shuffle(builder, first, first, [0] * WIDTH)
 
-    return _Lanes(WIDTH)(array, types.intp), emit
+    return (_Lanes(WIDTH)(array, types.intp), emit) if array.dtype == types.float64 else None
 
 
 @intrinsic
@@ -97,10 +101,10 @@ def prefetch(typing: Any, array: Any, index: Any) -> Any:
     """Start to bring array[index] into the cache. Any index is harmless."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer, word = ir.IntType(8).as_pointer(), ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
+        word = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [_POINTER, word, word, word])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        address = builder.bitcast(_address(context, builder, signature, arguments), pointer)
+        address = _address(context, builder, signature, arguments)
         builder.call(function, [address, word(0), word(2), word(1)])  # read, keep, data
         return context.get_dummy_value()
 

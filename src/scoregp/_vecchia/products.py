@@ -9,7 +9,7 @@ import numpy as np
 
 from scoregp._compute import jit
 from scoregp._types import Floats, Integers
-from scoregp._vecchia.lanes import (  # digest df0ed81c
+from scoregp._vecchia.lanes import (  # digest 6e40a473
     WIDTH,
     four_zeros,
     load,

@@ -9,8 +9,10 @@ import numpy as np
 from scoregp._errors import InputError
 from scoregp._inputs.arguments import check_whole
 from scoregp._inputs.data import Data, Domain
-from scoregp._inputs.domains import labels_of
-from scoregp._inputs.values import as_floats, checked_values
+from scoregp._inputs.values import checked_values
+from scoregp._labels.adopt import is_array
+from scoregp._labels.gaps import as_floats
+from scoregp._labels.record import labels_of
 from scoregp._layouts.latitudes import Band
 from scoregp._types import Floats
 
@@ -41,7 +43,7 @@ def band_data(
         )
     maps = maps.isel(time=slice(days))
     domain = band_domain(_day_numbers(maps["time"].values), maps["lat"].values, maps["lon"].values)
-    values, labels = checked_values(maps), labels_of(maps)
+    values, labels = checked_values(maps), labels_of(maps) if is_array(maps) else None
     if demean:
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # pixels never seen
             return Data(values, domain, known_mean=np.nanmean(month, axis=0), labels=labels)

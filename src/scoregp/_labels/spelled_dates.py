@@ -1,4 +1,4 @@
-"""Dates as people spell them, to and from the numbers with CF units in which `read` gives them."""
+"""Dates as people spell them, in a file or in Python."""
 
 import re
 from collections.abc import Sequence
@@ -8,13 +8,10 @@ from typing import Any, Literal
 
 import cftime
 import numpy as np
-import pandas as pd
-import xarray as xr
 from numpy.typing import NDArray
 
 from scoregp._errors import InputError
-from scoregp._inputs.dates import Clock
-from scoregp._io.numerals import is_missing
+from scoregp._labels.gaps import is_missing
 from scoregp._types import Floats, Integers
 
 Order = Literal["dmy", "mdy", "ymd"]
@@ -43,6 +40,7 @@ DATE = re.compile(
     re.IGNORECASE,
 )
 _BEFORE_CLOCK = re.compile(r"[Tt, ] *(?=\d\d?:)")
+_AFTER_BARE_HOUR = re.compile(r"(?i)(?<=-\d\d[T ]\d\d)(?=\0|$)|(?:(?<= \d)|(?<= \d\d))(?= ?[ap]m)")
 _COMPACT = re.compile(
     r"((?:1[6-9]|2[0-2])\d\d)(0[1-9]|1[0-2])"
     r"(?:([0-3]\d)(?:[T ]?([0-2]\d)(?::?([0-5]\d)(?::?([0-5]\d))?)?Z?)?)?"
@@ -50,7 +48,7 @@ _COMPACT = re.compile(
 
 
 def is_date(cell: str) -> bool:
-    return bool(DATE.fullmatch(cell))
+    return bool(DATE.fullmatch(_AFTER_BARE_HOUR.sub(":00", cell)))
 
 
 def are_compact_dates(cells: Sequence[str], *, months: bool = False) -> bool:
@@ -61,10 +59,13 @@ def are_compact_dates(cells: Sequence[str], *, months: bool = False) -> bool:
 
 
 def parse_dates(
-    cells: Sequence[str], lines: Integers, order: Order | None, calendar: str = GREGORIAN
+    cells: Sequence[str], lines: Integers | None, order: Order | None, calendar: str = GREGORIAN
 ) -> Floats:
     """Days since 1970 in UTC, with NaN for gaps. The whole column settles day or month first."""
+    import pandas as pd  # slow to load
+
     codes, distinct = pd.factorize(np.asarray(cells, object))
+    lines = np.zeros(len(cells), int) if lines is None else lines
     if calendar == GREGORIAN and re.match(r"\d{4}-\d\d-\d\d", distinct[0]):
         with suppress(ValueError):  # the quick way, for columns that a program wrote
             moments = pd.to_datetime(distinct, format="ISO8601", utc=True).tz_localize(None)
@@ -78,66 +79,15 @@ def parse_dates(
     plain = [_plain_date(date) for date in spelled]
     is_faulty = np.array([date is None for date in plain])[date_codes] | np.isnan(seconds)
     if is_faulty.any():
-        raise _no_date(cells[is_faulty.argmax()], lines[is_faulty.argmax()])
+        raise _no_date(cells[is_faulty.argmax()], lines[is_faulty.argmax()], calendar)
     first_lines = lines[np.unique(date_codes, return_index=True)[1]]
     days = _settled_days([date or "" for date in plain], first_lines, order, calendar)
     return np.asarray(days[date_codes] + seconds / 86400)
 
 
-def has_dates(coord: xr.DataArray) -> bool:
-    """Whether a coordinate's numbers count time from a date."""
-    clock = Clock.from_attributes(coord.attrs)
-    return coord.dtype.kind in "iuf" and clock is not None and clock.has_dates
-
-
-def to_days(coord: xr.DataArray) -> Floats:
-    """The days since 1970 of a coordinate that `has_dates`, in its own calendar."""
-    return Clock(DAYS, calendar_of(coord)).numbers(coord.to_numpy(), coord.attrs)
-
-
-def from_days(days: Floats, like: xr.DataArray) -> Floats:
-    """The inverse of `to_days`."""
-    return recounted(xr.DataArray(days, attrs={"units": DAYS, "calendar": calendar_of(like)}), like)
-
-
-def recounted(coord: xr.DataArray, like: xr.DataArray) -> Floats:
-    """The dates of one coordinate, as another counts them."""
-    clock = Clock(str(like.attrs["units"]), calendar_of(like))
-    numbers = clock.numbers(coord.to_numpy(), coord.attrs)
-    # A whole hour must not come back as 23.999999999.
-    is_whole = np.abs(clock.days(np.rint(numbers)) - clock.days(numbers)) < 1e-9
-    return np.where(is_whole, np.rint(numbers), numbers)
-
-
-def to_dates(coord: xr.DataArray) -> NDArray[Any]:
-    """The cftime dates of a coordinate that `has_dates`, to the millisecond."""
-    ticks = np.rint(864e5 * to_days(coord)).astype(np.int64)
-    return np.asarray(cftime.num2date(ticks, "milliseconds since 1970-01-01", calendar_of(coord)))
-
-
-def calendar_of(coord: xr.DataArray) -> str:
-    return str(coord.attrs.get("calendar", "standard")).lower()
-
-
-def is_same_calendar(one: str, other: str) -> bool:
-    """Most calendars have two names."""
-    return len({cftime.datetime(1, 1, 1, calendar=name).calendar for name in (one, other)}) == 1
-
-
-def spell_dates(coord: xr.DataArray) -> NDArray[Any]:
-    """ISO 8601 to the millisecond, without the parts that are zero throughout."""
-    numbers, where = np.unique(coord.to_numpy(), return_inverse=True)
-    known = xr.DataArray(numbers[np.isfinite(numbers)], attrs=coord.attrs)
-    texts = [date.isoformat(timespec="milliseconds") for date in to_dates(known)]
-    for zeros in (".000", "T00:00:00"):
-        if all(text.endswith(zeros) for text in texts):
-            texts = [text.removesuffix(zeros) for text in texts]
-    return np.array(texts + [""] * (len(numbers) - len(texts)), object)[where]
-
-
 def _dates_and_clocks(cells: list[str]) -> tuple[NDArray[Any], NDArray[Any]]:
     cells = [_uncompacted(cell) if cell[:6].isdecimal() else cell for cell in cells]
-    marked = _BEFORE_CLOCK.sub("\1", "\0".join(cells)).split("\0")
+    marked = _BEFORE_CLOCK.sub("\1", _AFTER_BARE_HOUR.sub(":00", "\0".join(cells))).split("\0")
     parts = np.fromiter(chain.from_iterable(map(str.partition, marked, repeat("\1"))), object)
     return parts[::3], parts[2::3]
 
@@ -167,8 +117,10 @@ def _seconds(clock: str) -> float:
     return 3600 * hours + 60 * (minutes - ahead) + seconds
 
 
-def _no_date(cell: str, line: int) -> InputError:
-    return InputError(f"Line {line}: {cell[:60]!r} is not a date. Write it as YYYY-MM-DD.")
+def _no_date(cell: str, line: int, calendar: str) -> InputError:
+    where = f"Line {line}: " * bool(line)
+    which = f" in the {calendar} calendar" * (calendar not in (GREGORIAN, "standard"))
+    return InputError(f"{where}{cell[:60]!r} is not a date{which}. Write it as YYYY-MM-DD.")
 
 
 def _settled_days(dates: list[str], lines: Integers, order: Order | None, calendar: str) -> Floats:
@@ -177,17 +129,19 @@ def _settled_days(dates: list[str], lines: Integers, order: Order | None, calend
     # Infinity marks an impossible date. The order that lasts longest points to the faulty line.
     lasts = {each: np.append(np.isinf(days), True).argmax() for each, days in readings.items()}
     if (best := max(lasts.values())) < len(dates):
-        raise _no_date(dates[best], lines[best])
+        raise _no_date(dates[best], lines[best], calendar)
     possible = [each for each in orders if lasts[each] == best]
     if "dmy" in possible and all("." in date for date in dates if date):
         return readings["dmy"]  # nobody who writes dots puts the month first
     days = readings[possible[0]]
     for other in possible[1:]:
         if len(differing := np.flatnonzero(np.abs(readings[other] - days) > 0)):
+            line = lines[differing[0]]
+            remedy = f"Give it with date_order= (--date-order): {' or '.join(possible)}."
             raise InputError(
-                f"Line {lines[differing[0]]}: {dates[differing[0]]!r} is ambiguous, and no other "
-                "date settles the order of day, month and year. Give it with date_order= "
-                f"(--date-order): {' or '.join(possible)}."
+                f"{f'Line {line}: ' * bool(line)}{dates[differing[0]]!r} is ambiguous, and no "
+                "other date settles the order of day, month and year. "
+                + (remedy if line else "Write the year first.")
             )
     return days
 

@@ -2,17 +2,17 @@
 
 import re
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import timedelta
 from typing import Any
 
 import cftime
 import numpy as np
 
 from scoregp._errors import InputError
+from scoregp._labels.spelled_dates import GREGORIAN, parse_dates
 from scoregp._types import Floats
 
-_GREGORIAN = "proleptic_gregorian"
-_REAL_CALENDARS = ("standard", _GREGORIAN, "julian")  # they name the same days differently
+_REAL_CALENDARS = ("standard", GREGORIAN, "julian")  # they name the same days differently
 _DAY = timedelta(days=1)
 _DAYS_IN = {
     spelling: days
@@ -33,7 +33,7 @@ _DAYS_IN = {
     for spelling in (word, word + "s")
 }
 _MONTHS_IN = {"month": 1, "months": 1, "yr": 12, "yrs": 12, "year": 12, "years": 12}
-_YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)(?:[-/.](\d\d?)([T ].*)?)?")
+_ORIGIN = re.compile(r"(-?\d+)[-/.](\d\d?)(?:[-/.](\d\d?)(?:[T ](\d\d)$|(\D.*))?)?")
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,12 @@ class Clock:
 
     @property
     def _origin(self) -> Any:
-        return _parsed(self.units.split(" ", 2)[-1], self.calendar)
+        """As CF writes it: the year first, with any number of digits."""
+        if not (parts := _ORIGIN.fullmatch(self.units.split(" ", 2)[-1])):
+            raise ValueError(self.units)
+        year, month, day, hour, rest = parts.groups("")
+        text = f"{year}-{month}-{day or 1}" + (f" {hour}:00" if hour else rest)
+        return cftime.num2date(0, f"days since {text}", self.calendar)
 
     def days(self, numbers: Floats) -> Floats:
         """These numbers as days from the same origin."""
@@ -77,11 +82,14 @@ class Clock:
             return np.interp(numbers, *self._months(numbers))
         return numbers * _DAYS_IN[self._unit]
 
-    def _from_days(self, days: Floats) -> Floats:
+    def from_days(self, days: Floats) -> Floats:
+        """The inverse of `days`."""
         numbers = days / _DAYS_IN[self._unit]
         if self.has_dates and self._unit in _MONTHS_IN:
-            return np.interp(days, *self._months(numbers)[::-1])
-        return numbers
+            numbers = np.interp(days, *self._months(numbers)[::-1])
+        # A whole hour must not come back as 23.999999999.
+        is_whole = np.abs(np.rint(numbers) - numbers) * _DAYS_IN[self._unit] < 1e-11
+        return np.where(is_whole, np.rint(numbers), numbers)
 
     def _months(self, near: Floats) -> tuple[Floats, Floats]:
         """The number and the day at which each calendar month starts, around these numbers."""
@@ -108,7 +116,7 @@ class Clock:
     def numbers(self, times: Any, attrs: Any) -> Floats:
         """Dates, durations, or numbers with units of their own, as numbers on this clock."""
         if times.dtype.kind == "m" and not self.has_dates:
-            return self._from_days(times / np.timedelta64(1, "D") - self.zero)
+            return self.from_days(times / np.timedelta64(1, "D") - self.zero)
         if times.dtype.kind in "iuf":
             numbers, theirs = times.astype(float), Clock.from_attributes(attrs)
             if theirs is None or theirs == self or (self.has_dates and not theirs.has_dates):
@@ -120,19 +128,19 @@ class Clock:
             raise InputError(f"The fit's times are {wanted}. Give the new ones likewise.")
         days = theirs.days(numbers)
         if not self.has_dates:
-            return self._from_days(days + theirs.zero - self.zero)
+            return self.from_days(days + theirs.zero - self.zero)
         ours, origin = self._origin, theirs._origin
         if origin.calendar in _REAL_CALENDARS and ours.calendar in _REAL_CALENDARS:
             origin = origin.change_calendar(ours.calendar, ours.has_year_zero)
         if origin.calendar == ours.calendar:
-            return self._from_days(days + (origin - ours) / _DAY)
+            return self.from_days(days + (origin - ours) / _DAY)
         distinct, which = np.unique(days, return_inverse=True)
         named = [origin + timedelta(milliseconds=round(864e5 * day)) for day in distinct.tolist()]
         days = np.array([(_same_name(day, self.calendar) - ours) / _DAY for day in named])
-        return self._from_days(days[which].reshape(times.shape))
+        return self.from_days(days[which].reshape(times.shape))
 
 
-def count_days(times: Any, calendar: str = _GREGORIAN) -> tuple[Floats, Clock]:
+def count_days(times: Any, calendar: str = GREGORIAN) -> tuple[Floats, Clock]:
     """Days from the first of an array of dates or durations. Text is read in `calendar`."""
     if times.dtype.kind not in "mM":
         times = _as_dates(times, calendar)
@@ -147,7 +155,7 @@ def count_days(times: Any, calendar: str = _GREGORIAN) -> tuple[Floats, Clock]:
         return days - np.nanmin(days), Clock("days", zero=float(np.nanmin(days)))
     times = times.astype("datetime64[us]")
     first = np.nanmin(times)
-    return (times - first) / np.timedelta64(1, "D"), Clock(f"days since {first}", _GREGORIAN)
+    return (times - first) / np.timedelta64(1, "D"), Clock(f"days since {first}", GREGORIAN)
 
 
 def _as_dates(times: Any, calendar: str) -> Any:
@@ -158,39 +166,22 @@ def _as_dates(times: Any, calendar: str) -> Any:
     if which.min() < 0:
         raise InputError(f"Time number {which.argmin()} is missing. Drop it.")
     if all(isinstance(time, timedelta | np.timedelta64) for time in distinct):
-        return pd.to_timedelta(distinct).to_numpy()[which].reshape(times.shape)
-    calendar = next((t.calendar for t in distinct if isinstance(t, cftime.datetime)), calendar)
-    dates = np.empty(len(distinct), object)
-    for k, time in enumerate(distinct):
-        try:
-            if isinstance(time, str) and re.search("[A-Za-z]{3}.*\\d{4}", time):
-                time = pd.Timestamp(time)  # a month's name leaves no doubt about the order
-            elif isinstance(time, pd.Period):
-                time = time.to_timestamp()
-            if not isinstance(time, str | date | np.datetime64 | cftime.datetime):
-                raise ValueError
-            dates[k] = _parsed(str(time), calendar)
-        except ValueError:
-            raise InputError(
-                f"{str(time)!r} is not a date in the {calendar} calendar. Write the year first, "
-                "as in 2020-01-31 or 2020-01-31 12:00."
-            ) from None
-    return dates[which].reshape(times.shape)
-
-
-def _parsed(text: str, calendar: str) -> Any:
-    """A date written year first, in UTC."""
-    if parts := _YEAR_FIRST.fullmatch(text := text.strip()):
-        year, month, day, clock = parts.groups()
-        clock = re.sub(r"^[T ](\d\d)$", r" \1:00", clock or "")
-        text = f"{year}-{month}-{day or 1}{clock}"
-    elif not re.match(r"-?\d+-\d\d?-\d\d?(?!\d)", text):
-        raise ValueError(text)
-    return cftime.num2date(0, f"days since {text}", calendar)
+        distinct = pd.to_timedelta(distinct).to_numpy()
+    elif not all(isinstance(time, cftime.datetime) for time in distinct):
+        cells = [str(getattr(time, "start_time", time)).strip() for time in distinct]
+        if np.isnan(days := parse_dates(cells, None, None, calendar)).any():
+            raise InputError(f"Time number {np.isnan(days)[which].argmax()} is missing. Drop it.")
+        ticks = np.rint(864e8 * days).astype(np.int64)
+        distinct = (
+            ticks.astype("datetime64[us]")
+            if calendar == GREGORIAN
+            else cftime.num2date(ticks, "microseconds since 1970-01-01", calendar)
+        )
+    return distinct[which].reshape(times.shape)
 
 
 def _same_name(day: Any, calendar: str) -> Any:
     try:
-        return _parsed(str(day), calendar)
+        return cftime.datetime(*day.timetuple()[:6], day.microsecond, calendar=calendar)
     except ValueError:
         raise InputError(f"{day} does not exist in the fit's {calendar} calendar.") from None

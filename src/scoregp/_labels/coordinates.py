@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 
 from scoregp._errors import InputError
-from scoregp._inputs.axes import Axis, Column, role_of
+from scoregp._labels.axes import Axis, Column, holds_dates
+from scoregp._labels.roles import DIRECTIONS, IDENTIFIER, role
+from scoregp._labels.systems import is_geographic, system_of
 
-_IDENTIFIER = re.compile(
-    r"(.*[_ ])?(id|code)|(station|site)s?([_ ]?(id|index|number))?|wmo", re.IGNORECASE
-)
 _HEIGHT = re.compile(r"(.*_)?(alt|altitude|elev|elevation|height)", re.IGNORECASE)
-_PLANE_PAIRS = (("y", "x"), ("northing", "easting"))
-_CHOSEN = "site"  # `read` lists a table along this dimension, with only the wanted coordinates
+SITE = "site"  # `read` lists a table along this dimension, with only the wanted coordinates
 
 
 def suits_space_time(columns: Sequence[Column]) -> bool:
+    """Dates and space do. So do days or hours beside degrees, which no one range could serve."""
     varying = [c.axis for c in columns if np.nanmax(c.numbers) > np.nanmin(c.numbers)]
-    return any(axis.has_dates for axis in varying) and any(a.role != "time" for a in varying)
+    is_timed = any(axis.has_dates or (axis.clock and geographic(varying)) for axis in varying)
+    return is_timed and any(axis.role != "time" for axis in varying)
 
 
 def geographic(axes: Sequence[Axis]) -> tuple[int, int] | None:
@@ -32,16 +32,53 @@ def geographic(axes: Sequence[Axis]) -> tuple[int, int] | None:
 
 
 def named_columns(coords: Any) -> dict[str, Any] | None:
-    """The columns of a table, a mapping or a Dataset."""
+    """The columns of a table, a mapping or a Dataset. A geometry gives the first two."""
     if hasattr(coords, "data_vars"):
-        given = {name: coords[name] for name in coords.variables}
+        # The dimension of a list merely counts the sites, unless it is their time or their place.
+        counts = [
+            d for d in coords.dims if len(coords.variables) > 1 and not _says_where(coords[d])
+        ]
+        given = {name: coords[name] for name in coords.variables if name not in counts}
+    elif has_geometry(coords):
+        pair = ("lon", "lat") if is_geographic(system_of(coords)) else ("x", "y")
+        try:
+            given = dict(zip(pair, (coords.geometry.x, coords.geometry.y), strict=True))
+        except ValueError:
+            raise InputError(
+                "The geometry must be points. For areas, pass their centroids."
+            ) from None
+        others = [n for n in getattr(coords, "columns", ()) if role(n) not in DIRECTIONS]
+        given |= {name: coords[name] for name in others if name != coords.geometry.name}
     elif isinstance(coords, Mapping) or hasattr(coords, "columns"):
         given = {name: coords[name] for name in getattr(coords, "columns", coords)}
     elif names := getattr(getattr(coords, "dtype", None), "names", None):
         given = {name: coords[name] for name in names}
     else:
         return None
-    return {str(name): column for name, column in given.items()}
+    return {str(n): column for n, column in given.items() if n not in ("crs", "spatial_ref")}
+
+
+def _says_where(coordinate: Any) -> bool:
+    return (
+        bool(role(coordinate.name, coordinate.attrs))
+        or holds_dates(coordinate)
+        or coordinate.dtype.kind == "f"
+    )
+
+
+def has_geometry(given: Any) -> bool:
+    """Whether this is a GeoDataFrame or a GeoSeries, without importing geopandas."""
+    return hasattr(type(given), "geometry") and hasattr(given, "crs")
+
+
+def placing_names(columns: Mapping[str, Any]) -> list[str]:
+    """Among other columns, those of one pair of map axes and of any time, in the table's order."""
+    axes = [Axis.of(name, column) for name, column in columns.items()]
+    pair = [axis for axis in axes if axis.direction]
+    pair = [axis for axis in pair if axis.role] if geographic(pair) else pair
+    pair = pair if sorted(str(axis.direction) for axis in pair) == ["x", "y"] else []
+    times = [axis for axis in axes if axis.clock and (role(axis.name) == "time" or not pair)]
+    return [axis.name for axis in axes if axis in (*pair, *times)]
 
 
 def unnamed_columns(coords: Any) -> list[Any]:
@@ -65,6 +102,8 @@ def of_table(coords: Any, count: int) -> list[Column]:
     named = named_columns(coords)
     if named is None:
         named = {f"axis_{k}": column for k, column in enumerate(unnamed_columns(coords))}
+    elif has_geometry(coords):
+        named = {name: named[name] for name in placing_names(named)}
     shapes = {np.shape(column) for column in named.values()}
     if shapes != {(count,)} or not 1 <= len(named) <= 3:
         lengths = " or ".join(sorted({str(shape[0] if shape else 1) for shape in shapes})) or 0
@@ -72,7 +111,7 @@ def of_table(coords: Any, count: int) -> list[Column]:
             f"coords must have shape ({count}, d), one row for each site and d from 1 to 3; "
             f"got {len(named)} columns of {lengths} rows."
         )
-    return [Column.read(name, column) for name, column in named.items()]
+    return [Column.read(name, column, system_of(coords)) for name, column in named.items()]
 
 
 def of_data_array(array: Any, timed: bool | None, distance: str) -> tuple[list[Column], list[str]]:
@@ -80,17 +119,18 @@ def of_data_array(array: Any, timed: bool | None, distance: str) -> tuple[list[C
 
     `timed` says whether the model has a time axis, and is None if the data are to choose it.
     """
+    system = system_of(array)
     others = [
-        _column(array, name)
+        _column(array, name, system)
         for name, coordinate in array.coords.items()
-        if name not in array.dims and coordinate.ndim and not _is_name(coordinate)
+        if name not in array.dims and coordinate.ndim and not is_name(coordinate)
     ]
     if array.ndim == 1 and array.dims[0] not in array.coords and others:
         return _of_list(others, array.dims[0])
-    own = [_column(array, dim) for dim in array.dims]
-    counters = {k for k, dim in enumerate(array.dims) if _only_counts(array[dim], own[k])}
+    own = [_column(array, dim, system) for dim in array.dims]
+    counters = {k for k, dim in enumerate(array.dims) if only_counts(array[dim], own[k])}
     pair = _horizontal_pair(own, others)
-    spanned = {k for column in pair for k in _varies_along(column)}
+    spanned = {k for column in pair for k in varies_along(column)}
     space = {k for k in spanned if own[k].axis.role != "time"}
     moves = any(np.nanmax(column.numbers) > np.nanmin(column.numbers) for column in pair)
     is_track = moves and (timed or (timed is None and any(own[k].axis.has_dates for k in spanned)))
@@ -104,7 +144,7 @@ def of_data_array(array: Any, timed: bool | None, distance: str) -> tuple[list[C
     columns[at:at] = pair
     if not any(column.axis.role == "time" for column in columns):
         for dates in (column for column in others if column.axis.has_dates):
-            along = _varies_along(dates)
+            along = varies_along(dates)
             if along <= space and (timed or len(space) == 1 or len(along) > 1):
                 columns.insert(0, dates)
                 break
@@ -118,62 +158,69 @@ def of_data_array(array: Any, timed: bool | None, distance: str) -> tuple[list[C
         f"{dim} names the sites but does not place them, so they are taken to lie along a line. "
         "If they have positions, make those coordinates of the values."
         for dim, column in zip(array.dims, own, strict=True)
-        if column in columns and not column.axis.role and _is_name(array[dim])
+        if column in columns and not column.axis.role and is_name(array[dim])
     ]
 
 
 def _of_list(columns: list[Column], dim: Any) -> tuple[list[Column], list[str]]:
     """Every coordinate of a list of sites, but for what merely describes a station."""
     kept = columns
-    if geographic([column.axis for column in columns]) and (dim != _CHOSEN or len(columns) > 3):
+    if geographic([column.axis for column in columns]) and (dim != SITE or len(columns) > 3):
         kept = [column for column in columns if not _HEIGHT.fullmatch(column.axis.name)]
-        if len(kept) > 3 and dim != _CHOSEN:
+        if len(kept) > 3 and dim != SITE:
             kept = [column for column in kept if column.axis.role]
     if unused := ", ".join(column.axis.name for column in columns if column not in kept):
         return kept, [f"Not used as coordinates: {unused}. To choose them yourself, pass coords."]
     return kept, []
 
 
-def _is_name(coordinate: Any) -> bool:
+def is_name(coordinate: Any) -> bool:
     """Whether a coordinate is text or a station's number."""
-    if "cf_role" in coordinate.attrs or _IDENTIFIER.fullmatch(str(coordinate.name)):
+    if "cf_role" in coordinate.attrs or IDENTIFIER.fullmatch(str(coordinate.name)):
         return True
-    return coordinate.dtype.kind not in "iufmM" and not _holds_dates(coordinate)
+    return not _measures(coordinate)
 
 
-def _holds_dates(coordinate: Any) -> bool:
-    first = coordinate.values.flat[0]
-    if isinstance(first, str):
-        is_time = role_of(coordinate.name, coordinate.attrs) == "time"
-        return is_time and bool(re.match(r"\d{4}-\d\d", first))
-    return hasattr(first, "year")
+def _measures(coordinate: Any) -> bool:
+    """Text is a date only along its own axis, or under a name for time."""
+    if coordinate.dtype.kind in "iufmM":
+        return True
+    is_axis = (
+        coordinate.name in coordinate.dims or role(coordinate.name, coordinate.attrs) == "time"
+    )
+    return holds_dates(coordinate) and (is_axis or not isinstance(coordinate.values.flat[0], str))
 
 
-def _column(array: Any, name: Any) -> Column:
+def _column(array: Any, name: Any, system: str | None) -> Column:
     """A coordinate, with an axis for each of the array's. Labels count 0, 1, 2 and so on."""
     coordinate = array[name]
-    if coordinate.dtype.kind in "iufmM" or _holds_dates(coordinate):
-        column = Column.read(name, coordinate)
+    if name in array.coords and _measures(coordinate):
+        column = Column.read(name, coordinate, system)
     else:
-        column = Column(Axis(str(name), role_of(name, {})), np.arange(float(coordinate.size)))
-    in_order = [coordinate.dims.index(dim) for dim in array.dims if dim in coordinate.dims]
-    shape = [size if dim in coordinate.dims else 1 for dim, size in array.sizes.items()]
-    return replace(column, numbers=column.numbers.transpose(in_order).reshape(shape))
+        axis = replace(Axis.of(name, []), units="cells")
+        column = Column(axis, np.arange(float(coordinate.size)))
+    return replace(column, numbers=spread(column.numbers, coordinate.dims, array))
 
 
-def _varies_along(column: Column) -> set[int]:
+def spread(values: Any, dims: Sequence[Any], array: Any) -> Any:
+    """Values along `dims`, with an axis for each of the array's so that they broadcast."""
+    in_order = [dims.index(dim) for dim in array.dims if dim in dims]
+    shape = [size if dim in dims else 1 for dim, size in array.sizes.items()]
+    return values.reshape([array.sizes[dim] for dim in dims]).transpose(in_order).reshape(shape)
+
+
+def varies_along(column: Column) -> set[int]:
     return {k for k, length in enumerate(column.numbers.shape) if length > 1}
 
 
-def _only_counts(coordinate: Any, column: Column) -> bool:
+def only_counts(coordinate: Any, column: Column) -> bool:
     """Whether a dimension's own coordinate numbers or names its cells, rather than measures."""
     attrs, numbers = coordinate.attrs, column.numbers.ravel()
     if column.axis.role == "time" or str(attrs.get("units", "")) not in ("", "1", "none"):
         return False
     if "cf_role" in attrs or (np.all(np.abs(np.diff(numbers)) == 1) and not np.any(numbers % 1)):
         return not str(attrs.get("standard_name", "")).startswith(("projection", "grid"))
-    is_plane = any(column.axis.name.lower() in pair for pair in _PLANE_PAIRS)
-    return not (column.axis.role or is_plane or np.any(numbers % 1))
+    return not (column.axis.role or column.axis.plane or np.any(numbers % 1))
 
 
 def _horizontal_pair(own: list[Column], others: list[Column]) -> list[Column]:
@@ -184,6 +231,5 @@ def _horizontal_pair(own: list[Column], others: list[Column]) -> list[Column]:
     roles = [column.axis.role for column in candidates]
     if "latitude" in roles and "longitude" in roles:
         return [candidates[roles.index("latitude")], candidates[roles.index("longitude")]]
-    by_name = {column.axis.name.lower(): column for column in others}
-    pairs = [pair for pair in _PLANE_PAIRS if set(pair) <= set(by_name)]
-    return [by_name[name] for name in pairs[0]] if pairs else []
+    by_plane = {column.axis.plane: column for column in reversed(others)}
+    return [by_plane["y"], by_plane["x"]] if {"y", "x"} <= set(by_plane) else []

@@ -1,0 +1,182 @@
+"""Covariates as numbers for each cell. A class becomes a column of zeros and ones."""
+
+import warnings
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from scoregp._errors import InputError
+from scoregp._inputs.data import Data
+from scoregp._labels.adopt import adopted_cells, is_array
+from scoregp._labels.align import Match, per_cell
+from scoregp._labels.coordinates import has_geometry
+from scoregp._labels.gaps import as_floats
+from scoregp._labels.roles import role
+from scoregp._types import Floats, Mask
+
+KINDS = ("zero", "constant", "linear")
+_MOST_CLASSES = 100
+_FEW = 20  # whole numbers, which may be the codes of classes
+
+
+class Covariates(NamedTuple):
+    columns: dict[str, Floats]
+    classes: dict[str, list[str]]  # the first of each is the baseline, and has no column
+    notes: list[str]
+
+
+def parse_mean(mean: Any, shape: tuple[int, ...]) -> tuple[str, dict[str, Any]]:
+    """One of `KINDS`, and covariates by name, as they were given. They come with a constant."""
+    if isinstance(mean, str):
+        if mean not in KINDS:
+            raise InputError(
+                f"mean must be 'zero', 'constant', 'linear' or covariates; got {mean!r}."
+            )
+        return mean, {}
+    if isinstance(mean, Mapping) or hasattr(mean, "columns"):
+        geometry = mean.geometry.name if has_geometry(mean) else None
+        return "constant", {str(name): mean[name] for name in mean if name != geometry}
+    columns = [mean]
+    if isinstance(mean, list | tuple) and len(mean):
+        columns = list(mean) if is_array(mean[0]) or np.shape(mean[0]) == shape else columns
+    if len(columns) == 1 and columns[0] is mean and np.shape(mean)[:-1] == shape:
+        stack = mean if is_array(mean) else np.asanyarray(mean)
+        if not (is_array(mean) and role(mean.dims[-1])):  # a raster that happens to have this shape
+            columns = [stack[..., k] for k in range(stack.shape[-1])]
+    return "constant", {f"covariate_{k}": column for k, column in enumerate(columns)}
+
+
+def at_data(given: Mapping[str, Any], values: Floats, cells: Any) -> Covariates:
+    """Those of a fit. The classes are the ones that are seen together with a value."""
+    found, seen = Covariates({}, {}, []), ~np.isnan(values)
+    for name, covariate in given.items():
+        what, is_class = f"The covariate {name}", _holds_classes(covariate)
+        array = _sampled(covariate, values.shape, what, cells, is_class)
+        array = _class_names(array) if is_class else as_floats(array, what)
+        if count := np.count_nonzero(array[seen] == "" if is_class else ~np.isfinite(array[seen])):
+            raise InputError(
+                f"{what} is missing or infinite at {count:,} of the {seen.sum():,} values. Supply "
+                "it there, or make those values gaps."
+            )
+        if is_class:
+            order = _class_names(getattr(getattr(covariate, "dtype", None), "categories", []))
+            levels = set(array[seen].tolist())
+            if len(levels) > min(_MOST_CLASSES, np.count_nonzero(seen) / 2):
+                raise InputError(
+                    f"{what} is taken as classes, and {len(levels):,} are too many. If it is a "
+                    "quantity, give it as numbers; otherwise merge some classes."
+                )
+            by_size = sorted(levels, key=lambda level: (len(level) * level.isdecimal(), level))
+            found.classes[name] = [level for level in order.tolist() if level in levels] or by_size
+            found.columns.update(_indicators(name, array, found.classes[name]))
+        else:
+            found.columns[name] = _where_known(name, array, array[seen])
+            found.notes.extend(_on_quantity(name, array[seen]))
+    return found
+
+
+def covariate_names(data: Data) -> list[str]:
+    """As the user gave them."""
+    owners = {f"{name}={level}": name for name, levels in data.classes.items() for level in levels}
+    return list(dict.fromkeys(owners.get(column, column) for column in data.covariates))
+
+
+def at_targets(
+    data: Data, given: Any, offered: Mapping[Any, Any], shape: tuple[int, ...], cells: Any
+) -> dict[str, Floats]:
+    """The fit's columns at new places. What is not `given` is sought among what those `offered`."""
+    named = {} if given is None else parse_mean(given, shape)[1]
+    wanted, table = covariate_names(data), given if hasattr(given, "columns") else None
+    if named and (not wanted or (table is None and not set(named) & set(wanted))):
+        listed = ", ".join(wanted) or "none"
+        raise InputError(f"The covariates at the new sites must be those of the fit: {listed}.")
+    if missing := [name for name in wanted if name not in named and name not in offered]:
+        raise InputError(
+            f"The new sites need the fit's covariates, and have no {', '.join(missing)}. Give each "
+            "as a raster, as a column of the sites' table, or as a coordinate of like."
+        )
+    columns: dict[str, Floats] = {}
+    for name in wanted:
+        covariate, what = named[name] if name in named else offered[name], f"The covariate {name}"
+        if table is not None and name in named and len(shape) > 1:  # a row for each cell
+            covariate = adopted_cells(table)[name]
+        array = _sampled(covariate, shape, what, cells, name in data.classes)
+        if name in data.classes:
+            columns |= _indicators(name, _class_names(array), data.classes[name])
+        else:
+            own = data.covariates[name][~np.isnan(data.values)]
+            columns[name] = _where_known(name, as_floats(array, what), own)
+    return columns
+
+
+def are_known(columns: Mapping[str, Floats], shape: tuple[int, ...]) -> Mask:
+    """Where the mean can be computed."""
+    return np.all([np.ones(shape, bool), *map(np.isfinite, columns.values())], axis=0)
+
+
+def _sampled(given: Any, shape: tuple[int, ...], what: str, cells: Any, is_class: bool) -> Any:
+    return per_cell(given, shape, what, cells, Match.NEAREST if is_class else Match.LINEAR)
+
+
+def _holds_classes(covariate: Any) -> bool:
+    """Categories, CF flags other than on and off, or text that is not a quantity in disguise."""
+    if hasattr(getattr(covariate, "dtype", None), "categories"):
+        return True
+    if len(str(getattr(covariate, "attrs", {}).get("flag_meanings", "off on")).split()) != 2:
+        return True
+    array = np.asarray(covariate)
+    if array.dtype.kind not in "OUST" or not any(isinstance(x, str | bytes) for x in array.flat):
+        return False
+    with suppress(ValueError):
+        numbers = np.array([float(name) for name in set(_class_names(array).flat) - {""}])
+        return len(numbers) <= _FEW and not np.any(numbers % 1)
+    return True
+
+
+def _class_names(array: Any) -> Any:
+    """As text, in which 2, 2.0 and "2" are alike. A gap is empty."""
+    import pandas as pd  # slow to load
+
+    def name(entry: Any) -> str:
+        with suppress(TypeError, ValueError):
+            return f"{float(entry):.15g}".replace("nan", "")
+        return (entry.decode() if isinstance(entry, bytes) else str(entry)).strip()
+
+    codes, distinct = pd.factorize(np.ma.filled(np.ma.array(array, object), np.nan).ravel())
+    return np.array([*map(name, distinct), ""], object)[codes].reshape(np.shape(array))
+
+
+def _indicators(name: str, names: Any, levels: list[str]) -> dict[str, Floats]:
+    is_known = np.any([names == level for level in levels], axis=0)
+    if unseen := sorted(set(names[~is_known].tolist()) - {""}):
+        _warn_of_unseen(f"in the class {', '.join(map(repr, unseen[:10]))} of {name}")
+    return {
+        f"{name}={level}": np.where(is_known, names == level, np.nan)
+        for level in levels[1:] or levels
+    }
+
+
+def _where_known(name: str, numbers: Floats, at_values: Floats) -> Floats:
+    """What never varies among the values has no effect that they could show."""
+    is_new = np.isfinite(numbers) & (numbers != at_values[0]) & (np.ptp(at_values) == 0)
+    if is_new.any():
+        _warn_of_unseen(f"where {name} is other than {at_values[0]:g}")
+    return np.where(is_new, np.nan, numbers)
+
+
+def _warn_of_unseen(where: str) -> None:
+    warnings.warn(f"No value was observed {where}, so predictions there are NaN.", stacklevel=2)
+
+
+def _on_quantity(name: str, numbers: Floats) -> list[str]:
+    levels = np.unique(numbers)
+    if len(levels) == 1 and levels[0] != 1:  # ones take the intercept's place
+        return [f"{name} is {levels[0]:g} wherever there is a value, so it has no coefficient."]
+    if 2 < len(levels) <= min(_FEW, len(numbers) / 20) and not np.any(levels % 1):
+        return [
+            f"{name} takes {len(levels)} whole numbers, and gets one slope. If they stand for "
+            f"classes, give it as text or categories (--classes {name})."
+        ]
+    return []

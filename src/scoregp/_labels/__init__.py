@@ -1,0 +1,1 @@
+"""What an axis means, and how two labelled things match. All else asks here."""

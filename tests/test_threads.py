@@ -1,0 +1,56 @@
+"""The package uses the threads that it is allowed, and leaves BLAS as it found it."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from scoregp import _compute, _control_groups
+
+
+def blas_threads():
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+
+def test_blocks_that_overlap_restore_blas():
+    first, second = _compute.serial_blas(), _compute.serial_blas()
+    with threadpool_limits(2, "blas"):
+        before = blas_threads()
+        first.__enter__(), second.__enter__()
+        first.__exit__(None, None, None)
+        assert 1 in blas_threads()
+        second.__exit__(None, None, None)
+        assert blas_threads() == before
+
+
+def test_numbas_setting_is_heeded_in_every_thread():
+    script = (
+        "import numba; from scoregp._compute import in_threads, thread_count\n"
+        "print(thread_count()); numba.set_num_threads(2)\n"
+        "print(*in_threads(lambda _: thread_count(), 'ab'))"
+    )
+    environment = os.environ | {"NUMBA_NUM_THREADS": "3"}
+    printed = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
+    assert printed.split() == ["3", "2", "2"]
+
+
+@pytest.mark.parametrize(
+    ("files", "cores"),
+    [
+        ({"cpu.max": "50000 100000"}, 0.5),
+        ({"cpu.max": "max 100000"}, float("inf")),
+        ({"cpu/cpu.cfs_quota_us": "100000", "cpu/cpu.cfs_period_us": "100000"}, 1),
+        ({"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, float("inf")),
+    ],
+)
+def test_a_containers_quota_is_heeded(files, cores, tmp_path, monkeypatch):
+    (tmp_path / "cpu").mkdir()
+    for name, text in files.items():
+        (tmp_path / name).write_text(text + "\n")
+    monkeypatch.setattr(_control_groups, "_ROOT", tmp_path)
+    monkeypatch.setattr(_compute, "_cpu_quota", _control_groups.cpu_quota)
+    monkeypatch.delenv("NUMBA_NUM_THREADS", raising=False)
+    assert _control_groups.cpu_quota() == cores
+    assert cores > 1 or _compute.thread_count() == 1
