@@ -147,3 +147,14 @@ def test_tracks_to_maps_at_given_times(run, cube, rng):
 def test_a_simulated_cube_has_dates(run):
     run("simulate --shape 3 4 5 --range 2 --time-range 2 -o cube.csv")
     assert pd.read_csv("cube.csv").time.iloc[-1] == "1970-01-03"
+
+
+def test_a_curved_grid_to_a_projected_one(run, wells, rng):
+    lat, lon = 45.2 + 0.1 * np.indices((5, 5)) + np.array([0, -36.4])[:, None, None]
+    places = {"lat": (("j", "i"), lat + lon / 100), "lon": (("j", "i"), lon)}
+    xr.DataArray(rng.random((5, 5)), places, ("j", "i"), "v").to_netcdf("curved.nc")
+    axes = [("y", 5.04e6 - 1e4 * np.arange(3)), ("x", 4.9e5 + 1e4 * np.arange(4))]
+    sg.write(grid := xr.DataArray(np.ones((3, 4)), axes).rio.write_crs(32632), "utm.tif")
+    run(f"fill curved.nc {SPACE} --range 50 --like utm.tif -o map.tif")
+    fit = sg.fit(sg.read("curved.nc"), sg.Matern(1, 50, 1.5, 0.01))
+    assert_allclose(sg.read("map.tif", "mean"), fit.predict(like=grid).mean)

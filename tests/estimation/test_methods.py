@@ -1,5 +1,7 @@
 """Each method against an independent maximization, or against the exact method."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -233,8 +235,12 @@ def test_a_model_with_nothing_to_estimate_gives_its_likelihood():
 
 
 def test_the_stated_error_of_the_loglik_is_its_scatter():
-    field, model = sg.simulate(sg.Matern(1, 6, 1.5, 0.05), (36, 36)), sg.Matern(None, 6, 1.5, 0.05)
-    exact = sg.fit(field, model, method="exact").loglik
-    fits = [sg.fit(field, model, method="matrix-free", seed=seed) for seed in range(20)]
-    misses, stated = np.transpose([(fit.loglik - exact, fit.loglik_error) for fit in fits])
+    """It includes 0.01 for the quadrature, so the sites are ones on which the probes add more."""
+    points = np.random.default_rng(0).uniform(0, 10, (1200, 3))
+    values = sg.simulate(sg.Matern(1, 4, 1.5, 0.05), coords=points)
+    fit = partial(sg.fit, values, sg.Matern(None, 4, 1.5, 0.05), coords=points)
+    exact, fits = fit(method="exact"), [fit(method="matrix-free", seed=seed) for seed in range(20)]
+    misses, stated = np.transpose(
+        [(each.loglik - exact.loglik, each.loglik_error) for each in fits]
+    )
     assert 0.5 < np.linalg.norm(misses) / np.linalg.norm(stated) < 2

@@ -331,3 +331,12 @@ def test_a_stacked_array_can_be_unstacked():
 
 def test_an_uneven_index_that_is_not_used_gets_a_note():
     assert "index" in sg.fit(pd.Series([1.0, 3, 2, 5], [0, 1, 5, 6]), MODEL).notes[0]
+
+
+@pytest.mark.parametrize("zone", [None, "CET"])
+def test_an_index_with_nothing_to_match_goes_by_position(wells, zone):
+    dated = wells.set_index(pd.date_range("2020-01-01", periods=60, tz=zone))
+    coords = {name: wells[name].to_numpy() for name in "xy"}
+    wanted = sg.fit(wells["head"].values, MODEL, coords=coords, mean=[wells.slope.values]).loglik
+    for values, mean in ((dated["head"].values, dated.slope), (dated["head"], dated.slope[::-1])):
+        assert sg.fit(values, MODEL, coords=coords, mean=[mean]).loglik == pytest.approx(wanted)

@@ -8,12 +8,11 @@ import xarray as xr
 
 import scoregp as sg
 from scoregp._cli.models import given
-from scoregp._io.fields import axis_names, map_axes
+from scoregp._io.fields import axes_of, axis_names, map_axes
 from scoregp._io.messages import Choice
 from scoregp._io.reading import read_any
 from scoregp._io.table import Spelling
 from scoregp._labels.align import ARRAY_AXES
-from scoregp._labels.roles import horizontal
 
 _HOW_TO_READ = ("coords", "layout", "decimal", "date_order", "sheet")
 
@@ -43,7 +42,8 @@ def read_other(argument: str, field: xr.DataArray, otherwise: Choice = None) -> 
     except sg.InputError as error:
         raise sg.InputError(str(error).replace("variable= (--variable)", f"{path}:NAME")) from error
     theirs, ours = map_axes(other), map_axes(field)
-    is_mute = not (all(horizontal(other)) and all(horizontal(field))) and len(theirs) == len(ours)
+    known = [axis for each in (other, field) for axis in axes_of(each) if axis.direction]
+    is_mute = len(known) < 4 and len(theirs) == len(ours)
     is_array = set(other.dims) <= set(ARRAY_AXES) and otherwise is not ...
     if is_mute and not is_array and set(theirs) <= set(other.dims) - set(ours):
         return other.rename(dict(zip(theirs, ours, strict=True)))

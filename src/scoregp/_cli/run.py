@@ -1,5 +1,6 @@
 """Run a command, and turn what goes wrong into one message and an exit status."""
 
+import io
 import os
 import sys
 import warnings
@@ -14,6 +15,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """The entry point. Returns the exit status."""
     options = build_parser().parse_args(arguments)
     status = Status.DONE
+    if isinstance(sys.stdout, io.TextIOWrapper):  # names in a file may not suit the terminal
+        sys.stdout.reconfigure(errors="backslashreplace")
 
     def show_warning(message: Warning | str, category: type[Warning], *_: object) -> None:
         nonlocal status

@@ -92,18 +92,15 @@ def _covering_grid(field: xr.DataArray, step: float) -> xr.DataArray:
 def _at_times(grid: xr.DataArray, field: xr.DataArray, options: Namespace) -> xr.DataArray:
     """The map at each time, or each level, if the data have such an axis."""
     others = [name for name in axis_names(field) if name not in map_axes(field)]
-    if options.time and not (others and Axis.of(others[0], field[others[0]]).role == "time"):
+    is_timed = any(axis.role == "time" for axis in axes_of(field) if axis.name in others[:1])
+    if options.time and not is_timed:
         raise InputError(f"--time needs maps in time; the data have {listed(axis_names(field))}.")
     for name in others:
         own = field[name]
         points = np.array([_moment(text, own, options) for text in options.time or ()])
         points = np.unique(points if options.time else own)
         if not options.time and field.size < _REPEATED * len(points):
-            remedy = (
-                "Say when with --time"
-                if Axis.of(name, own).role == "time"
-                else "List the sites with --at"
-            )
+            remedy = "Say when with --time" if is_timed else "List the sites with --at"
             raise InputError(f"Nearly every value has its own {name!r}. {remedy}.")
         require_room([len(points), *grid.shape])
         grid = grid.expand_dims({name: points}).assign_coords({name: (name, points, own.attrs)})
@@ -111,7 +108,6 @@ def _at_times(grid: xr.DataArray, field: xr.DataArray, options: Namespace) -> xr
 
 
 def _moment(text: str, own: xr.DataArray, options: Namespace) -> float:
-    axis = Axis.of(own.name, own)
     try:
         days = parse_dates([text], np.ones(1, int), options.date_order, calendar_of(own))
     except InputError as error:
@@ -120,7 +116,7 @@ def _moment(text: str, own: xr.DataArray, options: Namespace) -> float:
         except ValueError:
             raise InputError(str(error).replace("Line 1", "--time")) from None
     dated = xr.DataArray(days, attrs={"units": DAYS, "calendar": calendar_of(own)})
-    return float(numbers_along(axis, dated)[0])
+    return float(numbers_along(Axis.of(own.name, own), dated)[0])
 
 
 def _cells_like(field: xr.DataArray, options: Namespace) -> xr.DataArray:

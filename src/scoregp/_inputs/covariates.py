@@ -70,6 +70,8 @@ def at_data(given: Mapping[str, Any], values: Floats, cells: Any) -> Covariates:
                 )
             by_size = sorted(levels, key=lambda level: (len(level) * level.isdecimal(), level))
             found.classes[name] = [level for level in order.tolist() if level in levels] or by_size
+            if len({level.casefold().strip(" .") for level in levels}) < len(levels):
+                found.notes.append(f"Some classes of {name} differ only in their spelling.")
             found.columns.update(_indicators(name, array, found.classes[name]))
         else:
             found.columns[name] = _where_known(name, array, array[seen])

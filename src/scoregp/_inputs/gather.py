@@ -60,7 +60,7 @@ def gather(
         places=_places(given, values, coords, placement),
     )
     kind, named = parse_mean(mean, array.shape)
-    cells = data.cells
+    cells = data.cells if named or np.ndim(model.nugget) else None
     covariates = at_data(named, array, cells)
     data = replace(data, covariates=covariates.columns, classes=covariates.classes)
     what = "A nugget for each cell"
@@ -91,23 +91,17 @@ def _distance_for(model: Model | None, given: Any, distance: str) -> tuple[str, 
 
 def _places(given: Any, values: Any, coords: Any, placement: Placement) -> Labels | None:
     """Labels for values that came from pandas, or whose coordinates came apart from them."""
+    if coords is None and not is_pandas(given):
+        return None
     index = next((each.index for each in (given, coords) if is_pandas(each)), None)
     own = labels_of(values if coords is None else values.squeeze()) if is_array(values) else None
     if coords is None:
-        is_listed = is_pandas(given) and np.ndim(values) == 1
-        return (
-            with_rows(own or site_labels([]), index)
-            if is_listed
-            else None
-            if is_array(given)
-            else own
-        )
-    is_named = any(c.axis.role or not c.axis.name.startswith("axis_") for c in placement.columns)
-    return (
-        with_rows(site_labels(placement.columns, own), index)
-        if is_named or index is not None
-        else None
-    )
+        return with_rows(own or site_labels([]), index) if np.ndim(values) == 1 else own
+    if index is None and all(
+        c.axis.name.startswith("axis_") and not c.axis.role for c in placement.columns
+    ):
+        return None
+    return with_rows(site_labels(placement.columns, own), index)
 
 
 def _without_copies(data: Data, placement: Placement) -> tuple[Data, list[str]]:

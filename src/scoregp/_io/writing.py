@@ -15,7 +15,7 @@ from scoregp._io.fields import axis_names
 from scoregp._io.georeference import in_crs_units
 from scoregp._io.geotiff import check_raster, write_geotiff
 from scoregp._io.messages import listed, naming
-from scoregp._labels.axes import in_utc, is_zoned
+from scoregp._labels.axes import as_numpy, is_zoned
 from scoregp._labels.coordinates import SITE
 from scoregp._labels.dated import has_dates, spell_dates, to_dates
 from scoregp._labels.roles import DEGREES, horizontal, role, stated_unit
@@ -70,7 +70,7 @@ def _write_netcdf(data: xr.Dataset, path: Path) -> None:
     crs, mapping = data.rio.crs, data.rio.grid_mapping
     data = _with_cf_axes(in_crs_units(data).drop_encoding())
     zoned = {n: c for n, c in data.coords.items() if is_zoned(c)}
-    data = data.assign_coords({n: (c.dims, in_utc(c), c.attrs) for n, c in zoned.items()})
+    data = data.assign_coords({n: (c.dims, as_numpy(c), c.attrs) for n, c in zoned.items()})
     if crs:
         data = data.drop_vars(mapping, errors="ignore").rio.write_crs(crs, "spatial_ref")
     names = {name: _netcdf_name(str(name)) for name in (*data.variables, *data.dims)}

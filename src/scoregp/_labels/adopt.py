@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from scoregp._errors import InputError
-from scoregp._labels.axes import holds_dates
+from scoregp._labels.axes import as_numpy, holds_dates
 from scoregp._labels.coordinates import SITE, named_columns, placing_names
 from scoregp._labels.gaps import unpacked_array
 from scoregp._labels.record import system_labels
@@ -39,12 +39,8 @@ def adopted_with_sites(values: Any, coords: Any, spacing: Any = None) -> tuple[A
         return (values if is_pandas(values) and spacing is not None else adopted(values)), None
 
     def in_order(given: Any, what: str) -> Any:
-        if (
-            is_array(values)
-            and getattr(given, "dims", None)
-            and set(given.dims) == set(values.dims)
-        ):
-            return given.reindex_like(values) if given.sizes == values.sizes else given
+        if is_array(values) and getattr(given, "sizes", None) == values.sizes:
+            return given.reindex_like(values)
         return in_rows_of(values.index, given, what) if is_pandas(values) else given
 
     if isinstance(coords, Mapping) and not hasattr(coords, "data_vars"):
@@ -57,9 +53,8 @@ def adopted_cells(like: Any) -> Any:
     import xarray
 
     if hasattr(like, "data_vars"):
-        sizes: Any = max(
-            (c.sizes for c in like.data_vars.values() if c.ndim), key=len, default=like.sizes
-        )
+        layers = [layer.sizes for layer in like.data_vars.values() if layer.ndim]
+        sizes = max(map(dict, layers or [like.sizes]), key=len)
         like = like.set_coords(list(like.data_vars))
         coords = {n: c for n, c in like.coords.items() if set(c.dims) <= set(sizes)}
         like = xarray.DataArray(np.broadcast_to(np.nan, tuple(sizes.values())), coords, list(sizes))
@@ -117,13 +112,14 @@ def in_rows_of(index: Any, given: Any, what: str) -> Any:
     """A pandas object in the order of `index`, if its own holds all those labels; else as it is."""
     if not is_pandas(given) or not given.index.is_unique:
         return given
-    rows = given.index.get_indexer(index)
+    import pandas as pd
+
+    rows = pd.Index(as_numpy(given.index)).get_indexer(as_numpy(index))
     if rows.min(initial=0) < 0 or np.array_equal(rows, np.arange(len(given))):
         return given
     # Numbers from 0 may be a new index, which has nothing to do with the other.
-    if len(rows) == len(given) and any(
-        np.array_equal(each, np.sort(rows)) for each in (index, given.index)
-    ):
+    is_new = any(np.array_equal(each, np.sort(rows)) for each in (index, given.index))
+    if is_new and len(rows) == len(given):
         warnings.warn(
             f"The rows of {what} are in another order, and are matched by their index. To match "
             "them by position, reset both indexes.",

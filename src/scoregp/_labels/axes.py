@@ -97,7 +97,7 @@ class Column:
     def read(cls, name: Any, given: Any, system: str | None = None) -> "Column":
         """From numbers, dates or a DataArray of either. Dates count in days from the first."""
         axis = Axis.of(name, given, system)
-        values = plain_array(given, axis)
+        values = numbers_or_dates(given, axis)
         if values.dtype.kind == "f":
             return cls(axis, values)
         days, clock = count_days(values)
@@ -123,10 +123,10 @@ class Column:
         return Column(replace(self.axis, west=west), numbers)
 
 
-def plain_array(given: Any, axis: Axis) -> Any:
+def numbers_or_dates(given: Any, axis: Axis) -> Any:
     """Floats if these are numbers, and otherwise the array as it is. 20200131 may be a date."""
     if is_zoned(given):
-        return in_utc(given)
+        return as_numpy(given)
     values = np.asanyarray(given.to_numpy() if hasattr(given, "to_numpy") else given)
     if values.dtype.kind in "OUS":
         if isinstance(values.flat[0] if values.size else 0, np.datetime64 | np.timedelta64):
@@ -161,11 +161,12 @@ def is_zoned(column: Any) -> bool:
     return getattr(getattr(column, "dtype", None), "tz", None) is not None
 
 
-def in_utc(column: Any) -> Any:
-    """The moments of a column that `is_zoned`."""
-    return np.asarray(
-        column.data if hasattr(column, "dims") else column, f"datetime64[{column.dtype.unit}]"
-    )
+def as_numpy(column: Any) -> Any:
+    """As a NumPy array. Times that have a zone come in UTC."""
+    if not is_zoned(column):
+        return np.asarray(column)
+    moments = column.data if hasattr(column, "dims") else column
+    return np.asarray(moments, f"datetime64[{column.dtype.unit}]")
 
 
 def zone_of(column: Any) -> str | None:

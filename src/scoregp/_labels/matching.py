@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from scoregp._errors import InputError
-from scoregp._labels.axes import Axis, plain_array, zone_of
+from scoregp._labels.axes import Axis, numbers_or_dates, zone_of
 from scoregp._labels.coordinates import geographic, spread
 from scoregp._labels.roles import bare_name, per_unit, role
 from scoregp._labels.systems import WGS84, are_same, reprojected, system_of, unit_of
@@ -89,7 +89,7 @@ def _system(axis: Axis) -> str | None:
 
 def numbers_along(axis: Axis, column: Any) -> Floats:
     """A column as numbers. Times are counted as `axis` counts them."""
-    values = np.atleast_1d(plain_array(column, axis))
+    values = np.atleast_1d(numbers_or_dates(column, axis))
     if values.dtype.kind in "mM" and np.isnat(values).any():
         raise InputError(f"Time number {np.isnat(values).argmax()} is missing. Drop it.")
     if axis.clock is not None and values.size:

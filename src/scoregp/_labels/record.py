@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from scoregp._labels.axes import Column, in_utc, is_zoned
+from scoregp._labels.axes import Column, as_numpy, is_zoned
 from scoregp._labels.coordinates import SITE
 from scoregp._labels.gaps import PACKING
 from scoregp._labels.roles import degrees, horizontal
@@ -29,19 +29,15 @@ def labels_of(array: Any) -> Labels:
     """What it takes to give another array the coordinates of a DataArray."""
     attrs = {k: v for k, v in array.attrs.items() if k not in PACKING}
     attrs |= {k: v for k, v in array.encoding.items() if k == "grid_mapping" and v != "spatial_ref"}
-    stacked = {
-        d: list(i.names) for d, i in array.indexes.items() if d in array.dims and i.nlevels > 1
+    levels = {name: list(index.names) for name, index in array.indexes.items() if index.nlevels > 1}
+    coords = {
+        name: c for name, c in array.coords.items() if name not in set(levels) & set(array.dims)
     }
-    coords = {name: c for name, c in array.coords.items() if name not in stacked}
-    zones = {name: c.dtype.tz for name, c in coords.items() if is_zoned(c)}
     return {
         "dims": list(array.dims),
-        "coords": {
-            name: [list(c.dims), in_utc(c) if name in zones else c.values, dict(c.attrs)]
-            for name, c in coords.items()
-        },
-        "stacked": stacked,
-        "zones": zones,
+        "coords": {name: [list(c.dims), as_numpy(c), dict(c.attrs)] for name, c in coords.items()},
+        "stacked": {dim: levels[dim] for dim in array.dims if dim in levels},
+        "zones": {name: c.dtype.tz for name, c in coords.items() if is_zoned(c)},
         "name": array.name,
         "attrs": {key: value for key, value in attrs.items() if not _OF_SOURCE.fullmatch(str(key))},
     }
@@ -59,12 +55,9 @@ def site_labels(columns: Sequence[Column], own: Labels | None = None) -> Labels:
 
 def with_rows(labels: Labels, index: Any) -> Labels:
     """With a pandas index, if there is one, by which other pandas objects are matched."""
-    rows: Labels = (
-        {}
-        if index is None
-        else {ROWS: (labels["dims"], in_utc(index) if is_zoned(index) else np.asarray(index), {})}
-    )
-    return labels | {"coords": labels["coords"] | rows}
+    if index is None:
+        return labels
+    return labels | {"coords": labels["coords"] | {ROWS: (labels["dims"], as_numpy(index), {})}}
 
 
 def system_labels(system: str | None) -> dict[str, Any]:
