@@ -155,3 +155,17 @@ def test_bad_input_gets_the_error_of_fit(values, options):
 def test_real_terrain_is_filled_better_than_by_its_neighbours(shared_data):
     filled = sg.fill(sg.read(shared_data / "fields" / "elev.tif"))
     assert filled.validation.rmse < filled.validation.baseline_rmse
+
+
+@pytest.mark.parametrize("names", [("y", "x"), ("lat", "lon")])
+@pytest.mark.parametrize("days", [1, 4])
+def test_the_order_and_direction_of_the_axes_change_nothing(names, days):
+    truth = sg.simulate(sg.SpaceTime(1, 5, 2, 1.5, 0.05), (4, 14, 16))[:days]
+    axes = {"time": np.datetime64("2020-01-01") + np.arange(days)}
+    axes |= {names[0]: 40 + np.arange(14) / 8, names[1]: np.arange(16) / 8}
+    values = xr.DataArray(truth, axes).where(
+        sg.simulate(sg.Matern(1, 3, 1.5), truth.shape, seed=1) < 0.8
+    )
+    usual, turned = sg.fill(values), sg.fill(values[::-1, ::-1].T)
+    for one, other in ((usual.mean, turned.mean), (usual.sd, turned.sd)):
+        xr.testing.assert_allclose(one, other.T[::-1, ::-1], atol=1e-4)

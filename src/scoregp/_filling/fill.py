@@ -57,8 +57,9 @@ def fill(
     if isinstance(covariates, str):
         raise InputError(f"covariates must be arrays shaped like the values; got {covariates!r}.")
     frame, mean = choose_frame(values, coords), "constant" if covariates is None else covariates
+    # A close choice must not turn on the order of the axes.
     data, model, kind, notes = gather(
-        values, frame.model, None, coords, mean, frame.distance, transform
+        values, frame.model, None, coords, mean, frame.distance, transform, usual_order=True
     )
     # Bad targets are refused before the work starts.
     new = None if like is None else new_places(data, None, where, like, _rasters(mean, data, like))

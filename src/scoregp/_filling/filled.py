@@ -34,7 +34,8 @@ class Filled(Prediction):
     Its ``sd_error`` is NaN: the ``sd`` are checked against held-out values, not against the model.
 
     Attributes:
-        model: The chosen model, as ``fit`` takes it.
+        model: The chosen model, as ``fit`` takes it. Any ratio and angle refer to the axes in
+            the order y, x, if they are known as such.
         params: Its rough estimates, which have no standard errors.
         local_scale: Whether each ``sd`` follows the roughness of the data nearby.
         validation: The scores on the held-out values that helped to choose, which flatters them a

@@ -47,11 +47,7 @@ def choose_frame(values: Any, coords: Any) -> Frame:
     is_region = max(width, np.ptp(latitudes)) < _MOST_DEGREES and rings.min() > 0
     if not (is_region and rings.max() < _MOST_STRETCH * rings.min()):
         return Frame(model(None), "chordal", [])
-    # The order in which the model will get the two, which on the sphere is not the user's.
-    plane = find_placement(values, array.shape, None, coords, "euclidean", placement.timed)
-    roles = [column.axis.role for column in plane.columns]
-    power = 1 if roles.index("longitude") < roles.index("latitude") else -1
-    ratio = round(float((rings.max() + rings.min()) / 2) ** power, 3)
+    ratio = round(2 / float(rings.max() + rings.min()), 3)
     note = "The region is small, so its degrees are taken as a plane (distance='euclidean')."
     return Frame(model(ratio), "euclidean", [note])
 

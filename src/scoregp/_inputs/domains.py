@@ -17,6 +17,7 @@ from scoregp._labels.coordinates import (
     of_data_array,
     of_table,
     suits_space_time,
+    varies_along,
 )
 from scoregp._labels.gaps import as_floats
 from scoregp._labels.roles import role
@@ -37,6 +38,7 @@ class Placement:
     timed: bool = False
     notes: tuple[str, ...] = ()
     spacing: tuple[float, ...] | None = None  # of an array that has no coordinates of its own
+    flipped: tuple[int, ...] = ()  # the axes along which the layout runs against the array
 
     def known(self, values: Floats) -> Mask | None:
         """Which elements have coordinates, if not all do. Only a gap may lack them."""
@@ -51,6 +53,15 @@ class Placement:
                 )
         return None if known.all() else known.ravel()
 
+    def in_usual_order(self) -> "Placement":
+        """The same, in whatever order and direction the axes came."""
+        order = sorted(range(len(self.columns)), key=lambda k: self.columns[k].axis.rank)
+        columns, names = [self.columns[k] for k in order], tuple(self.names[k] for k in order)
+        falling = [c for c in columns if c.numbers.flat[0] > c.numbers.flat[-1]]
+        axes = [varies_along(c) for c in falling if len(self.shape) > 1]
+        usual = replace(self, flipped=tuple({min(along) for along in axes if len(along) == 1}))
+        return usual if self.spherical else replace(usual, columns=columns, names=names)
+
     def in_words(self, flat_index: int) -> str:
         """Where one element is."""
         return ", ".join(
@@ -60,8 +71,14 @@ class Placement:
 
     def domain(self, keep: Mask | None = None) -> Domain:
         """The fastest layout that holds these elements, or those to `keep`."""
-        columns = list(self.columns)
-        if keep is not None:
+        columns, kept = list(self.columns), None
+        if keep is None and self.flipped:
+            kept = np.flip(
+                np.arange(math.prod(self.shape)).reshape(self.shape), self.flipped
+            ).ravel()
+            columns = [replace(c, numbers=np.flip(c.numbers, self.flipped)) for c in columns]
+        elif keep is not None:
+            kept = np.flatnonzero(keep)
             columns = [
                 replace(column, numbers=np.broadcast_to(column.numbers, self.shape).ravel()[keep])
                 for column in columns
@@ -81,8 +98,7 @@ class Placement:
             found = in_space_and_time(numbers[0], numbers[1:], self.spherical)
         else:
             found = on_sphere(*numbers) if self.spherical else in_plane(numbers)
-        if keep is not None:
-            kept = np.flatnonzero(keep)
+        if kept is not None:
             found = replace(found, order=kept if found.order is None else kept[found.order])
         if self.spherical:
             names[self.timed :] = _EARTH_AXES

@@ -41,8 +41,10 @@ def gather(
     mean: Any,
     distance: str,
     transform: str | None = None,
+    *,
+    usual_order: bool = False,
 ) -> Gathered:
-    """The arguments are those of `sg.fit`."""
+    """The arguments are those of `sg.fit`. With `usual_order`, the model's axes are time, y, x."""
     if model is not None and not isinstance(model, Model):
         raise InputError(f"model must be a model such as Matern() or PowerLaw(); got {model!r}.")
     given, (values, coords) = values, adopted_with_sites(values, coords, spacing)
@@ -51,6 +53,7 @@ def gather(
     timed = None if model is None else model._is_timed
     distance, on_plane = _distance_for(model, given, distance)
     placement = find_placement(values, array.shape, spacing, coords, distance, timed)
+    placement = placement.in_usual_order() if usual_order else placement
     model = model or (SpaceTime() if placement.timed else Matern())
     data = Data(
         array,

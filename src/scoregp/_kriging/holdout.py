@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 
 from scoregp._errors import InputError
 from scoregp._inputs.data import Data
+from scoregp._labels.axes import Axis
 from scoregp._layouts.base import label_columns
 from scoregp._layouts.kd_tree import Nodes
 from scoregp._layouts.sites import Scattered
@@ -170,7 +171,10 @@ def _block_of_depth(
 
 
 def _cells(data: Data) -> tuple[Integers | None, int | None]:
-    """Each site's index along each axis, if there is a lattice; and the axis of time."""
+    """Each site's index along each axis, if there is a lattice; and the axis of time.
+
+    The axes ascend, and come in the usual order, however the user's do.
+    """
     domain, shape = data.domain, data.values.squeeze().shape
     if len(shape) > 1:
         cells = np.array(np.unravel_index(data.at_sites(_numbered(data)), shape))
@@ -181,7 +185,14 @@ def _cells(data: Data) -> tuple[Integers | None, int | None]:
             time = int(
                 np.argmax([np.nansum(np.abs(np.diff(when, axis=k))) for k in range(when.ndim)])
             )
-        return cells, 0 if time is None and (len(shape) == 3 or domain.timed) else time
+        time = 0 if time is None and len(shape) == 3 else time
+        ranks = [int(k != time) for k in range(len(shape))]
+        if (array := data.cells) is not None and array.ndim > 1:
+            for k, dim in enumerate((array := array.squeeze()).dims):
+                ranks[k] *= 1 + Axis.of(dim, array[dim]).rank
+                if array.get_index(dim).is_monotonic_decreasing:
+                    cells[k] = shape[k] - 1 - cells[k]
+        return cells[np.argsort(ranks, kind="stable")], None if time is None else 0
     if not domain.layout.on_lattice:
         return None, None
     return np.array(domain.layout.indices), 0 if domain.timed else None

@@ -61,6 +61,11 @@ class Axis:
         return DIRECTIONS.get(self.role or "", self.plane)
 
     @property
+    def rank(self) -> int:
+        """Its place in the usual order: time, any other, northward, eastward."""
+        return 0 if self.role == "time" else {None: 1, "y": 2, "x": 3}[self.direction]
+
+    @property
     def unit(self) -> str | None:
         """In a word, if it is known."""
         if self.clock:
