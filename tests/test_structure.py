@@ -16,7 +16,16 @@ FILES = sorted(PACKAGE.rglob("*.py"))
 # Each part may import only from those before it.
 LAYERS = [
     *("_errors", "_types", "_control_groups", "_memory", "_atomic", "_compute", "_progress"),
-    *("_labels", "_models", "_layouts", "_operators", "_solvers", "_vecchia", "_estimation"),
+    *(
+        "_arguments",
+        "_labels",
+        "_models",
+        "_layouts",
+        "_operators",
+        "_solvers",
+        "_vecchia",
+        "_estimation",
+    ),
     *("_inputs", "_paper", "_kriging", "_inference", "_results", "_fit", "_simulate"),
     *("_filling", "_io", "ozone", "_cli"),
 ]

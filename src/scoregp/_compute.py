@@ -50,9 +50,7 @@ def jit(function: Callable[..., Any]) -> Callable[..., Any]:
 def thread_count() -> int:
     """What `numba.set_num_threads` or NUMBA_NUM_THREADS says, or else the cores that we may use."""
     count = most = int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
-    with suppress(
-        ValueError
-    ):  # nobody has started Numba's own threads, and we have no use for them
+    with suppress(ValueError):  # unless Numba's own threads have started, nothing has been set
         numba.threading_layer()
         count = numba.get_num_threads()
     if count == most and "NUMBA_NUM_THREADS" not in os.environ:

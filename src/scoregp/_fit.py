@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+from scoregp._arguments import check_choice, check_number, check_whole
 from scoregp._compute import serial_blas
 from scoregp._errors import ConvergenceWarning, InputError, NumericalError
 from scoregp._estimation.advice import advice, reined_start, wanted_terms
@@ -19,7 +20,6 @@ from scoregp._estimation.roots import SearchResult
 from scoregp._estimation.rounding import within_precision
 from scoregp._estimation.vecchia import VecchiaEquations, vecchia_estimate, vecchia_start
 from scoregp._inference.sandwich import sandwich_stderr
-from scoregp._inputs.arguments import check_choice, check_number, check_whole
 from scoregp._inputs.data import Data
 from scoregp._inputs.gather import gather
 from scoregp._inputs.pose import pose

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from scoregp._arguments import check_whole
 from scoregp._compute import serial_blas
 from scoregp._errors import InputError
 from scoregp._estimation.whitened import Whitened
-from scoregp._inputs.arguments import check_whole
 from scoregp._inputs.domains import checked_points, checked_spacing
 from scoregp._labels.align import per_cell
 from scoregp._labels.gaps import as_floats

@@ -120,6 +120,11 @@ def _note(message: str, options: Namespace) -> None:
         print(f"scoregp: {message}", file=sys.stderr)
 
 
+def _print_summary(summary: str) -> None:
+    table, mark, notes = summary.partition("Note:")
+    print(table + mark + in_flags(notes), flush=True)
+
+
 def _progress(options: Namespace) -> bool | None:
     """At once on a terminal; in a log, only when the work has proved long."""
     return False if options.quiet else sys.stderr.isatty() or None
@@ -187,8 +192,7 @@ def _report(result: "sg.Fit", job: dict[str, Any], options: Namespace) -> "sg.Po
             print(f"\n{part.summary()}", flush=True)
 
     if not options.json:
-        table, mark, notes = result.summary(options.intervals or "wald", **how).partition("Note:")
-        print(table + mark + in_flags(notes), flush=True)
+        _print_summary(result.summary(options.intervals or "wald", **how))
     elif options.intervals:
         record["intervals"] = result.confint(method=options.intervals, **how)
         record["interval_method"] = options.intervals
@@ -230,8 +234,7 @@ def _fill_by_choice(
     """The prediction, and how it was made."""
     how = {"transform": options.transform, "seed": options.seed, "progress": _progress(options)}
     filled = sg.fill(field, covariates=read_covariates(field, options) or None, **job, **how)
-    table, mark, notes = filled.summary().partition("Note:")
-    print(table + mark + in_flags(notes), flush=True)
+    _print_summary(filled.summary())
     if options.validate and filled.validation:
         print(f"\n{filled.validation.summary()}", flush=True)
     return (

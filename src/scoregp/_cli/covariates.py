@@ -5,7 +5,14 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
-from scoregp._cli.files import read_beside, read_named, read_other, spelling, split_variable
+from scoregp._cli.files import (
+    names_a_file,
+    read_beside,
+    read_named,
+    read_other,
+    spelling,
+    split_variable,
+)
 from scoregp._errors import InputError
 from scoregp._inputs.covariates import covariate_names
 from scoregp._inputs.data import Data
@@ -27,9 +34,9 @@ def covariate_flags(options: Namespace) -> list[CovariateFlag]:
     found: dict[str, CovariateFlag] = {}
     for is_class, arguments in ((False, options.covariate), (True, options.classes)):
         for whole in arguments or ():
-            for argument in [whole] if _is_file(whole) else whole.split(","):
+            for argument in [whole] if names_a_file(whole) else whole.split(","):
                 name, _, file = argument.partition("=")
-                if _is_file(argument):
+                if names_a_file(argument):
                     path, variable = split_variable(argument)
                     name, source = variable or path.stem, (argument, argument)
                     if name in found and found[name].at_data != argument:
@@ -66,7 +73,7 @@ def with_covariates(
         return None
     found = {}
     for source in flags.values():
-        name, match = source.name, Match.NEAREST if source.is_class else Match.LINEAR
+        name = source.name
         given: Any
         if source.at_targets:
             given = read_other(source.at_targets, field)
@@ -81,15 +88,12 @@ def with_covariates(
                 f"A new grid needs {name} at its cells. Give a raster of it, as --covariate "
                 f"{name}=FILE, or use --like with a file that has it."
             )
-        match = Match.NEAREST if "flag_meanings" in getattr(given, "attrs", {}) else match
+        is_class = source.is_class or "flag_meanings" in getattr(given, "attrs", {})
+        match = Match.NEAREST if is_class else Match.LINEAR
         found[name] = like.dims, per_cell(given, like.shape, f"The covariate {name}", like, match)
     return like.assign_coords(
         {name: each for name, each in found.items() if name not in like.coords}
     )
-
-
-def _is_file(argument: str) -> bool:
-    return split_variable(argument)[0].is_file()
 
 
 def _marked(covariate: xr.DataArray, source: CovariateFlag) -> xr.DataArray:

@@ -52,8 +52,13 @@ def read_other(argument: str, field: xr.DataArray, otherwise: Choice = None) -> 
 
 def read_named(argument: str, field: xr.DataArray, options: Namespace) -> xr.DataArray:
     """A variable of the data's file, or another file."""
-    is_file = split_variable(argument)[0].is_file()
-    return read_other(argument, field) if is_file else read_beside(field, argument, options)
+    if names_a_file(argument):
+        return read_other(argument, field)
+    return read_beside(field, argument, options)
+
+
+def names_a_file(argument: str) -> bool:
+    return split_variable(argument)[0].is_file()
 
 
 def spelling(options: Namespace) -> Spelling:

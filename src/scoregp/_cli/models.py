@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 import scoregp as sg
-from scoregp._inputs.arguments import check_whole
+from scoregp._arguments import check_whole
 
 _SHARED = ("variance", "range", "smoothness", "nugget", "scales", "parts")
 _EXTRAS = ("lasting", "level", "persistent")

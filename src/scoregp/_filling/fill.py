@@ -3,13 +3,13 @@
 from dataclasses import replace
 from typing import Any
 
+from scoregp._arguments import check_whole
 from scoregp._compute import serial_blas
 from scoregp._errors import InputError
 from scoregp._filling.calibrate import Calibration, calibrate
 from scoregp._filling.choose import Chosen, choose_model
 from scoregp._filling.filled import Filled, predict_quickly
 from scoregp._filling.frame import choose_frame
-from scoregp._inputs.arguments import check_whole
 from scoregp._inputs.covariates import parse_mean
 from scoregp._inputs.data import Data
 from scoregp._inputs.gather import gather

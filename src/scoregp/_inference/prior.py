@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from scoregp._arguments import check_choice
 from scoregp._errors import InputError
 from scoregp._estimation.problem import PosedProblem
-from scoregp._inputs.arguments import check_choice
 from scoregp._models.parameters import Kind, Parameter
 from scoregp._types import Params
 

@@ -44,9 +44,7 @@ class Data:
     known_mean: Floats | None = None
     labels: Labels | None = None  # those of the user's DataArray, which results get
     transform: str | None = None  # "log" if the model is of the logarithms of the values
-    places: Labels | None = (
-        None  # by which arguments are matched, if the values had none or too few
-    )
+    places: Labels | None = None  # what arguments are matched by, if `labels` will not do
     classes: dict[str, list[str]] = field(default_factory=dict)  # behind some of the covariates
 
     def at_sites(self, array: NDArray[Any]) -> NDArray[Any]:

@@ -21,7 +21,7 @@ from scoregp._types import Floats, Mask
 _FAR = 5.0  # widths of the data, from their middle
 
 
-def site_columns(domain: Domain, coords: Any) -> list[Column]:
+def _site_columns(domain: Domain, coords: Any) -> list[Column]:
     """New sites along `domain.axes`: by meaning if their columns have names, or else in order."""
     axes, named = _axes(domain), named_columns(coords)
     numbers = named and expressed(axes, named, system_of(coords))
@@ -50,12 +50,12 @@ def site_columns(domain: Domain, coords: Any) -> list[Column]:
     return list(map(Column, axes, np.broadcast_arrays(*numbers)))
 
 
-def locate(domain: Domain, coords: Any) -> Scattered:
-    """New sites, with points in the frame of `domain.points`."""
-    numbers = [column.numbers for column in site_columns(domain, coords)]
-    named = named_columns(coords)
+def locate(domain: Domain, coords: Any) -> tuple[Scattered, list[Column]]:
+    """New sites in the frame of `domain.points`, and the same along `domain.axes`."""
+    columns, named = _site_columns(domain, coords), named_columns(coords)
+    numbers = [column.numbers for column in columns]
     given = unnamed_columns(coords) if named is None else named.values()
-    return _checked(domain, numbers, any(map(holds_dates, given)))
+    return _checked(domain, numbers, any(map(holds_dates, given))), columns
 
 
 def locate_cells(domain: Domain, like: Any, wanted: Mask) -> Scattered:

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from scoregp._arguments import check_choice
 from scoregp._errors import InputError
-from scoregp._inputs.arguments import check_choice
 from scoregp._labels.gaps import as_floats
 from scoregp._memory import require_memory
 from scoregp._types import Floats

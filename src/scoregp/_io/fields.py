@@ -46,7 +46,8 @@ def axis_names(field: xr.DataArray | xr.Dataset) -> list[Hashable]:
 
 def axes_of(field: xr.DataArray) -> list[Axis]:
     """What those coordinates mean."""
-    return [Axis.of(name, field[name], system_of(field)) for name in axis_names(field)]
+    system = system_of(field)
+    return [Axis.of(name, field[name], system) for name in axis_names(field)]
 
 
 def map_axes(field: xr.DataArray) -> list[Hashable]:

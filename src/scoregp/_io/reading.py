@@ -96,10 +96,8 @@ def read_any(
         elif coords or layout:
             raise InputError(f"coords and layout are for tables, and the file is {kind}.")
         elif kind is Format.NETCDF or (kind is Format.HDF5 and not is_hdf_eos(file)):
-            field, select = (
-                read_netcdf(file, variable, select or {}, nodata),
-                None,
-            )  # sliced on disk
+            field = read_netcdf(file, variable, select or {}, nodata)
+            select = None  # it was sliced on disk
         else:
             field = _read_grid(file, kind, variable, spelling.decimal, nodata)
         field = regular(selected(field, select or {}))

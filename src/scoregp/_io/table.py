@@ -157,9 +157,7 @@ class Table:
         coords = {name: numbers[column] for column, name in names.items()}
         kept = self._with_coordinates(coords)
         sites = at_sites(values[kept], {name: row[kept] for name, row in coords.items()})
-        sites.attrs["lines"] = self.lines[
-            kept
-        ]  # for messages, until it is known to be a grid or not
+        sites.attrs["lines"] = self.lines[kept]  # for messages, until the layout is known
         for column, name in names.items():
             if column in dated:
                 sites[name].attrs["units"] = DAYS

@@ -111,7 +111,8 @@ def of_table(coords: Any, count: int) -> list[Column]:
             f"coords must have shape ({count}, d), one row for each site and d from 1 to 3; "
             f"got {len(named)} columns of {lengths} rows."
         )
-    return [Column.read(name, column, system_of(coords)) for name, column in named.items()]
+    system = system_of(coords)
+    return [Column.read(name, column, system) for name, column in named.items()]
 
 
 def of_data_array(array: Any, timed: bool | None, distance: str) -> tuple[list[Column], list[str]]:

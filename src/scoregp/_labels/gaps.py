@@ -33,7 +33,7 @@ def as_floats(array: Any, what: str) -> Floats:
         array = np.ma.asanyarray(array.values if hasattr(array, "dims") else array)
         if array.dtype.kind in "cmM":
             raise TypeError(f"their type is {array.dtype}")
-        return _quiet(np.ma.filled(array.astype(float), np.nan))
+        return _quiet(np.ma.filled(array.astype(float, copy=False), np.nan))
     except (TypeError, ValueError) as error:
         raise InputError(f"{what} must be an array of real numbers: {error}.") from None
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from scoregp._arguments import check_whole
 from scoregp._errors import InputError
 from scoregp._models.base import checked_parameter
 from scoregp._models.metric import Metric
@@ -44,9 +45,7 @@ def longest_guess(scales: int, step: float, width: float) -> float:
 
 def checked_variance(scales: Any, variance: Any) -> Any:
     """None, a number, or a tuple with one of those for each scale."""
-    is_whole = isinstance(scales, int | np.integer) and not isinstance(scales, bool)
-    if not is_whole or not 1 <= scales <= MOST_SCALES:
-        raise InputError(f"scales must be a whole number from 1 to {MOST_SCALES}; got {scales!r}.")
+    check_whole("scales", scales, 1, MOST_SCALES)
     is_list = isinstance(variance, Sequence) and not isinstance(variance, str)
     if not is_list and np.ndim(variance) == 0:
         return checked_parameter("variance", variance, True, True)

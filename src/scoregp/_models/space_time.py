@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from scoregp._arguments import check_flag
 from scoregp._errors import InputError
 from scoregp._models import ladder
 from scoregp._models.anisotropy import guessed_shapes, held_shape, long_axis_first, shape_names
@@ -85,8 +86,7 @@ class SpaceTime(Summand):
         held_shape(self, 2)
         check_smoothness(self.smoothness)
         for extra in _EXTRAS:
-            if not isinstance(wanted := getattr(self, extra), bool | np.bool_):
-                raise InputError(f"{extra} must be True or False; got {wanted!r}.")
+            check_flag(extra, wanted := getattr(self, extra))
             for name in (f"{extra}_variance", f"{extra}_range"):
                 if getattr(self, name) is not None and not wanted:
                     raise InputError(f"{name} means nothing without {extra}=True.")

@@ -10,10 +10,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
+from scoregp._arguments import check_choice, check_whole
 from scoregp._compute import serial_blas
 from scoregp._errors import ConvergenceWarning, InputError
 from scoregp._estimation.exact import require_dense_memory
-from scoregp._inputs.arguments import check_choice, check_whole
 from scoregp._layouts.base import Layout
 from scoregp._layouts.pairs import dense_matrices
 from scoregp._models.kernel import Kernel

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
+from scoregp._arguments import check_choice, check_number, check_whole
 from scoregp._compute import serial_blas
 from scoregp._errors import ConvergenceWarning, InputError
 from scoregp._estimation import exact, roots
 from scoregp._estimation.problem import Evaluation
 from scoregp._estimation.vecchia import VecchiaEquations, vecchia_start
 from scoregp._estimation.whitened import Whitened
-from scoregp._inputs.arguments import check_choice, check_number, check_whole
 from scoregp._inputs.data import Data
 from scoregp._inputs.gather import gather
 from scoregp._inputs.pose import pose

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from scoregp._arguments import check_choice, check_number, check_whole
 from scoregp._errors import InputError
 from scoregp._estimation.problem import PosedProblem
 from scoregp._inference.likelihood import Likelihood
 from scoregp._inference.profile import profile_intervals
-from scoregp._inputs.arguments import check_choice, check_number, check_whole
 from scoregp._inputs.data import Data
 from scoregp._inputs.pose import pose
 from scoregp._kriging.fitted import Fitted

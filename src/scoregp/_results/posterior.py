@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from scoregp._arguments import check_number, check_whole
 from scoregp._errors import ConvergenceWarning
 from scoregp._estimation.problem import PosedProblem
 from scoregp._inference.importance import representatives
 from scoregp._inference.likelihood import Likelihood
 from scoregp._inference.prior import choose_prior, describe
 from scoregp._inference.sampling import ALLOWED_ERROR, sample_posterior
-from scoregp._inputs.arguments import check_number, check_whole
 from scoregp._results.intervals import Intervals
 from scoregp._results.laws import Laws
 from scoregp._results.prediction import Prediction

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from scoregp._arguments import check_flag, check_number, check_whole
 from scoregp._compute import serial_blas
 from scoregp._errors import ConvergenceWarning, InputError
-from scoregp._inputs.arguments import check_flag, check_number, check_whole
 from scoregp._kriging.choose import prepare, suits_cholesky
 from scoregp._kriging.holdout import hold_outs
 from scoregp._kriging.local_scale import FEWEST_FOR_LOCAL_SCALE, LocalScale, Outcome, outcome_of

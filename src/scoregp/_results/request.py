@@ -7,16 +7,17 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from scoregp._arguments import check_flag
 from scoregp._errors import InputError
-from scoregp._inputs.arguments import check_flag
 from scoregp._inputs.covariates import are_known, at_targets
 from scoregp._inputs.data import Data
-from scoregp._inputs.new_sites import locate, locate_cells, site_columns
+from scoregp._inputs.new_sites import locate, locate_cells
 from scoregp._kriging.fitted import Fitted
 from scoregp._kriging.holdout import Targets
 from scoregp._kriging.targets import Task
 from scoregp._labels.adopt import adopted_cells, is_array, is_pandas
 from scoregp._labels.align import checked_mask
+from scoregp._labels.axes import Column
 from scoregp._labels.coordinates import named_columns
 from scoregp._labels.record import (
     Labels,
@@ -97,9 +98,9 @@ def new_places(data: Data, coords: Any, where: Any, like: Any, covariates: Any) 
     """The sites of `coords`, or the cells of `like`, at which the mean is known."""
     labels = places = None
     if like is None:
-        sites = cast(Scattered, find_targets(data, coords, where, like))
+        sites, along = _sites_of(data, coords, where)
         index = coords.index if is_pandas(coords) else None
-        places = with_rows(site_labels(site_columns(data.domain, coords)), index)
+        places = with_rows(site_labels(along), index)
         wanted, offered = np.ones(sites.size, bool), named_columns(coords) or {}
         cells = blank(places, wanted.shape) if data.covariates else None
     else:
@@ -129,6 +130,10 @@ def find_targets(data: Data, coords: Any, where: Any, like: Any) -> Targets:
         return _cells_of(data, coords, where, adopted_cells(like))[0]
     if coords is None:
         return None if where is None else sites_in(data, where) & ~data.observed
+    return _sites_of(data, coords, where)[0]
+
+
+def _sites_of(data: Data, coords: Any, where: Any) -> tuple[Scattered, list[Column]]:
     if where is not None:
         raise InputError(_ONLY_COORDS)
     return locate(data.domain, coords)

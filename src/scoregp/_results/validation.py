@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from scoregp._arguments import check_flag, check_whole
 from scoregp._errors import InputError
-from scoregp._inputs.arguments import check_flag, check_whole
 from scoregp._inputs.data import Data
 from scoregp._kriging.baseline import simple_baseline
 from scoregp._kriging.fitted import Fitted

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from scoregp._arguments import check_whole
 from scoregp._errors import InputError
-from scoregp._inputs.arguments import check_whole
 from scoregp._inputs.data import Data, Domain
 from scoregp._inputs.values import checked_values
 from scoregp._labels.adopt import is_array

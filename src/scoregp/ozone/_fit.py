@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from scoregp._arguments import check_flag
 from scoregp._fit import Options, fit_data
-from scoregp._inputs.arguments import check_flag
 from scoregp._inputs.data import Data
 from scoregp._models.drifting import DriftingWhittle
 from scoregp._paper.estimator import PaperSettings

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import xarray
 
+from scoregp._arguments import check_number, check_whole
 from scoregp._errors import InputError
-from scoregp._inputs.arguments import check_number, check_whole
 from scoregp._inputs.data import Data
 from scoregp._models.drifting import DriftingWhittle
 from scoregp._models.kernel import Kernel
