@@ -75,3 +75,10 @@ def test_fill_takes_classes_from_a_raster_a_dataset_or_a_table():
         filled = sg.fill(VALUES, coords=SITES, covariates=own, like=like)
         assert_allclose(filled.mean.values.ravel(), wanted.values.ravel())
     assert np.all(wanted[:, 2:4].mean("x") > wanted[:, 4:].mean("x") + 4)
+
+
+def test_the_field_without_noise_is_unknown_where_a_covariate_is():
+    values, height = np.random.default_rng(1).normal(size=(2, 8, 8))
+    values[:2] = height[0] = np.nan
+    field = sg.fit(values, MODEL, mean={"height": height}).predict(noise=False)
+    assert_array_equal(np.isnan(field.mean), np.isnan(height))

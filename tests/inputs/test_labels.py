@@ -340,3 +340,14 @@ def test_an_index_with_nothing_to_match_goes_by_position(wells, zone):
     wanted = sg.fit(wells["head"].values, MODEL, coords=coords, mean=[wells.slope.values]).loglik
     for values, mean in ((dated["head"].values, dated.slope), (dated["head"], dated.slope[::-1])):
         assert sg.fit(values, MODEL, coords=coords, mean=[mean]).loglik == pytest.approx(wanted)
+
+
+def test_kilometres_are_matched_with_a_system_in_rare_feet():
+    trinidad, foot = 2314, 0.3047972654  # Clarke's
+    axes = {"y": 3e5 + 2e3 * np.arange(6), "x": 3e5 + 2e3 * np.arange(6)}
+    values = xr.DataArray(np.random.default_rng(0).normal(size=(6, 6)), axes)
+    fit = sg.fit(values.rio.write_crs(trinidad), sg.Matern(1, 4e3, 1.5, 0.1))
+    between = {name: axis[:3] + 700 for name, axis in axes.items()}
+    in_km = {name: (name, at * foot / 1e3, {"units": "km"}) for name, at in between.items()}
+    likes = (xr.DataArray(np.zeros((3, 3)), coords, ["y", "x"]) for coords in (between, in_km))
+    assert_allclose(*(fit.predict(like=like.rio.write_crs(trinidad)).mean for like in likes))

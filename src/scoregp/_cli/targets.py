@@ -15,7 +15,7 @@ from scoregp._io.messages import listed, naming
 from scoregp._io.reading import read_sites
 from scoregp._labels.axes import Axis
 from scoregp._labels.coordinates import SITE
-from scoregp._labels.dated import calendar_of, from_days, has_dates, recounted, to_days
+from scoregp._labels.dated import calendar_of, from_days, has_dates, to_days
 from scoregp._labels.matching import cells_along, numbers_along
 from scoregp._labels.roles import DEGREES, degrees
 from scoregp._labels.spelled_dates import DAYS, parse_dates
@@ -137,7 +137,8 @@ def _cells_like(field: xr.DataArray, options: Namespace) -> xr.DataArray:
         grid = _in_system(grid, field.rio.crs)
     clocks = [field[n] for n in axis_names(field) if n not in ours and has_dates(field[n])]
     if clocks and extra and has_dates(template[extra[0]]) and not options.time:
-        times = recounted(template[extra[0]], own := clocks[0])
+        own = clocks[0]
+        times = numbers_along(Axis.of(own.name, own), template[extra[0]])
         places = grid.expand_dims({own.name: times})
         places[own.name].attrs = own.attrs
         return places

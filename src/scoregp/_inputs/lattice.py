@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from scoregp._labels.lookup import ROUNDING
 from scoregp._types import Floats, Integers
 
-# As shares of the step: an offset that no fit could notice, and the most that rounding excuses.
-_NEGLIGIBLE = 1e-3
-_EXCUSABLE = 0.12
+_NEGLIGIBLE = 1e-3  # of a step: an offset that no fit could notice
 
 
 @dataclass(frozen=True)
@@ -47,7 +46,7 @@ def find_lattice(
     index = np.concatenate([[0], np.cumsum(np.rint(gaps / rough_step))]).astype(np.int64)
     step, shift = np.polyfit(index, levels - levels[0], 1)
     offset = np.abs(levels - levels[0] - shift - step * index).max()
-    if offset > max(_NEGLIGIBLE * step, min(_rounding(levels), _EXCUSABLE * step)):
+    if offset > max(_NEGLIGIBLE * step, min(_rounding(levels), ROUNDING * step)):
         return None
     if exact and offset > 1e-9 * step and not np.any(levels % 0.5):
         return None

@@ -25,12 +25,8 @@ def to_days(coord: xr.DataArray) -> Floats:
 
 def from_days(days: Floats, like: xr.DataArray) -> Floats:
     """The inverse of `to_days`."""
-    return recounted(xr.DataArray(days, attrs={"units": DAYS, "calendar": calendar_of(like)}), like)
-
-
-def recounted(coord: xr.DataArray, like: xr.DataArray) -> Floats:
-    """The dates of one coordinate, as another counts them."""
-    return Clock(str(like.attrs["units"]), calendar_of(like)).numbers(coord.to_numpy(), coord.attrs)
+    counted = {"units": DAYS, "calendar": calendar_of(like)}
+    return Clock(str(like.attrs["units"]), calendar_of(like)).numbers(days, counted)
 
 
 def to_dates(coord: xr.DataArray) -> NDArray[Any]:

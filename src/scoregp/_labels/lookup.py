@@ -12,7 +12,7 @@ from scoregp._labels.coordinates import of_data_array, varies_along
 from scoregp._labels.matching import cells_along
 from scoregp._types import Floats, Integers
 
-_ROUNDING = 0.12  # of a step: what single precision and printing may do to an axis
+ROUNDING = 0.12  # of a step: the most that single precision and printing may do to an axis
 _SAME_SITE = 0.05  # of the usual distance between sites
 
 
@@ -58,7 +58,7 @@ def _along_axis(axis: Floats, wanted: Floats, between: bool) -> Floats:
     step = np.median(np.diff(points))
     finest = np.median(np.diff(distinct)) if len(distinct := np.unique(wanted)) > 1 else step
     single = min(float(np.spacing(np.float32(np.abs(points).max()))), 0.4 * step)
-    allowed = max(_ROUNDING * min(step, finest), 1e-3 * step, single)
+    allowed = max(ROUNDING * min(step, finest), 1e-3 * step, single)
     is_at = np.abs(wanted - points[nearest]) <= allowed
     if not between or is_at.all():
         return np.where(is_at, order[nearest], np.nan)

@@ -87,4 +87,11 @@ def stated_unit(name: Hashable, attrs: Any) -> str | None:
 
 def per_unit(unit: str | None, wanted: str | None) -> float:
     """How many of the wanted unit make one `unit`; 1 unless both are known lengths."""
-    return METRES[unit] / METRES[wanted] if unit in METRES and wanted in METRES else 1.0
+    sizes = _metres(unit or ""), _metres(wanted or "")
+    return sizes[0] / sizes[1] if all(sizes) else 1.0
+
+
+def _metres(unit: str) -> float:
+    """CF spells a rare length as a multiple, such as "0.3047972654 m" for Clarke's foot."""
+    multiple = re.fullmatch(r"(\d+\.?\d*) ?m", unit)
+    return float(multiple[1]) if multiple else METRES.get(unit, 0.0)

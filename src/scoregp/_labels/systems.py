@@ -81,7 +81,8 @@ def unit_of(system: str | None) -> str | None:
     if system is None or not parsed_system(system).is_projected:
         return None
     metres = parsed_system(system).axis_info[0].unit_conversion_factor
-    return next((name for name, size in METRES.items() if math.isclose(size, metres)), None)
+    names = (name for name, size in METRES.items() if math.isclose(size, metres))
+    return next(names, f"{metres!r} m")
 
 
 @lru_cache

@@ -155,10 +155,14 @@ def sites_in(data: Data, where: Any) -> Mask:
     return data.at_sites(mask.reshape(data.values.shape))
 
 
+def _with_known_mean(data: Data, wanted: Mask) -> Mask:
+    return wanted & data.at_sites(are_known(data.covariates, data.values.shape))
+
+
 def gaps_request(fitted: Fitted, wanted: Mask) -> Request:
     """Fill these of the data's sites, which have no value."""
     data = fitted.data
-    wanted = wanted & data.at_sites(are_known(data.covariates, data.values.shape))
+    wanted = _with_known_mean(data, wanted)
     source = data.like_values(np.cumsum(wanted) * wanted) - 1
     source[~np.isnan(data.values)] = -1
     known = 0.0 if data.known_mean is None else data.at_sites(data.known_mean)[wanted]
@@ -168,7 +172,9 @@ def gaps_request(fitted: Fitted, wanted: Mask) -> Request:
 
 def _denoising_request(fitted: Fitted, wanted: Mask) -> Request:
     """Without its noise, the field is unknown at observed sites too."""
-    data, layout = fitted.data, fitted.data.domain.layout.select(wanted)
+    data = fitted.data
+    wanted = _with_known_mean(data, wanted)
+    layout = data.domain.layout.select(wanted)
     new = replace(layout.as_sites(), points=data.domain.points(layout))
     task = fitted.sites_task(new, data.covariates_at(wanted), noise=False)
     source = data.like_values(np.cumsum(wanted) * wanted) - 1
