@@ -9,8 +9,9 @@ import functools
 import math
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from itertools import pairwise
 from typing import Any, TypeVar
@@ -59,15 +60,41 @@ def thread_count() -> int:
 
 
 def in_threads(task: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """Run `task` on each item, and return the results in order."""
+    """Run `task` on each item, and return the results in order. The caller works too."""
     items, count = list(items), thread_count()
-    if min(count, len(items)) <= 1:
-        return [task(item) for item in items]
-    pool = ThreadPoolExecutor(count, initializer=lambda: setattr(_worker, "threads", count))
+    pending, results = deque(enumerate(items)), dict[int, Result]()
+
+    def work() -> None:
+        while True:
+            try:
+                number, item = pending.popleft()
+            except IndexError:
+                return
+            try:
+                results[number] = task(item)
+            except BaseException:
+                pending.clear()
+                raise
+
+    helpers = [_pool(count).submit(work) for _ in range(min(count, len(items)) - 1)]
     try:
-        return list(pool.map(task, items))
-    finally:
-        pool.shutdown(cancel_futures=True)
+        work()
+    finally:  # a helper that has not begun may be queued behind this very task
+        begun = [helper for helper in helpers if not helper.cancel()]
+        wait(begun)
+    for helper in begun:
+        helper.result()
+    return [results[number] for number in range(len(items))]
+
+
+@functools.cache
+def _pool(count: int) -> ThreadPoolExecutor:
+    """It is kept, as starting a thread takes longer than many tasks do."""
+    return ThreadPoolExecutor(count - 1, "scoregp", lambda: setattr(_worker, "threads", count))
+
+
+if hasattr(os, "register_at_fork"):  # a child has none of its parent's threads
+    os.register_at_fork(after_in_child=_pool.cache_clear)
 
 
 def shares(count: int, size: int) -> list[slice]:

@@ -14,9 +14,10 @@ from hypothesis import strategies as st
 from scipy import linalg
 
 import scoregp as sg
-from scoregp._estimation import controlled, information_sampler
-from scoregp._estimation.information_sampler import InformationSampler
-from scoregp._estimation.probes import numbered_probes
+from scoregp._estimation import controlled, sampler
+from scoregp._estimation.controlled_equations import ControlledEquations
+from scoregp._estimation.problem import PosedProblem
+from scoregp._estimation.vecchia import VecchiaEquations
 from scoregp._estimation.whitened import Whitened
 from scoregp._layouts.pairs import dense_matrices
 from scoregp._layouts.sites import Grid, Scattered
@@ -104,21 +105,36 @@ def test_probe_variance_survives_loose_solves_when_the_factor_is_nearly_exact(rn
 def test_deflation_cuts_the_noise_in_the_information_on_a_long_range(monkeypatch):
     sites = Scattered(np.random.default_rng(0).random((2, 900)))
     params = {"variance": 1.0, "range": 2.0, "smoothness": 0.5, "nugget": 0.0}
-    kernel = Kernel(sg.Matern(), params, ("variance", "range"))
-    matrices = dense_matrices(sites, kernel)
-    factor = Factor(sites, kernel, find_groups(sites, kernel, 12, 4))
-    system, root = Whitened(DenseOperator(matrices), factor), linalg.cholesky(factor.information)
-    x = system.solve(numbered_probes(0, slice(0, 16), 900), 0.01).value
-    basis = np.linalg.inv(root), root
-    sampler = InformationSampler(system, sites, basis, np.ones(2, bool), 0, x, 0.01)
-    alone = sampler.error()
-    monkeypatch.setattr(information_sampler, "_WORTH_DEFLATING", 0.0)
-    while sampler.probes < 32:
-        sampler.extend()
-    assert sampler.error() < alone / 3  # without deflation, it would gain the root of 2
-    ours = np.linalg.inv(factor.information + sampler.corrections.mean(axis=0))
+    problem = PosedProblem(sites, sg.Matern(smoothness=0.5, nugget=0), np.ones((1, 900)))
+    kernel = problem.kernel(params)
+    matrices, groups = dense_matrices(sites, kernel), find_groups(sites, kernel, 12, 4)
+
+    def measured():
+        equations = ControlledEquations(VecchiaEquations(problem, groups), 0, 16, 0.01)
+        return equations, equations.measure(params, 16).errors.max()
+
+    equations, error = measured()
+    monkeypatch.setattr(sampler, "_WORTH_DEFLATING", np.inf)
+    assert error < measured()[1] / 2
+    ours = np.linalg.inv(equations.information(params))
     exact = np.linalg.inv(exact_information(matrices).fisher)
-    assert np.diag(ours) ** 0.5 == pytest.approx(np.diag(exact) ** 0.5, rel=2 * sampler.error())
+    assert np.diag(ours) ** 0.5 == pytest.approx(np.diag(exact) ** 0.5, rel=2 * error)
+    traces = np.einsum("ab,iba->i", np.linalg.inv(matrices[0]), matrices[1:])
+    noise = np.sqrt(4 * np.diag(equations.per_probe(params)) / 16)
+    assert np.all(np.abs(equations.log_determinant(params)[1:] - traces) < 4 * noise + 1e-6)
+
+
+def test_information_without_its_last_solves_errs_to_third_order():
+    sites, matrices, _ = small(64)
+    u, basis, errors = linalg.hadamard(64, float), (np.eye(3), np.eye(3)), []
+    for neighbours in (4, 16):
+        factor = Factor(sites, KERNEL, find_groups(sites, KERNEL, neighbours, 2))
+        system = Whitened(DenseOperator(matrices), factor)
+        x = system.solve(u, 1e-10).value
+        found = controlled.information_samples(system, u, x, basis, 1e-10, np.inf).corrections
+        wanted = exact_information(matrices).fisher - factor.information
+        errors.append(np.abs(found.mean(axis=0) - wanted).max() / np.abs(wanted).max())
+    assert errors[1] < min(errors[0] / 2, 0.1)
 
 
 @given(st.integers(2, 25), st.integers(0, 999), st.sampled_from([1, 4, 64]))

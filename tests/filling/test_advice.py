@@ -37,17 +37,28 @@ def test_it_says_what_to_type_until_that_is_typed():
     assert not advice(sg.fit(cube, sg.SpaceTime(lasting=True), method="vecchia"))
 
 
-def test_seasons_do_not_carry_the_search_away(rng):
+def seasonal_cube(rng):
     season = -10 * np.cos(np.arange(12) * np.pi / 6)[:, None, None]
-    terrain = gaussian_filter(rng.normal(size=(30, 50)), 0.8)
-    weather = gaussian_filter(rng.normal(size=(12, 30, 50)), (0, 8, 8))
+    terrain = gaussian_filter(rng.normal(size=(16, 20)), 0.8)
+    weather = gaussian_filter(rng.normal(size=(12, 16, 20)), (0, 8, 8))
     values = season + terrain / terrain.std() / 2 + weather / weather.std() / 3
     months = np.arange("1999-01", "2000-01", dtype="datetime64[M]")
     axes = {
         "time": months.astype("datetime64[ns]"),
-        "lat": np.arange(30) / 8,
-        "lon": np.arange(50) / 8,
+        "lat": np.arange(16) / 8,
+        "lon": np.arange(20) / 8,
     }
-    fit = sg.fit(xr.DataArray(values + rng.normal(0, 0.03, values.shape), axes))
-    assert fit.converged and fit.params["variance"] <= 1e3 * values.var() * 1.01
-    assert "started again" in fit.notes[0] and "lasting=True" in advice(fit)
+    return xr.DataArray(values + rng.normal(0, 0.03, values.shape), axes)
+
+
+def test_seasons_do_not_carry_the_search_away(rng):
+    fit = sg.fit(cube := seasonal_cube(rng))
+    assert fit.converged and fit.params["variance"] <= 1e3 * cube.var() * 1.01
+    assert "lasting=True" in advice(fit)
+
+
+def test_a_search_that_runs_off_starts_again_among_rough_fields(rng, monkeypatch):
+    monkeypatch.setattr("scoregp._estimation.advice._CEILING", 0.05)
+    monkeypatch.setattr("scoregp._estimation.advice._STEEP", 0.0)
+    fit = sg.fit(seasonal_cube(rng), method="vecchia")
+    assert "started again" in fit.notes[0] and fit.params["smoothness"] <= 0.5

@@ -32,7 +32,8 @@ def assert_matches_quadrature(posterior, sites, axes):
     for probability in PROBABILITIES:
         for name, value in posterior.quantile(probability).items():
             found = probability_below(mass, axes, name, value)
-            allowed = 0.06 * np.sqrt(probability * (1 - probability))
+            # Over seeds, the worst of these 15 errors is 0.04 in this unit, with an sd of 0.012.
+            allowed = 0.08 * np.sqrt(probability * (1 - probability))
             assert found == pytest.approx(probability, abs=allowed), name
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from scoregp._estimation.comparison import Comparison
 from scoregp._estimation.problem import PosedProblem
 from scoregp._estimation.roots import SearchResult
+from scoregp._estimation.rounding import steepness
 from scoregp._estimation.vecchia import VecchiaEquations
 from scoregp._layouts.places import revisits_places
 from scoregp._models.changes import LASTING, LEVEL, SCALES, Change, Guess
@@ -16,7 +17,7 @@ from scoregp._vecchia.groups import Groups
 
 _FEWEST_VALUES, _PATTERNS, _MOST_STEPS = 400, 150, 5
 _CEILING = 1e3  # times the variance of the data
-_ROUGH = 0.5
+_ROUGH, _STEEP = 0.5, 1e5  # a smoothness, and a `steepness`
 _GATE = 3.0  # in standard errors: a term whose score is within this is not followed up
 _PLAIN = 15.0  # in log-likelihood; if the model holds, chance gives so much once in a million
 
@@ -73,6 +74,8 @@ def reined_start(
     vecchia, root = search(problem.varied(ceilings=ceilings))
     if not any(root.params[name] > ceiling / 2 for name in ceilings):
         vecchia.problem = problem
+        return vecchia, root, []
+    if steepness(vecchia, root.last.params) < _STEEP:  # the exact model may well lead back
         return vecchia, root, []
     if not (wishes := wanted_terms(vecchia.problem, root.params, vecchia.groups)):
         return *search(problem), []

@@ -60,51 +60,67 @@ class InformationSamples:
 
 
 def information_samples(
-    system: Whitened, u: Floats, x: Floats, basis: tuple[Floats, Floats], tolerance: float
+    system: Whitened,
+    u: Floats,
+    x: Floats,
+    basis: tuple[Floats, Floats],
+    tolerance: float,
+    negligible: float = 0.0,
+    broad: Floats | None = None,
 ) -> InformationSamples:
-    """One more solve for each parameter, given x = A^-1 u.
+    """Given x = A^-1 u, and with v = x - u.
 
-    With H_i = W_i K W' and t_i = A^-1 A_i u, the exact information exceeds Vecchia's by the mean of
-    (A_i x)' t_j / 2 - (H_i x)' t_j - (H_j x)' t_i + (x - u)' W_i K W_j' u.
+    With H_i = W_i K W', G_i = A_i / 2 - 2 H_i and F = A^-1 - I, the exact information exceeds
+    Vecchia's by the symmetric part of the mean of
+
+        v' W_i K W_j' u + (G_i x)' A_j u + (G_i' u)' A_j v + (G_i v)' F A_j u.
+
+    Only the last term takes further solves, and it is of third order. It is left out in directions
+    in which A_j v is shorter than `negligible`; the stated variance is then up to twice too large.
+    `broad` are the orthonormal vectors, if any, that were projected out of u.
     """
     K, W, v = system.K, system.W, x - u
-    m, expansion = len(W.computed), W.expansion
+    layers, expansion = [0, *W.computed], W.expansion
 
-    def slopes(block: Floats, paired: Floats | None = None) -> tuple[Floats, Floats, Floats]:
-        """A_i and H_i times each vector; H_i and the last term begin with the constant's."""
-        images = K.products(W.transposed_times(block), [0, *W.computed])
-        H = np.concatenate([[W.times(images[0]) / -2], W.slopes_times(images[0])])
-        A, last = np.empty_like(H[1:]), np.zeros((len(block), 1 + m, 1 + m))
-        for j, layer in enumerate([0, *W.computed]):
-            back = K(W.transposed_times(block, layer)) if j else images[0] / -2
-            if paired is not None:
-                last[:, j] = row_dots(paired, back).T
-            if j:
-                back += images[j]
-                np.add(H[j], W.times(back), out=A[j - 1])
-        return A, H, last
+    def slopes(block: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """A_i, G_i, W_i' and K W_i' times each vector. All but A_i begin with the constant's."""
+        back = np.array([W.transposed_times(block, layer) for layer in layers])
+        images = K.products(back[0], layers)
+        G = np.concatenate([[W.times(images[0])], -2 * W.slopes_times(images[0])])
+        A, spread = np.empty_like(G[1:]), np.empty_like(back)
+        back[0] /= -2
+        spread[0] = images[0] / -2
+        for j in range(1, len(layers)):
+            spread[j] = K(back[j])
+            A[j - 1] = W.times(spread[j] + images[j]) - G[j] / 2
+            G[j] += A[j - 1] / 2
+        return A, G, back, spread
 
-    wv = np.empty((1 + m, *v.shape))
-    for j, layer in enumerate([0, *W.computed]):
-        wv[j] = W.transposed_times(v if j else v / -2, layer)
-    Au, _, corrections = slopes(u, wv)
-    del wv, _
+    Av, Gv, back = slopes(v)[:3]
+    Au, Gu, _, spread = slopes(u)
+    corrections = pair_dots(back, spread)
+    del back, _
+    corrections[:, :, 1:] += pair_dots(Gu, Au) + pair_dots(Gv, Au)
+    del Gu
+    for j, image in enumerate(spread):
+        transposed = -2 * W.times(image) + (Au[j - 1] / 2 if j else 0.0)
+        corrections[:, j, 1:] += row_dots(transposed, Av).T
+    del spread
+
     # In uncorrelated combinations, a loose solve is loose for the weakest direction too.
     mixing = np.linalg.qr(basis[0].T @ expansion[:, 1:]).R
-    Av, Hx, _ = slopes(x)
-    Av -= Au
-    # The variance rests on t - A_i u, which is about as long as A_i v. A good factor makes that
-    # shorter than `tolerance`, and a solve that stopped there would lose half of the variance.
     lengths = np.sqrt(np.abs(np.diagonal(mixing @ pair_dots(Av, Av) @ mixing.T, 0, 1, 2))).T
-    t = np.tensordot(mixing, Au, 1)
-    for block, length in zip(t, lengths, strict=True):
-        block[:] = system.solve(block, np.clip(0.3 * length, tolerance / 100, tolerance)).value
-    t = np.tensordot(np.linalg.inv(mixing), t, 1)
-    corrections[:, 1:, 1:] += (pair_dots(Au, t) + pair_dots(Av, t)) / 2
-    corrections[:, :, 1:] -= 2 * pair_dots(Hx, t)
-    corrections = expansion @ (corrections + corrections.swapaxes(1, 2)) @ expansion.T / 2
     # A form u' R u has variance 2 |sym R|^2 at most, and |sym R u|^2 estimates that norm well.
-    t += Av
-    t -= Au
-    variances = expansion[:, 1:] @ pair_dots(t, t) @ expansion[:, 1:].T / 8
+    doubled = 2 * Av
+    for row, back_again, length in zip(mixing, np.linalg.inv(mixing).T, lengths, strict=True):
+        if length.max() > negligible:
+            # F A_j u is about as long as A_j v, which a good factor makes shorter than `tolerance`.
+            rhs = np.tensordot(row, Au, 1)
+            FAu = system.solve(rhs, np.clip(0.3 * length, tolerance / 100, tolerance)).value - rhs
+            corrections[:, :, 1:] += row_dots(Gv, FAu).T[..., None] * back_again
+            doubled += back_again[:, None, None] * (FAu - np.tensordot(row, Av, 1))
+    if broad is not None and len(broad):
+        doubled -= doubled @ broad.T @ broad
+    corrections = expansion @ (corrections + corrections.swapaxes(1, 2)) @ expansion.T / 2
+    variances = expansion[:, 1:] @ pair_dots(doubled, doubled) @ expansion[:, 1:].T / 8
     return InformationSamples(corrections, variances, row_dots(v, Au).T @ expansion[:, 1:].T)

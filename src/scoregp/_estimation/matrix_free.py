@@ -5,17 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from scoregp._estimation.controlled_equations import (
-    ControlledEquations,
-    fewest_probes,
-)
+from scoregp._estimation.controlled_equations import ControlledEquations
 from scoregp._estimation.estimate import Estimate
 from scoregp._estimation.lasting.equations import (
     LastingEquations,
     passing_problem,
     whitens_pattern_apart,
 )
-from scoregp._estimation.probed import STDERR_ERROR, ProbedEquations
+from scoregp._estimation.probed import STDERR_ERROR, ProbedEquations, fewest_probes, is_cheap
 from scoregp._estimation.roots import Secant, fisher_scoring
 from scoregp._estimation.vecchia import VecchiaEquations
 from scoregp._layouts.places import Places
@@ -24,8 +21,11 @@ from scoregp._vecchia.search import find_groups, richer_groups
 
 _MOST_PROBES = 512
 _MOST_INFORMATION_PROBES = 96
-# One probe adds about this many times a factor's `misfit` to the variance; 100 to 700 are usual.
-_SHARE_PER_MISFIT = 200
+# One probe adds at least this many times a factor's `misfit` to the variance, and up to 1,000.
+_SHARE_PER_MISFIT = 25
+_POOR = 0.01  # a misfit at which solves are too slow even to approach the root
+_SLACK = 4.0
+_NARROW, _NEAR = 0.04, 0.25  # in strides: a standard error, and a step
 
 
 def estimate_matrix_free(
@@ -34,13 +34,10 @@ def estimate_matrix_free(
     """Measure the probes' noise, choose neighbours and probes to suit, and take Newton steps."""
     problem, space = vecchia.problem, vecchia.problem.space
     equations = _equations(vecchia, start, seed, added_variance)
-    secants: Sequence[Secant] = ()
-    if isinstance(equations, LastingEquations):  # its start is from a sample, and far off
-        root = equations.approach(start)
-        start, secants = root.params, root.secants
-    _tune(equations, start, added_variance, _MOST_INFORMATION_PROBES)
     # Where Vecchia's likelihood is flatter than expected, the exact one often is not.
-    secants = secants or [pair for pair in vecchia.secants if np.dot(*pair) > 0]
+    steeper = [(step, fall) for step, fall in vecchia.secants if step @ fall > step @ step]
+    start, secants = _approach(equations, start, steeper)
+    _tune(equations, start, added_variance, _MOST_INFORMATION_PROBES)
     precision = equations.precision
     if not space.names:
         root, nothing = fisher_scoring(equations, space, start, precision), np.zeros((0, 0))
@@ -62,18 +59,14 @@ def estimate_matrix_free(
         assert measured is not None
         if root.failure:
             break
-        # A lasting pattern's was measured with all the probes that it may have.
-        loose = measured.stderr_error > STDERR_ERROR and not isinstance(equations, LastingEquations)
-        if loose or not equations.is_measured_at(start):
+        if not equations.is_measured_at(start):
             measured = equations.measure(start, _MOST_INFORMATION_PROBES)
         if _probes_needed(equations, start, added_variance) == equations.probes:
             break
 
     notes = []
-    if measured.stderr_error > STDERR_ERROR:
-        notes.append(
-            f"The standard errors have a Monte Carlo error of up to {measured.stderr_error:.0%}."
-        )
+    if (error := measured.errors.max()) > STDERR_ERROR:
+        notes.append(f"The standard errors have a Monte Carlo error of up to {error:.0%}.")
     # The likelihood at our estimate also falls short of the maximum, by half a chi-square.
     # And stopping the quadrature at a residual of twice the precision leaves about its square.
     shortfall = equations.shares(start).sum() / equations.probes
@@ -88,6 +81,37 @@ def estimate_matrix_free(
         notes,
         None if isinstance(equations, LastingEquations) else vecchia.factor(start),
     )
+
+
+def _approach(
+    equations: ProbedEquations, start: Params, secants: Sequence[Secant]
+) -> tuple[Params, Sequence[Secant]]:
+    """Come near the root with the fewest probes, so that one measurement serves to the end.
+
+    That is not needed where even many standard errors change the parameters little.
+    """
+    problem, groups = equations.problem, equations.vecchia.groups
+    widest = problem.space.widths(start, equations.information(start)).max(initial=0.0)
+    if not widest or (
+        groups.weights.max() == 1 and (widest < _NARROW or is_cheap(problem.layout.size))
+    ):
+        return start, secants
+    tolerance = float(np.clip(_NEAR / widest, 0.5, 3.0))
+    equations.loosen(_SLACK)
+    while isinstance(equations, ControlledEquations) and equations.sampler(start).misfit > _POOR:
+        if not _enrich(equations, start):
+            break
+    root = fisher_scoring(
+        equations.roughly,
+        problem.space,
+        start,
+        tolerance,
+        most_steps=15,
+        secants=secants,
+        report=problem.report,
+    )
+    equations.loosen(1.0)
+    return root.params, root.secants
 
 
 def tuned_equations(
@@ -118,14 +142,14 @@ def _tune(
     added_variance: float,
     most: int,
 ) -> None:
-    """`most` limits the probes that measure a lasting pattern's information."""
+    """`most` limits the probes that measure the information."""
     if not equations.problem.space.names:
         return
     if isinstance(equations, LastingEquations):
         _tune(equations.passing, equations.passing_params(params), added_variance, most)
-        equations.measure(params, most)
     else:
         _choose_neighbours(equations, params, added_variance)
+    equations.measure(params, most)
     equations.probes = _probes_needed(equations, params, added_variance)
 
 
@@ -143,19 +167,24 @@ def _choose_neighbours(
 
     Doubling the neighbours cuts the probes' variance about tenfold, and shortens the solves too.
     """
-    problem, probes = equations.problem, equations.probes
+    probes = equations.probes
     affordable = max(probes, 6)
     while True:
         # A plainly poor factor is not worth the cost of measuring.
-        if _SHARE_PER_MISFIT * equations.misfit(params) <= affordable * added_variance:
+        if _SHARE_PER_MISFIT * equations.sampler(params).misfit <= affordable * added_variance:
             measured = equations.measure(params, max(probes, 4))
             needed = _probes_needed(equations, params, added_variance)
             # If the score is quiet already, neighbours do not help a noisy standard error.
             if needed == probes or max(needed, measured.probes_for_stderr / 2) <= affordable:
                 return
-        groups = richer_groups(problem.layout, problem.kernel(params), equations.vecchia.groups)
-        if groups is None:
-            break
+        if not _enrich(equations, params):
+            return
+
+
+def _enrich(equations: ControlledEquations, params: Params) -> bool:
+    """Whether more neighbours could be had."""
+    problem = equations.problem
+    groups = richer_groups(problem.layout, problem.kernel(params), equations.vecchia.groups)
+    if groups is not None:
         equations.regroup(groups)
-    if equations.measurement is None:
-        equations.measure(params, max(probes, 4))
+    return groups is not None

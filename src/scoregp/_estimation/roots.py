@@ -13,11 +13,13 @@ from scoregp._progress import Report, silent
 from scoregp._types import Floats, Params
 
 Equations = Callable[[Params], Evaluation]
-# A step, and the change of the score along it that the expected curvature does not explain.
+# A step and the fall of the score along it, in units in which the expected curvature is 1.
 Secant = tuple[Floats, Floats]
 
 # When rounding stops all progress, a root this many standard errors away is found all the same.
 _CLOSE_ENOUGH = 0.02
+_FAR, _NOISIEST = 5.0, 0.3  # steps, in standard errors
+_FLATTEST = 0.1  # of the expected curvature
 _MOST_REFUSALS = 12  # of parameters at which the covariance is singular
 
 
@@ -60,18 +62,15 @@ def fisher_scoring(
     if not space.names:
         return SearchResult(here.params, here, 0.0, evaluations)
     sizes: list[float] = []
-    trust, refusals, reason = 1.0, 0, ""
+    trust, refusals, reason, straight = 1.0, 0, "", space.straightened
     for count in range(most_steps + 1):
-        position, slope, expected = local_view(space, here)
-        curvature = _corrected(expected, secants)
-        lower, upper = space.lower - position, space.upper - position
-        step = _newton_step(curvature, slope, lower, upper, space.strides)
+        _, slope, expected = local_view(straight, here)
+        step, reach = _propose(space, here, secants, 1.0)
         size = float(np.sqrt(max(step @ expected @ step, step @ slope)))
-        report(f"step {count + 1}, {size:.2g} standard errors from the root")
+        estimates = ", ".join(f"{name} {here.params[name]:.4g}" for name in space.names)
+        report(f"step {count + 1}, {size:.2g} standard errors from the root: {estimates}")
         if size <= tolerance:
-            return SearchResult(
-                space.moved(here.params, step), here, size, evaluations, None, secants
-            )
+            return SearchResult(reach, here, size, evaluations, None, secants)
         sizes.append(size)
         if hurried and np.argmin(sizes) < count - 1:
             failure = "two steps in a row came no closer, so there is probably no root nearby"
@@ -79,40 +78,32 @@ def fisher_scoring(
         if count == most_steps or refusals >= _MOST_REFUSALS:
             failure = reason.rstrip(".") or f"no root was reached in {most_steps} steps"
             break
-        if trust < 1:
-            step = _newton_step(curvature, slope, lower, upper, trust * space.strides)
 
         for attempt in range(3 if hurried else 8):
+            if trust < 1 or attempt:
+                step, reach = _propose(space, here, secants, trust)
             evaluations += 1
+            taken = float(np.max(np.abs(step) / space.strides))
             try:
-                there = equations(space.moved(here.params, step))
+                there = equations(reach)
             except NumericalError as error:
                 refusals += 1
                 reason = f"the fit heads for parameters that cannot be computed. {error}"
             else:
-                reached, new_slope, new_expected = local_view(space, there)
-                gain = float((slope + new_slope) @ step / 2)
+                secants = _learnt(space, secants, here, there, min(3 * tolerance, _NOISIEST))
+                gain = float((slope + local_view(straight, there)[1]) @ step / 2)
                 if has_likelihood and slope @ step > 0.01:
                     gain = there.loglik - here.loglik
                 if gain > 0:
                     break
-            step = step * (0.5 if attempt < 2 else 0.25)
+            trust = min(taken, trust) * (0.5 if attempt < 2 else 0.25)
         else:
             failure = (
                 reason.rstrip(".")
                 or "no step improves the fit: there is no root nearby, or rounding hides it"
             )
             break
-
-        taken = float(np.max(np.abs(step) / space.strides))
-        trust = min(2 * trust, 1.0) if attempt == 0 else max(taken, 0.05)
-        moved = reached - position
-        if taken > 0.5 or np.abs(np.log(np.diag(new_expected) / np.diag(expected))).max() > 1:
-            secants = ()  # too far for one curvature to describe both ends
-        else:
-            surprise = slope - new_slope - (expected + new_expected) @ moved / 2
-            secants = [*secants[-len(moved) :], (moved, surprise)]
-        here = there
+        here, trust = there, min(max(2 * trust, 0.1), 1.0)
     return SearchResult(
         here.params, here, size, evaluations, failure if size > _CLOSE_ENOUGH else None
     )
@@ -123,17 +114,59 @@ def local_view(space: Space, at: Evaluation) -> tuple[Floats, Floats, Floats]:
     return space.position(at.params), slope, space.curvature(at.params, at.information)
 
 
+def _learnt(
+    space: Space, secants: Sequence[Secant], here: Evaluation, there: Evaluation, noise: float
+) -> Sequence[Secant]:
+    """With one more, which counts for little if its step is as short as `noise`."""
+    (start, slope, before), (end, new_slope, after) = (
+        local_view(space.straightened, at) for at in (here, there)
+    )
+    root = linalg.cholesky((before + after) / 2)
+    step = root @ (end - start)
+    is_far = np.max(np.abs(end - start) / space.strides) > 0.5 and step @ step > _FAR**2
+    if is_far or np.abs(np.log(np.diag(after) / np.diag(before))).max() > 3:
+        return ()  # one curvature cannot describe both ends
+    if not step.any():
+        return secants
+    fall = linalg.solve_triangular(root, slope - new_slope, trans="T")
+    foreseen, weight = (
+        _corrected(np.eye(len(step)), secants) @ step,
+        1 / (1 + noise**2 / (step @ step)),
+    )
+    return [*secants[-len(step) :], (step, weight * fall + (1 - weight) * foreseen)]
+
+
 def _corrected(expected: Floats, secants: Sequence[Secant]) -> Floats:
     """BFGS updates of the expected curvature, with Powell's damping to keep it positive."""
-    curvature = expected
-    for step, surprise in secants:
-        predicted, seen = curvature @ step, expected @ step + surprise
+    root, curvature = linalg.cholesky(expected), np.eye(len(expected))
+    for step, seen in secants:
+        predicted = curvature @ step
         ratio = seen @ step / (predicted @ step)
         if not 0.2 <= ratio <= 5:
             seen = predicted + (np.clip(ratio, 0.2, 5) - 1) / (ratio - 1) * (seen - predicted)
         curvature = curvature + np.outer(seen, seen) / (seen @ step)
         curvature -= np.outer(predicted, predicted) / (predicted @ step)
-    return curvature
+    values, vectors = np.linalg.eigh(curvature)
+    root = vectors.T @ root
+    return root.T * np.maximum(values, _FLATTEST) @ root
+
+
+def _propose(
+    space: Space, at: Evaluation, secants: Sequence[Secant], trust: float
+) -> tuple[Floats, dict[str, float]]:
+    """Newton's step in the straightened space, and where it leads.
+
+    A step that takes a variance to its limit is made in the plain space, where limits are a box.
+    """
+    params, (_, slope, expected) = at.params, local_view(space.straightened, at)
+    curvature, ridged = _corrected(expected, secants), {p.name for p in space.free if p.ridge}
+    for chart in (space.straightened, space):
+        T = space.straightened.inverse_jacobian(params) @ chart.jacobian(params)
+        lower, upper = np.array([chart.lower, chart.upper]) - chart.position(params)
+        step = _newton_step(T.T @ curvature @ T, slope @ T, lower, upper, trust * space.strides)
+        if ridged.isdisjoint(space.at_limit(reach := chart.moved(params, step))):
+            break
+    return T @ step, reach
 
 
 def _newton_step(

@@ -17,9 +17,19 @@ _WIDEST_RATIO = 1e11  # of the variance to that part's; the score is then good t
 def within_precision(vecchia: VecchiaEquations, start: Params) -> tuple[PosedProblem, float]:
     """The problem with its variances limited, and the score's rounding error in standard errors."""
     problem = vecchia.problem
-    left_over = math.exp(vecchia.factor(start).log_determinant[0] / problem.layout.size)
+    left_over = _left_over(vecchia, start)
     variances = {p.name: start[p.name] for p in problem.parameters if p.kind.is_variance}
     ceilings = {name: max(value, _WIDEST_RATIO * left_over) for name, value in variances.items()}
     ceilings |= problem.ceilings  # any of those is far lower
-    ratio = sum(variances.values()) / left_over
+    ratio = steepness(vecchia, start)
     return problem.varied(ceilings=ceilings), min(0.3 * ratio / _WIDEST_RATIO, 0.1)
+
+
+def steepness(vecchia: VecchiaEquations, params: Params) -> float:
+    """The variance over that part's."""
+    variance = sum(params[p.name] for p in vecchia.problem.parameters if p.kind.is_variance)
+    return variance / _left_over(vecchia, params)
+
+
+def _left_over(vecchia: VecchiaEquations, params: Params) -> float:
+    return math.exp(vecchia.factor(params).log_determinant[0] / vecchia.problem.layout.size)

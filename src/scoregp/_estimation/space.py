@@ -1,6 +1,7 @@
 """The estimated parameters, on the scales on which a root finder moves them."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg
@@ -24,6 +25,10 @@ class Space:
         self._units = np.array([parameter.unit for parameter in self.free])
         self.lower = self._position_of([parameter.lower for parameter in self.free])
         self.upper = self._position_of([parameter.upper for parameter in self.free])
+
+    @cached_property
+    def straightened(self) -> "Space":
+        return _Straightened(self) if any(parameter.ridge for parameter in self.free) else self
 
     def _position_of(self, values: Sequence[float]) -> Floats:
         scaled = np.array(values, float) / self._units
@@ -89,6 +94,13 @@ class Space:
         directions = self.jacobian(params) @ linalg.solve_triangular(root, np.eye(len(root)))
         return directions, root @ self.inverse_jacobian(params)
 
+    def principal_axes(self, params: Params, information: Floats) -> tuple[Floats, Floats]:
+        """Such changes that are also at right angles in strides, and their lengths in those."""
+        directions = self.standard_basis(params, information)[0]
+        moves = self.inverse_jacobian(params) @ directions / self.strides[:, None]
+        _, lengths, turn = np.linalg.svd(moves)
+        return directions @ turn.T, lengths
+
     def widths(self, params: Params, information: Floats) -> Floats:
         """Each parameter's standard error, in strides."""
         directions = (
@@ -105,3 +117,38 @@ class Space:
             for i, name in enumerate(self.names)
             if low[i] or high[i]
         }
+
+
+class _Straightened(Space):
+    """Each variance is measured by its part at short wavelengths, so that its ridge is straight.
+
+    Its limits are then no box. `moved` still keeps within them.
+    """
+
+    def __init__(self, plain: Space) -> None:
+        super().__init__(plain.free)
+        self._plain = Space(plain.free)
+        self._ridges = {row: p.ridge for row, p in enumerate(self.free) if p.ridge}
+        self.lower[list(self._ridges)], self.upper[list(self._ridges)] = -np.inf, np.inf
+
+    def _shift(self, params: Params) -> tuple[Floats, Floats]:
+        """From the plain position to this one, and the derivative of that."""
+        shift, slopes = np.zeros(len(self.names)), np.zeros((len(self.names),) * 2)
+        for row, ridge in self._ridges.items():
+            shift[row], by_name = ridge.share(params)
+            slopes[row] = [by_name.get(name, 0.0) for name in self.names]
+        return shift, slopes
+
+    def position(self, params: Params) -> Floats:
+        return self._plain.position(params) + self._shift(params)[0]
+
+    def moved(self, params: Params, step: Floats) -> dict[str, float]:
+        change = self._shift(self._plain.moved(params, step))[0] - self._shift(params)[0]
+        return self._plain.moved(params, step - change)
+
+    def jacobian(self, params: Params) -> Floats:
+        return self._plain.jacobian(params) @ (np.eye(len(self.names)) - self._shift(params)[1])
+
+    def inverse_jacobian(self, params: Params) -> Floats:
+        sheared = np.eye(len(self.names)) + self._shift(params)[1]
+        return sheared @ self._plain.inverse_jacobian(params)

@@ -10,7 +10,6 @@ from scoregp._errors import NumericalError
 from scoregp._estimation.estimate import Estimate
 from scoregp._estimation.problem import Evaluation, PosedProblem
 from scoregp._estimation.roots import SearchResult, Secant, fisher_scoring
-from scoregp._models.kernel import Kernel
 from scoregp._models.parameters import Kind
 from scoregp._types import Params
 from scoregp._vecchia.factor import Factor
@@ -19,6 +18,7 @@ from scoregp._vecchia.search import find_groups, searches_greedily
 
 # In standard errors. The exact model's root is seldom much closer to Vecchia's than this.
 _START_TOLERANCE = 0.3
+_STALE = 2.0  # a `_stretch` at which neighbours are chosen once more
 # (patterns, groups) in the samples that lead up to the full likelihood.
 _SMALL_SAMPLE, _LARGE_SAMPLE, _HUGE_SAMPLE = (100, 500), (700, 20_000), (8000, 100_000)
 
@@ -96,13 +96,12 @@ def vecchia_start(
     neutral = problem.kernel(guesses[0])
     climbs = not set(problem.space.names) <= set(given or ())
     groups = find_groups(problem.layout, neutral, neighbours, sample=climbs or sample)
-    params = guesses[0]
+    params = chosen_at = guesses[0]
     if climbs:
         params = _climb_samples(problem, groups, guesses)
-        if searches_greedily(neutral) or _changes_neighbours(
-            problem, neutral, problem.kernel(params)
-        ):
+        if searches_greedily(neutral) or _stretch(problem, groups, chosen_at, params) > 1.1:
             groups = find_groups(problem.layout, problem.kernel(params), neighbours, sample=sample)
+            chosen_at = params
     equations = VecchiaEquations(problem, groups)
     for _ in range(6):
         try:
@@ -112,7 +111,10 @@ def vecchia_start(
             params = _safer(problem, params)
     else:
         root = equations.maximize(guesses[0], tolerance)
-    if (tidy := problem.model._tidy(root.params)) != root.params:
+    tidy = problem.model._tidy(root.params)
+    if stale := not sample and _stretch(problem, groups, chosen_at, tidy) > _STALE:
+        equations.regroup(find_groups(problem.layout, problem.kernel(tidy), neighbours))
+    if stale or tidy != root.params:
         root = equations.maximize(tidy, tolerance)
     return equations, root
 
@@ -191,14 +193,20 @@ def _safer(problem: PosedProblem, params: Params) -> dict[str, float]:
     return safer
 
 
-def _changes_neighbours(problem: PosedProblem, old: Kernel, new: Kernel) -> bool:
-    """Whether the two kernels measure distance differently, beyond a common factor."""
+def _stretch(problem: PosedProblem, groups: Groups, old: Params, new: Params) -> float:
+    """By what factor distances within groups differ under the two, beyond a common one."""
+    some = np.linspace(0, len(groups) - 1, 200).astype(int)
+    lasts = (groups.starts + groups.sizes - 1)[some]
+    pairs = groups.members[[groups.starts[some] + some % groups.sizes[some], lasts]]
     keep = np.zeros(problem.layout.size, bool)
-    keep[np.random.default_rng(0).integers(len(keep), size=200)] = True
-    points = problem.layout.select(keep).points
-    before, after = (np.linalg.norm(np.diff(k.metric(points)), axis=0) for k in (old, new))
-    stretch = after[before > 0] / before[before > 0]
-    return len(stretch) > 0 and bool(stretch.max() > 1.1 * stretch.min())
+    keep[pairs] = True
+    points, ends = problem.layout.select(keep).points, np.searchsorted(np.unique(pairs), pairs)
+    before, after = (
+        np.linalg.norm(np.diff(problem.kernel(params).metric(points)[:, ends], axis=1), axis=0)
+        for params in (old, new)
+    )
+    ratios = after[before > 0] / before[before > 0]
+    return float(ratios.max() / ratios.min()) if len(ratios) else 1.0
 
 
 def vecchia_estimate(equations: VecchiaEquations, root: SearchResult) -> Estimate:

@@ -71,6 +71,9 @@ class DriftingWhittle(TermList):
     def _own_units(self) -> dict[Kind, str]:
         return {Kind.LENGTH: "degrees", Kind.TIME: "days", Kind.SPEED: "degrees/day"}
 
+    def _ridge(self, variance: str, sizes: Sizes) -> None:
+        """The paper's search moves in the paper's parameters."""
+
     def _limits(self, sizes: Sizes) -> Limits:
         return usual_limits(sizes, timed=False) | {
             Kind.VARIANCE: (1e-8 * sizes.variance, 1e8 * sizes.variance),

@@ -1,5 +1,6 @@
 """A model at given parameters: what operators, factors and kriging are built from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -45,6 +46,27 @@ class Kernel:
     def alone(self) -> "Kernel":
         """The same without derivatives."""
         return replace(self, wrt=())
+
+    def independent_layers(self) -> tuple[list[int], Floats]:
+        """The derivatives that must be computed, and the expansion of all in K and those."""
+        layers, params, expansion = (
+            list(range(1, self.layers)),
+            self.params,
+            np.eye(self.layers)[1:],
+        )
+        powers = {k: v for k, v in self.model._scaling(params).items() if params[k] != 0}
+        if self.known_noise is not None or set(powers.values()) != {1} or powers.keys() - self.wrt:
+            return layers, expansion
+        # K is the sum of theta_i K_i over these. Leaving out the largest loses least to rounding.
+        largest = max(powers, key=params.__getitem__)
+        row = [1.0, *(-params[name] * (name in powers) for name in self.wrt)]
+        left_out = layers.pop(self.wrt.index(largest))
+        expansion[left_out - 1] = np.array(row) / params[largest]
+        return layers, np.delete(expansion, left_out, axis=1)
+
+    def only(self, layers: Sequence[int]) -> "Kernel":
+        """With just these of its derivatives."""
+        return replace(self, wrt=tuple(self.wrt[layer - 1] for layer in layers if layer))
 
     def at(self, lags: Floats) -> Floats:
         """Each layer at these lags, without white noise: shape (layers, count)."""

@@ -1,13 +1,13 @@
 """A parameter's kind, from which come its limits, its steps, its prior and its intervals."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum, auto
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from scoregp._types import Floats
+from scoregp._types import Floats, Params
 
 
 class Kind(Enum):
@@ -41,6 +41,25 @@ class Kind(Enum):
         return self in (Kind.ANGLE, Kind.SPEED)
 
 
+class Ridge(NamedTuple):
+    """How a Matern's variance must follow its ranges to leave close values as alike as they were.
+
+    Dense data fix the variance at wavelengths below their own steps, and little else (Zhang, 2004).
+    """
+
+    smoothness: str | float
+    steps: dict[str, float]  # the data's, in the unit of each range that this names
+
+    def share(self, params: Params) -> tuple[float, dict[str, float]]:
+        """The logarithm of that part's share, and its slopes in the parameters' logarithms."""
+        nu = params[self.smoothness] if isinstance(self.smoothness, str) else self.smoothness
+        squares = {name: (params[name] / step) ** 2 for name, step in self.steps.items()}
+        u = sum(squares.values()) / (2 * nu)
+        slopes = {name: -square / (1 + u) for name, square in squares.items()}
+        slopes[str(self.smoothness)] = nu * (u / (1 + u) - math.log1p(u))
+        return -nu * math.log1p(u), slopes
+
+
 @dataclass(frozen=True)
 class Parameter:
     """One parameter, and how a root finder may move it."""
@@ -54,6 +73,7 @@ class Parameter:
     # A log scale may be exponent * log(value / unit), where the exponent is another parameter.
     exponent: str | None = None
     unit: float = 1.0
+    ridge: Ridge | None = field(default=None, compare=False)  # of a variance
 
     @property
     def moves(self) -> Literal["log", "linear"]:
@@ -76,6 +96,12 @@ class Sizes:
     @property
     def diameter(self) -> float:
         return float(np.linalg.norm(self.extent))
+
+    def step(self, kind: Kind, timed: bool) -> float:
+        """Between neighbours, for a range of this kind."""
+        return float(
+            self.in_time_and_space()[2 * (kind is Kind.LENGTH)] if timed else self.spacing.min()
+        )
 
     def in_time_and_space(self) -> tuple[float, float, float, float]:
         """If time is the first axis: its step and its duration, then those of space.

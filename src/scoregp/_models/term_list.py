@@ -10,7 +10,7 @@ import numpy as np
 
 from scoregp._errors import InputError
 from scoregp._models.base import Model, Profile
-from scoregp._models.parameters import Kind, Limits, Parameter, Sizes, usual_limits
+from scoregp._models.parameters import Kind, Limits, Parameter, Ridge, Sizes, usual_limits
 from scoregp._models.terms import Term, by_metric, covariance
 from scoregp._types import Floats, Params
 
@@ -51,9 +51,19 @@ class TermList(Model):
         parameters = []
         for name, value in held.items():
             if np.ndim(value) == 0:  # a nugget for each cell travels with the data
-                lower, upper, stride = (*limits[self._kinds[name]], 1.0)[:3]
-                parameters.append(Parameter(name, self._kinds[name], value, lower, upper, stride))
+                lower, upper, stride = (*limits[kind := self._kinds[name]], 1.0)[:3]
+                ridge = self._ridge(name, sizes) if kind is Kind.VARIANCE else None
+                parameters.append(Parameter(name, kind, value, lower, upper, stride, ridge=ridge))
         return parameters
+
+    def _ridge(self, variance: str, sizes: Sizes) -> Ridge | None:
+        term = next(term for term in self._terms if term.variance == variance)
+        steps = {
+            name: sizes.step(self._kinds[name], self._is_timed) / (factor * term.stretch)
+            for _, name, factor in term.metric.sources
+            if self._kinds[name].is_range
+        }
+        return Ridge(term.smoothness, steps)
 
     def _covariance(self, lags: Floats, params: Params, wrt: Sequence[str]) -> Floats:
         return covariance(self._terms, lags, params, wrt)
@@ -95,6 +105,9 @@ class Selection(TermList):
 
     def _limits(self, sizes: Sizes) -> Limits:
         return self.whole._limits(sizes)
+
+    def _ridge(self, variance: str, sizes: Sizes) -> Ridge | None:
+        return self.whole._ridge(variance, sizes)
 
     def _starts(self, sizes: Sizes) -> list[dict[str, float]]:
         return self.whole._starts(sizes)

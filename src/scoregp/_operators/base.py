@@ -34,20 +34,36 @@ class KernelOperator(Operator):
     def __init__(self, size: int, kernel: Kernel) -> None:
         self.size, self.layers, self.kernel = size, kernel.layers, kernel
         self._noise = kernel.white_noise
+        # The derivative in the nugget is the identity, and has no correlated part.
+        computed, expansion = kernel.independent_layers()
+        #: The layers that `_correlate` may be asked for.
+        self.correlated = [0, *(layer for layer in computed if not self._noise[layer])]
+        self._shares = np.zeros((self.layers, self.layers))  # of each of those in each layer
+        self._shares[0, 0], self._shares[1:, [0, *computed]] = 1.0, expansion
+        self._shares[:, 1:] *= self._noise[1:] == 0
 
     @abstractmethod
     def _correlate(self, block: Floats, layers: Sequence[int], out: Sequence[Floats]) -> None:
-        """Add the product with the correlated part of each layer to its block of `out`."""
+        """Add the product with the correlated part of each layer to its block of `out`.
+
+        The layers ascend.
+        """
 
     def products(self, block: Floats, layers: Sequence[int]) -> Floats:
         block = np.ascontiguousarray(block, dtype=float)
         out = self._noise[list(layers), None, None] * block
         if self.kernel.known_noise is not None and 0 in layers:
             out[list(layers).index(0)] += self.kernel.known_noise * block
-        # The derivative in the nugget is the identity, and is complete already.
-        rest = [j for j, layer in enumerate(layers) if layer == 0 or self._noise[layer] == 0]
-        if rest and len(block):
-            self._correlate(block, [layers[j] for j in rest], [out[j] for j in rest])
+        shares = self._shares[list(layers)]
+        needed = np.flatnonzero(shares.any(axis=0)).tolist()
+        if not (needed and len(block)):
+            return out
+        if all(layer in self.correlated or self._noise[layer] for layer in layers):
+            self._correlate(block, needed, [out[list(layers).index(layer)] for layer in needed])
+        else:
+            parts = np.zeros((len(needed), *block.shape))
+            self._correlate(block, needed, list(parts))
+            out += np.tensordot(shares[:, needed], parts, 1)
         return out
 
 

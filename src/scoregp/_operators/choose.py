@@ -49,7 +49,7 @@ def _on_globe(layout: Globe, kernel: Kernel, loose: bool = False) -> Operator:
 @covariance_operator.register
 def _on_stack(layout: Stack, kernel: Kernel, loose: bool = False) -> Operator:
     raster = Raster.of_stack(layout, kernel)
-    # Uneven times are mixed pair by pair, which matrix products do far faster.
+    # A raster mixes uneven times pair by pair, which matrix products do far faster.
     is_long = not raster.time.padded and layout.space.size < _PLACES_FOR_EACH_TIME * len(
         layout.times
     )

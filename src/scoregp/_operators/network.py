@@ -7,53 +7,68 @@ places at the j-th of those lags, and T_j has the weight of that row in each lag
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
+from ducc0 import fft
 from scipy import linalg
 from scipy.spatial import KDTree
 
 from scoregp._compute import batches, in_threads
-from scoregp._layouts.base import Layout
+from scoregp._layouts.base import Layout, as_ticks
 from scoregp._layouts.sites import Scattered
 from scoregp._memory import require_memory
 from scoregp._models.kernel import Kernel
 from scoregp._operators.base import KernelOperator
+from scoregp._operators.convolution import fast_length
+from scoregp._operators.raster.rows import circulant_spectrum
 from scoregp._types import Floats, Integers
 
-_MOST_PLACES, _MOST_TIMES, _MOST_LAGS = 1200, 2500, 20_000
+_MOST_PLACES, _MOST_TIMES, _MOST_LAGS = 1200, 2500, 20_000  # the last two, of uneven times
 _WORK_FOR_EACH_SITE = 4000  # in multiplications for each j; beyond it a mesh is faster
 _SAMPLED_PAIRS = 160
+_RUN = 64  # frequencies
 _LANES = 2  # fixed, so that the order of summation does not depend on the number of cores
 _TOLERANCE = 1e-13  # of the largest row
-_LOOSE = 1e-6  # the same, times the finest share of the variance that the likelihood resolves
+# The same, times the finest share of the variance that the likelihood resolves, over the number of
+# sites: entries at one lag err alike, so their errors add up.
+_LOOSE = 1e-3
+_SINGLE = 1e-8  # its rounding, which adds up less than those errors do
 
 
 @dataclass(frozen=True)
 class Network:
+    """T_j is a circulant if there is a `period`, and otherwise a matrix of `lag_numbers`."""
+
     sites: Scattered
     places: Floats  # of shape (axes, count)
+    steps: Integers  # each site's, in time
+    place: Integers  # each site's
     lags: Floats  # the distinct ones in time
-    lag_numbers: Integers  # for each pair of times
-    cells: Integers  # each site's flat index in (times, places)
+    period: int = 0
+    lag_numbers: Integers | None = None  # for each pair of times
 
     @classmethod
     def of(cls, layout: Layout, kernel: Kernel) -> "Network | None":
-        """None unless the sites fill much of a small array of times and places."""
+        """None unless the sites fill much of a narrow array of times and places."""
         if not kernel.model._is_timed or any(term.metric.drifts for term in kernel.terms):
             return None
         sites = layout.as_sites()
-        times, time = np.unique(sites.points[0], return_inverse=True)
-        if len(times) > _MOST_TIMES:
-            return None
+        times, steps = np.unique(sites.points[0], return_inverse=True)
         space, place = sites.map_of_places()
-        work = len(times) * space.size * (len(times) + space.size)
-        if space.size > _MOST_PLACES or work > _WORK_FOR_EACH_SITE * sites.size:
+        most = _WORK_FOR_EACH_SITE * sites.size / space.size * (space.size <= _MOST_PLACES)
+        dense = len(times) * (len(times) + space.size) if len(times) <= _MOST_TIMES else np.inf
+        if ticks := as_ticks(times):
+            lags = ticks[1] * np.arange(ticks[0][-1] + 1)
+            period = fast_length(2 * len(lags) - 1)
+            if period * space.size < min(dense, most):
+                return cls(sites, space.points, ticks[0][steps], place, lags, period)
+        if dense > most:
             return None
         lags, numbers = np.unique(np.abs(times[:, None] - times), return_inverse=True)
         if len(lags) > _MOST_LAGS:
             return None
-        return cls(sites, space.points, lags, numbers, time * space.size + place)
+        return cls(sites, space.points, steps, place, lags, 0, numbers)
 
     def table(self, kernel: Kernel, lags: Floats, a: Integers, b: Integers) -> Floats:
         """The kernel's last layer, with a row for each lag and a column for each pair of places."""
@@ -84,49 +99,82 @@ class NetworkOperator(KernelOperator):
     """Each layer's matrices are built when it is first asked for."""
 
     def __init__(self, network: Network, kernel: Kernel, loose: bool = False) -> None:
-        super().__init__(len(network.cells), kernel)
+        super().__init__(len(network.steps), kernel)
         self._network = network
-        self._shape = len(network.lag_numbers), network.places.shape[1]
+        self._shape = network.period or int(network.steps.max()) + 1, network.places.shape[1]
+        self._cells = np.ravel_multi_index((network.steps, network.place), self._shape)
         self._tolerance = _TOLERANCE
         if loose:
-            self._tolerance = max(_LOOSE * network.finest_share(kernel), _TOLERANCE)
+            self._tolerance = max(_LOOSE * network.finest_share(kernel) / self.size, _TOLERANCE)
         self._factors: dict[int, list[tuple[Floats, Floats]]] = {}
 
     def _factorize(self, layer: int) -> list[tuple[Floats, Floats]]:
+        """Each T_j, or its eigenvalues; and each S_j. The small terms are in single precision."""
         network, (times, places) = self._network, self._shape
-        kernel = replace(self.kernel, wrt=self.kernel.wrt[layer - 1 : layer] if layer else ())
+        kernel = self.kernel.only([layer])
         a, b = np.triu_indices(places)
         some = _spread(np.linalg.norm(network.places[:, a] - network.places[:, b], axis=0))
         sample = network.table(kernel, network.lags, a[some], b[some])
         R, order = linalg.qr(sample.T, mode="r", pivoting=True)
         rank = np.count_nonzero(np.abs(np.diag(R)) > self._tolerance * abs(R[0, 0]))
-        if not rank:
-            return []
-        require_memory(8.0 * rank * (times**2 + places**2), "The covariance")
-        weights = np.empty((rank, len(order)))
-        weights[:, order] = linalg.solve_triangular(R[:rank, :rank], R[:rank])
-        S = np.empty((rank, places, places))
-        S[:, a, b] = S[:, b, a] = network.table(kernel, network.lags[order[:rank]], a, b)
-        return list(zip(weights[:, network.lag_numbers], S, strict=True))
+        in_time = times if network.period else times**2
+        require_memory(8.0 * rank * (in_time + places**2), "The covariance")
+        weights, S = np.empty((rank, len(order))), np.empty((rank, places, places))
+        # As in Newton's form of an interpolant, each term is much smaller than the last.
+        weights[:, order] = R[:rank] / np.diag(R)[:rank, None]
+        if rank:
+            rows = network.table(kernel, network.lags[order[:rank]], a, b)
+            unmixed = linalg.solve_triangular(weights[:, order[:rank]], rows, "T")
+            S[:, a, b] = S[:, b, a] = unmixed
+        if network.period:
+            T = circulant_spectrum(weights, 1, times, mirrored=True) / times
+        else:
+            T = weights[:, network.lag_numbers]
+        sizes = np.abs(np.diag(R)[:rank])
+        is_small = (sizes * _SINGLE < self._tolerance * abs(R[0, 0])) & (
+            1e-15 < abs(R[0, 0]) < 1e15
+        )
+        kinds = (np.float64, ~is_small), (np.float32, is_small)
+        return [(T[j].astype(kind), S[j].astype(kind)) for kind, j in kinds if j.any()]
 
     def _correlate(self, block: Floats, layers: Sequence[int], out: Sequence[Floats]) -> None:
-        cells, size = self._network.cells, math.prod(self._shape)
+        cells, size, period = self._cells, math.prod(self._shape), self._network.period
         arrays = np.array([np.bincount(cells, vector, size) for vector in block])
         # Times go first, so that each factor is one product for all vectors.
         arrays = np.ascontiguousarray(arrays.reshape(-1, *self._shape).swapaxes(0, 1))
-
-        def partial_sum(factors: list[tuple[Floats, Floats]]) -> Floats:
-            total = np.zeros((len(arrays), arrays[0].size))
-            for T, S in factors:
-                total += T @ (arrays.reshape(-1, len(S)) @ S).reshape(total.shape)
-            return total.reshape(arrays.shape)
-
+        if period:  # an even circulant has real eigenvalues in Hartley's basis too
+            arrays = fft.separable_fht(arrays, [0], out=arrays)
         for layer, result in zip(layers, out, strict=True):
             if layer not in self._factors:
                 self._factors[layer] = self._factorize(layer)
-            factors = self._factors[layer]
-            for part in in_threads(partial_sum, [factors[k::_LANES] for k in range(_LANES)]):
-                result += part.swapaxes(0, 1).reshape(len(block), size)[:, cells]
+            total, multiply = np.zeros(arrays.shape), _by_frequency if period else _by_matrices
+            for T, S in self._factors[layer]:
+                multiply(T, S, arrays.astype(S.dtype, copy=False), total)
+            if period:
+                fft.separable_fht(total, [0], out=total)
+            result += total.swapaxes(0, 1).reshape(len(block), size)[:, cells]
+
+
+def _by_matrices(T: Floats, S: Floats, arrays: Floats, total: Floats) -> None:
+    def partial_sum(lane: int) -> Floats:
+        part = np.zeros((len(arrays), arrays[0].size), arrays.dtype)
+        for in_time, in_space in zip(T[lane::_LANES], S[lane::_LANES], strict=True):
+            part += in_time @ (arrays.reshape(-1, len(in_space)) @ in_space).reshape(part.shape)
+        return part
+
+    for part in in_threads(partial_sum, range(_LANES)):
+        total += part.reshape(total.shape)
+
+
+def _by_frequency(eigenvalues: Floats, S: Floats, waves: Floats, total: Floats) -> None:
+    each, places = np.arange(len(waves)), waves.shape[2]
+    weights = eigenvalues.T[np.minimum(each, len(waves) - each), None, :, None]
+
+    def multiply(run: slice) -> None:
+        weighted = (weights[run] * waves[run, :, None]).reshape(-1, len(S) * places)
+        total[run] += (weighted @ S.reshape(-1, places)).reshape(total[run].shape)
+
+    in_threads(multiply, batches(len(waves), _RUN))
 
 
 def _spread(distances: Floats) -> Integers:

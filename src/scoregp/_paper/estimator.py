@@ -12,8 +12,9 @@ from scipy import linalg, sparse
 from scoregp._compute import batches
 from scoregp._errors import InputError
 from scoregp._estimation.controlled import trace_samples
-from scoregp._estimation.controlled_equations import ControlledEquations, fewest_probes
+from scoregp._estimation.controlled_equations import ControlledEquations
 from scoregp._estimation.estimate import Estimate
+from scoregp._estimation.probed import fewest_probes
 from scoregp._estimation.probes import independent_probes
 from scoregp._estimation.problem import Evaluation, solved_grams
 from scoregp._estimation.roots import SearchResult, fisher_scoring

@@ -1,7 +1,5 @@
 """The sparse factor W and its products."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import sparse
 
@@ -34,19 +32,19 @@ class Factor:
 
     def __init__(self, layout: Layout, kernel: Kernel, groups: Groups) -> None:
         self.groups, self.size, self.layers = groups, layout.size, kernel.layers
-        self.computed, self.expansion = _independent_layers(kernel)
-        kernel = replace(kernel, wrt=tuple(kernel.wrt[layer - 1] for layer in self.computed))
+        self.computed, self.expansion = kernel.independent_layers()
+        kernel = kernel.only(self.computed)
         examples = np.empty(groups.patterns.max() + 1, np.int64)
         examples[groups.patterns] = np.arange(len(groups))
         padded = -(-groups.sizes // WIDTH) * WIDTH
         blocks = (padded * groups.targets)[examples]
         self.offsets = (np.cumsum(blocks) - blocks)[groups.patterns]
-        self._shapes = np.column_stack(
+        self.shapes = np.column_stack(
             [groups.starts, groups.sizes, groups.targets, padded, self.offsets]
         )
         self._longest = int(padded.max())
 
-        count, shapes = int(blocks.sum()), self._shapes[examples]
+        count, shapes = int(blocks.sum()), self.shapes[examples]
         single = count >= _FEWEST_FOR_SINGLE
         logs, information = self._build(layout, kernel, shapes, count, single)
         if single and not self._suits_single(layout, kernel):
@@ -138,7 +136,7 @@ class Factor:
         out = np.empty((len(rows), *block.shape))
 
         def over(part: slice) -> None:
-            multiply(rows, members, self._shapes[part], block, out, self._scratch(), False)
+            multiply(rows, members, self.shapes[part], block, out, self._scratch(), False)
 
         in_threads(over, shares(len(self.groups), 6 * len(block) * len(rows)))
         return out
@@ -158,7 +156,7 @@ class Factor:
         outs = [np.zeros(block.shape) for _ in runs]
 
         def add(job: tuple[slice, slice, Floats]) -> None:
-            vectors, shapes = slice(2 * job[0].start, 2 * job[0].stop), self._shapes[job[1]]
+            vectors, shapes = slice(2 * job[0].start, 2 * job[0].stop), self.shapes[job[1]]
             structure = rows, self.groups.members, shapes
             multiply_transposed(*structure, block[vectors], job[2][vectors], self._scratch())
 
@@ -170,7 +168,7 @@ class Factor:
     def matrix(self, layer: int = 0) -> sparse.csr_array:
         """W, or a `computed` derivative, for what products cannot do."""
         numbers = self._slopes[self.computed.index(layer)] if layer else self.rows[0]
-        starts, sizes, targets, strides, offsets = np.repeat(self._shapes, self._shapes[:, 2], 0).T
+        starts, sizes, targets, strides, offsets = np.repeat(self.shapes, self.shapes[:, 2], 0).T
         counts = self.groups.targets
         rank = np.arange(self.size) - np.repeat(np.cumsum(counts) - counts, counts)
         lengths = sizes - targets + rank + 1
@@ -191,7 +189,7 @@ class Factor:
         block, groups = np.ascontiguousarray(block, dtype=float), self.groups
 
         def over(part: slice) -> Floats:
-            shapes = self._shapes[part]
+            shapes = self.shapes[part]
             weights = np.repeat(groups.weights[part], shapes[:, 2])
             products = np.empty((1 + len(self.computed), len(block), len(weights)))
             for rows, out in ((self.rows, products[:1]), (self._slopes, products[1:])):
@@ -206,21 +204,6 @@ class Factor:
         local = _aligned(1, 4 * self._longest)[0]
         local[:] = 0.0
         return local
-
-
-def _independent_layers(kernel: Kernel) -> tuple[list[int], Floats]:
-    """The derivatives that must be computed, and the `expansion` of all in them."""
-    layers, params = list(range(1, kernel.layers)), kernel.params
-    expansion = np.eye(kernel.layers)[1:]
-    powers = {k: v for k, v in kernel.model._scaling(params).items() if params[k] != 0}
-    if kernel.known_noise is not None or set(powers.values()) != {1} or powers.keys() - kernel.wrt:
-        return layers, expansion
-    # K is the sum of theta_i K_i over these. Leaving out the largest loses least to rounding.
-    largest = max(powers, key=params.__getitem__)
-    row = [1.0, *(-params[name] * (name in powers) for name in kernel.wrt)]
-    left_out = layers.pop(kernel.wrt.index(largest))
-    expansion[left_out - 1] = np.array(row) / params[largest]
-    return layers, np.delete(expansion, left_out, axis=1)
 
 
 def _aligned(rows: int, columns: int, kind: type = np.float64) -> Floats:

@@ -18,7 +18,7 @@ _SIZES = ((52, 12), (112, 48), (208, 48), (416, 96))
 _GREEDY_SIZES = ((80, 16), (144, 16), (256, 32))
 _MOST_RICH_NUMBERS = 2 * 10**8  # in a factor richer than the first
 _USES_OF_A_PATTERN = 4  # in an even sample
-_SAMPLED_GROUPS, _SAMPLED_SHARE = 250, 0.03  # in each level: so many, or this share of all
+_SAMPLED_GROUPS = 250  # in each level
 
 
 def searches_greedily(kernel: Kernel) -> bool:
@@ -46,8 +46,7 @@ def find_groups(
         return _nearest(layout, kernel, *sizes)
     groups = _candidates(layout, kernel, *sizes)
     if sample:
-        most = max(_SAMPLED_GROUPS, int(_SAMPLED_SHARE * len(groups)))
-        groups = groups.thinned(most, most)
+        groups = groups.thinned(_SAMPLED_GROUPS, _SAMPLED_GROUPS)
     return _chosen(layout, kernel, groups, sizes[0])
 
 

@@ -13,6 +13,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from scoregp._estimation.lasting.gram import SummedGram
 from scoregp._estimation.probes import numbered_probes
 from scoregp._estimation.whitened import Whitened
 from scoregp._layouts.places import Places
@@ -28,6 +29,7 @@ from scoregp._vecchia.triangle import Triangle
 PATTERN_JITTER = 1e-10  # of the variance; a smooth pattern has no nugget to keep V computable
 _INNER_ERROR = 0.03  # of the preconditioner, in the norm of the outer solve
 _DIAGONAL_PROBES = 8
+_MANY_VISITS = 8
 _SHORTEST = 1e-3  # of the pattern's range, for R's
 
 
@@ -67,14 +69,17 @@ class Pattern:
 
 
 class PatternPrecision:
-    """M, and its factor R."""
+    """M, and its factor R. Where places are seen often, M is far smaller than W, and is formed."""
 
     def __init__(self, W: Factor, places: Places, pattern: Pattern, seed: int) -> None:
         self._W, self._places, self._V = W, places, pattern.V
+        self._seen = SummedGram(W, places) if places.visits.mean() >= _MANY_VISITS else None
         self.signs = numbered_probes(seed, slice(0, _DIAGONAL_PROBES), places.map.size, stream=1)
         self.R = self._scaled(pattern.like(self, self.signs[:1]), self.signs)
 
     def __call__(self, maps: Floats) -> Floats:
+        if self._seen:
+            return self._V.gram(maps) + self._seen(maps)
         seen = self._places.totals(self._W.precondition(self._places.spread(maps)))
         return self._V.gram(maps) + seen
 

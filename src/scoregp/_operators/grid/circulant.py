@@ -76,7 +76,7 @@ class GridOperator(KernelOperator):
         reach = kernel.model._reach(kernel.params, len(shape)) / np.abs(grid.spacing)
         reach = np.minimum(np.ceil(reach), shape - 1).astype(int)
         self._padded = [fast_length(least) for least in shape + reach]
-        self._table = LagTable(kernel, grid.spacing, reach.tolist())
+        self._table = LagTable(kernel.only(self.correlated), grid.spacing, reach.tolist())
         spectrum = self._table.spectrum(0, self._padded)
         self._dtype: type = np.float64
         if loose:
@@ -91,7 +91,9 @@ class GridOperator(KernelOperator):
 
     def _correlate(self, block: Floats, layers: Sequence[int], out: Sequence[Floats]) -> None:
         for layer in set(layers) - set(self._spectra):
-            self._spectra[layer] = self._normalized(self._table.spectrum(layer, self._padded))
+            self._spectra[layer] = self._normalized(
+                self._table.spectrum(self.correlated.index(layer), self._padded)
+            )
         self._convolution.add_products(block, self._multiply, layers, out)
 
     def _multiply(self, layer: int, transform: np.ndarray, out: np.ndarray) -> None:

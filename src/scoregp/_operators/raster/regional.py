@@ -98,11 +98,11 @@ class RegionalOperator(WavenumberOperator):
         raster, (self._rows, period) = plan.raster, plan.padded
         run = max(_RUN_CELLS // (self._rows * (raster.time.padded or raster.time.length)), 8)
         super().__init__(raster, kernel, period, run)
-        layers, degree = self.correlated_layers(kernel), len(plan.nodes) - 1
+        layers, degree = self.correlated, len(plan.nodes) - 1
         require_memory(4 * len(layers) * plan.numbers * raster.time.entries, "The covariance")
         self._spectra: dict[int, list[list[np.ndarray]]] = {layer: [] for layer in layers}
         for number, node in enumerate(plan.nodes):
-            table = _table_at(plan, kernel, node, layers)
+            table = _table_at(plan, kernel.only(layers), node)
             first = self._spectrum(table[0])
             if loose and number == 0:
                 noisy = first.real + self._noise[0] * self._unit
@@ -142,7 +142,7 @@ class RegionalOperator(WavenumberOperator):
         return totals
 
 
-def _table_at(plan: Regional, kernel: Kernel, node: float, layers: list[int]) -> Floats:
+def _table_at(plan: Regional, kernel: Kernel, node: float) -> Floats:
     """The layers between a site at one node and sites at every lag from it."""
     raster = plan.raster
     heights = raster.heights
@@ -150,10 +150,10 @@ def _table_at(plan: Regional, kernel: Kernel, node: float, layers: list[int]) ->
     first = np.full(2 * plan.far + 1, heights[0] + np.ptp(heights) * (1 + node) / 2)
     second = first - step * lag_range(plan.far, False)
     along = raster.step * lag_range(raster.far_along, raster.time.mirrored)
-    table = np.empty((len(layers), len(raster.time.lags), len(first), len(along)))
+    table = np.empty((kernel.layers, len(raster.time.lags), len(first), len(along)))
 
     def fill(part: slice) -> None:
-        table[:, :, part] = raster.table(kernel, first[part], second[part], along)[layers]
+        table[:, :, part] = raster.table(kernel, first[part], second[part], along)
 
     in_threads(fill, batches(len(first), max(32_768 // table[0, :, 0].size, 1)))
     return table

@@ -78,7 +78,7 @@ class RingOperator(WavenumberOperator):
     def __init__(self, plan: Rings, kernel: Kernel) -> None:
         raster, self._pairs = plan.raster, plan.pairs
         super().__init__(raster, kernel, plan.period, _RUN)
-        self._layers = layers = self.correlated_layers(kernel)
+        self._layers = layers = self.correlated
         require_memory(8 * len(layers) * plan.numbers * raster.time.entries, "The covariance")
         counts = [int(np.count_nonzero(plan.runs > run)) for run in range(len(self._runs))]
         # Real parts, and then imaginary ones if there are any.
@@ -87,7 +87,7 @@ class RingOperator(WavenumberOperator):
 
         def fill(pairs: slice) -> None:
             runs = int(plan.runs[pairs.start])
-            spectra = _spectra(plan, kernel, layers, pairs, runs)
+            spectra = _spectra(plan, kernel.only(layers), pairs, runs)
             for run in range(runs):
                 piece = spectra[..., self._runs[run]]
                 for part, values in enumerate((piece.real, piece.imag)[: leading[1]]):
@@ -115,7 +115,7 @@ class RingOperator(WavenumberOperator):
         return products
 
 
-def _spectra(plan: Rings, kernel: Kernel, layers: list[int], pairs: slice, runs: int) -> np.ndarray:
+def _spectra(plan: Rings, kernel: Kernel, pairs: slice, runs: int) -> np.ndarray:
     """For a closed circle, only as many longitudes are sampled as these wavenumbers need."""
     raster = plan.raster
     length, far, step = plan.period, raster.far_along, raster.step
@@ -124,7 +124,7 @@ def _spectra(plan: Rings, kernel: Kernel, layers: list[int], pairs: slice, runs:
         far, step = length // 2, math.copysign(360 / length, step)
     along = step * lag_range(far, raster.time.mirrored)
     first, second = raster.heights[plan.pairs[pairs].T]
-    table = raster.table(kernel, first, second, along)[layers]
+    table = raster.table(kernel, first, second, along)
     spectra = circulant_spectrum(table, 3, length, raster.time.mirrored, half=True)
     return raster.time.spectrum(spectra, 1) / length
 

@@ -30,10 +30,6 @@ class WavenumberOperator(KernelOperator):
         self._places = np.ravel_multi_index((time, row, column % period), self._shape)
         self._runs = batches(period // 2 + 1, run)
 
-    @staticmethod
-    def correlated_layers(kernel: Kernel) -> list[int]:
-        return [layer for layer, noise in enumerate(kernel.white_noise) if not (layer and noise)]
-
     @abstractmethod
     def _mix(self, run: int, transform: np.ndarray, layers: Sequence[int]) -> list[np.ndarray]:
         """Each layer times a transform of shape (vectors, times, rows, wavenumbers of this run)."""

@@ -23,9 +23,8 @@ class DirectOperator(KernelOperator):
         self._tiles = [(rows, sites.points[:, rows].copy()) for rows in batches(self.size, _TILE)]
 
     def _correlate(self, block: Floats, layers: Sequence[int], out: Sequence[Floats]) -> None:
-        names = tuple(self.kernel.wrt[layer - 1] for layer in layers if layer)
-        kernel = Kernel(self.kernel.model, self.kernel.params, names)
-        wanted = [1 + names.index(self.kernel.wrt[layer - 1]) if layer else 0 for layer in layers]
+        kernel = self.kernel.only(layers)
+        wanted = range(kernel.layers - len(layers), kernel.layers)
 
         def lane_sum(lane: int) -> Floats:
             total = np.zeros((len(layers), *block.shape))

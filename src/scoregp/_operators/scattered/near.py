@@ -8,6 +8,7 @@ from scoregp._compute import in_threads, jit, shares
 from scoregp._memory import require_memory
 from scoregp._models.matern_correlation import matern_correlation
 from scoregp._operators.scattered.cloud import Cloud
+from scoregp._operators.symmetric import add_symmetric_rows
 from scoregp._types import Floats, Integers
 
 _PAIRS_PER_RUN = 16_384  # whose entries stay in a core's cache
@@ -97,11 +98,11 @@ class NearField:
             out: Floats = np.zeros((len(shapes), *block.shape))
             if shapes == [0]:
                 stored = self._entries[self._starts[runs[0].start] :]
-                _add_rows(*pairs, runs[0].start, runs[-1].stop, stored, block, out[0])
+                add_symmetric_rows(*pairs, runs[0].start, runs[-1].stop, stored, block, out[0])
                 return out
             for rows in runs:
                 for entries, total in zip(self._shapes(rows, shapes), out, strict=True):
-                    _add_rows(*pairs, rows.start, rows.stop, entries, block, total)
+                    add_symmetric_rows(*pairs, rows.start, rows.stop, entries, block, total)
             return out
 
         sums = in_threads(over, self._shares) or [np.zeros((len(shapes), *block.shape))]
@@ -176,30 +177,3 @@ def _lag_products(
                 + (a[at + 3] - a3) * (b[at + 3] - b3)
             )
     return out
-
-
-@jit
-def _add_rows(
-    starts: Integers,
-    partners: Integers,
-    first: int,
-    last: int,
-    entries: Floats,
-    block: Floats,
-    out: Floats,
-) -> None:
-    """Add these rows of a symmetric matrix's upper triangle, and their mirror images."""
-    partners = partners[starts[first] :]
-    for site in range(first, last):
-        begin, end = starts[site] - starts[first], starts[site + 1] - starts[first]
-        diagonal = 0.0
-        if begin < end and partners[begin] == site:
-            diagonal, begin = entries[begin], begin + 1
-        for vector in range(len(block)):
-            own = block[vector, site]
-            total = diagonal * own
-            for pair in range(np.uint64(begin), np.uint64(end)):
-                other, entry = partners[pair], entries[pair]
-                total += entry * block[vector, other]
-                out[vector, other] += entry * own
-            out[vector, site] += total
