@@ -16,6 +16,7 @@ FILES = sorted(PACKAGE.rglob("*.py"))
 # Each part may import only from those before it.
 LAYERS = [
     *("_errors", "_types", "_control_groups", "_memory", "_atomic", "_compute", "_progress"),
+    "_lanes",
     *(
         "_arguments",
         "_labels",
@@ -60,12 +61,12 @@ def test_imports_point_one_way():
 
 
 def test_no_kernel_depends_on_another_file_without_quoting_its_digest():
-    digest = hashlib.sha256((PACKAGE / "_vecchia/lanes.py").read_text().encode()).hexdigest()[:8]
+    digest = hashlib.sha256((PACKAGE / "_lanes.py").read_text().encode()).hexdigest()[:8]
     for path in FILES:
         bodies = [statement for kernel in kernels(path) for statement in kernel.body]
         used = {node.id for body in bodies for node in ast.walk(body) if isinstance(node, ast.Name)}
         for module in {module for module, name in imports(path) if name in used}:
-            assert module == "scoregp._vecchia.lanes", (path, module)
+            assert module == "scoregp._lanes", (path, module)
             assert f"# digest {digest}" in path.read_text(), f"write {digest} into {path.name}"
 
 

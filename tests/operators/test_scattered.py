@@ -87,6 +87,10 @@ CASES = {
     ),
     "patch": lambda rng, n: (patch(rng, n), free(sg.Matern(), EARTH | {"range": 500.0})),
     "tracks": lambda rng, n: (Scattered(orbit(n).points[1:]), free(sg.Matern(), EARTH)),
+    "globe in time": lambda rng, n: (
+        Tracks(np.vstack([rng.uniform(0, 0.3 * IN_TIME["time_range"], n), orbit(n).points[1:]])),
+        free(SpaceTime(), IN_TIME),
+    ),
     "tracks in time, drift": lambda rng, n: (
         orbit(n),
         free(SpaceTime(drift=True), IN_TIME | {"drift_east": 600.0, "drift_north": 0.0}),
@@ -111,6 +115,7 @@ def split_as_if_large(monkeypatch, name):
     if not name.startswith("globe"):
         monkeypatch.setattr(split, "_PER_CELL", 1.0)
         monkeypatch.setattr(split, "_PER_NODE", 0.0)
+        monkeypatch.setattr(split, "_MOST_TERMS", 0)
 
 
 def assert_close(sites, kernel, loose=False, bound=5e-5):
@@ -151,7 +156,9 @@ def test_any_box_and_any_matern(sides, log_range, smoothness, n):
     assert_close(Scattered(points), kernel, bound=split.MESH_TOLERANCE)
 
 
-@pytest.mark.parametrize("name", ["volume", "globe, rough and no nugget", "tracks in time, drift"])
+@pytest.mark.parametrize(
+    "name", ["volume", "globe, rough and no nugget", "globe in time", "tracks in time, drift"]
+)
 def test_fit_is_within_a_tenth_of_a_standard_error_of_choleskys(name, rng, monkeypatch):
     split_as_if_large(monkeypatch, name)
     sites, kernel = CASES[name](rng, 1300)

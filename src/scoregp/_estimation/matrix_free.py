@@ -50,7 +50,7 @@ def estimate_matrix_free(
             equations,
             space,
             start,
-            precision,
+            precision * _leeway(equations, start),
             most_steps=40,
             secants=secants,
             report=lambda message: problem.report(f"{equations.probes} probes: {message}"),
@@ -81,6 +81,17 @@ def estimate_matrix_free(
         notes,
         None if isinstance(equations, LastingEquations) else vecchia.factor(start),
     )
+
+
+def _leeway(equations: ProbedEquations, params: Params) -> float:
+    """How many times longer the last step may be, which no evaluation follows.
+
+    It lands close if it changes the parameters little, and the curvature is as expected. The steps
+    of Vecchia's search tell the second.
+    """
+    widest = equations.problem.space.widths(params, equations.information(params)).max()
+    surprises = [np.linalg.norm(b - a) / np.linalg.norm(a) for a, b in equations.vecchia.secants]
+    return 1 / float(np.clip(4 * max(surprises, default=1.0) + 5 * widest, 0.25, 1.0))
 
 
 def _approach(
@@ -169,16 +180,19 @@ def _choose_neighbours(
     """
     probes = equations.probes
     affordable = max(probes, 6)
-    while True:
+
+    def will_do() -> bool:
         # A plainly poor factor is not worth the cost of measuring.
-        if _SHARE_PER_MISFIT * equations.sampler(params).misfit <= affordable * added_variance:
-            measured = equations.measure(params, max(probes, 4))
-            needed = _probes_needed(equations, params, added_variance)
-            # If the score is quiet already, neighbours do not help a noisy standard error.
-            if needed == probes or max(needed, measured.probes_for_stderr / 2) <= affordable:
-                return
-        if not _enrich(equations, params):
-            return
+        if _SHARE_PER_MISFIT * equations.sampler(params).misfit > affordable * added_variance:
+            return False
+        equations.measure(params, probes)
+        if (needed := _probes_needed(equations, params, added_variance)) > affordable:
+            return False
+        # If the score is quiet already, neighbours do not help a noisy standard error.
+        return needed == probes or equations.measure(params, 4).probes_for_stderr <= 2 * affordable
+
+    while not will_do() and _enrich(equations, params):
+        pass
 
 
 def _enrich(equations: ControlledEquations, params: Params) -> bool:

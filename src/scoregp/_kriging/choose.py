@@ -4,6 +4,7 @@ from scoregp._estimation.lasting.equations import whitens_pattern_apart
 from scoregp._kriging.lasting import LastingKriging
 from scoregp._kriging.targets import Task
 from scoregp._kriging.universal import Kriging
+from scoregp._kriging.windows import by_windows
 from scoregp._progress import Report
 
 
@@ -14,4 +15,6 @@ def suits_cholesky(task: Task) -> bool:
 
 def prepare(task: Task, report: Report) -> Kriging:
     """The matrix-free kriging that suits the task's model."""
-    return (LastingKriging if whitens_pattern_apart(task.problem) else Kriging)(task, report)
+    if whitens_pattern_apart(task.problem):
+        return LastingKriging(task, report)
+    return by_windows(task, report) or Kriging(task, report)

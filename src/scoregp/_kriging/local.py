@@ -29,8 +29,7 @@ PROBES = 32
 # The measured excess is off by more than this times itself if it is below 0.4 of the truth.
 # For 32 probes, chance does that once in 1,000.
 _SAFETY = 1.5
-_SIZES = (256, 512, 1024, 2048, 4096)  # of the conditioning sets
-_TILE = 128  # the most observations among the targets that share one of the smallest sets
+_SIZES, _ROUGH_SIZE = (192, 384, 768, 1536, 4096), 256  # of the conditioning sets
 _CHOOSERS = 64  # of a tile's targets; more would choose much the same set, and slowly
 _FINEST = 1e-13  # a variance below this share of the field's is mostly rounding error
 _LEAST_FOR_SINGLE = 1e-3  # as such a share; it keeps the rounding of a variance below 0.1%
@@ -74,16 +73,16 @@ class LocalKriging:
         self._trees = in_threads(lambda metric: Tree.build(metric, task.unknown), metrics)
 
     def krige(self, fields: Floats, probes: Floats, sd_error: float, weigh: bool = False) -> Local:
-        """The probes vary like data at the observed sites, and are exactly kriged at the others."""
+        """Probes are columns, like data at the observed sites and exactly kriged at the others."""
         unknown, observed = self._unknown, np.count_nonzero(~self._unknown)
         predictions, variance = np.zeros(fields.shape), np.zeros(len(unknown))
         error, unit = np.where(unknown, np.inf, 0.0), self._correlation.variance
         weights: list[Weights] = []
 
         def settle(tile: Integers, sites: Integers) -> None:
-            seen = probes.take(sites, axis=1).T, fields.take(sites, axis=1).T
+            seen = probes.take(sites, axis=0), fields.take(sites, axis=1).T
             bound, kriged, rows = self._solve(tile, sites, *seen)
-            misses = (kriged[:, :PROBES] - probes.take(tile, axis=1).T) / math.sqrt(unit)
+            misses = (kriged[:, :PROBES] - probes.take(tile, axis=0)) / math.sqrt(unit)
             excess = np.vecdot(misses, misses) / PROBES * (len(sites) < observed)
             left = np.maximum(bound - excess, np.maximum(bound / 4, self._noise[tile]))
             variance[tile], error[tile] = left, _SAFETY * excess / left / 2
@@ -100,7 +99,7 @@ class LocalKriging:
         return Local(predictions[:, unknown], unit * variance[unknown], error[unknown], weights)
 
     def roughly(self, fields: Floats) -> tuple[Floats, Floats]:
-        """Predictions from the smallest sets, and the variances of their errors."""
+        """Predictions from small sets, and the variances of their errors."""
         predictions = np.zeros((np.count_nonzero(self._unknown), len(fields)))
         variance, column = np.zeros(len(predictions)), np.cumsum(self._unknown) - 1
 
@@ -108,14 +107,13 @@ class LocalKriging:
             at = column[tile]
             variance[at], predictions[at], _ = self._solve(tile, sites, fields[:, sites].T)
 
-        self._by_tiles(settle, _SIZES[0], self._unknown)
+        self._by_tiles(settle, _ROUGH_SIZE, self._unknown)
         return predictions.T, self._correlation.variance * variance
 
     def _by_tiles(
         self, settle: Callable[[Integers, Integers], None], size: int, wanted: Mask
     ) -> None:
-        # Tiles grow more slowly than their sets, so that the margin around them widens.
-        tiles = self._trees[-1].tiles(wanted, int(_TILE * (size / _SIZES[0]) ** 0.7), 2 * size)
+        tiles = self._trees[-1].tiles(wanted, size // 2, 2 * size)
         each = size if len(self._trees) == 1 else int(0.7 * size)
 
         def run(part: slice) -> None:

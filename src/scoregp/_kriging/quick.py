@@ -80,7 +80,7 @@ class QuickKriging(Kriging):
                 self._iterate(self._system, whitened, None, _SOLVE_ERROR, _MOST_STEPS)
             )
             left -= self._kriged(solved)
-        kriged, variance = self._tiles().roughly(left)
+        kriged, variance = self._tiles.roughly(left)
         mean = Mean(task, solved, kriged - left[:, task.unknown] + self._pattern_at_targets)
         return mean.prediction, np.sqrt(variance * self._inflation + self._unseen_variance)
 

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from scoregp._compute import batches
+from scoregp._compute import batches, in_threads
 from scoregp._errors import InputError
 from scoregp._estimation.exact import cholesky
+from scoregp._estimation.probes import independent_probes
 from scoregp._estimation.whitened import Whitened, batch_size
 from scoregp._kriging.local import PROBES, Local, LocalKriging
 from scoregp._kriging.targets import ObservedPart, Task
@@ -23,7 +24,7 @@ from scoregp._vecchia.factor import Factor
 from scoregp._vecchia.search import find_groups
 
 # Residuals allowed in the whitened system, where 1 is about one standard deviation at worst.
-_MEAN_TOLERANCE, _FIELD_TOLERANCE = 0.02, 0.3
+_MEAN_TOLERANCE, _FIELD_TOLERANCE = 0.05, 0.3
 # A draw's solve errs independently of the draw, so only the square of its error counts.
 _DRAW_TOLERANCE = 3.0
 
@@ -85,12 +86,19 @@ class Kriging:
         self._W = Factor(layout, self._kernel, find_groups(layout, self._kernel))
 
     def predict(self, sd_error: float, rng: np.random.Generator) -> Kriged:
-        task = self.task
-        solved, left = self._solve_columns()
-        local = self._krige_locally(left, sd_error, rng)
-        mean = Mean(task, solved, local.predictions - left[:, task.unknown])
+        solved, local = self.simple(sd_error, rng)
+        mean = Mean(self.task, solved, local.predictions)
         sd = np.sqrt(local.variance + mean.variance)
         return Kriged(mean.prediction, sd, float(local.error.max()))
+
+    def simple(self, sd_error: float, rng: np.random.Generator) -> tuple[Floats, Local]:
+        """K^-1 times the problem's columns, and their simple kriging."""
+        # Finding tiles takes one thread, as much of a solve does.
+        _, (solved, left) = in_threads(
+            lambda work: work(), [lambda: self._tiles, self._solve_columns]
+        )
+        local = self._krige_locally(left, sd_error, rng)
+        return solved, local._replace(predictions=local.predictions - left[:, self.task.unknown])
 
     def simulate(self, count: int, rng: np.random.Generator) -> Floats:
         """Draws from the conditional law at the targets, the mean's uncertainty included.
@@ -105,7 +113,7 @@ class Kriging:
             self._report(f"conditional simulation {part.stop} of {count}")
             seen = left[part].take(task.observed, axis=1)
             left[part] -= self._kriged(self._solve(seen, _DRAW_TOLERANCE, 0.03))
-        errors = left[:, task.unknown] - self._tiles().roughly(left)[0]
+        errors = left[:, task.unknown] - self._tiles.roughly(left)[0]
         mean = Mean(task, solved, -errors[count:])
         of_mean = rng.standard_normal((count, len(columns) - 1)) @ mean.error_loadings
         return mean.prediction + of_mean + errors[:count]
@@ -113,7 +121,7 @@ class Kriging:
     def roughly(self) -> tuple[Floats, Floats]:
         """Predictions and their sd from the nearer observations alone, which takes no solve."""
         task = self.task
-        kriged, variance = self._tiles().roughly(task.padded(task.problem.columns[-1:]))
+        kriged, variance = self._tiles.roughly(task.padded(task.problem.columns[-1:]))
         return task.trend.projection @ task.basis + kriged[0], np.sqrt(variance)
 
     def whitened_residuals(self) -> Floats:
@@ -140,6 +148,7 @@ class Kriging:
         """Of an observation, given its neighbours."""
         return float(np.exp(self._W.log_determinant[0] / self._W.size))
 
+    @cached_property
     def _tiles(self) -> LocalKriging:
         return LocalKriging(self.task, self._typical_variance, self._report)
 
@@ -162,7 +171,7 @@ class Kriging:
     def _krige_locally(
         self, fields: Floats, sd_error: float, rng: np.random.Generator, weigh: bool = False
     ) -> Local:
-        tiles = self._tiles()
+        tiles = self._tiles
         return tiles.krige(fields, self._probes(rng, tiles.precision), sd_error, weigh)
 
     def _probes(self, rng: np.random.Generator, precision: type) -> Floats:
@@ -171,12 +180,12 @@ class Kriging:
         They are K W' u for random signs u. Their covariance K W'W K is close to K, and since
         K^-1 times them is W' u, they take no solve.
         """
-        task, W = self.task, self._W
-        probes: Floats = np.empty((PROBES, task.joint.size), precision)
-        for part in batches(PROBES, batch_size(task.joint.size)):
+        task, W, K = self.task, self._W, self._K
+        probes: Floats = np.empty((task.joint.size, PROBES), precision)
+        for part in batches(PROBES, max(batch_size(task.joint.size), 4)):
             self._report(f"probe {part.stop} of {PROBES}")
-            signs = 2.0 * rng.integers(2, size=(part.stop - part.start, W.size), dtype=bool) - 1
-            probes[part] = self._K(task.padded(W.transposed_times(signs)))
+            signs = independent_probes(rng, part.stop - part.start, W.size)
+            probes[:, part] = K(task.padded(W.transposed_times(signs))).T
         return probes
 
     def _simulate_fields(self, out: Floats, rng: np.random.Generator) -> None:

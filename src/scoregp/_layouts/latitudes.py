@@ -165,3 +165,7 @@ class Globe(Latitudes):
         latitudes = np.median(self.latitudes) + np.array([0, np.median(gaps), 0])
         longitudes = self.origin + self.step * (self.length / 2 + np.array([0, 0, 1]))
         return EvenCells(self.shape, self.indices, on_earth(latitudes, longitudes))
+
+    def window(self, box: tuple[slice, ...], mask: Mask) -> Layout:
+        (rows, positions), west = np.nonzero(mask), self.origin + self.step * box[1].start
+        return Globe(self.latitudes[box[0]], mask.shape[1], rows, positions, self.step, west)

@@ -121,22 +121,25 @@ def _distinct_pairs(
     index: Integers,
 ) -> int:
     """Keep one pair (a, b) for each lag, using `slots` as an open-addressed hash table."""
-    keys = np.empty(len(a), np.int64)
-    last = len(slots) - 1
+    keys, local = np.empty(len(a) + 1, np.int64), np.empty(sizes.max(), np.int64)
+    last = np.uint64(len(slots) - 1)
     pair = count = 0
     for j in range(len(starts)):
-        for column in range(starts[j], starts[j] + sizes[j]):
-            origin = right[members[column]]
-            for row in range(column, starts[j] + sizes[j]):
-                key = left[members[row]] - origin
-                slot = np.int64((np.uint64(key) * _MIXER) >> np.uint64(32)) & last
-                while slots[slot] and keys[slots[slot] - 1] != key:
-                    slot = (slot + 1) & last
+        sites = members[starts[j] : starts[j] + sizes[j]]
+        for k in range(len(sites)):
+            local[k] = left[sites[k]]
+        for column in range(len(sites)):
+            origin = right[sites[column]]
+            for row in range(np.uint64(column), np.uint64(len(sites))):
+                key = local[row] - origin
+                slot = (np.uint64(key) * _MIXER) >> np.uint64(32) & last
+                while slots[slot] and keys[np.uint32(slots[slot])] != key:
+                    slot = (slot + np.uint64(1)) & last
                 if not slots[slot]:
-                    keys[count], a[count], b[count] = key, members[row], members[column]
+                    a[count], b[count] = sites[row], sites[column]
                     count += 1
-                    slots[slot] = count
-                index[pair] = slots[slot] - 1
+                    slots[slot], keys[count] = count, key
+                index[np.uint64(pair)] = slots[slot] - 1
                 pair += 1
     return count
 

@@ -77,6 +77,9 @@ class Grid(Layout):
         corners = np.column_stack([np.zeros(self.mask.ndim), np.diag(self.spacing)])
         return EvenCells(self.mask.shape, self.indices, corners)
 
+    def window(self, box: tuple[slice, ...], mask: Mask) -> Layout:
+        return Grid(mask, self.spacing)
+
 
 @dataclass(frozen=True, eq=False)
 class Scattered(Layout):

@@ -8,7 +8,7 @@ import numpy as np
 from scoregp._models.base import Model
 from scoregp._models.term_list import pattern_of, select, without_pattern
 from scoregp._models.terms import Part, Term
-from scoregp._types import Floats, Params
+from scoregp._types import Floats, Integers, Mask, Params
 
 
 @dataclass(frozen=True)
@@ -80,6 +80,12 @@ class Kernel:
 
     def with_noise(self, nugget: float, known: Floats | None = None) -> "Kernel":
         return replace(self, params={**self.params, "nugget": nugget}, known_noise=known)
+
+    def among(self, keep: Mask | Integers) -> "Kernel":
+        """For some of its sites."""
+        return (
+            self if self.known_noise is None else replace(self, known_noise=self.known_noise[keep])
+        )
 
     def stretched(self, factor: float) -> "Kernel":
         """With every range multiplied by this."""

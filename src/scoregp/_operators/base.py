@@ -34,6 +34,7 @@ class KernelOperator(Operator):
     def __init__(self, size: int, kernel: Kernel) -> None:
         self.size, self.layers, self.kernel = size, kernel.layers, kernel
         self._noise = kernel.white_noise
+        self._diagonal = self._noise[0] + (0 if kernel.known_noise is None else kernel.known_noise)
         # The derivative in the nugget is the identity, and has no correlated part.
         computed, expansion = kernel.independent_layers()
         #: The layers that `_correlate` may be asked for.
@@ -51,9 +52,9 @@ class KernelOperator(Operator):
 
     def products(self, block: Floats, layers: Sequence[int]) -> Floats:
         block = np.ascontiguousarray(block, dtype=float)
-        out = self._noise[list(layers), None, None] * block
-        if self.kernel.known_noise is not None and 0 in layers:
-            out[list(layers).index(0)] += self.kernel.known_noise * block
+        out = np.empty((len(layers), *block.shape))
+        for product, layer in zip(out, layers, strict=True):
+            np.multiply(self._noise[layer] if layer else self._diagonal, block, out=product)
         shares = self._shares[list(layers)]
         needed = np.flatnonzero(shares.any(axis=0)).tolist()
         if not (needed and len(block)):

@@ -5,6 +5,7 @@ import numpy as np
 from scoregp._types import Floats
 
 _FEWEST_FOR_SINGLE = 30_000
+REACH_IN_SINGLE = 0.6  # of a model's reach; a Matern is below 1e-7 from there on
 
 
 def cheapest_precision(size: int, spectrum: Floats, stacked: bool = False) -> type:

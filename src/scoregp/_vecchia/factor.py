@@ -5,6 +5,7 @@ from scipy import sparse
 
 from scoregp._compute import batches, in_threads, shares, thread_count
 from scoregp._errors import NumericalError
+from scoregp._lanes import WIDTH
 from scoregp._layouts.base import Layout
 from scoregp._layouts.pairs import Pairs, scattered_table
 from scoregp._memory import require_memory
@@ -13,7 +14,6 @@ from scoregp._solvers.cg import SINGULAR_REMEDY
 from scoregp._types import Floats, Integers
 from scoregp._vecchia.factorize import SLACK, factorize_patterns
 from scoregp._vecchia.groups import Groups
-from scoregp._vecchia.lanes import WIDTH
 from scoregp._vecchia.products import multiply, multiply_transposed
 
 _PAIRS_PER_TASK, _SCATTERED_PAIRS_PER_TASK = 200_000, 40_000

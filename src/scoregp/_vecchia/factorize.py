@@ -12,8 +12,8 @@ import math
 import numpy as np
 
 from scoregp._compute import jit
+from scoregp._lanes import WIDTH, load, repeat, store, total, zeros  # digest 829f6c02
 from scoregp._types import Floats, Integers
-from scoregp._vecchia.lanes import WIDTH, load, repeat, store, total, zeros  # digest 6e40a473
 
 # A conditional variance below this share of the variance is mostly rounding error.
 SMALLEST_PIVOT = 1e-13

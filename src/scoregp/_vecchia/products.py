@@ -8,8 +8,7 @@ and at the targets; rows are padded with zeros, so what lies beyond the members 
 import numpy as np
 
 from scoregp._compute import jit
-from scoregp._types import Floats, Integers
-from scoregp._vecchia.lanes import (  # digest 6e40a473
+from scoregp._lanes import (  # digest 829f6c02
     WIDTH,
     four_zeros,
     load,
@@ -20,6 +19,7 @@ from scoregp._vecchia.lanes import (  # digest 6e40a473
     totals,
     zeros,
 )
+from scoregp._types import Floats, Integers
 
 
 @jit

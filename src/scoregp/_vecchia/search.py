@@ -56,12 +56,15 @@ def even_sample(
     """Groups of about so many distinct patterns, or more if they are small; alike from each level.
 
     They have equal weights, so wide scales count for more than in the whole likelihood.
-    `known` are groups for all sites, which spare a search that is not greedy.
+    `known` are groups for all sites, which spare a search if they are of the usual kind.
     """
     sizes, greedy = _sizes(kernel)[0], searches_greedily(kernel)
-    groups = (
-        _candidates(layout, kernel, *sizes) if greedy else known or _nearest(layout, kernel, *sizes)
-    )
+    if greedy:
+        groups = _candidates(layout, kernel, *sizes)
+    elif known and (known.sizes - known.targets).max() == sizes[0]:
+        groups = known
+    else:
+        groups = _nearest(layout, kernel, *sizes)
     counts = np.bincount(groups.levels)
     patterns = round(patterns * np.clip(0.75 * sizes[1] / groups.targets.mean(), 1, 2.5))
     each = max(

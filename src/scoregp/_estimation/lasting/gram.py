@@ -4,11 +4,11 @@ import numpy as np
 from scipy import sparse
 
 from scoregp._compute import batches, in_threads, jit
+from scoregp._lanes import WIDTH, load, repeat, store, zeros  # digest 829f6c02
 from scoregp._layouts.places import Places
 from scoregp._operators.symmetric import add_symmetric_rows
 from scoregp._types import Floats, Integers
 from scoregp._vecchia.factor import Factor
-from scoregp._vecchia.lanes import WIDTH, load, repeat, store, zeros  # digest 6e40a473
 
 _ROWS = 256
 

@@ -11,7 +11,7 @@ from scoregp._layouts.sites import Grid
 from scoregp._models.kernel import Kernel
 from scoregp._operators.base import KernelOperator
 from scoregp._operators.convolution import Convolution, fast_length
-from scoregp._operators.precision import cheapest_precision
+from scoregp._operators.precision import REACH_IN_SINGLE, cheapest_precision
 from scoregp._types import Floats, Integers
 
 
@@ -74,13 +74,17 @@ class GridOperator(KernelOperator):
         super().__init__(grid.size, kernel)
         shape = np.array(grid.mask.shape)
         reach = kernel.model._reach(kernel.params, len(shape)) / np.abs(grid.spacing)
-        reach = np.minimum(np.ceil(reach), shape - 1).astype(int)
-        self._padded = [fast_length(least) for least in shape + reach]
-        self._table = LagTable(kernel.only(self.correlated), grid.spacing, reach.tolist())
-        spectrum = self._table.spectrum(0, self._padded)
-        self._dtype: type = np.float64
-        if loose:
-            self._dtype = cheapest_precision(grid.size, spectrum + self._noise[0])
+
+        def embed(reach: Floats) -> Floats:
+            far = np.minimum(np.ceil(reach), shape - 1).astype(int)
+            self._padded = [fast_length(least) for least in shape + far]
+            self._table = LagTable(kernel.only(self.correlated), grid.spacing, far.tolist())
+            return self._table.spectrum(0, self._padded)
+
+        spectrum = embed(reach * REACH_IN_SINGLE if loose else reach)
+        self._dtype = cheapest_precision(grid.size * loose, spectrum + self._noise[0])
+        if self._dtype is np.float64 and np.any(self._table.reach < np.minimum(reach, shape - 1)):
+            spectrum = embed(reach)
         self._convolution = Convolution(
             grid.mask.shape, self._padded, grid.indices, dtype=self._dtype
         )

@@ -13,6 +13,7 @@ from ducc0 import fft
 from numpy.polynomial import chebyshev
 
 from scoregp._compute import batches, in_threads, jit
+from scoregp._lanes import WIDTH, load, prefetch, store, swapped, zeros  # digest 829f6c02
 from scoregp._memory import require_memory
 from scoregp._models.kernel import Kernel
 from scoregp._operators.convolution import fast_length
@@ -23,7 +24,7 @@ from scoregp._types import Floats, Integers
 
 # A relative error e in the whitened product moves an estimate by e sqrt(n) standard errors at most.
 _LOOSE_SHIFT, _FINE_ERROR = 0.01, 1e-11
-_RUN_CELLS = 1 << 16
+_RUN_CELLS, _FEW_TIMES = 1 << 16, 24
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,8 @@ class Regional:
         heights, index = even
         time, row, column = raster.indices
         raster = replace(raster, heights=heights, indices=(time, index[row], column))
+        if 1.5 * raster.time.length <= raster.time.padded and raster.time.length <= _FEW_TIMES:
+            raster = replace(raster, time=raster.time.pair_by_pair())
         step = abs(heights[1] - heights[0]) if len(heights) > 1 else 1.0
         far = int(min(np.ceil(raster.reach[0] / step), len(heights) - 1))
         count = 1
@@ -96,15 +99,17 @@ class RegionalOperator(WavenumberOperator):
 
     def __init__(self, plan: Regional, kernel: Kernel, loose: bool = False) -> None:
         raster, (self._rows, period) = plan.raster, plan.padded
-        run = max(_RUN_CELLS // (self._rows * (raster.time.padded or raster.time.length)), 8)
-        super().__init__(raster, kernel, period, run)
+        run = max(_RUN_CELLS // (self._rows * (raster.time.padded or 2 * raster.time.length)), 8)
+        super().__init__(raster, kernel, period, run - run % 8)
+        # Whether a slice in time depends on several.
+        self._is_linked = len(raster.time.links) > (raster.time.padded or raster.time.length)
         layers, degree = self.correlated, len(plan.nodes) - 1
         require_memory(4 * len(layers) * plan.numbers * raster.time.entries, "The covariance")
         self._spectra: dict[int, list[list[np.ndarray]]] = {layer: [] for layer in layers}
         for number, node in enumerate(plan.nodes):
             table = _table_at(plan, kernel.only(layers), node)
             first = self._spectrum(table[0])
-            if loose and number == 0:
+            if loose and number == 0 and not self._is_linked:
                 noisy = first.real + self._noise[0] * self._unit
                 self._dtype = cheapest_precision(self.size, noisy, stacked=True)
             self._keep(0, first)
@@ -127,19 +132,35 @@ class RegionalOperator(WavenumberOperator):
 
     def _keep(self, layer: int, spectrum: np.ndarray) -> None:
         kind = np.result_type(self._dtype, np.complex64)
-        self._spectra[layer].append([spectrum[..., run].astype(kind) for run in self._runs])
+        runs = [spectrum[..., run].astype(kind).reshape(len(spectrum), -1) for run in self._runs]
+        if self._is_linked:  # all the entries for a block of frequencies lie together
+            runs = [_in_lanes(run).swapaxes(0, 1).copy() for run in runs]
+        self._spectra[layer].append(runs)
 
     def _mix(self, run: int, transform: np.ndarray, layers: Sequence[int]) -> list[np.ndarray]:
-        waves = padded_transform(transform, 2, self._rows)
-        spare, flat = np.empty_like(waves), (*waves.shape[:2], -1)
+        waves, links = padded_transform(transform, 2, self._rows), self._time.links
+        flat = waves.reshape(*waves.shape[:2], -1)
+        source = _in_lanes(flat) if self._is_linked else flat
+        mixed = np.empty_like(source)
+        spare = (
+            mixed.reshape(*flat.shape[:2], -1)
+            .view(flat.dtype)[..., : flat.shape[2]]
+            .reshape(waves.shape)
+        )
         totals = [np.zeros(transform.shape, transform.dtype) for _ in layers]
         for layer, total in zip(layers, totals, strict=True):
             for spectra, weights in zip(self._spectra[layer], self._weights, strict=True):
-                spectrum = spectra[run].reshape(len(spectra[run]), -1)
-                _link(self._time.links, spectrum, waves.reshape(flat), spare.reshape(flat))
+                (_link_all if self._is_linked else _link)(links, spectra[run], source, mixed)
                 fft.c2c(spare, axes=[2], forward=False, out=spare)
                 _add_weighted(weights, spare.view(self._dtype), total.view(self._dtype))
         return totals
+
+
+def _in_lanes(waves: np.ndarray) -> Floats:
+    """The last axis as real numbers, in blocks."""
+    padding = [(0, 0)] * (waves.ndim - 1) + [(0, -waves.shape[-1] % (WIDTH // 2))]
+    blocks = np.pad(waves, padding) if padding[-1][1] else waves
+    return blocks.view(float).reshape(*waves.shape[:-1], -1, WIDTH)
 
 
 def _table_at(plan: Regional, kernel: Kernel, node: float) -> Floats:
@@ -161,17 +182,39 @@ def _table_at(plan: Regional, kernel: Kernel, node: float) -> Floats:
 
 @jit
 def _link(links: Integers, spectrum: np.ndarray, waves: np.ndarray, out: np.ndarray) -> None:
+    """Each slice has one link, to itself."""
+    for time in range(len(links)):
+        for vector in range(len(waves)):
+            total, source, entry = out[vector, time], waves[vector, time], spectrum[links[time, 2]]
+            for f in range(len(total)):
+                total[f] = entry[f] * source[f]
+
+
+@jit
+def _link_all(links: Integers, blocks: Floats, waves: Floats, out: Floats) -> None:
     """Links come in the order of the slices that they add to, and every slice has one."""
-    for vector in range(len(waves)):
-        for k in range(len(links)):
-            total, source = out[vector, links[k, 0]], waves[vector, links[k, 1]]
-            entry = spectrum[links[k, 2]]
-            if k == 0 or links[k, 0] != links[k - 1, 0]:
-                for f in range(len(total)):
-                    total[f] = entry[f] * source[f]
-            else:
-                for f in range(len(total)):
-                    total[f] += entry[f] * source[f]
+    vectors, times, count, _ = waves.shape
+    entries, source, total = blocks.ravel(), waves.ravel(), out.ravel()
+    parts = np.zeros(WIDTH + 1)
+    parts[::2] = 1.0
+    real, imaginary = load(parts, 0), load(parts, 1)
+    stride, length = count * WIDTH, blocks.shape[1] * WIDTH
+    for block in range(count):
+        first = block * length
+        for k in range(0, length, 8):
+            prefetch(entries, first + 2 * length + k)
+        for vector in range(vectors):
+            start, alike, across = vector * times * stride + block * WIDTH, zeros(), zeros()
+            for k in range(len(links)):
+                entry = load(entries, first + WIDTH * links[k, 2])
+                wave = load(source, start + stride * links[k, 1])
+                alike, across = alike + entry * wave, across + entry * swapped(wave)
+                if k + 1 == len(links) or links[k + 1, 0] != links[k, 0]:
+                    product = real * (alike - swapped(alike)) + imaginary * (
+                        across + swapped(across)
+                    )
+                    store(total, start + stride * links[k, 0], product)
+                    alike, across = zeros(), zeros()
 
 
 @jit

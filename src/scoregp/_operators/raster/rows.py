@@ -84,6 +84,13 @@ class TimeAxis:
         index = np.arange(len(stack.times))
         return cls(index, 0, lags, np.column_stack([to, source, entries]), mirrored)
 
+    def pair_by_pair(self) -> "TimeAxis":
+        """Without the transform, whose padding doubles the work on each slice."""
+        to, source = np.indices((self.length,) * 2).reshape(2, -1)
+        apart = np.abs(to - source) if self.mirrored else to - source + len(self.lags) // 2
+        near = (apart >= 0) & (apart < len(self.lags))
+        return replace(self, padded=0, links=np.column_stack([to, source, apart])[near])
+
     @property
     def length(self) -> int:
         return int(self.index[-1]) + 1

@@ -1,6 +1,7 @@
 """The geometry of scattered points: their frame, and where they crowd."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -32,6 +33,31 @@ class Cloud:
         order = np.argsort(turned)  # the longest axis comes last
         axes = axes[:, order[turned[order] >= 1e-13 * turned.max()]]
         return Cloud(self.points @ axes, self.motions @ axes)
+
+
+class Shell(NamedTuple):
+    """A cloud on a sphere about the origin, and perhaps in time, that motions only stretch."""
+
+    times: Floats
+    places: Floats
+    growths: Floats  # for each motion: the rates at which time and space expand
+
+    @classmethod
+    def of(cls, cloud: Cloud) -> "Shell | None":
+        if not on_sphere(cloud.points[:, -3:]):
+            return None
+        padding = (0, 0), (0, 0), (4 - cloud.points.shape[1], 0)
+        points, *motions = np.pad([cloud.points, *cloud.motions], padding)
+        parts = np.array([[1.0, 0, 0, 0], [0, 1, 1, 1]])[:, None] * points
+        growths = np.zeros((len(motions), 2))
+        for growth, motion in zip(growths, motions, strict=True):
+            growth[:] = [np.vdot(motion, part) / (np.vdot(part, part) or 1.0) for part in parts]
+            if np.abs(motion - np.tensordot(growth, parts, 1)).max() > 1e-9 * np.abs(motion).max():
+                return None
+        return cls(points[:, 0], points[:, 1:], growths)
+
+    def take(self, sites: Integers) -> "Shell":
+        return self._replace(times=self.times[sites], places=self.places[sites])
 
 
 def on_sphere(points: Floats) -> bool:

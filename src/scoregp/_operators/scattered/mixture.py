@@ -19,7 +19,7 @@ from scoregp._layouts.sites import Scattered
 from scoregp._models.kernel import Kernel
 from scoregp._models.terms import Part, Term
 from scoregp._operators.base import KernelOperator, Operator
-from scoregp._operators.scattered.cloud import Cloud, find_clumps, on_sphere
+from scoregp._operators.scattered.cloud import Cloud, Shell, find_clumps, on_sphere
 from scoregp._operators.scattered.direct import DirectOperator
 from scoregp._operators.scattered.harmonics import Harmonics
 from scoregp._operators.scattered.interpolated import InterpolatedOperator, choose_mesh
@@ -123,8 +123,8 @@ class _Level:
     """The narrowest `top` Gaussians. Vectors are in the level's `order` of the cloud."""
 
     def __init__(self, cloud: Cloud, splits: Splits, top: int) -> None:
-        cloud = cloud.aligned()
-        plan = splits.cheapest(cloud, top)
+        shell, cloud = Shell.of(cloud), cloud.aligned()
+        plan = splits.cheapest(cloud, top, shell)
         self.order = cell_order(cloud.points, plan.radius)
         self.ranks = np.argsort(self.order)
         cloud = cloud.take(self.order)
@@ -134,8 +134,8 @@ class _Level:
         if plan.cut < top:
             band = splits.band(plan.cut, top)
             self._far = (
-                Harmonics(cloud.points, band, plan.degree)
-                if plan.degree
+                Harmonics(shell.take(self.order), band, plan.degree, plan.terms)
+                if shell and plan.degree
                 else SplineMesh(cloud, band, plan.step, splits.radii[top], splits.single_above)
             )
         levels = [_Level(cloud.take(clump), splits, plan.cut) for clump in clumps]

@@ -13,7 +13,7 @@ from scipy.spatial import KDTree, distance
 
 from scoregp._models.matern_correlation import Mixture, gaussian_mixture
 from scoregp._models.terms import Part
-from scoregp._operators.scattered.cloud import CROWDED, Cloud, find_clumps, on_sphere
+from scoregp._operators.scattered.cloud import CROWDED, Cloud, Shell, find_clumps
 from scoregp._operators.scattered.spline_mesh import ORDER
 from scoregp._types import Floats
 
@@ -25,7 +25,8 @@ TOLERANCE = 1e-5
 MESH_TOLERANCE = 3e-5
 
 _LENGTHS = np.geomspace(1e-9, 1e3, 800)  # from which radii and mesh steps are chosen
-_SAMPLE = 10_000
+_SAMPLE, _ASKING = 10_000, 100
+_MOST_TERMS = 40
 # Times, in that of one close pair.
 _PER_CELL, _PER_NODE, _PER_CLUMP, _PER_CLUMPED_SITE = 8.0, 0.9, 300_000.0, 250.0
 
@@ -38,6 +39,7 @@ class Plan:
     radius: float
     step: float = 0.0
     degree: int = 0
+    terms: int = 1  # in time, for harmonics
 
 
 def resolved_variance(part: Part) -> float:
@@ -82,42 +84,61 @@ class Splits:
         lost = weights @ np.exp(-np.minimum(np.outer(widths, waves) ** 2 / 2, 300))
         return math.ceil(sphere * waves[np.count_nonzero(lost[:-1] > self._allowed)]) + 4
 
-    def cheapest(self, cloud: Cloud, top: int) -> Plan:
+    def _terms(self, cut: int, top: int, duration: float) -> float:
+        """Of Chebyshev's series in time, where a wave k has below 2 (k duration / 4)^q / q!."""
+        (widths, weights, _), q = self.band(cut, top), np.arange(1, _MOST_TERMS)[:, None]
+        moments = special.gamma((q + 1) / 2) / special.factorial(q) / math.sqrt(math.pi)
+        ratios = np.minimum(duration / (2 * math.sqrt(2) * widths), 1e3)
+        errors = 4 * np.minimum(moments * ratios**q, 1.0) @ weights
+        return float(np.append(q, np.inf)[np.count_nonzero(errors > self._allowed)])
+
+    def _far_plan(
+        self, cut: int, top: int, extent: Floats, n: int, shell: Shell | None
+    ) -> tuple[float, Plan]:
+        """A mesh or harmonics for the wide Gaussians, after its cost."""
+        radius, step = self.radii[cut], self._step(cut, top, len(extent))
+        nodes = extent / step + ORDER
+        cells = np.prod(nodes + np.minimum(self.radii[top] / step, nodes))
+        mesh = float(_PER_CELL * cells + n * _PER_NODE * ORDER ** len(extent))
+        if shell:
+            degree = self._degree(cut, top, float(np.linalg.norm(shell.places[0])))
+            terms = self._terms(cut, top, float(np.ptp(shell.times)))
+            if (harmonic := terms * (degree**2 * (100 + 0.15 * degree) + 70 * n)) < mesh:
+                return harmonic, Plan(cut, radius, degree=degree, terms=int(terms))
+        return mesh, Plan(cut, radius, step)
+
+    def cheapest(self, cloud: Cloud, top: int, shell: Shell | None = None) -> Plan:
         """The best split of the narrowest `top` Gaussians, by rough counts of the work."""
-        (n, axes), extent = cloud.points.shape, np.ptp(cloud.points, axis=0)
-        sample = cloud.points[np.random.default_rng(0).permutation(n)[:_SAMPLE]]
-        asking = sample[: min(n, 300, 20 + n // 200)]
-        apart = distance.cdist(asking, sample)
-        np.fill_diagonal(apart, np.inf)
-        apart.sort(axis=1)
-        # For each cut (row), the pairs that each asking site would bring.
+        n, extent = len(cloud.points), np.ptp(cloud.points, axis=0)
+        sample = cloud.points[np.random.default_rng(0).choice(n, min(n, _SAMPLE), replace=False)]
+        asking = sample[: min(n, _ASKING, 20 + n // 200)]
+        # For each cut (row), the pairs that each asking site would bring. The nearest is itself.
+        apart = (np.sort(distance.cdist([site], sample)[0])[1:] for site in asking)
         partners = np.transpose([row.searchsorted(self.radii, "right") for row in apart])
         partners = partners * (n / len(sample) / 2)
-        spherical = on_sphere(cloud.points) and not len(cloud.motions)
+        if_clumped = np.minimum(partners, _PER_CLUMPED_SITE + partners / 20)
 
         best, least = Plan(top, self.radii[top]), n * partners[top].mean()
-        widths, radius = self._mixture.widths, 1.2 * np.linalg.norm(extent)
+        hopes, radius = [], 1.2 * np.linalg.norm(extent)
         for cut in range(top - 1, 0, -1):
-            if self.radii[cut] > radius / 1.12 or widths[cut] < 2 * _LENGTHS[0]:
+            if self.radii[cut] > radius / 1.12 or self._mixture.widths[cut] < 2 * _LENGTHS[0]:
                 continue
-            radius, step = self.radii[cut], self._step(cut, top, axes)
-            nodes = extent / step + ORDER
-            cells = np.prod(nodes + np.minimum(self.radii[top] / step, nodes))
-            plan, far = Plan(cut, radius, step), _PER_CELL * cells + n * _PER_NODE * ORDER**axes
-            if spherical:
-                degree = self._degree(cut, top, float(np.linalg.norm(sample[0])))
-                if (harmonic := degree**2 * (250 + 0.3 * degree) + 180 * n) < far:
-                    plan, far = Plan(cut, radius, degree=degree), harmonic
-            if far + _PER_CLUMP / 2 >= least:
+            far, plan = self._far_plan(cut, top, extent, n, shell)
+            if (far := far + _PER_CLUMP / 2) >= least:
                 break
-            work, clumps = partners[cut], []
-            if work.max() > CROWDED / 2:
-                clumps = find_clumps(sample, radius, n / len(sample))
-            for clump in clumps:
-                inside = clump[clump < len(asking)]
-                work[inside] = np.minimum(work[inside], _PER_CLUMPED_SITE + work[inside] / 20)
-            cost = far + n * work.mean() + _PER_CLUMP * (len(clumps) + 0.5)
+            radius, cost = plan.radius, far + n * partners[cut].mean()
             if cost < least:
+                best, least = plan, cost
+            if partners[cut].max() > CROWDED / 2:
+                hopes.append((far + _PER_CLUMP + n * if_clumped[cut].mean(), far, plan))
+        # Finding clumps is dear, so the splits that might gain most by them go first.
+        for hope, far, plan in sorted(hopes, key=lambda each: each[0]):
+            if hope >= 0.9 * least:
+                break
+            work, clumps = partners[plan.cut], find_clumps(sample, plan.radius, n / len(sample))
+            for inside in (clump[clump < len(asking)] for clump in clumps):
+                work[inside] = if_clumped[plan.cut, inside]
+            if (cost := far + n * work.mean() + _PER_CLUMP * len(clumps)) < least:
                 best, least = plan, cost
         return best
 

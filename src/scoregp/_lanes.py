@@ -126,6 +126,16 @@ def total(typing: Any, lanes: Any) -> Any:
 
 
 @intrinsic
+def swapped(typing: Any, lanes: Any) -> Any:
+    """With the lanes of each pair exchanged, such as the parts of a complex number."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _shuffle(builder, arguments[0], arguments[0], [k ^ 1 for k in range(lanes.width)])
+
+    return lanes(lanes), emit
+
+
+@intrinsic
 def totals(typing: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
     """The sums of four sets of four lanes, side by side."""
 
