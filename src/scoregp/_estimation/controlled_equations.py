@@ -17,7 +17,8 @@ class ControlledEquations(ProbedEquations):
     """The exact model's score, with the controlled trace estimator."""
 
     def __init__(self, vecchia: VecchiaEquations, seed: int, probes: int, precision: float) -> None:
-        super().__init__(vecchia, seed, probes, precision)
+        super().__init__(vecchia.problem, seed, probes, precision)
+        self.vecchia = vecchia
         self._params: Params | None = None
         self._sampler: TraceSampler | None = None
         self._grams: Floats | None = None
@@ -27,6 +28,9 @@ class ControlledEquations(ProbedEquations):
     def afresh(self, problem: PosedProblem, precision: float) -> "ControlledEquations":
         vecchia = VecchiaEquations(problem, self.vecchia.groups)
         return ControlledEquations(vecchia, self.seed, self.probes, precision)
+
+    def known_information(self, params: Params) -> Floats:
+        return self.vecchia.factor(params).information
 
     def system(self, params: Params) -> Whitened:
         if params != self._params:

@@ -35,8 +35,8 @@ def estimate_matrix_free(
     problem, space = vecchia.problem, vecchia.problem.space
     equations = _equations(vecchia, start, seed, added_variance)
     # Where Vecchia's likelihood is flatter than expected, the exact one often is not.
-    steeper = [(step, fall) for step, fall in vecchia.secants if step @ fall > step @ step]
-    start, secants = _approach(equations, start, steeper)
+    seen = () if isinstance(equations, LastingEquations) else vecchia.secants
+    start, secants = _approach(equations, start, [(a, b) for a, b in seen if a @ b > a @ a])
     _tune(equations, start, added_variance, _MOST_INFORMATION_PROBES)
     precision = equations.precision
     if not space.names:
@@ -50,7 +50,7 @@ def estimate_matrix_free(
             equations,
             space,
             start,
-            precision * _leeway(equations, start),
+            precision * _leeway(equations, start, seen),
             most_steps=40,
             secants=secants,
             report=lambda message: problem.report(f"{equations.probes} probes: {message}"),
@@ -83,14 +83,14 @@ def estimate_matrix_free(
     )
 
 
-def _leeway(equations: ProbedEquations, params: Params) -> float:
+def _leeway(equations: ProbedEquations, params: Params, seen: Sequence[Secant]) -> float:
     """How many times longer the last step may be, which no evaluation follows.
 
     It lands close if it changes the parameters little, and the curvature is as expected. The steps
     of Vecchia's search tell the second.
     """
     widest = equations.problem.space.widths(params, equations.information(params)).max()
-    surprises = [np.linalg.norm(b - a) / np.linalg.norm(a) for a, b in equations.vecchia.secants]
+    surprises = [np.linalg.norm(b - a) / np.linalg.norm(a) for a, b in seen]
     return 1 / float(np.clip(4 * max(surprises, default=1.0) + 5 * widest, 0.25, 1.0))
 
 
@@ -99,15 +99,13 @@ def _approach(
 ) -> tuple[Params, Sequence[Secant]]:
     """Come near the root with the fewest probes, so that one measurement serves to the end.
 
-    That is not needed where even many standard errors change the parameters little.
+    That is not needed where even many standard errors change the parameters little. But the start
+    for a lasting pattern is from a sample, and far off.
     """
-    problem, groups = equations.problem, equations.vecchia.groups
+    problem, is_close = equations.problem, isinstance(equations, ControlledEquations)
     widest = problem.space.widths(start, equations.information(start)).max(initial=0.0)
-    if not widest or (
-        groups.weights.max() == 1 and (widest < _NARROW or is_cheap(problem.layout.size))
-    ):
+    if not widest or (is_close and (widest < _NARROW or is_cheap(problem.layout.size))):
         return start, secants
-    tolerance = float(np.clip(_NEAR / widest, 0.5, 3.0))
     equations.loosen(_SLACK)
     while isinstance(equations, ControlledEquations) and equations.sampler(start).misfit > _POOR:
         if not _enrich(equations, start):
@@ -116,8 +114,9 @@ def _approach(
         equations.roughly,
         problem.space,
         start,
-        tolerance,
+        0.5,
         most_steps=15,
+        near=_NEAR,
         secants=secants,
         report=problem.report,
     )
@@ -144,7 +143,9 @@ def _equations(
     alone = passing_problem(problem)
     groups = find_groups(alone.layout, problem.kernel(params).passing())
     passing = ControlledEquations(VecchiaEquations(alone, groups), *settings)
-    return LastingEquations(vecchia, passing, Places.of(problem.layout))
+    places = Places.of(problem.layout)
+    of_map = find_groups(places.map, problem.kernel(params).pattern())
+    return LastingEquations(problem, passing, places, of_map)
 
 
 def _tune(

@@ -10,7 +10,6 @@ from scipy import linalg, special
 from scoregp._estimation.estimate import added_shares
 from scoregp._estimation.problem import Evaluation, PosedProblem
 from scoregp._estimation.space import UNIDENTIFIED
-from scoregp._estimation.vecchia import VecchiaEquations
 from scoregp._types import Floats, Params
 
 STDERR_ERROR = 0.03  # the relative Monte Carlo error of a standard error, with 90% confidence
@@ -64,14 +63,18 @@ class ProbedEquations(ABC):
     changes slowly, so it is carried over the last short steps.
     """
 
-    def __init__(self, vecchia: VecchiaEquations, seed: int, probes: int, precision: float) -> None:
-        self.problem, self.vecchia = vecchia.problem, vecchia
+    def __init__(self, problem: PosedProblem, seed: int, probes: int, precision: float) -> None:
+        self.problem = problem
         self.seed, self.probes, self.precision = seed, probes, precision
         self.measurement: Measurement | None = None
         self.loglik_variance = 0.0
         self.slack = 1.0  # by which solves may be looser, on the way to the root
         self._space = self.problem.space.straightened
         self._rest: tuple[Params, int, Floats] | None = None  # where, of how many probes, and what
+
+    @abstractmethod
+    def known_information(self, params: Params) -> Floats:
+        """Vecchia's, which takes no probes."""
 
     @abstractmethod
     def grams(self, params: Params) -> Floats:
@@ -131,7 +134,7 @@ class ProbedEquations(ABC):
 
     def information(self, params: Params) -> Floats:
         """Vecchia's, with the correction that was last measured."""
-        known = self.vecchia.factor(params).information
+        known = self.known_information(params)
         if (then := self.measurement) is None:
             return known
         return known + self._stretched(params, then.correction)
@@ -142,7 +145,7 @@ class ProbedEquations(ABC):
         return self._stretched(params, self.measurement.per_probe)
 
     def _stretched(self, params: Params, measured: Floats) -> Floats:
-        inverse = self._space.standard_basis(params, self.vecchia.factor(params).information)[1]
+        inverse = self._space.standard_basis(params, self.known_information(params))[1]
         return inverse.T @ measured @ inverse
 
     def shares(self, params: Params) -> Floats:
@@ -153,7 +156,7 @@ class ProbedEquations(ABC):
         """Whether the correction can have changed too little since to show in a standard error."""
         if (then := self.measurement) is None:
             return False
-        space, known = self._space, self.vecchia.factor(params).information
+        space, known = self._space, self.known_information(params)
         ends = space.curvature(then.params, then.vecchia), space.curvature(params, known)
         step = (space.position(params) - space.position(then.params)) / space.strides
         change = max(np.abs(np.log(np.diag(ends[0]) / np.diag(ends[1]))).max(), np.abs(step).max())
@@ -164,7 +167,7 @@ class ProbedEquations(ABC):
         self, params: Params, corrections: Floats, per_probe: Floats, lost: Floats
     ) -> Measurement:
         """From each probe's estimate of what the exact information has beyond Vecchia's."""
-        known, n = self.vecchia.factor(params).information, self.problem.layout.size
+        known, n = self.known_information(params), self.problem.layout.size
         directions = self._space.standard_basis(params, known)[0]
         widths = self.problem.space.widths(params, known)
         # A standard error that only says "undetermined" needs no accuracy.

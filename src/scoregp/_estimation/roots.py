@@ -48,6 +48,7 @@ def fisher_scoring(
     has_likelihood: bool = False,
     most_steps: int = 60,
     hurried: bool = False,
+    near: float = 0.0,
     secants: Sequence[Secant] = (),
     report: Report = silent,
 ) -> SearchResult:
@@ -57,6 +58,7 @@ def fisher_scoring(
     real data the observed curvature differs and plain scoring then converges slowly.
     `secants` may bring such changes along from a search of similar equations.
     A `hurried` search gives up early: it is for dear equations and a start close to any root.
+    A step that is shorter than `near` strides may be ten times the tolerance.
     """
     here, evaluations = equations(start), 1
     if not space.names:
@@ -69,7 +71,10 @@ def fisher_scoring(
         size = float(np.sqrt(max(step @ expected @ step, step @ slope)))
         estimates = ", ".join(f"{name} {here.params[name]:.4g}" for name in space.names)
         report(f"step {count + 1}, {size:.2g} standard errors from the root: {estimates}")
-        if size <= tolerance:
+        is_near = np.all(
+            np.abs(space.position(reach) - space.position(here.params)) < near * space.strides
+        )
+        if size <= tolerance * (10 if is_near else 1):
             return SearchResult(reach, here, size, evaluations, None, secants)
         sizes.append(size)
         if hurried and np.argmin(sizes) < count - 1:
@@ -162,7 +167,7 @@ def _propose(
     curvature, ridged = _corrected(expected, secants), {p.name for p in space.free if p.ridge}
     for chart in (space.straightened, space):
         T = space.straightened.inverse_jacobian(params) @ chart.jacobian(params)
-        lower, upper = np.array([chart.lower, chart.upper]) - chart.position(params)
+        lower, upper = chart.room(params)
         step = _newton_step(T.T @ curvature @ T, slope @ T, lower, upper, trust * space.strides)
         if ridged.isdisjoint(space.at_limit(reach := chart.moved(params, step))):
             break

@@ -28,7 +28,7 @@ class Space:
 
     @cached_property
     def straightened(self) -> "Space":
-        return _Straightened(self) if any(parameter.ridge for parameter in self.free) else self
+        return _Straightened(self.free) if any(p.ridge or p.instant for p in self.free) else self
 
     def _position_of(self, values: Sequence[float]) -> Floats:
         scaled = np.array(values, float) / self._units
@@ -48,6 +48,10 @@ class Space:
         position /= self._exponents({**params, **linear})
         values = np.exp(position, out=position, where=self._logs) * self._units
         return {**params, **dict(zip(self.names, values.tolist(), strict=True))}
+
+    def room(self, params: Params) -> Floats:
+        """The least and the greatest step that keep within the limits."""
+        return np.array([self.lower, self.upper]) - self.position(params)
 
     def jacobian(self, params: Params) -> Floats:
         """The derivative of each parameter (row) in each coordinate of the position."""
@@ -120,19 +124,29 @@ class Space:
 
 
 class _Straightened(Space):
-    """Each variance is measured by its part at short wavelengths, so that its ridge is straight.
+    """Positions in which the likelihood is closer to a parabola.
 
-    Its limits are then no box. `moved` still keeps within them.
+    A variance is measured by its part at short wavelengths, so that its ridge is straight. Its
+    limits are then no box, though `moved` still keeps within them.
+
+    A range in time is measured by -log(1 - r), with r = exp(-instant / range). That is its
+    logarithm if it is long, and the correlation of successive times if it is short.
     """
 
-    def __init__(self, plain: Space) -> None:
-        super().__init__(plain.free)
-        self._plain = Space(plain.free)
+    def __init__(self, parameters: Sequence[Parameter]) -> None:
+        super().__init__(parameters)
+        self._plain = Space(parameters)
         self._ridges = {row: p.ridge for row, p in enumerate(self.free) if p.ridge}
-        self.lower[list(self._ridges)], self.upper[list(self._ridges)] = -np.inf, np.inf
+        self._times = [row for row, p in enumerate(self.free) if p.instant]
+        self._instants = np.array([self.free[row].instant for row in self._times])
+
+    def _of_time(self, plain: Floats) -> tuple[Floats, Floats]:
+        """The positions of the ranges in time, and their slopes in the plain ones."""
+        x = np.minimum(self._instants * np.exp(-plain[self._times]), 25.0)
+        return -np.log(-np.expm1(-x)), x / np.expm1(x)
 
     def _shift(self, params: Params) -> tuple[Floats, Floats]:
-        """From the plain position to this one, and the derivative of that."""
+        """What the ridges add to the plain position, and the derivative of that."""
         shift, slopes = np.zeros(len(self.names)), np.zeros((len(self.names),) * 2)
         for row, ridge in self._ridges.items():
             shift[row], by_name = ridge.share(params)
@@ -140,15 +154,37 @@ class _Straightened(Space):
         return shift, slopes
 
     def position(self, params: Params) -> Floats:
-        return self._plain.position(params) + self._shift(params)[0]
+        position = self._plain.position(params) + self._shift(params)[0]
+        position[self._times] = self._of_time(position)[0]
+        return position
+
+    def room(self, params: Params) -> Floats:
+        """A correlation may not fall all the way at once, since at 0 it might have no slope."""
+        room, here = self._plain.room(params), self._of_time(self._plain.position(params))[0]
+        room[:, list(self._ridges)] = [[-np.inf], [np.inf]]
+        ends = np.array([self._of_time(end)[0] for end in (self.lower, self.upper)])
+        room[:, self._times] = np.maximum(ends, here / 4) - here
+        return room
 
     def moved(self, params: Params, step: Floats) -> dict[str, float]:
+        plain, step = self._plain.position(params), step.copy()
+        times = np.maximum(self._of_time(plain)[0] + step[self._times], 1e-12)
+        x = np.where(times < 1, -np.log(-np.expm1(-times)), -np.log1p(-np.exp(-times)))
+        step[self._times] = (np.log(self._instants / x) - plain[self._times]) * (
+            step[self._times] != 0
+        )
         change = self._shift(self._plain.moved(params, step))[0] - self._shift(params)[0]
         return self._plain.moved(params, step - change)
 
     def jacobian(self, params: Params) -> Floats:
-        return self._plain.jacobian(params) @ (np.eye(len(self.names)) - self._shift(params)[1])
+        straightened = np.eye(len(self.names)) - self._shift(params)[1]
+        return self._plain.jacobian(params) @ straightened / self._scales(params)
 
     def inverse_jacobian(self, params: Params) -> Floats:
         sheared = np.eye(len(self.names)) + self._shift(params)[1]
-        return sheared @ self._plain.inverse_jacobian(params)
+        return self._scales(params)[:, None] * sheared @ self._plain.inverse_jacobian(params)
+
+    def _scales(self, params: Params) -> Floats:
+        scales = np.ones(len(self.names))
+        scales[self._times] = self._of_time(self._plain.position(params))[1]
+        return scales

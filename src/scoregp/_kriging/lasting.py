@@ -198,11 +198,7 @@ class _PatternErrors:
 
     def _add(self, noise: Floats, paired: bool) -> None:
         system, place = self._system, self._place
-        parts = in_threads(
-            lambda part: system.R.solve(noise[part]),
-            batches(len(noise), 16),
-        )
-        maps = self._extension @ np.vstack(parts).T
+        maps = self._extension @ system.R.solve(noise).T
 
         def add(part: slice) -> None:
             self._report("")

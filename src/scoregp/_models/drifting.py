@@ -9,7 +9,7 @@ from typing import Any
 from scoregp._errors import InputError
 from scoregp._models.base import checked_parameter
 from scoregp._models.metric import Metric, Source
-from scoregp._models.parameters import Kind, Limits, Sizes, usual_limits
+from scoregp._models.parameters import Kind, Limits, Parameter, Sizes, usual_limits
 from scoregp._models.sphere import EARTH_RADIUS_KM
 from scoregp._models.term_list import TermList
 from scoregp._models.terms import Term
@@ -71,8 +71,9 @@ class DriftingWhittle(TermList):
     def _own_units(self) -> dict[Kind, str]:
         return {Kind.LENGTH: "degrees", Kind.TIME: "days", Kind.SPEED: "degrees/day"}
 
-    def _ridge(self, variance: str, sizes: Sizes) -> None:
-        """The paper's search moves in the paper's parameters."""
+    def _with_curves(self, parameter: Parameter, sizes: Sizes) -> Parameter:
+        """The search moves in the paper's own parameters."""
+        return parameter
 
     def _limits(self, sizes: Sizes) -> Limits:
         return usual_limits(sizes, timed=False) | {

@@ -74,6 +74,7 @@ class Parameter:
     exponent: str | None = None
     unit: float = 1.0
     ridge: Ridge | None = field(default=None, compare=False)  # of a variance
+    instant: float = 0.0  # for a range in time, the step between the data's times
 
     @property
     def moves(self) -> Literal["log", "linear"]:

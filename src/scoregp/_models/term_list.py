@@ -52,18 +52,23 @@ class TermList(Model):
         for name, value in held.items():
             if np.ndim(value) == 0:  # a nugget for each cell travels with the data
                 lower, upper, stride = (*limits[kind := self._kinds[name]], 1.0)[:3]
-                ridge = self._ridge(name, sizes) if kind is Kind.VARIANCE else None
-                parameters.append(Parameter(name, kind, value, lower, upper, stride, ridge=ridge))
+                parameter = Parameter(name, kind, value, lower, upper, stride)
+                parameters.append(self._with_curves(parameter, sizes))
         return parameters
 
-    def _ridge(self, variance: str, sizes: Sizes) -> Ridge | None:
-        term = next(term for term in self._terms if term.variance == variance)
+    def _with_curves(self, parameter: Parameter, sizes: Sizes) -> Parameter:
+        """With what it takes to straighten a search."""
+        if parameter.kind is Kind.TIME:
+            return replace(parameter, instant=sizes.step(Kind.TIME, timed=True))
+        if parameter.kind is not Kind.VARIANCE:
+            return parameter
+        term = next(term for term in self._terms if term.variance == parameter.name)
         steps = {
             name: sizes.step(self._kinds[name], self._is_timed) / (factor * term.stretch)
             for _, name, factor in term.metric.sources
             if self._kinds[name].is_range
         }
-        return Ridge(term.smoothness, steps)
+        return replace(parameter, ridge=Ridge(term.smoothness, steps))
 
     def _covariance(self, lags: Floats, params: Params, wrt: Sequence[str]) -> Floats:
         return covariance(self._terms, lags, params, wrt)
@@ -106,8 +111,8 @@ class Selection(TermList):
     def _limits(self, sizes: Sizes) -> Limits:
         return self.whole._limits(sizes)
 
-    def _ridge(self, variance: str, sizes: Sizes) -> Ridge | None:
-        return self.whole._ridge(variance, sizes)
+    def _with_curves(self, parameter: Parameter, sizes: Sizes) -> Parameter:
+        return self.whole._with_curves(parameter, sizes)
 
     def _starts(self, sizes: Sizes) -> list[dict[str, float]]:
         return self.whole._starts(sizes)

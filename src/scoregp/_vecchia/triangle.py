@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from scoregp._compute import jit
+from scoregp._compute import in_threads, jit, shares
 from scoregp._types import Floats, Integers
 
 
@@ -27,7 +27,10 @@ class Triangle:
         """SuperLU is much slower, which matters inside two nested iterations."""
         matrix, out = self._matrix, np.zeros(block.shape)
         structure = matrix.indptr, matrix.indices, matrix.data, self.diagonal, self._order
-        (_backward if transposed else _forward)(*structure, np.array(block, order="C"), out)
+        substitute, block = _backward if transposed else _forward, np.array(block, order="C")
+        pairs = shares(-(-len(block) // 2), matrix.nnz // 8)
+        runs = [slice(2 * part.start, 2 * part.stop) for part in pairs]
+        in_threads(lambda run: substitute(*structure, block[run], out[run]), runs)
         return out
 
     def gram(self, block: Floats) -> Floats:

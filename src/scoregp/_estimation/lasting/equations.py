@@ -10,16 +10,15 @@ import numpy as np
 from scoregp._estimation.controlled_equations import ControlledEquations
 from scoregp._estimation.estimate import added_shares
 from scoregp._estimation.lasting.probes import MapProbes
-from scoregp._estimation.lasting.system import LastingSystem, Pattern
+from scoregp._estimation.lasting.system import PATTERN_JITTER, LastingSystem, Pattern
 from scoregp._estimation.probed import Measurement, ProbedEquations
 from scoregp._estimation.problem import PosedProblem, solved_grams
-from scoregp._estimation.vecchia import VecchiaEquations
 from scoregp._estimation.whitened import batch_size
 from scoregp._layouts.places import Places, revisits_places
 from scoregp._models.term_list import has_pattern, without_pattern
 from scoregp._types import Floats, Params
+from scoregp._vecchia.factor import Factor
 from scoregp._vecchia.groups import Groups
-from scoregp._vecchia.search import find_groups
 
 _INFORMATION_BUDGET = 300_000  # values, summed over pairs of probes; each takes many solves
 
@@ -35,32 +34,43 @@ def passing_problem(problem: PosedProblem) -> PosedProblem:
 
 
 class LastingEquations(ProbedEquations):
-    """`vecchia` only steers, so a sample of groups is enough for it.
-
-    Two map probes and the passing field's factor give the equations roughly.
-    """
+    """Two map probes and the passing field's factor give the equations roughly."""
 
     def __init__(
         self,
-        vecchia: VecchiaEquations,
+        problem: PosedProblem,
         passing: ControlledEquations,
         places: Places,
-        map_groups: Groups | None = None,
+        map_groups: Groups,
     ) -> None:
-        super().__init__(vecchia, passing.seed, passing.probes, passing.precision)
+        super().__init__(problem, passing.seed, passing.probes, passing.precision)
         self.passing, self._places, self._map_groups = passing, places, map_groups
-        self._chain = self.problem.kernel({}).chain(passing.problem.kernel({}))
+        self._chain = problem.kernel({}).chain(passing.problem.kernel({}))
         self._ratio = 1.0  # of map probes to the passing field's
         self._params: Params | None = None
         self._solved_columns: Floats | None = None
         self._first: MapProbes | None = None
+        self._known: tuple[Params, Floats] | None = None
 
     def afresh(self, problem: PosedProblem, precision: float) -> "LastingEquations":
-        vecchia = VecchiaEquations(problem, self.vecchia.groups)
         passing = self.passing.afresh(passing_problem(problem), precision)
-        fresh = LastingEquations(vecchia, passing, self._places, self._map_groups)
+        fresh = LastingEquations(problem, passing, self._places, self._map_groups)
         fresh.probes, fresh._ratio = self.probes, self._ratio
         return fresh
+
+    def known_information(self, params: Params) -> Floats:
+        """The passing field's, plus that of the pattern if it were seen through white noise."""
+        if self._known is None or self._known[0] != params:
+            kernel, places = self.problem.kernel(params), self._places
+            W, pattern = self.passing.vecchia.factor(self.passing_params(params)), kernel.pattern()
+            noise = math.exp(W.log_determinant[0] / W.size) / places.visits.mean()
+            noisy = pattern.with_noise(noise + PATTERN_JITTER * pattern.variance)
+            parts = (
+                (self._chain, W),
+                (kernel.chain(pattern), Factor(places.map, noisy, self._map_groups)),
+            )
+            self._known = dict(params), np.add(*(c @ F.information @ c.T for c, F in parts))
+        return self._known[1]
 
     def loosen(self, slack: float) -> None:
         super().loosen(slack)
@@ -78,8 +88,6 @@ class LastingEquations(ProbedEquations):
         if params != self._params or self._first is None:
             self._release()
             kernel, places = self.problem.kernel(params), self._places
-            if self._map_groups is None:
-                self._map_groups = find_groups(places.map, kernel.pattern())
             passing = self.passing.system(self.passing_params(params))
             pattern = Pattern(places, kernel, self._map_groups)
             self._system = LastingSystem(passing, self._chain, places, pattern, self.seed)
@@ -100,7 +108,8 @@ class LastingEquations(ProbedEquations):
         system, columns = self._system, self.problem.columns
         if self._grams is None:
             sizes = np.linalg.norm(system.passing.W.times(columns[:-1]), axis=1) / system.gain
-            tolerances = np.append(0.05 * self.precision * self.slack * sizes, self.tolerance / 4)
+            # What the last solution leaves lies along the scores, so this solve gets no allowance.
+            tolerances = np.append(0.05 * sizes, 0.5) * self.precision * self.slack
             self._solved_columns = system.solve(columns, tolerances, 0.0, self._solved_columns)
             self._grams = solved_grams(columns, self._solved_columns, system)
         return self._grams
@@ -122,7 +131,7 @@ class LastingEquations(ProbedEquations):
 
     def measure(self, params: Params, most: int) -> Measurement:
         probes, space = self._move_to(params), self._space
-        system, known = self._system, self.vecchia.factor(params).information
+        system, known = self._system, self.known_information(params)
         basis = space.standard_basis(params, known)
         common, passing_noise = self._measure_passing(self.passing_params(params), most)
         most = min(most, 2 * int(np.clip(_INFORMATION_BUDGET // system.size, 2, 16)))
