@@ -49,7 +49,8 @@ def kernels(path):
     functions = [
         node for node in ast.parse(path.read_text()).body if isinstance(node, ast.FunctionDef)
     ]
-    return [f for f in functions if any(getattr(d, "id", "") == "jit" for d in f.decorator_list)]
+    marks = ("jit", "subroutine")
+    return [f for f in functions if any(getattr(d, "id", "") in marks for d in f.decorator_list)]
 
 
 def test_imports_point_one_way():

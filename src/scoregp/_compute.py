@@ -37,15 +37,26 @@ _worker = threading.local()  # Numba's setting is each thread's own, so ours inh
 def jit(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a kernel, and cache it on disk if any folder can be written.
 
-    A kernel may call only kernels of its own file: the cache does not see edits elsewhere.
+    It may call only the `subroutine`s of its own file: the cache does not see edits elsewhere.
     """
-    compile_kernel = functools.partial(
-        numba.njit, nogil=True, fastmath={"reassoc", "contract", "nsz"}, error_model="numpy"
-    )
     try:
-        return compile_kernel(cache=True)(function)
+        return _compile(cache=True)(function)
     except RuntimeError:
-        return compile_kernel()(function)
+        return _compile()(function)
+
+
+def subroutine(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A part of a kernel. It may not allocate, nor be called from Python, and so compiles fast."""
+    return _compile(no_cpython_wrapper=True, _nrt=False)(function)
+
+
+_compile: Any = functools.partial(
+    numba.njit,
+    nogil=True,
+    fastmath={"reassoc", "contract", "nsz"},
+    error_model="numpy",
+    no_cfunc_wrapper=True,
+)
 
 
 def thread_count() -> int:

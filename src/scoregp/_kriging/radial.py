@@ -28,7 +28,8 @@ class Correlation:
     def add_to(self, sites: Integers, out: Floats) -> None:
         """Row j of `out` gains site j's correlation with itself and with each later site."""
         for table, points in self._parts:
-            _add_profile(table, points.take(sites, axis=1), out)
+            work = np.empty((2, len(sites)))
+            _add_profile(table, points.take(sites, axis=1), out, work, work.view(np.int64))
 
 
 def _tabulate(profile: Callable[[Floats], Floats], unit: float) -> Floats:
@@ -44,16 +45,18 @@ def _tabulate(profile: Callable[[Floats], Floats], unit: float) -> Floats:
 
 
 @jit
-def _add_profile(table: Floats, points: Floats, out: Floats) -> None:
-    squares, places = np.empty(points.shape[1]), np.empty(points.shape[1])
-    bits, place_bits = squares.view(np.int64), places.view(np.int64)
+def _add_profile(
+    table: Floats, points: Floats, out: Floats, work: Floats, as_bits: Integers
+) -> None:
+    squares, places, bits, place_bits = work[0], work[1], as_bits[0], as_bits[1]
     for row in range(len(out)):
         count = points.shape[1] - row
-        squares[:count] = 0.0
+        for k in range(count):
+            squares[k] = 0.0
         for axis in range(len(points)):
             line, here = points[axis, row:], points[axis, row]
             for k in range(count):
-                squares[k] += (line[k] - here) ** 2
+                squares[k] += (line[k] - here) * (line[k] - here)
         for k in range(count):  # the trailing bits, read as a number from 1 to 2
             place_bits[k] = (bits[k] & ((1 << _SHIFT) - 1)) << _BITS | (1023 << 52)
             bits[k] = min(max((bits[k] >> _SHIFT) - _FIRST, 0), _PIECES - 1)

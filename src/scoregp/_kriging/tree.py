@@ -1,11 +1,11 @@
 """Tiles of targets, and the conditioning set of each, from a k-d tree over all sites."""
 
-import heapq
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from scoregp._compute import jit
+from scoregp._compute import jit, subroutine
 from scoregp._layouts.kd_tree import Nodes
 from scoregp._types import Floats, Integers, Mask
 
@@ -40,7 +40,8 @@ class Tree(NamedTuple):
             radius=np.empty(count),
         )
         tree.place[nodes.order] = np.arange(n)
-        _summarize(tree)
+        summary = tree.observed, tree.centre, tree.box, tree.radius
+        _summarize(nodes.points, nodes.start, nodes.child, tree.unknown, *summary)
         return tree
 
     def tiles(self, wanted: Mask, most_observed: int, most_wanted: int) -> list[Integers]:
@@ -59,137 +60,164 @@ class Tree(NamedTuple):
         Nodes are smallest near the tile's sites, and along the edges of gaps, which screen what
         lies behind them.
         """
-        return self.nodes.order[_refine(self, self.place[tile], count)]
+        nodes, places = self.nodes, self.place[tile].astype(np.int64)
+        unit, origin = self.radius[0] + 1e-100, nodes.points[places[0]]
+        search = *nodes[1:], self.observed, self.across, np.empty(256, np.int64), np.empty(256)
+        targets = np.ascontiguousarray((nodes.points[places] - origin).T / unit, np.float32)
+        heap, work = (
+            (np.empty(count + 2), np.empty(count + 2, np.int64)),
+            np.empty((3, len(tile)), np.float32),
+        )
+        summary = self.unknown, self.delegate, self.centre, self.box, self.radius
+        size = _refine(search, *summary, places, targets, *heap, work, work[0].view(np.int32))
+        return nodes.order[heap[1][:size]]
 
 
 @jit
-def _squared_distance(a: Floats, i: int, b: Floats, j: int) -> float:
-    total = 0.0
-    for axis in range(a.shape[1]):
-        total += (a[i, axis] - b[j, axis]) ** 2
-    return total
-
-
-@jit
-def _summarize(tree: Tree) -> None:
+def _summarize(
+    points: Floats,
+    start: Integers,
+    child: Integers,
+    unknown: Mask,
+    observed: Integers,
+    centre: Floats,
+    box: Floats,
+    radius: Floats,
+) -> None:
     """From the leaves up. A node without observations gets an empty box."""
-    box, centre, observed = tree.box, tree.centre, tree.observed
-    for node in range(len(tree.nodes.start) - 1, -1, -1):
-        first, site, diagonal = tree.nodes.child[node], tree.nodes.start[node], 0.0
-        observed[node] = observed[first] + observed[first + 1] if first else 1 - tree.unknown[site]
+    for node in range(len(start) - 1, -1, -1):
+        first, site, diagonal = child[node], start[node], 0.0
+        observed[node] = observed[first] + observed[first + 1] if first else 1 - unknown[site]
         for axis in range(centre.shape[1]):
             if first:
                 low = min(box[first, axis, 0], box[first + 1, axis, 0])
                 high = max(box[first, axis, 1], box[first + 1, axis, 1])
-                share = observed[first] / max(observed[node], 1)
+                share = observed[first] / max(observed[node], 1.0)
                 mean = share * centre[first, axis] + (1 - share) * centre[first + 1, axis]
             else:
-                mean = tree.nodes.points[site, axis]
+                mean = points[site, axis]
                 low, high = (mean, mean) if observed[node] else (np.inf, -np.inf)
             box[node, axis, 0], box[node, axis, 1], centre[node, axis] = low, high, mean
-            diagonal += (high - low) ** 2
-        tree.radius[node] = np.sqrt(diagonal) / 2
+            diagonal += (high - low) * (high - low)
+        radius[node] = math.sqrt(diagonal) / 2
 
 
-@jit
-def _delegate(tree: Tree, node: int) -> int:
-    """It is found when first needed, as those of most nodes never are."""
-    if tree.delegate[node] < 0:
-        nearest, best = np.inf, 0
-        for k in range(tree.nodes.start[node], tree.nodes.stop[node]):
-            if not tree.unknown[k]:
-                squared = _squared_distance(tree.nodes.points, k, tree.centre, node)
-                if squared < 0.999999 * nearest:
-                    nearest, best = squared, k
-        tree.delegate[node] = best
-    return int(tree.delegate[node])
+@subroutine
+def _squared_distance(a: Floats, i: int, b: Floats, j: int) -> float:
+    total = 0.0
+    for axis in range(a.shape[1]):
+        total += (a[i, axis] - b[j, axis]) * (a[i, axis] - b[j, axis])
+    return total
 
 
-@jit
-def _across(tree: Tree, site: int, to_observed: bool, nodes: Integers, bounds: Floats) -> float:
-    """The distance to the nearest observation or target, or up to a quarter more.
-
-    The last two arguments are scratch space.
-    """
-    if tree.across[site] >= 0:
-        return tree.across[site]
+@subroutine
+def _across(search: tuple, site: int, to_observed: bool) -> float:
+    """The distance to the nearest observation or target, or up to a quarter more."""
+    points, start, stop, child, axis, middle, observed, across, nodes, bounds = search
     best, top = np.inf, 1
     nodes[0], bounds[0] = 0, 0.0
     while top:
         top -= 1
         node, bound = nodes[top], bounds[top]
-        useless = 0 if to_observed else tree.nodes.stop[node] - tree.nodes.start[node]
-        if 1.5 * bound >= best or tree.observed[node] == useless:
+        if 1.5 * bound >= best or observed[node] == (
+            0 if to_observed else stop[node] - start[node]
+        ):
             continue
-        first = tree.nodes.child[node]
+        first = child[node]
         if not first or top + 2 > len(nodes):
-            best = min(
-                best,
-                _squared_distance(
-                    tree.nodes.points, site, tree.nodes.points, tree.nodes.start[node]
-                ),
-            )
+            best = min(best, _squared_distance(points, site, points, np.int64(start[node])))
             continue
-        beyond = tree.nodes.points[site, tree.nodes.axis[node]] - tree.nodes.middle[node]
-        nodes[top], bounds[top] = first + (beyond < 0), max(bound, beyond**2)
+        beyond = points[site, axis[node]] - middle[node]
+        nodes[top], bounds[top] = first + (beyond < 0), max(bound, beyond * beyond)
         nodes[top + 1], bounds[top + 1] = first + (beyond >= 0), bound
         top += 2
-    tree.across[site] = np.sqrt(best)
-    return tree.across[site]
+    across[site] = math.sqrt(best)
+    return across[site]
+
+
+@subroutine
+def _sink(keys: Floats, heap: Integers, size: int, at: int, key: float, node: int) -> None:
+    """Put a node in the heap's empty place `at`, and restore the order: the least key first."""
+    while 2 * at + 1 < size:
+        below = 2 * at + 1
+        below += below + 1 < size and keys[below + 1] < keys[below]
+        if keys[below] >= key:
+            break
+        keys[at], heap[at], at = keys[below], heap[below], below
+    while at and keys[(at - 1) >> 1] > key:
+        keys[at], heap[at], at = keys[(at - 1) >> 1], heap[(at - 1) >> 1], (at - 1) >> 1
+    keys[at], heap[at] = key, node
 
 
 @jit
-def _refine(tree: Tree, tile: Integers, count: int) -> Integers:
-    """Split the most urgent node, until there are `count`, and give their delegates.
+def _refine(
+    search: tuple,
+    unknown: Mask,
+    delegate: Integers,
+    centre: Floats,
+    box: Floats,
+    radii: Floats,
+    tile: Integers,
+    targets: Floats,
+    keys: Floats,
+    heap: Integers,
+    work: Floats,
+    bits: Integers,
+) -> int:
+    """Split the most urgent node until the heap is full. Leave the delegates there, and count them.
 
     A node of radius l lies at distance d from a target whose nearest observation lies at r. Its
     urgency is the largest l r^2 / d^3 over the tile, and less if it is far from any gap. The
-    powers come from trials against dense algebra. Single precision suffices to rank.
+    powers come from trials against dense algebra. Single precision suffices to rank, and `bits` are
+    those of the first row of `work`, whose minimum vectorizes as integers.
     """
-    nodes, bounds = np.empty(256, np.int64), np.empty(256)
-    axes, origin, unit = (
-        tree.nodes.points.shape[1],
-        tree.nodes.points[tile[0]],
-        tree.radius[0] + 1e-100,
-    )
-    targets = np.empty((axes, len(tile)), np.float32)
-    clearance, scale = np.empty(len(tile), np.float32), np.empty(len(tile), np.float32)
-    remote = np.empty(len(tile), np.float32)
+    points, start, stop, child, _, _, observed, across, _, _ = search
+    remote, clearance, scale, unit = work[0], work[1], work[2], radii[0] + 1e-100
+    to_observed = np.bool_(True)  # a constant would have its own copy of `_across` compiled
     for k in range(len(tile)):
-        clearance[k] = _across(tree, tile[k], True, nodes, bounds) / unit + 1e-7
+        known = across[tile[k]]
+        clearance[k] = (
+            known if known >= 0 else _across(search, tile[k], to_observed)
+        ) / unit + 1e-7
         scale[k] = clearance[k] ** (-2 / 3)
-        for axis in range(axes):
-            targets[axis, k] = (tree.nodes.points[tile[k], axis] - origin[axis]) / unit
-    heap = [(-1.0, np.int64(0))]
-    while len(heap) < count and heap[0][0] < 1:
-        first = tree.nodes.child[heapq.heappop(heap)[1]]
+    keys[0], heap[0], size = -1.0, 0, np.int64(1)
+    while size < len(heap) - 2 and keys[0] < 1:
+        first, size = np.int64(child[heap[0]]), size - 1
+        _sink(keys, heap, size, np.int64(0), keys[size], heap[size])
         for node in range(first, first + 2):
-            if tree.observed[node] < 2:
-                if tree.observed[node]:
-                    heapq.heappush(heap, (1.0, np.int64(node)))
+            if not observed[node]:
                 continue
-            site, radius = _delegate(tree, node), tree.radius[node] / unit
-            remote[:] = 0.0
-            for axis in range(axes):
-                low = np.float32((tree.box[node, axis, 0] - origin[axis]) / unit)
-                high = np.float32((tree.box[node, axis, 1] - origin[axis]) / unit)
+            if delegate[node] < 0:  # it is found when first needed, as most never are
+                nearest = np.inf
+                for k in range(np.int64(start[node]), np.int64(stop[node])):
+                    squared = np.inf if unknown[k] else _squared_distance(points, k, centre, node)
+                    if squared < 0.999999 * nearest:
+                        nearest, delegate[node] = squared, k
+            key, site, radius = 1.0, np.int64(delegate[node]), radii[node] / unit
+            if observed[node] > 1:
                 for k in range(len(tile)):
-                    here = targets[axis, k]
-                    remote[k] += (here - min(max(here, low), high)) ** 2
-            for k in range(len(tile)):
-                remote[k] = max(np.sqrt(remote[k]), clearance[k]) * scale[k]
-            depth = _across(tree, site, False, nodes, bounds) / unit + radius + 1e-12
-            urgency = radius / _least(remote) ** 3 * np.sqrt(radius / depth)
-            heapq.heappush(heap, (-urgency, np.int64(node)))
-    return np.array([_delegate(tree, node) for _, node in heap])
-
-
-@jit
-def _least(positive: Floats) -> float:
-    """The minimum, which overwrites the first. The bits are compared, since integers vectorize."""
-    bits = positive.view(np.int32)
-    least = bits[0]
-    for k in range(len(bits)):
-        least = min(least, bits[k])
-    bits[0] = least
-    return float(np.float64(positive[0]))
+                    remote[k] = 0.0
+                for axis in range(len(targets)):
+                    low = np.float32((box[node, axis, 0] - points[tile[0], axis]) / unit)
+                    high = np.float32((box[node, axis, 1] - points[tile[0], axis]) / unit)
+                    for k in range(len(tile)):
+                        apart = targets[axis, k] - min(max(targets[axis, k], low), high)
+                        remote[k] += apart * apart
+                for k in range(len(tile)):
+                    remote[k] = max(math.sqrt(remote[k]), clearance[k]) * scale[k]
+                least = bits[0]
+                for k in range(len(tile)):
+                    least = bits[k] if bits[k] < least else least
+                bits[0], known = least, across[site]
+                depth = (known if known >= 0 else _across(search, site, not to_observed)) / unit
+                closest = np.float64(remote[0])
+                key = (
+                    -radius
+                    / (closest * closest * closest)
+                    * math.sqrt(radius / (depth + radius + 1e-12))
+                )
+            size += 1
+            _sink(keys, heap, size, size - 1, key, node)
+    for k in range(size):
+        heap[k] = delegate[heap[k]]
+    return size

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scoregp._compute import jit
+from scoregp._compute import jit, subroutine
 from scoregp._types import Floats, Integers, Mask
 
 
@@ -37,7 +37,7 @@ class Nodes(NamedTuple):
         start, stop, child, axis = np.zeros((4, count), np.int32)
         order, rows = np.arange(n, dtype=np.int32), np.array(points, float, order="C")
         nodes = cls(order, rows, start, stop, child, axis, np.zeros(count))
-        _split(nodes, leaf, by_count)
+        _split(*nodes, np.zeros(count, np.int32), leaf, by_count)
         return nodes
 
     def runs(self, wanted: Integers, is_small: Callable[[Integers, Integers], Mask]) -> Integers:
@@ -75,17 +75,28 @@ def compact_groups(points: Floats, group_size: int) -> tuple[Integers, Integers]
 
 
 @jit
-def _split(nodes: Nodes, leaf: int, by_count: bool) -> None:
-    """Cut each node across its longest side."""
-    points, order = nodes.points, nodes.order
-    nodes.stop[0], used, pending = len(order), 1, [0]
-    while pending:
-        node = pending.pop()
-        first, last = np.int64(nodes.start[node]), np.int64(nodes.stop[node])
+def _split(
+    order: Integers,
+    points: Floats,
+    start: Integers,
+    stop: Integers,
+    child: Integers,
+    axes: Integers,
+    middles: Floats,
+    pending: Integers,
+    leaf: int,
+    by_count: bool,
+) -> None:
+    """Cut each node across its longest side. `pending` is a stack, which starts with the root."""
+    stop[0], used, top = len(order), 1, 1
+    while top:
+        top -= 1
+        node = pending[top]
+        first, last = np.int64(start[node]), np.int64(stop[node])
         if last - first <= leaf:
             continue
         # The odd factors settle a grid's ties the same way in any units.
-        widest, middle, across, margin = 0.0, 0.0, 0, 1.0 if by_count else 1.000001
+        widest, middle, across, margin = 0.0, 0.0, np.int64(0), 1.0 if by_count else 1.000001
         for axis in range(points.shape[1]):
             low = high = points[first, axis]
             for k in range(first + 1, last):
@@ -101,22 +112,21 @@ def _split(nodes: Nodes, leaf: int, by_count: bool) -> None:
             cut = _partition(points, order, across, first, last - 1, middle)
             if cut in (first, last):  # the sites coincide
                 cut = (first + last) // 2
-        nodes.child[node], nodes.axis[node], nodes.middle[node] = used, across, middle
-        nodes.start[used], nodes.stop[used] = first, cut
-        nodes.start[used + 1], nodes.stop[used + 1] = cut, last
-        pending.append(used + 1)
-        pending.append(used)
-        used += 2
+        child[node], axes[node], middles[node] = used, across, middle
+        start[used], stop[used] = first, cut
+        start[used + 1], stop[used + 1] = cut, last
+        pending[top], pending[top + 1] = used + 1, used
+        used, top = used + 2, top + 2
 
 
-@jit
+@subroutine
 def _swap(points: Floats, order: Integers, i: int, j: int) -> None:
     order[i], order[j] = order[j], order[i]
     for axis in range(points.shape[1]):
         points[i, axis], points[j, axis] = points[j, axis], points[i, axis]
 
 
-@jit
+@subroutine
 def _partition(points: Floats, order: Integers, axis: int, low: int, high: int, at: float) -> int:
     """Put the points below `at` first, and return where the others begin."""
     while low <= high:
@@ -129,7 +139,7 @@ def _partition(points: Floats, order: Integers, axis: int, low: int, high: int, 
     return low
 
 
-@jit
+@subroutine
 def _select(points: Floats, order: Integers, axis: int, low: int, high: int, cut: int) -> None:
     """Hoare's selection: no point before `cut` is further along the axis than any after it."""
     while low < high:

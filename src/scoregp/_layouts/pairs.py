@@ -38,7 +38,8 @@ class Pairs:
         most = min(pairs, layout.most_lags)
         index, (a, b) = np.empty(pairs, np.int32), np.empty((2, most), np.int32)
         slots = np.zeros(1 << (most + most // 4).bit_length(), np.int32)
-        count = _distinct_pairs(members, starts, sizes, *addresses, slots, a, b, index)
+        scratch = slots, np.empty(most + 1, np.int64), np.empty(sizes.max(), np.int64)
+        count = _distinct_pairs(members, starts, sizes, *addresses, *scratch, a, b, index)
         return cls(layout, a[:count].copy(), b[:count].copy(), index)
 
     def table(self, kernel: Kernel) -> Floats:
@@ -116,12 +117,13 @@ def _distinct_pairs(
     left: Integers,
     right: Integers,
     slots: Integers,
+    keys: Integers,
+    local: Integers,
     a: Integers,
     b: Integers,
     index: Integers,
 ) -> int:
     """Keep one pair (a, b) for each lag, using `slots` as an open-addressed hash table."""
-    keys, local = np.empty(len(a) + 1, np.int64), np.empty(sizes.max(), np.int64)
     last = np.uint64(len(slots) - 1)
     pair = count = 0
     for j in range(len(starts)):

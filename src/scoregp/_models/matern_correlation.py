@@ -46,7 +46,7 @@ def matern_correlation(
     """
     s = np.ascontiguousarray(s, dtype=float)
     rows = np.empty((2 + with_smoothness, len(s)))
-    _evaluate_pieces(_pieces(nu, narrowest), s.view(np.int64), rows)
+    _evaluate_pieces(_pieces(nu, narrowest).ravel(), s.view(np.int64), rows)
     return rows
 
 
@@ -108,8 +108,9 @@ def _gaussians(step: float) -> tuple[Floats, Floats]:
 
 
 @jit
-def _evaluate_pieces(pieces: Floats, bits: Integers, rows: Floats) -> None:
-    flat, last, length = pieces.ravel(), len(pieces) - 1, _DEGREE + 1
+def _evaluate_pieces(flat: Floats, bits: Integers, rows: Floats) -> None:
+    length = _DEGREE + 1
+    last = len(flat) // (3 * length) - 1
     for k in range(len(bits)):
         piece = 3 * length * min(max((bits[k] >> _SHIFT) - _FIRST_PIECE + 1, 0), last)
         x = (bits[k] & (2**_SHIFT - 1)) * 2.0 ** (1 - _SHIFT) - 1

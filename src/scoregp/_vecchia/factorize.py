@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from scoregp._compute import jit
+from scoregp._compute import jit, subroutine
 from scoregp._lanes import WIDTH, load, repeat, store, total, zeros  # digest 829f6c02
 from scoregp._types import Floats, Integers
 
@@ -88,7 +88,7 @@ def factorize_patterns(
     return True
 
 
-@jit
+@subroutine
 def _unpack(values: Floats, places: Integers, size: int, pitch: int, upper: Floats) -> None:
     pair = 0
     for row in range(size):
@@ -99,7 +99,7 @@ def _unpack(values: Floats, places: Integers, size: int, pitch: int, upper: Floa
         pair += size - row
 
 
-@jit
+@subroutine
 def _cholesky(upper: Floats, size: int, pitch: int, smallest: float) -> bool:
     """Two rows at a time, which share their loads."""
     for pair in range(0, size, 2):
@@ -134,7 +134,7 @@ def _cholesky(upper: Floats, size: int, pitch: int, smallest: float) -> bool:
     return True
 
 
-@jit
+@subroutine
 def _solve_lower(upper: Floats, size: int, pitch: int, panel: Floats) -> None:
     """L^-1 times a panel, in place; two rows at a time, which share their loads."""
     for row in range(0, size, 2):
@@ -150,7 +150,7 @@ def _solve_lower(upper: Floats, size: int, pitch: int, panel: Floats) -> None:
         store(panel, WIDTH * row, this)
 
 
-@jit
+@subroutine
 def _solve_upper(upper: Floats, size: int, pitch: int, panel: Floats) -> None:
     """L^-T times a panel, likewise."""
     for row in range(size - 1, -1, -2):
@@ -166,7 +166,7 @@ def _solve_upper(upper: Floats, size: int, pitch: int, panel: Floats) -> None:
         store(panel, WIDTH * row, this)
 
 
-@jit
+@subroutine
 def _multiply_packed(
     values: Floats, places: Integers, size: int, used: int, panel: Floats, out: Floats
 ) -> None:
@@ -191,7 +191,7 @@ def _multiply_packed(
         store(out, WIDTH * row, this)
 
 
-@jit
+@subroutine
 def _keep_lower(panel: Floats, first: int, count: int, size: int) -> float:
     """Turn rows of L^-1 C_i L^-T into Y_i. Their diagonal's sum is the slope of log det."""
     slope = 0.0
@@ -203,7 +203,7 @@ def _keep_lower(panel: Floats, first: int, count: int, size: int) -> float:
     return slope
 
 
-@jit
+@subroutine
 def _inner(a: Floats, b: Floats, first: int, count: int) -> float:
     """The information: the inner product of Y_i and Y_j, with the diagonal counted twice."""
     sums = zeros()
@@ -215,7 +215,7 @@ def _inner(a: Floats, b: Floats, first: int, count: int) -> float:
     return total(sums) + diagonal
 
 
-@jit
+@subroutine
 def _write_rows(
     panel: Floats, count: int, size: int, stride: int, sign: float, out: Floats
 ) -> None:

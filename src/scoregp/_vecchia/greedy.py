@@ -7,7 +7,7 @@ targets' covariance by log var(j | chosen) - log var(j | chosen, targets).
 
 import numpy as np
 
-from scoregp._compute import batches, in_threads, jit
+from scoregp._compute import batches, in_threads, jit, subroutine
 from scoregp._models.kernel import Kernel
 from scoregp._models.terms import by_metric
 from scoregp._types import Floats, Integers
@@ -94,7 +94,7 @@ def _choose(
                 chosen[place + step - targets] = sites[j]
 
 
-@jit
+@subroutine
 def _best(variances: Floats, count: int) -> int:
     best, above, below = 0, np.float32(0.0), np.float32(1.0)
     for k in range(count):
@@ -103,7 +103,7 @@ def _best(variances: Floats, count: int) -> int:
     return best
 
 
-@jit
+@subroutine
 def _covariances(local: Floats, terms: Floats, j: int, out: Floats) -> None:
     one = np.float32(1.0)
     out[:] = 0.0
@@ -117,7 +117,7 @@ def _covariances(local: Floats, terms: Floats, j: int, out: Floats) -> None:
             out[k] += share / ((base * base) * (base * base))
 
 
-@jit
+@subroutine
 def _extend(
     factor: Floats, rank: int, j: int, column: Floats, variances: Floats, least: float
 ) -> None:

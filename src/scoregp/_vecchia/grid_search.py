@@ -35,7 +35,8 @@ def grid_levels(
             tiles = np.count_nonzero(_tile_counts(stays, tile))
             members = np.empty(tiles * neighbours + np.count_nonzero(stays), np.int32)
             sizes, targets = np.empty((2, tiles), np.int64)
-            _scan(sites, moves_on, tile, offsets, neighbours, members, sizes, targets)
+            own = np.empty(tile.prod(), np.int32)
+            _scan(sites, moves_on, tile, offsets, neighbours, own, members, sizes, targets)
             yield members[: sizes.sum()], sizes, targets
         if last:
             return
@@ -108,13 +109,13 @@ def _scan(
     tile: Integers,
     offsets: Integers,
     neighbours: int,
+    own: Integers,
     members: Integers,
     sizes: Integers,
     targets: Integers,
 ) -> None:
     """Tiles go in C order. A site is earlier if it is coarser, or lies in an earlier tile."""
     m0, m1, m2 = sites.shape
-    own = np.empty(tile[0] * tile[1] * tile[2], np.int32)
     group = end = 0
     for c0 in range(0, m0, tile[0]):
         for c1 in range(0, m1, tile[1]):

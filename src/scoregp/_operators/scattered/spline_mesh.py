@@ -12,7 +12,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy.interpolate import BSpline
 
-from scoregp._compute import batches, in_threads, jit, shares, thread_count
+from scoregp._compute import batches, in_threads, jit, shares, subroutine, thread_count
 from scoregp._models.matern_correlation import Mixture
 from scoregp._operators.convolution import Convolution, fast_length
 from scoregp._operators.scattered.cloud import Cloud
@@ -162,7 +162,7 @@ def _line_spectra(widths: Floats, length: int) -> Floats:
     return np.stack([spectra[0].real, spectra[1].imag, spectra[2].real])
 
 
-@jit
+@subroutine
 def _row_weights(weights: Floats, site: int, out: Floats) -> None:
     """The products of a site's weights on all axes but the last."""
     out[0], count = 1.0, 1
