@@ -1,11 +1,10 @@
 part: beyond
 order: 30
 default: false
-data: [earth_dir, ozone_dir]
+data: [earth_dir, stations_dir, ozone_dir]
 full:
   seed: 1
-  repeats: 2 # of the fits that are set against the release
-  release: 4cc679c
+  repeats: 3 # of the field's plain fit, and of those beside GPBoost
   time_limit: 240 # seconds for any one fit or prediction
   field:
     title: Benchmark field
@@ -26,6 +25,12 @@ full:
     size: 90000
     layout: uniform
   globe_sites: 200000
+  clustered:
+    title: Clustered sites
+    truth: {variance: 1, range: 5, smoothness: 1.5, nugget: 0.1}
+    size: 50000
+    layout: clustered
+  days: 365 # of simulated stations, which are also timed on ten times as many
   thinning: 1 # of the real files: 2 takes every other row and column
   ozone:
     title: Ozone
@@ -40,5 +45,7 @@ quick:
   power_law: {size: 64}
   noisy_sites: {size: 5000}
   globe_sites: 5000
+  clustered: {size: 5000}
+  days: 20
   thinning: 10
   ozone: {size: 2, latitudes: [44.5, 45.5]}

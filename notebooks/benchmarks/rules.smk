@@ -5,7 +5,7 @@ from analysis.schemas import Case
 
 class BenchmarkSettings(Settings):
     repeats: PositiveInt
-    release: str = Field(pattern="^[0-9a-f]{7,40}$")
+    release: str = Field("", exclude=True)  # accepted, and does nothing
     time_limit: PositiveInt
     field: Case
     large_size: PositiveInt
@@ -13,6 +13,8 @@ class BenchmarkSettings(Settings):
     power_law: Case
     noisy_sites: Case
     globe_sites: int = Field(ge=1000)
+    clustered: Case
+    days: int = Field(ge=10)
     thinning: int = Field(ge=1, le=12)
     ozone: Case
     paper_days: int = Field(ge=2, le=31)
@@ -20,8 +22,10 @@ class BenchmarkSettings(Settings):
 
 BENCHMARKS = configure("benchmarks", BenchmarkSettings)
 BENCHMARK_KEYS = {
-    "plane_grids": ["field", "large_size", "enlarged", "power_law", "repeats", "release"],
-    "scattered_sites": ["noisy_sites", "globe_sites"],
+    "plane_grids": ["field", "large_size", "enlarged", "power_law", "repeats"],
+    "scattered_sites": ["noisy_sites", "globe_sites", "clustered", "earth_dir", "repeats"],
+    "space_time": ["earth_dir", "stations_dir", "thinning", "days"],
+    "first_run": [],
     "real_files": ["earth_dir", "thinning"],
     "ozone_month": ["ozone_dir", "ozone", "paper_days"],
 }
@@ -29,8 +33,16 @@ BENCHMARK_SOURCES = {job: sources(f"notebooks/benchmarks/{job}.ipynb") for job i
 
 
 def benchmark_memory(wildcards):
-    cells = BENCHMARKS.settings.large_size**2 if wildcards.job == "plane_grids" else 0
-    return 5000 + cells // 2000
+    settings = BENCHMARKS.settings
+    cells = {"plane_grids": settings.large_size**2, "real_files": 10**7 // settings.thinning**2}
+    return 5000 + cells.get(wildcards.job, 0) // 2000
+
+
+def benchmark_parameters(wildcards):
+    peers, others = Path("results/environments/comparison"), {}
+    if wildcards.job == "scattered_sites" and (peers / "installed").exists():
+        others["peer_python"] = str(peers.resolve() / "bin" / "python")
+    return BENCHMARKS.pick("seed", "time_limit", *BENCHMARK_KEYS[wildcards.job], **others)
 
 
 rule benchmarks_time:
@@ -41,7 +53,7 @@ rule benchmarks_time:
     log:
         BENCHMARKS.folder + "/time_{job}.ipynb",
     params:
-        lambda w: BENCHMARKS.pick("seed", "time_limit", *BENCHMARK_KEYS[w.job]),
+        benchmark_parameters,
     threads: 2
     resources:
         **ALONE,

@@ -1,4 +1,4 @@
-"""Data with the arguments that fit them. Earlier releases of scoregp can import this too."""
+"""Data with the arguments that fit them."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,12 +8,12 @@ import scoregp as sg
 
 @dataclass(frozen=True)
 class Sample:
-    """The model is in plain types, so that a sample can be sent to another release."""
+    """The model is in plain types, as a notebook's parameters are."""
 
     values: Any
     arguments: dict[str, Any] = field(default_factory=dict)
-    family: str = "matern"  # or power_law, or ozone for daily maps
-    held: dict[str, float] = field(default_factory=dict)  # the parameters that are not estimated
+    family: str = "matern"  # or space_time, power_law, or ozone for daily maps
+    held: dict[str, Any] = field(default_factory=dict)  # the model's arguments
     seed: int = 0  # of the probes
 
     def fit(self, **options: Any) -> sg.Fit:
@@ -31,4 +31,6 @@ class Sample:
 
 
 def model_of(family: str, params: dict[str, Any]) -> Any:
-    return {"matern": sg.Matern, "power_law": sg.PowerLaw}[family](**params)
+    return {"matern": sg.Matern, "space_time": sg.SpaceTime, "power_law": sg.PowerLaw}[family](
+        **params
+    )

@@ -1,7 +1,6 @@
 """Time this package's fits and predictions."""
 
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 from typing import Any
 
 from numba.core.event import install_recorder
@@ -12,12 +11,10 @@ from compendium.stopwatch import Task, timed
 _OF_A_FIT = ("n", "params", "stderr", "covariance", "converged", "probes", "added_variance")
 
 
-def time_fits(
-    warm_up: Task, tasks: Sequence[Task], limit: int, source: Path | None = None
-) -> list[dict[str, Any]]:
+def time_fits(warm_up: Task, tasks: Sequence[Task], limit: int) -> list[dict[str, Any]]:
     """As `stopwatch.timed`, for tasks that hold the arguments of `stages`."""
     work = f"{__name__}.stages"
-    found = timed(work, warm_up, tasks, limit=limit, source=source)
+    found = timed(work, warm_up, tasks, limit=limit)
     # Large data can need code that the warm-up did not. By now it is in Numba's cache.
     spoilt = [
         number
@@ -25,7 +22,7 @@ def time_fits(
         if any(task.get(stage, {}).get("compiled") for stage in ("fit", "fill"))
     ]
     if spoilt:
-        again = timed(work, warm_up, [tasks[k] for k in spoilt], limit=limit, source=source)
+        again = timed(work, warm_up, [tasks[k] for k in spoilt], limit=limit)
         for number, task in zip(spoilt, again, strict=True):
             found[number] = task
     return found

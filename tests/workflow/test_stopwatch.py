@@ -1,11 +1,8 @@
-"""What the benchmarks and the comparison rest on: runs apart, an earlier release, and distances."""
-
-import subprocess
+"""What the benchmarks and the comparison rest on: runs apart, and distances."""
 
 import numpy as np
 import pytest
 
-from compendium import release
 from compendium.benchmark import as_table, pooled
 from compendium.contest import distance
 from compendium.stopwatch import timed
@@ -63,25 +60,6 @@ def test_repeats_are_pooled_and_trouble_is_shown():
     rows += [{"work": "C", "size": "standard", "failure": "skipped: no file"}]
     assert pooled(rows)["seconds"]["A", "standard"] == 2
     assert list(as_table(rows)["Trouble"]) == ["", "**did not converge**", "**skipped: no file**"]
-
-
-def test_a_release_comes_from_history_or_is_refused_with_a_reason(tmp_path, monkeypatch):
-    def git(*words):
-        identity = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"]
-        return subprocess.check_output(["git", *identity, *words], cwd=tmp_path, text=True).strip()
-
-    monkeypatch.setattr(release, "ROOT", tmp_path)
-    with pytest.raises(LookupError, match="no git history with commit 0123abc"):
-        release.source_of("0123abc")
-    module = tmp_path / "src" / "scoregp" / "__init__.py"
-    module.parent.mkdir(parents=True)
-    module.write_text("old")
-    git("init", "--quiet")
-    git("add", "src")
-    git("commit", "--quiet", "--message", "First")
-    module.write_text("new")
-    source = release.source_of(git("rev-parse", "HEAD"))
-    assert (source / "scoregp" / "__init__.py").read_text() == "old"
 
 
 def test_a_small_distance_is_mahalanobis():

@@ -135,15 +135,15 @@ def _learnt(
         return secants
     fall = linalg.solve_triangular(root, slope - new_slope, trans="T")
     foreseen, weight = (
-        _corrected(np.eye(len(step)), secants) @ step,
+        _relative_curvature(len(step), secants) @ step,
         1 / (1 + noise**2 / (step @ step)),
     )
     return [*secants[-len(step) :], (step, weight * fall + (1 - weight) * foreseen)]
 
 
-def _corrected(expected: Floats, secants: Sequence[Secant]) -> Floats:
-    """BFGS updates of the expected curvature, with Powell's damping to keep it positive."""
-    root, curvature = linalg.cholesky(expected), np.eye(len(expected))
+def _relative_curvature(size: int, secants: Sequence[Secant]) -> Floats:
+    """BFGS updates of the identity, with Powell's damping to keep it positive."""
+    curvature = np.eye(size)
     for step, seen in secants:
         predicted = curvature @ step
         ratio = seen @ step / (predicted @ step)
@@ -151,9 +151,7 @@ def _corrected(expected: Floats, secants: Sequence[Secant]) -> Floats:
             seen = predicted + (np.clip(ratio, 0.2, 5) - 1) / (ratio - 1) * (seen - predicted)
         curvature = curvature + np.outer(seen, seen) / (seen @ step)
         curvature -= np.outer(predicted, predicted) / (predicted @ step)
-    values, vectors = np.linalg.eigh(curvature)
-    root = vectors.T @ root
-    return root.T * np.maximum(values, _FLATTEST) @ root
+    return curvature
 
 
 def _propose(
@@ -164,7 +162,13 @@ def _propose(
     A step that takes a variance to its limit is made in the plain space, where limits are a box.
     """
     params, (_, slope, expected) = at.params, local_view(space.straightened, at)
-    curvature, ridged = _corrected(expected, secants), {p.name for p in space.free if p.ridge}
+    values, vectors = np.linalg.eigh(_relative_curvature(len(slope), secants))
+    root = vectors.T @ linalg.cholesky(expected)
+    # The floor is a share of the information itself, which may be far below `expected`.
+    directions = space.straightened.jacobian(params) @ np.linalg.inv(root)
+    floors = _FLATTEST * np.abs(np.diag(directions.T @ at.information @ directions))
+    curvature = root.T * np.maximum(values, floors) @ root
+    ridged = {parameter.name for parameter in space.free if parameter.ridge}
     for chart in (space.straightened, space):
         T = space.straightened.inverse_jacobian(params) @ chart.jacobian(params)
         lower, upper = chart.room(params)

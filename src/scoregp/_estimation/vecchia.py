@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +19,7 @@ from scoregp._vecchia.search import find_groups, searches_greedily
 
 # In standard errors. The exact model's root is seldom much closer to Vecchia's than this.
 _START_TOLERANCE = 0.3
+_BRINK = 1e10  # of the variance to that which neighbours leave
 _STALE = 2.0  # a `_stretch` at which neighbours are chosen once more
 # (patterns, groups) in the samples that lead up to the full likelihood.
 _SMALL_SAMPLE, _LARGE_SAMPLE, _HUGE_SAMPLE = (100, 500), (700, 20_000), (8000, 100_000)
@@ -54,6 +56,9 @@ class VecchiaEquations:
             return at
         best = problem.profiled(at)
         within = not problem.stranded(best.params, lambda kind: kind.is_variance)
+        # On the brink of singularity, rounding could fail the factor at another scale.
+        left_over = math.exp(self.factor(params).log_determinant[0] / problem.layout.size)
+        within &= problem.kernel(params).variance < _BRINK * left_over
         return best if within and best.loglik > at.loglik + _START_TOLERANCE**2 / 2 else at
 
     def maximize(self, start: Params, tolerance: float, most_steps: int = 60) -> SearchResult:
@@ -87,7 +92,7 @@ def vecchia_start(
 ) -> tuple[VecchiaEquations, SearchResult]:
     """Maximize Vecchia's likelihood, from the model's guesses and any starting values given.
 
-    With `sample`, groups that are found greedily stay a sample, which can start and steer a fit.
+    With `sample`, groups that are found greedily stay a sample, which can start a fit.
     """
     problem.report("choosing neighbours and starting values")
     if not set(problem.space.names) <= set(given or ()):
@@ -111,11 +116,14 @@ def vecchia_start(
             params = _safer(problem, params)
     else:
         root = equations.maximize(guesses[0], tolerance)
-    tidy = problem.model._tidy(root.params)
-    if stale := not sample and _stretch(problem, groups, chosen_at, tidy) > _STALE:
-        equations.regroup(find_groups(problem.layout, problem.kernel(tidy), neighbours))
-    if stale or tidy != root.params:
+    if (tidy := problem.model._tidy(root.params)) != root.params:
         root = equations.maximize(tidy, tolerance)
+    if not sample and _stretch(problem, groups, chosen_at, root.params) > _STALE:
+        better = find_groups(problem.layout, problem.kernel(root.params), neighbours)
+        with suppress(NumericalError):
+            return (again := VecchiaEquations(problem, better)), again.maximize(
+                root.params, tolerance
+            )
     return equations, root
 
 

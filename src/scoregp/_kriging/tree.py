@@ -220,4 +220,4 @@ def _refine(
             _sink(keys, heap, size, size - 1, key, node)
     for k in range(size):
         heap[k] = delegate[heap[k]]
-    return size
+    return int(size)

@@ -1,8 +1,9 @@
 """Universal kriging: by Cholesky when that is cheap, and with products and solves otherwise."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -94,9 +95,8 @@ class Kriging:
     def simple(self, sd_error: float, rng: np.random.Generator) -> tuple[Floats, Local]:
         """K^-1 times the problem's columns, and their simple kriging."""
         # Finding tiles takes one thread, as much of a solve does.
-        _, (solved, left) = in_threads(
-            lambda work: work(), [lambda: self._tiles, self._solve_columns]
-        )
+        jobs: list[Callable[[], Any]] = [lambda: self._tiles, self._solve_columns]
+        solved, left = in_threads(lambda job: job(), jobs)[1]
         local = self._krige_locally(left, sd_error, rng)
         return solved, local._replace(predictions=local.predictions - left[:, self.task.unknown])
 
@@ -184,7 +184,7 @@ class Kriging:
         probes: Floats = np.empty((task.joint.size, PROBES), precision)
         for part in batches(PROBES, max(batch_size(task.joint.size), 4)):
             self._report(f"probe {part.stop} of {PROBES}")
-            signs = independent_probes(rng, part.stop - part.start, W.size)
+            signs = independent_probes(rng, part.stop - part.start, W.size).astype(float)
             probes[:, part] = K(task.padded(W.transposed_times(signs))).T
         return probes
 

@@ -102,7 +102,7 @@ def _split(
             for k in range(first + 1, last):
                 low, high = min(low, points[k, axis]), max(high, points[k, axis])
             if high - low > margin * widest:
-                widest, middle, across = high - low, low + 0.500001 * (high - low), axis
+                widest, middle, across = high - low, low + 0.500001 * (high - low), np.int64(axis)
         if by_count:
             pieces = (last - first + leaf - 1) // leaf
             cut = first + (last - first) * (pieces // 2) // pieces

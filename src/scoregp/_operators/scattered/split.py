@@ -24,6 +24,9 @@ TOLERANCE = 1e-5
 #: Ten times as much moved the range of 90,000 rough sites by 0.17 standard errors.
 MESH_TOLERANCE = 3e-5
 
+#: A mesh's errors cancel, and a truncated series' do not, so that must be this much closer.
+_ONE_SIDED = 30
+
 _LENGTHS = np.geomspace(1e-9, 1e3, 800)  # from which radii and mesh steps are chosen
 _SAMPLE, _ASKING = 10_000, 100
 _MOST_TERMS = 40
@@ -82,7 +85,9 @@ class Splits:
         widths, weights, _ = self.band(cut, top)
         waves = np.linspace(2, 9, 71) / widths[0]
         lost = weights @ np.exp(-np.minimum(np.outer(widths, waves) ** 2 / 2, 300))
-        return math.ceil(sphere * waves[np.count_nonzero(lost[:-1] > self._allowed)]) + 4
+        return (
+            math.ceil(sphere * waves[np.count_nonzero(lost[:-1] > self._allowed / _ONE_SIDED)]) + 4
+        )
 
     def _terms(self, cut: int, top: int, duration: float) -> float:
         """Of Chebyshev's series in time, where a wave k has below 2 (k duration / 4)^q / q!."""
@@ -90,7 +95,7 @@ class Splits:
         moments = special.gamma((q + 1) / 2) / special.factorial(q) / math.sqrt(math.pi)
         ratios = np.minimum(duration / (2 * math.sqrt(2) * widths), 1e3)
         errors = 4 * np.minimum(moments * ratios**q, 1.0) @ weights
-        return float(np.append(q, np.inf)[np.count_nonzero(errors > self._allowed)])
+        return float(np.append(q, np.inf)[np.count_nonzero(errors > self._allowed / _ONE_SIDED)])
 
     def _far_plan(
         self, cut: int, top: int, extent: Floats, n: int, shell: Shell | None
@@ -118,7 +123,7 @@ class Splits:
         partners = partners * (n / len(sample) / 2)
         if_clumped = np.minimum(partners, _PER_CLUMPED_SITE + partners / 20)
 
-        best, least = Plan(top, self.radii[top]), n * partners[top].mean()
+        best, least = Plan(top, self.radii[top]), float(n * partners[top].mean())
         hopes, radius = [], 1.2 * np.linalg.norm(extent)
         for cut in range(top - 1, 0, -1):
             if self.radii[cut] > radius / 1.12 or self._mixture.widths[cut] < 2 * _LENGTHS[0]:
@@ -126,7 +131,7 @@ class Splits:
             far, plan = self._far_plan(cut, top, extent, n, shell)
             if (far := far + _PER_CLUMP / 2) >= least:
                 break
-            radius, cost = plan.radius, far + n * partners[cut].mean()
+            radius, cost = plan.radius, far + n * float(partners[cut].mean())
             if cost < least:
                 best, least = plan, cost
             if partners[cut].max() > CROWDED / 2:
@@ -138,7 +143,7 @@ class Splits:
             work, clumps = partners[plan.cut], find_clumps(sample, plan.radius, n / len(sample))
             for inside in (clump[clump < len(asking)] for clump in clumps):
                 work[inside] = if_clumped[plan.cut, inside]
-            if (cost := far + n * work.mean() + _PER_CLUMP * len(clumps)) < least:
+            if (cost := far + n * float(work.mean()) + _PER_CLUMP * len(clumps)) < least:
                 best, least = plan, cost
         return best
 
