@@ -124,7 +124,8 @@ class Splits:
         if_clumped = np.minimum(partners, _PER_CLUMPED_SITE + partners / 20)
 
         best, least = Plan(top, self.radii[top]), float(n * partners[top].mean())
-        hopes, radius = [], 1.2 * np.linalg.norm(extent)
+        hopes: list[tuple[float, float, Plan]] = []
+        radius = 1.2 * float(np.linalg.norm(extent))
         for cut in range(top - 1, 0, -1):
             if self.radii[cut] > radius / 1.12 or self._mixture.widths[cut] < 2 * _LENGTHS[0]:
                 continue
