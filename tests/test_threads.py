@@ -54,3 +54,12 @@ def test_a_containers_quota_is_heeded(files, cores, tmp_path, monkeypatch):
     monkeypatch.delenv("NUMBA_NUM_THREADS", raising=False)
     assert _control_groups.cpu_quota() == cores
     assert cores > 1 or _compute.thread_count() == 1
+
+
+def test_tasks_may_start_tasks_and_their_errors_reach_the_caller():
+    def row(k):
+        return _compute.in_threads(lambda j: k // j, range(k % 2, 4))
+
+    assert _compute.in_threads(row, [1, 3, 5]) == [[1, 0, 0], [3, 1, 1], [5, 2, 1]]
+    with pytest.raises(ZeroDivisionError):
+        _compute.in_threads(row, [1, 3, 4, 5])

@@ -187,7 +187,7 @@ def _start(
     with serial_blas():
         if options.start:
             return *vecchia_start(problem, options.start, **settings), []
-        return reined_start(problem, partial(vecchia_start, **settings))
+        return reined_start(problem, partial(vecchia_start, **settings), method == "vecchia")
 
 
 def _estimate(

@@ -9,11 +9,14 @@ from cases import OZONE_TRUTH, distance_in_errors, with_clouds
 import scoregp as sg
 from scoregp._estimation.exact import evaluate_exactly
 from scoregp._estimation.lasting.equations import LastingEquations
+from scoregp._estimation.lasting.gram import SummedGram
 from scoregp._estimation.matrix_free import tuned_equations
 from scoregp._estimation.vecchia import VecchiaEquations
 from scoregp._inputs.gather import gather
 from scoregp._inputs.pose import pose
+from scoregp._layouts.places import Places
 from scoregp._models.drifting import DriftingWhittle
+from scoregp._vecchia.factor import Factor
 from scoregp._vecchia.search import find_groups
 from scoregp.ozone._band import band_data
 
@@ -110,3 +113,11 @@ def test_an_ozone_fit_keeps_its_pattern_when_saved(tmp_path):
     filled = sg.load(tmp_path / "fit.json").predict().mean
     assert filled.notnull().all()
     xr.testing.assert_allclose(filled, fit.predict().mean)
+
+
+def test_the_precision_that_data_give_to_a_map_is_formed_exactly(rng):
+    problem, params = stations()
+    kernel, places = problem.kernel(params).passing(), Places.of(problem.layout)
+    W = Factor(problem.layout, kernel, find_groups(problem.layout, kernel))
+    WZ, maps = (W.matrix() @ places.Z).toarray(), rng.standard_normal((3, places.map.size))
+    assert SummedGram(W, places)(maps) == pytest.approx(maps @ WZ.T @ WZ)

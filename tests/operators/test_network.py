@@ -18,13 +18,17 @@ PARAMS |= {"level_range": 9.0, "persistent_variance": 0.4, "persistent_range": 5
 
 
 @pytest.mark.parametrize(
-    ("kind", "drift"), [(NetworkOperator, False), (SplitOperator, False), (SplitOperator, True)]
+    ("kind", "drift", "daily"),
+    [
+        (NetworkOperator, False, False),
+        (NetworkOperator, False, True),
+        (SplitOperator, False, False),
+        (SplitOperator, True, False),
+    ],
 )
-def test_every_term_at_stations_with_outages_and_repeats(kind, drift, rng):
-    time, station = (
-        np.cumsum(rng.integers(1, 4, 40))[rng.integers(40, size=1100)],
-        rng.integers(30, size=1100),
-    )
+def test_every_term_at_stations_with_outages_and_repeats(kind, drift, daily, rng):
+    days = np.delete(np.arange(62), [7, 30]) if daily else np.cumsum(rng.integers(1, 4, 40))
+    time, station = rng.choice(days, 1100), rng.integers(30, size=1100)
     sites = Tracks(np.vstack([time, on_earth(*rng.uniform(45, 50, (2, 30)))[:, station]]))
     model = sg.SpaceTime(scales=2, drift=drift, lasting=True, level=True, persistent=True)
     params = PARAMS | ({"drift_east": 40.0, "drift_north": -10.0} if drift else {})
@@ -36,6 +40,7 @@ def test_every_term_at_stations_with_outages_and_repeats(kind, drift, rng):
     wanted = block @ dense_matrices(sites, kernel)
     errors = np.abs(operator.products(block, range(kernel.layers)) - wanted).max(axis=(1, 2))
     if kind is NetworkOperator:  # a fit's products are looser, but not as the likelihood sees them
+        assert bool(operator._network.period) == daily
         loose = covariance_operator(sites, kernel, loose=True)(np.eye(sites.size))
         assert (
             np.abs(

@@ -87,6 +87,7 @@ CASES = {
     "polar cap": (lambda: globe(np.arange(70, 90), 240, 1.5), spatial(500), RingOperator),
     "uneven rows": (lambda: globe([3, 4.1, 7, 7.7], 100, 0.37), spatial(300), RingOperator),
     "days": (lambda: stack([0, 1, 2, 4, 5], region()), moving(200, 2, True), RegionalOperator),
+    "many days": (lambda: stack(range(30), region()), moving(200, 2), RegionalOperator),
     "days, drift": (
         lambda: stack([0, 1, 2, 4, 5], region()),
         moving(200, 2, True, **WIND),

@@ -59,25 +59,28 @@ def advice(wishes: list[Wish]) -> list[str]:
 
 
 def reined_start(
-    problem: PosedProblem, search: Callable[[PosedProblem], tuple[VecchiaEquations, SearchResult]]
+    problem: PosedProblem,
+    search: Callable[[PosedProblem], tuple[VecchiaEquations, SearchResult]],
+    is_final: bool,
 ) -> tuple[VecchiaEquations, SearchResult, list[str]]:
     """Vecchia's search, kept from running off in pursuit of a term that the model lacks.
 
     In space and time, a smooth field of huge variance mimics a level and a pattern, and is too
-    near singular to solve. So variances have a ceiling. If a missing term explains why they reach
-    it, the search starts again among rough fields; if none does, the ceiling is lifted.
+    near singular to solve. So variances have a ceiling. If they reach it in that state, and a
+    missing term explains why, the search starts again among rough fields. Otherwise the ceiling is
+    lifted: for the exact model's search, which may well lead back, or for this if it `is_final`.
     """
     if not problem.model._is_timed:
         return *search(problem), []
     ceiling, free = _CEILING * problem.sizes.variance, problem.space.free
     ceilings = {p.name: ceiling for p in free if p.kind.is_variance}
     vecchia, root = search(problem.varied(ceilings=ceilings))
-    if not any(root.params[name] > ceiling / 2 for name in ceilings):
+    is_reached = any(root.params[name] > ceiling / 2 for name in ceilings)
+    is_steep = is_reached and steepness(vecchia, root.last.params) > _STEEP
+    if not (is_steep or (is_reached and is_final)):
         vecchia.problem = problem
         return vecchia, root, []
-    if steepness(vecchia, root.last.params) < _STEEP:  # the exact model may well lead back
-        return vecchia, root, []
-    if not (wishes := wanted_terms(vecchia.problem, root.params, vecchia.groups)):
+    if not (wishes := is_steep and wanted_terms(vecchia.problem, root.params, vecchia.groups)):
         return *search(problem), []
     limits = f"the variance below {_CEILING:,.0f} times that of the data"
     if rough := {p.name: _ROUGH for p in free if p.kind is Kind.SMOOTHNESS}:

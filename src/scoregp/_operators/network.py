@@ -117,15 +117,15 @@ class NetworkOperator(KernelOperator):
         sample = network.table(kernel, network.lags, a[some], b[some])
         R, order = linalg.qr(sample.T, mode="r", pivoting=True)
         rank = np.count_nonzero(np.abs(np.diag(R)) > self._tolerance * abs(R[0, 0]))
+        if not rank:
+            return []
         in_time = times if network.period else times**2
         require_memory(8.0 * rank * (in_time + places**2), "The covariance")
         weights, S = np.empty((rank, len(order))), np.empty((rank, places, places))
         # As in Newton's form of an interpolant, each term is much smaller than the last.
         weights[:, order] = R[:rank] / np.diag(R)[:rank, None]
-        if rank:
-            rows = network.table(kernel, network.lags[order[:rank]], a, b)
-            unmixed = linalg.solve_triangular(weights[:, order[:rank]], rows, "T")
-            S[:, a, b] = S[:, b, a] = unmixed
+        rows = network.table(kernel, network.lags[order[:rank]], a, b)
+        S[:, a, b] = S[:, b, a] = linalg.solve_triangular(weights[:, order[:rank]], rows, "T")
         if network.period:
             T = circulant_spectrum(weights, 1, times, mirrored=True) / times
         else:

@@ -1,0 +1,62 @@
+"""The coordinates in which a search moves, and what it reports. All values are simulated."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import scoregp as sg
+from scoregp._estimation.problem import PosedProblem
+from scoregp._estimation.vecchia import _stretch, vecchia_start
+from scoregp._layouts.sites import Grid
+from scoregp._vecchia.search import find_groups
+
+CUBE = Grid(np.ones((6, 30, 40), bool), (1.0, 1.0, 1.0))
+PROBLEM = PosedProblem(CUBE, sg.SpaceTime(lasting=True), np.ones((1, CUBE.size)))
+MIDDLE = {"variance": 1.0, "range": 8.0, "time_range": 1.0, "smoothness": 0.8, "nugget": 0.1}
+MIDDLE |= {"lasting_variance": 1.0, "lasting_range": 8.0}
+
+
+@given(st.lists(st.floats(-1.5, 1.5), min_size=7, max_size=7))
+def test_straightened_steps_positions_and_slopes_agree(logs):
+    space = PROBLEM.space.straightened
+    params = {
+        name: value * np.exp(x) for (name, value), x in zip(MIDDLE.items(), logs, strict=True)
+    }
+    step = np.maximum(np.sin(np.arange(7.0)) / 10, space.room(params)[0])
+    reached = space.position(space.moved(params, step))
+    assert reached - space.position(params) == pytest.approx(step, abs=1e-9)
+    for column, change in zip(space.jacobian(params).T, 1e-7 * np.eye(7), strict=True):
+        up, down = (space.moved(params, sign * change) for sign in (1, -1))
+        slopes = [(up[name] - down[name]) / 2e-7 for name in space.names]
+        assert slopes == pytest.approx(column, rel=1e-4, abs=1e-6)
+    assert space.inverse_jacobian(params) @ space.jacobian(params) == pytest.approx(np.eye(7))
+
+
+def test_a_step_in_the_range_alone_leaves_close_values_as_alike_as_they_were():
+    problem = PosedProblem(CUBE, sg.Matern(), PROBLEM.columns)
+    params = {"variance": 1.0, "range": 300.0, "smoothness": 0.4, "nugget": 0.0}
+    further = problem.space.straightened.moved(params, np.array([0.0, 2.0, 0.0, 0.0]))
+    before, after = (
+        -np.diff(problem.kernel(p).at(np.array([[0.0, 1.0]]))[0]) for p in (params, further)
+    )
+    assert further["range"] > 2000 and after == pytest.approx(before, rel=0.01)
+
+
+def test_a_change_in_the_memory_shows_between_neighbours():
+    problem = PosedProblem(CUBE, sg.SpaceTime(), PROBLEM.columns)
+    old = MIDDLE | {"time_range": 8.0}
+    groups = find_groups(CUBE, problem.kernel(old))
+    assert _stretch(problem, groups, old, old | {"time_range": 2.0}) > 3
+    assert _stretch(
+        problem, groups, old, old | {"time_range": 16.0, "range": 16.0}
+    ) == pytest.approx(1)
+
+
+def test_progress_gives_the_estimates_so_far():
+    values, lines = sg.simulate(sg.Matern(1, 4, 1.5, 0.1), (30, 30)), []
+    grid = Grid(np.ones(values.shape, bool), (1.0, 1.0))
+    root = vecchia_start(
+        PosedProblem(grid, sg.Matern(), values.reshape(1, -1), report=lines.append)
+    )[1]
+    assert f"range {root.last.params['range']:.4g}" in lines[-1]
