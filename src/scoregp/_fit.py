@@ -179,9 +179,9 @@ def _check_start(problem: PosedProblem, start: Mapping[str, float]) -> None:
 def _start(
     problem: PosedProblem, method: str, options: Options
 ) -> tuple[VecchiaEquations, SearchResult, list[str]]:
-    settings: dict[str, Any] = {
-        "sample": method == "matrix-free" and whitens_pattern_apart(problem)
-    }
+    settings: dict[str, Any] = {}
+    if method == "matrix-free":  # along a ridge, Vecchia's peak is a poor guide to the exact one
+        settings = {"sample": whitens_pattern_apart(problem), "if_wide": 1.0}
     if method == "vecchia":
         settings = {"tolerance": _VECCHIA_TOLERANCE, "neighbours": options.neighbours}
     with serial_blas():

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from scoregp._estimation.estimate import added_shares
 from scoregp._estimation.probed import Measurement, ProbedEquations, fewest_probes
 from scoregp._estimation.problem import PosedProblem
 from scoregp._estimation.sampler import TraceSampler
@@ -90,16 +91,25 @@ class ControlledEquations(ProbedEquations):
             self.loglik_variance = means[1] / (4 * self.probes)
         return self._system.W.log_determinant + np.delete(means, 1)
 
+    def first_share(self, params: Params) -> float:
+        """The largest of `shares`, from the first probes and Vecchia's information."""
+        if not (sampler := self.sampler(params)).variances:
+            self.problem.report("standard errors")
+            sampler.measure_more()
+        per_probe = np.mean(sampler.variances, axis=0)
+        return float(
+            added_shares(self._space, params, self.known_information(params), per_probe).max()
+        )
+
     def measure(self, params: Params, most: int) -> Measurement:
         """A second call at the same parameters carries on from the first."""
         sampler, system = self.sampler(params), self._system
+        self.first_share(params)
         if self._lost is None:
-            self.problem.report("standard errors")
             self._lost = self.problem.information_lost_to_mean(system.K, system.solve_covariance)
-            sampler.measure_more()
         while True:
             per_probe = np.mean(sampler.variances, axis=0)
-            found = self._record(params, np.array(sampler.corrections), per_probe, self._lost)
+            found = self._record(params, sampler.corrections, per_probe, self._lost)
             if found.excess <= 1 or found.probes >= most:
                 return found
             self.problem.report(f"standard errors, after {found.probes} probes")

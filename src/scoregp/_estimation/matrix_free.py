@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from scoregp._estimation.lasting.equations import (
     whitens_pattern_apart,
 )
 from scoregp._estimation.probed import STDERR_ERROR, ProbedEquations, fewest_probes, is_cheap
-from scoregp._estimation.roots import Secant, fisher_scoring
+from scoregp._estimation.roots import SearchResult, Secant, fisher_scoring
+from scoregp._estimation.space import WIDE
 from scoregp._estimation.vecchia import VecchiaEquations
 from scoregp._layouts.places import Places
 from scoregp._types import Params
@@ -34,9 +36,12 @@ def estimate_matrix_free(
     """Measure the probes' noise, choose neighbours and probes to suit, and take Newton steps."""
     problem, space = vecchia.problem, vecchia.problem.space
     equations = _equations(vecchia, start, seed, added_variance)
-    # Where Vecchia's likelihood is flatter than expected, the exact one often is not.
+    # Where Vecchia's likelihood is flat in a wide direction, the exact one often is not.
     seen = () if isinstance(equations, LastingEquations) else vecchia.secants
-    start, secants = _approach(equations, start, [(a, b) for a, b in seen if a @ b > a @ a])
+    is_wide = space.widths(start, equations.information(start)).max(initial=0.0) > WIDE
+    start, secants = _approach(
+        equations, start, [(a, b) for a, b in seen if not is_wide or a @ b > a @ a]
+    )
     _tune(equations, start, added_variance, _MOST_INFORMATION_PROBES)
     precision = equations.precision
     if not space.names:
@@ -50,8 +55,9 @@ def estimate_matrix_free(
             equations,
             space,
             start,
-            precision * _leeway(equations, start, seen),
+            precision,
             most_steps=40,
+            will_do=partial(_lands_at_once, equations, seen),
             secants=secants,
             report=lambda message: problem.report(f"{equations.probes} probes: {message}"),
         )
@@ -83,15 +89,16 @@ def estimate_matrix_free(
     )
 
 
-def _leeway(equations: ProbedEquations, params: Params, seen: Sequence[Secant]) -> float:
-    """How many times longer the last step may be, which no evaluation follows.
+def _lands_at_once(equations: ProbedEquations, seen: Sequence[Secant], root: SearchResult) -> bool:
+    """Whether a first step, of up to four times the tolerance, needs no second.
 
     It lands close if it changes the parameters little, and the curvature is as expected. The steps
-    of Vecchia's search tell the second.
+    that Vecchia's search has `seen` tell the second.
     """
-    widest = equations.problem.space.widths(params, equations.information(params)).max()
-    surprises = [np.linalg.norm(b - a) / np.linalg.norm(a) for a, b in seen]
-    return 1 / float(np.clip(4 * max(surprises, default=1.0) + 5 * widest, 0.25, 1.0))
+    widest = equations.problem.space.widths(root.last.params, root.last.information).max()
+    surprise = max((np.linalg.norm(b - a) / np.linalg.norm(a) for a, b in seen), default=1.0)
+    left = root.remaining * max(4 * surprise + 5 * widest, 0.25)
+    return root.evaluations == 1 and bool(left <= equations.precision)
 
 
 def _approach(
@@ -106,6 +113,11 @@ def _approach(
     widest = problem.space.widths(start, equations.information(start)).max(initial=0.0)
     if not widest or (is_close and (widest < _NARROW or is_cheap(problem.layout.size))):
         return start, secants
+
+    def is_near(root: SearchResult) -> bool:
+        moves = problem.space.position(root.params) - problem.space.position(root.last.params)
+        return root.remaining <= 5 and bool(np.all(np.abs(moves) < _NEAR * problem.space.strides))
+
     equations.loosen(_SLACK)
     while isinstance(equations, ControlledEquations) and equations.sampler(start).misfit > _POOR:
         if not _enrich(equations, start):
@@ -116,7 +128,7 @@ def _approach(
         start,
         0.5,
         most_steps=15,
-        near=_NEAR,
+        will_do=is_near,
         secants=secants,
         report=problem.report,
     )
@@ -184,7 +196,11 @@ def _choose_neighbours(
 
     def will_do() -> bool:
         # A plainly poor factor is not worth the cost of measuring.
-        if _SHARE_PER_MISFIT * equations.sampler(params).misfit > affordable * added_variance:
+        most = affordable * added_variance
+        if (
+            _SHARE_PER_MISFIT * equations.sampler(params).misfit > most
+            or equations.first_share(params) > most
+        ):
             return False
         equations.measure(params, probes)
         if (needed := _probes_needed(equations, params, added_variance)) > affordable:

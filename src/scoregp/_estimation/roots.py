@@ -48,7 +48,7 @@ def fisher_scoring(
     has_likelihood: bool = False,
     most_steps: int = 60,
     hurried: bool = False,
-    near: float = 0.0,
+    will_do: Callable[[SearchResult], bool] = lambda _: False,
     secants: Sequence[Secant] = (),
     report: Report = silent,
 ) -> SearchResult:
@@ -58,7 +58,7 @@ def fisher_scoring(
     real data the observed curvature differs and plain scoring then converges slowly.
     `secants` may bring such changes along from a search of similar equations.
     A `hurried` search gives up early: it is for dear equations and a start close to any root.
-    A step that is shorter than `near` strides may be ten times the tolerance.
+    `will_do` may accept a result whose last step is longer than the tolerance.
     """
     here, evaluations = equations(start), 1
     if not space.names:
@@ -71,11 +71,11 @@ def fisher_scoring(
         size = float(np.sqrt(max(step @ expected @ step, step @ slope)))
         estimates = ", ".join(f"{name} {here.params[name]:.4g}" for name in space.names)
         report(f"step {count + 1}, {size:.2g} standard errors from the root: {estimates}")
-        is_near = np.all(
-            np.abs(space.position(reach) - space.position(here.params)) < near * space.strides
-        )
-        if size <= tolerance * (10 if is_near else 1):
-            return SearchResult(reach, here, size, evaluations, None, secants)
+        result = SearchResult(reach, here, size, evaluations, None, secants)
+        # A step leaves about the share of its length that the last one did.
+        lands = bool(sizes) and size <= 2 * tolerance and size**2 / sizes[-1] <= tolerance / 2
+        if size <= tolerance or lands or will_do(result):
+            return result
         sizes.append(size)
         if hurried and np.argmin(sizes) < count - 1:
             failure = "two steps in a row came no closer, so there is probably no root nearby"
@@ -95,7 +95,7 @@ def fisher_scoring(
                 refusals += 1
                 reason = f"the fit heads for parameters that cannot be computed. {error}"
             else:
-                secants = _learnt(space, secants, here, there, min(3 * tolerance, _NOISIEST))
+                secants = _learnt(space, secants, here, there, min(tolerance, _NOISIEST))
                 gain = float((slope + local_view(straight, there)[1]) @ step / 2)
                 if has_likelihood and slope @ step > 0.01:
                     gain = there.loglik - here.loglik
@@ -128,12 +128,13 @@ def _learnt(
     )
     root = linalg.cholesky((before + after) / 2)
     step = root @ (end - start)
+    fall = linalg.solve_triangular(root, slope - new_slope, trans="T")
     is_far = np.max(np.abs(end - start) / space.strides) > 0.5 and step @ step > _FAR**2
-    if is_far or np.abs(np.log(np.diag(after) / np.diag(before))).max() > 3:
+    is_climbing = fall @ step < 0.3 * step @ step  # as along a ridge, where long steps are right
+    if (is_far and not is_climbing) or np.abs(np.log(np.diag(after) / np.diag(before))).max() > 3:
         return ()  # one curvature cannot describe both ends
     if not step.any():
         return secants
-    fall = linalg.solve_triangular(root, slope - new_slope, trans="T")
     foreseen, weight = (
         _relative_curvature(len(step), secants) @ step,
         1 / (1 + noise**2 / (step @ step)),

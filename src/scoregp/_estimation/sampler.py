@@ -19,12 +19,13 @@ from scoregp._estimation.controlled import (
 from scoregp._estimation.probed import is_cheap
 from scoregp._estimation.probes import numbered_probes
 from scoregp._estimation.problem import PosedProblem
+from scoregp._estimation.space import WIDE
 from scoregp._estimation.whitened import Whitened, batch_size
 from scoregp._types import Floats, Params
 
 _TOLERANCE = 0.03  # of the information's solves, in standard errors
 _NEGLIGIBLE = 0.2  # for `information_samples`; it then leaves under 1% in a standard error
-_WORTH_DEFLATING = 0.15  # the widest standard error, in strides
+_WORTH_DEFLATING = WIDE
 _LEAST_IN_CONSTANT = 0.03  # as a share of the information in that direction
 _MAGNIFIED = 10.0  # the length of a basis vector while it is solved for, as tolerances are absolute
 
@@ -53,13 +54,17 @@ class TraceSampler:
         self._rows: list[Floats] = []  # of `means`, for each probe
         self._broad_traces: Floats | None = None
         #: Independent estimates, as in `InformationSamples`.
-        self.corrections: list[Floats] = []
+        self._corrections: list[Floats] = []
         self.variances: list[Floats] = []
 
     @property
     def misfit(self) -> float:
         """How poor the factor is: one probe's variance of the log-likelihood, for each value."""
         return float(self._solved[1][:, 1].mean() / 4 / self._layout.size)
+
+    @property
+    def corrections(self) -> Floats:
+        return np.array(self._corrections) + self._broad_correction
 
     def first_means(self) -> Floats:
         """As `means`, from the first probes as they are."""
@@ -85,10 +90,10 @@ class TraceSampler:
 
     def measure_more(self) -> None:
         """Sample the information with about half as many probes again."""
-        done = len(self.corrections)
+        done = len(self._corrections)
         u, x, logs = self._probes(done, min(max(2 * (done // 4), 2), 8))
         samples = self._information(u, x)
-        self.corrections.extend(samples.corrections + self._broad_correction)
+        self._corrections.extend(samples.corrections)
         self.variances.extend(samples.variances)
         self._rows[done : done + len(u)] = np.column_stack([logs, samples.traces])
         if not done and not len(self._broad[0]):

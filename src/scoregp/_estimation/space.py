@@ -12,6 +12,7 @@ from scoregp._types import Floats, Params
 # Standard errors, in strides. The first gives a positive parameter a 95% interval that spans a
 # factor of 350. Steps treat none as wider than the second.
 UNIDENTIFIED, _WIDEST_ERROR = 1.5, 10.0
+WIDE = 0.15  # such a direction rests on a few broad waves, which neighbours capture poorly
 
 
 class Space:

@@ -11,6 +11,7 @@ from scoregp._errors import NumericalError
 from scoregp._estimation.estimate import Estimate
 from scoregp._estimation.problem import Evaluation, PosedProblem
 from scoregp._estimation.roots import SearchResult, Secant, fisher_scoring
+from scoregp._estimation.space import WIDE
 from scoregp._models.parameters import Kind
 from scoregp._types import Params
 from scoregp._vecchia.factor import Factor
@@ -61,7 +62,13 @@ class VecchiaEquations:
         within &= problem.kernel(params).variance < _BRINK * left_over
         return best if within and best.loglik > at.loglik + _START_TOLERANCE**2 / 2 else at
 
-    def maximize(self, start: Params, tolerance: float, most_steps: int = 60) -> SearchResult:
+    def is_wide(self, at: Evaluation) -> bool:
+        return bool(self.problem.space.widths(at.params, at.information).max(initial=0.0) > WIDE)
+
+    def maximize(
+        self, start: Params, tolerance: float, most_steps: int = 60, if_wide: float = 0.0
+    ) -> SearchResult:
+        """The tolerance is `if_wide`, if that is more, while any standard error is wide."""
         # A sample is less precise than its weighted information says.
         tolerance *= math.sqrt(self.groups.weights.mean())
         root = fisher_scoring(
@@ -70,6 +77,7 @@ class VecchiaEquations:
             start,
             tolerance,
             has_likelihood=True,
+            will_do=lambda root: root.remaining <= if_wide and self.is_wide(root.last),
             most_steps=most_steps,
             report=lambda message: self.problem.report(f"Vecchia's likelihood: {message}"),
         )
@@ -89,6 +97,7 @@ def vecchia_start(
     tolerance: float = _START_TOLERANCE,
     neighbours: int | None = None,
     sample: bool = False,
+    if_wide: float = 0.0,
 ) -> tuple[VecchiaEquations, SearchResult]:
     """Maximize Vecchia's likelihood, from the model's guesses and any starting values given.
 
@@ -110,7 +119,7 @@ def vecchia_start(
     equations = VecchiaEquations(problem, groups)
     for _ in range(6):
         try:
-            root = equations.maximize(params, tolerance)
+            root = equations.maximize(params, tolerance, if_wide=if_wide)
             break
         except NumericalError:  # the samples missed the closest sites
             params = _safer(problem, params)
@@ -122,7 +131,7 @@ def vecchia_start(
         better = find_groups(problem.layout, problem.kernel(root.params), neighbours)
         with suppress(NumericalError):
             return (again := VecchiaEquations(problem, better)), again.maximize(
-                root.params, tolerance
+                root.params, tolerance, if_wide=if_wide
             )
     return equations, root
 
