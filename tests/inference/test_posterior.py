@@ -26,15 +26,19 @@ def posterior(small_fit):
     return small_fit.posterior()
 
 
-def assert_matches_quadrature(posterior, sites, axes):
-    mass = quadrature(*sites, posterior.prior, axes)
+def worst_error(posterior, mass, axes):
+    """Of the probability below any quantile, in units of sqrt(p (1 - p))."""
     assert posterior.converged
-    for probability in PROBABILITIES:
-        for name, value in posterior.quantile(probability).items():
-            found = probability_below(mass, axes, name, value)
-            # Over seeds, the worst of these 15 errors is 0.04 in this unit, with an sd of 0.012.
-            allowed = 0.08 * np.sqrt(probability * (1 - probability))
-            assert found == pytest.approx(probability, abs=allowed), name
+    return max(
+        abs(probability_below(mass, axes, name, value) - p) / np.sqrt(p * (1 - p))
+        for p in PROBABILITIES
+        for name, value in posterior.quantile(p).items()
+    )
+
+
+def assert_matches_quadrature(posterior, sites, axes):
+    # Over seeds, that error is 0.04, with an sd of 0.012.
+    assert worst_error(posterior, quadrature(*sites, posterior.prior, axes), axes) < 0.08
 
 
 def test_quantiles_match_dense_quadrature(posterior, sites):
@@ -47,7 +51,13 @@ def test_a_prior_far_from_the_estimate_is_followed(small_fit, sites):
     posterior = small_fit.posterior(prior)
     assert "uniform(1, 1)" in posterior.summary()
     axes = AXES | {"range": 2 ** (np.arange(0.5, 60) / 60), "nugget": np.geomspace(0.03, 0.4, 70)}
-    assert_matches_quadrature(posterior, sites, axes)
+    # Against a prior's hard edge, about one seed in eight errs by three times the usual.
+    mass, others = (
+        quadrature(*sites, posterior.prior, axes),
+        [small_fit.posterior(prior, seed=k) for k in (1, 2)],
+    )
+    errors = [worst_error(each, mass, axes) for each in (posterior, *others)]
+    assert np.median(errors) < 0.06 and max(errors) < 0.15
 
 
 @pytest.mark.parametrize(

@@ -19,6 +19,7 @@ Secant = tuple[Floats, Floats]
 # When rounding stops all progress, a root this many standard errors away is found all the same.
 _CLOSE_ENOUGH = 0.02
 _FAR, _NOISIEST = 5.0, 0.3  # steps, in standard errors
+_SHORT = 0.2  # a step, in strides
 _FLATTEST = 0.1  # of the expected curvature
 _MOST_REFUSALS = 12  # of parameters at which the covariance is singular
 
@@ -72,8 +73,9 @@ def fisher_scoring(
         estimates = ", ".join(f"{name} {here.params[name]:.4g}" for name in space.names)
         report(f"step {count + 1}, {size:.2g} standard errors from the root: {estimates}")
         result = SearchResult(reach, here, size, evaluations, None, secants)
-        # A step leaves about the share of its length that the last one did.
-        lands = bool(sizes) and size <= 2 * tolerance and size**2 / sizes[-1] <= tolerance / 2
+        # A short step leaves about the share of its length that the last one did.
+        is_short = size <= 2 * tolerance and np.all(np.abs(step) < _SHORT * space.strides)
+        lands = is_short and bool(sizes) and size**2 / sizes[-1] <= tolerance / 2
         if size <= tolerance or lands or will_do(result):
             return result
         sizes.append(size)
