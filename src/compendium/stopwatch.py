@@ -29,7 +29,6 @@ def timed(
     *,
     limit: int,
     python: str = sys.executable,
-    source: Path | None = None,
 ) -> list[dict[str, Any]]:
     """Run the tasks in turn in one new process, after a small one that loads the compiled code.
 
@@ -40,13 +39,12 @@ def timed(
         tasks: In order of size, since the peak of memory never falls.
         limit: The seconds after which a stage is given up, and with it the remaining tasks.
         python: The interpreter.
-        source: A folder whose packages come before the installed ones.
 
     Returns:
         For each task, the dicts of its finished stages, each with a "timing"; and under
         "failure" the reason why there are no more, or None.
     """
-    path = os.pathsep.join(str(folder) for folder in (source, ROOT / "src") if folder)
+    path = os.pathsep.join(filter(None, [str(ROOT / "src"), os.environ.get("PYTHONPATH")]))
     # A notebook's plotting backend is absent from other environments.
     environment = os.environ | {"PYTHONPATH": path, "MPLBACKEND": "agg"}
     with tempfile.TemporaryDirectory() as scratch:

@@ -114,7 +114,7 @@ def test_deflation_cuts_the_noise_in_the_information_on_a_long_range(monkeypatch
         return equations, equations.measure(params, 16).errors.max()
 
     equations, error = measured()
-    monkeypatch.setattr(sampler, "_WORTH_DEFLATING", np.inf)
+    monkeypatch.setattr(sampler, "WIDE", np.inf)
     assert error < measured()[1] / 2
     ours = np.linalg.inv(equations.information(params))
     exact = np.linalg.inv(exact_information(matrices).fisher)

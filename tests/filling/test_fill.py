@@ -16,6 +16,7 @@ TRUTHS = {
     "one scale": (sg.Matern(1, 6, 1.5, 0.01), (70, 70)),
     "several": (sg.Matern([0.3, 1, 2], 1.5, 1.5, 0.01, scales=3), (80, 80)),
     "rotated": (sg.Matern(1, 12, 1.0, 0.01, anisotropy="rotated", ratio=0.3, angle=50), (70, 70)),
+    "diagonal": (sg.Matern(1, 9, 1.0, 0.01, anisotropy="rotated", ratio=0.4, angle=45), (70, 70)),
     "passing": (sg.SpaceTime(1, 6, 2, 0.5, 0.02), (10, 24, 24)),
     "lasting": (
         sg.SpaceTime(1, 8, 0.5, 0.5, 0.02, lasting=True, lasting_variance=4, lasting_range=3),

@@ -22,11 +22,12 @@ def stages(then="end", megabytes=0):
 
 
 @pytest.fixture
-def run(tmp_path):
+def run(tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     (tmp_path / "work.py").write_text(WORK)
 
     def run(tasks, warm_up=None, limit=60):
-        return timed("work.stages", warm_up or {}, tasks, limit=limit, source=tmp_path)
+        return timed("work.stages", warm_up or {}, tasks, limit=limit)
 
     return run
 

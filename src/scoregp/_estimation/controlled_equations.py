@@ -4,7 +4,7 @@ import numpy as np
 
 from scoregp._estimation.estimate import added_shares
 from scoregp._estimation.probed import Measurement, ProbedEquations, fewest_probes
-from scoregp._estimation.problem import PosedProblem
+from scoregp._estimation.problem import PosedProblem, solved_grams
 from scoregp._estimation.sampler import TraceSampler
 from scoregp._estimation.vecchia import VecchiaEquations
 from scoregp._estimation.whitened import Whitened
@@ -71,17 +71,14 @@ class ControlledEquations(ProbedEquations):
         self._params = dict(params)
 
     def grams(self, params: Params) -> Floats:
-        """As in `solved_grams`."""
         system, columns = self.system(params), self.problem.columns
         if self._grams is None:
             W, rhs = system.W, system.W.times(columns)
             of_mean = 0.05 * self.precision * self.slack * np.linalg.norm(rhs[:-1], axis=1)
             start = None if self._overshoot is None else rhs + self._overshoot
             solved = system.solve(rhs, np.append(of_mean, self.tolerance / 4), start).value
-            self._overshoot, solved = solved - rhs, W.transposed_times(solved)
-            grams = system.K.products(solved, [0, *W.computed]) @ solved.T
-            first = 2 * solved @ columns.T - grams[0]
-            self._grams = np.concatenate([[first], np.tensordot(W.expansion, grams, 1)])
+            self._overshoot = solved - rhs
+            self._grams = solved_grams(columns, W.transposed_times(solved), system.K)
         return self._grams
 
     def log_determinant(self, params: Params, roughly: bool = False) -> Floats:
@@ -91,20 +88,23 @@ class ControlledEquations(ProbedEquations):
             self.loglik_variance = means[1] / (4 * self.probes)
         return self._system.W.log_determinant + np.delete(means, 1)
 
-    def first_share(self, params: Params) -> float:
-        """The largest of `shares`, from the first probes and Vecchia's information."""
+    def _measuring(self, params: Params) -> TraceSampler:
+        """The sampler, with at least its first samples of the information."""
         if not (sampler := self.sampler(params)).variances:
             self.problem.report("standard errors")
             sampler.measure_more()
-        per_probe = np.mean(sampler.variances, axis=0)
+        return sampler
+
+    def first_share(self, params: Params) -> float:
+        """The largest of `shares`, from the first probes and Vecchia's information."""
+        per_probe = np.mean(self._measuring(params).variances, axis=0)
         return float(
             added_shares(self._space, params, self.known_information(params), per_probe).max()
         )
 
     def measure(self, params: Params, most: int) -> Measurement:
         """A second call at the same parameters carries on from the first."""
-        sampler, system = self.sampler(params), self._system
-        self.first_share(params)
+        sampler, system = self._measuring(params), self._system
         if self._lost is None:
             self._lost = self.problem.information_lost_to_mean(system.K, system.solve_covariance)
         while True:

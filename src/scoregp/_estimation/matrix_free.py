@@ -38,7 +38,7 @@ def estimate_matrix_free(
     equations = _equations(vecchia, start, seed, added_variance)
     # Where Vecchia's likelihood is flat in a wide direction, the exact one often is not.
     seen = () if isinstance(equations, LastingEquations) else vecchia.secants
-    is_wide = space.widths(start, equations.information(start)).max(initial=0.0) > WIDE
+    is_wide = space.widest(start, equations.information(start)) > WIDE
     start, secants = _approach(
         equations, start, [(a, b) for a, b in seen if not is_wide or a @ b > a @ a]
     )
@@ -95,7 +95,7 @@ def _lands_at_once(equations: ProbedEquations, seen: Sequence[Secant], root: Sea
     It lands close if it changes the parameters little, and the curvature is as expected. The steps
     that Vecchia's search has `seen` tell the second.
     """
-    widest = equations.problem.space.widths(root.last.params, root.last.information).max()
+    widest = equations.problem.space.widest(root.last.params, root.last.information)
     surprise = max((np.linalg.norm(b - a) / np.linalg.norm(a) for a, b in seen), default=1.0)
     left = root.remaining * max(4 * surprise + 5 * widest, 0.25)
     return root.evaluations == 1 and bool(left <= equations.precision)
@@ -110,7 +110,7 @@ def _approach(
     for a lasting pattern is from a sample, and far off.
     """
     problem, is_close = equations.problem, isinstance(equations, ControlledEquations)
-    widest = problem.space.widths(start, equations.information(start)).max(initial=0.0)
+    widest = problem.space.widest(start, equations.information(start))
     if not widest or (is_close and (widest < _NARROW or is_cheap(problem.layout.size))):
         return start, secants
 

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import linalg
 
+from scoregp._cached import cached_property
 from scoregp._errors import NumericalError
 from scoregp._estimation.space import Space
 from scoregp._layouts.base import Layout

@@ -5,8 +5,6 @@ The rounding error of K's entries grows with the variance, while the part of eac
 neighbours cannot predict stays the same.
 """
 
-import math
-
 from scoregp._estimation.problem import PosedProblem
 from scoregp._estimation.vecchia import VecchiaEquations
 from scoregp._types import Params
@@ -17,7 +15,7 @@ _WIDEST_RATIO = 1e11  # of the variance to that part's; the score is then good t
 def within_precision(vecchia: VecchiaEquations, start: Params) -> tuple[PosedProblem, float]:
     """The problem with its variances limited, and the score's rounding error in standard errors."""
     problem = vecchia.problem
-    left_over = _left_over(vecchia, start)
+    left_over = vecchia.factor(start).left_over
     variances = {p.name: start[p.name] for p in problem.parameters if p.kind.is_variance}
     ceilings = {name: max(value, _WIDEST_RATIO * left_over) for name, value in variances.items()}
     ceilings |= problem.ceilings  # any of those is far lower
@@ -28,8 +26,4 @@ def within_precision(vecchia: VecchiaEquations, start: Params) -> tuple[PosedPro
 def steepness(vecchia: VecchiaEquations, params: Params) -> float:
     """The variance over that part's."""
     variance = sum(params[p.name] for p in vecchia.problem.parameters if p.kind.is_variance)
-    return variance / _left_over(vecchia, params)
-
-
-def _left_over(vecchia: VecchiaEquations, params: Params) -> float:
-    return math.exp(vecchia.factor(params).log_determinant[0] / vecchia.problem.layout.size)
+    return variance / vecchia.factor(params).left_over

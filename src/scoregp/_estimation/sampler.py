@@ -5,11 +5,10 @@ whitened constant and slopes, and their changes with the range. Then an orthonor
 gives their part of each trace exactly, and the probes are projected onto the rest (deflation).
 """
 
-from functools import cached_property
-
 import numpy as np
 from scipy import linalg
 
+from scoregp._cached import cached_property
 from scoregp._estimation.controlled import (
     InformationSamples,
     information_samples,
@@ -25,7 +24,6 @@ from scoregp._types import Floats, Params
 
 _TOLERANCE = 0.03  # of the information's solves, in standard errors
 _NEGLIGIBLE = 0.2  # for `information_samples`; it then leaves under 1% in a standard error
-_WORTH_DEFLATING = WIDE
 _LEAST_IN_CONSTANT = 0.03  # as a share of the information in that direction
 _MAGNIFIED = 10.0  # the length of a basis vector while it is solved for, as tolerances are absolute
 
@@ -137,7 +135,7 @@ class TraceSampler:
         """The vectors to deflate, if that is worth while, and A^-1 times them."""
         W, nothing = self._system.W, np.empty((0, self._layout.size))
         directions, widths = self._space.principal_axes(self._params, W.information)
-        if widths.max(initial=0.0) < _WORTH_DEFLATING:
+        if widths.max(initial=0.0) < WIDE:
             return nothing, nothing
 
         def whitened(fields: Floats) -> Floats:

@@ -113,6 +113,9 @@ class Space:
         )
         return np.linalg.norm(directions, axis=1) / self.strides
 
+    def widest(self, params: Params, information: Floats) -> float:
+        return float(self.widths(params, information).max(initial=0.0))
+
     def at_limit(self, params: Params) -> dict[str, str]:
         """The parameters that sit on a limit, each with "lower" or "upper"."""
         position, slack = self.position(params), 1e-9 * self._logs

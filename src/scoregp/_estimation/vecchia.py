@@ -58,12 +58,8 @@ class VecchiaEquations:
         best = problem.profiled(at)
         within = not problem.stranded(best.params, lambda kind: kind.is_variance)
         # On the brink of singularity, rounding could fail the factor at another scale.
-        left_over = math.exp(self.factor(params).log_determinant[0] / problem.layout.size)
-        within &= problem.kernel(params).variance < _BRINK * left_over
+        within &= problem.kernel(params).variance < _BRINK * self.factor(params).left_over
         return best if within and best.loglik > at.loglik + _START_TOLERANCE**2 / 2 else at
-
-    def is_wide(self, at: Evaluation) -> bool:
-        return bool(self.problem.space.widths(at.params, at.information).max(initial=0.0) > WIDE)
 
     def maximize(
         self, start: Params, tolerance: float, most_steps: int = 60, if_wide: float = 0.0
@@ -71,13 +67,19 @@ class VecchiaEquations:
         """The tolerance is `if_wide`, if that is more, while any standard error is wide."""
         # A sample is less precise than its weighted information says.
         tolerance *= math.sqrt(self.groups.weights.mean())
+        space = self.problem.space
+
+        def will_do(root: SearchResult) -> bool:
+            at = root.last
+            return root.remaining <= if_wide and space.widest(at.params, at.information) > WIDE
+
         root = fisher_scoring(
             self._at_best_scale,
-            self.problem.space,
+            space,
             start,
             tolerance,
             has_likelihood=True,
-            will_do=lambda root: root.remaining <= if_wide and self.is_wide(root.last),
+            will_do=will_do,
             most_steps=most_steps,
             report=lambda message: self.problem.report(f"Vecchia's likelihood: {message}"),
         )

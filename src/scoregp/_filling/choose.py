@@ -75,6 +75,8 @@ class _Search:
         if guess is None or problem.layout.size < _VALUES_FOR_EACH_PARAMETER * len(guess.params):
             return False
         problem.report(f"trying {change.name}")
+        if others := [Guess(guess.model, {**guess.params, **s}) for s in change.other_starts]:
+            guess = max([guess, *others], key=self.comparison.height)
         if (trial := self.comparison.climb(guess, _TOLERANCE)) is None:
             return False
         gain = trial.loglik - best.loglik

@@ -43,7 +43,7 @@ class LastingKriging(Kriging):
         own = whole.pattern()
         pattern = Pattern(observed, whole, find_groups(observed.map, own))
         self._whole = LastingSystem(self._system, np.zeros((0, 0)), observed, pattern, seed=0)
-        noise = _NEGLIGIBLE * self._typical_variance
+        noise = _NEGLIGIBLE * self._W.left_over
         self._map = Kriging(map_task(self._places.map, own, seen, noise), report)
 
     def roughly(self) -> tuple[Floats, Floats]:

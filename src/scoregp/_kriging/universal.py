@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg
 
+from scoregp._cached import cached_property
 from scoregp._compute import batches, in_threads
 from scoregp._errors import InputError
 from scoregp._estimation.exact import cholesky
@@ -143,14 +143,9 @@ class Kriging:
             return Whitened(K, self._W, self._report)
         return Whitened(ObservedPart(self.task, self._K), self._W, self._report)
 
-    @property
-    def _typical_variance(self) -> float:
-        """Of an observation, given its neighbours."""
-        return float(np.exp(self._W.log_determinant[0] / self._W.size))
-
     @cached_property
     def _tiles(self) -> LocalKriging:
-        return LocalKriging(self.task, self._typical_variance, self._report)
+        return LocalKriging(self.task, self._W.left_over, self._report)
 
     def _whitened_columns(self) -> Floats:
         return self._W.times(self.task.problem.columns)

@@ -3,11 +3,11 @@
 import math
 from abc import abstractmethod
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 
+from scoregp._cached import cached_property
 from scoregp._layouts.base import Addresses, EvenCells, Layout
 from scoregp._layouts.sites import Scattered
 from scoregp._layouts.stack import Tracks

@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 from scipy.spatial import KDTree
 
+from scoregp._cached import cached_property
 from scoregp._layouts.base import Addresses, EvenCells, Layout, addresses_in_time, label_columns
 from scoregp._types import Floats, Integers, Mask
 

@@ -4,11 +4,11 @@ Time is always the first coordinate. A plane cube with even steps is simply a `G
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 
+from scoregp._cached import cached_property
 from scoregp._layouts.base import Addresses, EvenCells, Layout, addresses_in_time, as_ticks
 from scoregp._layouts.sites import Scattered
 from scoregp._models.sphere import lags_of_points

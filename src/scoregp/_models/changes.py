@@ -27,6 +27,7 @@ class Change(NamedTuple):
     name: str
     argument: str  # as a user would type it
     apply: Callable[[Guess, Sizes], Guess | None]
+    other_starts: tuple[Params, ...] = ()  # for where the first would be a saddle
 
 
 def first_model(timed: bool, axes: int, ratio: float | None, rich: bool) -> Model:
@@ -118,7 +119,9 @@ SCALES = Change("several scales", f"scales={_SCALES}", _more_scales)
 LASTING = Change("a lasting pattern", "lasting=True", _with("lasting"))
 LEVEL = Change("a level for each time", "level=True", _with("level"))
 PERSISTENT = Change("a series for each place", "persistent=True", _with("persistent"))
-ROTATED = Change("a direction", "anisotropy='rotated'", _rotated)
+ROTATED = Change(
+    "a direction", "anisotropy='rotated'", _rotated, ({"angle": 45.0}, {"angle": -45.0})
+)
 SMOOTHER = Change("a smoother field", "smoothness=1.5", _smoother)
 REMOVALS = [
     Change(change.name, change.argument, _without(extra))

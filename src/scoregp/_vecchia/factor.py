@@ -62,6 +62,11 @@ class Factor:
         #: The expected curvature of Vecchia's log-likelihood under the exact model.
         self.information: Floats = self.expansion @ whole @ self.expansion.T
 
+    @property
+    def left_over(self) -> float:
+        """The typical variance of a value given its neighbours."""
+        return float(np.exp(self.log_determinant[0] / self.size))
+
     def _build(
         self, layout: Layout, kernel: Kernel, shapes: Integers, count: int, single: bool
     ) -> tuple[Floats, Floats]:

@@ -63,7 +63,7 @@ class LastingEquations(ProbedEquations):
         if self._known is None or self._known[0] != params:
             kernel, places = self.problem.kernel(params), self._places
             W, pattern = self.passing.vecchia.factor(self.passing_params(params)), kernel.pattern()
-            noise = math.exp(W.log_determinant[0] / W.size) / places.visits.mean()
+            noise = W.left_over / places.visits.mean()
             noisy = pattern.with_noise(noise + PATTERN_JITTER * pattern.variance)
             parts = (
                 (self._chain, W),
