@@ -5,24 +5,26 @@ import subprocess
 import sys
 
 import pytest
-from threadpoolctl import threadpool_info, threadpool_limits
 
 from scoregp import _compute, _control_groups
 
 
-def blas_threads():
-    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
-
-
 def test_blocks_that_overlap_restore_blas():
-    first, second = _compute.serial_blas(), _compute.serial_blas()
-    with threadpool_limits(2, "blas"):
-        before = blas_threads()
-        first.__enter__(), second.__enter__()
-        first.__exit__(None, None, None)
-        assert 1 in blas_threads()
-        second.__exit__(None, None, None)
-        assert blas_threads() == before
+    script = (
+        "from concurrent.futures import ThreadPoolExecutor as Pool\n"
+        "from threadpoolctl import threadpool_info\n"
+        "from scoregp._compute import serial_blas\n"
+        "def show(): print(min(p['num_threads'] for p in threadpool_info()))\n"
+        "with serial_blas(): pass\n"  # which must not keep other threads from their turn
+        "threads, blocks = [Pool(1), Pool(1)], [serial_blas(), serial_blas()]\n"
+        "for t, block in zip(threads, blocks): t.submit(block.__enter__).result()\n"
+        "for t, block in zip(threads, blocks):\n"
+        "    t.submit(show).result(); t.submit(block.__exit__, None, None, None).result()\n"
+        "show()"
+    )
+    environment = os.environ | {"OMP_NUM_THREADS": "2", "OPENBLAS_NUM_THREADS": "2"}
+    done = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True)
+    assert done.stdout.split() == [b"1", b"1", str(min(2, os.cpu_count())).encode()], done.stderr
 
 
 def test_numbas_setting_is_heeded_in_every_thread():

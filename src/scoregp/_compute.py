@@ -12,7 +12,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import pairwise
 from typing import Any, TypeVar
 
@@ -29,7 +29,8 @@ Result = TypeVar("Result")
 _SMALLEST_SHARED_WORK = 30_000
 
 _lock = threading.Lock()
-_limits: list[Any] = []  # one entry for each open `serial_blas`
+_limits: list[None] = []  # one entry for each open `serial_blas`
+_shared_limit = ExitStack()
 _cpu_quota = functools.cache(cpu_quota)
 _worker = threading.local()  # Numba's setting is each thread's own, so ours inherit the caller's
 
@@ -104,8 +105,14 @@ def _pool(count: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(count - 1, "scoregp", lambda: setattr(_worker, "threads", count))
 
 
+@functools.cache
+def _keeper() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(1, "scoregp-blas")
+
+
 if hasattr(os, "register_at_fork"):  # a child has none of its parent's threads
     os.register_at_fork(after_in_child=_pool.cache_clear)
+    os.register_at_fork(after_in_child=_keeper.cache_clear)
 
 
 def shares(count: int, size: int) -> list[slice]:
@@ -124,17 +131,35 @@ def batches(count: int, size: int) -> list[slice]:
 def serial_blas() -> Iterator[None]:
     """Keep BLAS on one thread inside a block, so that its idle threads do not spin against ours.
 
-    The setting is the process's. Of blocks that overlap, the last to end restores it.
+    Where the setting is the process's, the last of any blocks that overlap restores it. Only the
+    thread that made it may undo it, so one is kept for that. Elsewhere each thread makes its own.
     """
+    limit = functools.partial(_blas().limit, limits=1, user_api="blas")
     with _lock:
-        _limits.append(_limits[0] if _limits else _blas().limit(limits=1, user_api="blas"))
+        if not _limits:
+            _keeper().submit(lambda: _shared_limit.enter_context(limit())).result()
+        _limits.append(None)
     try:
-        yield
+        with limit():
+            yield
     finally:
         with _lock:
-            limit = _limits.pop()
+            _limits.pop()
             if not _limits:
-                limit.restore_original_limits()
+                _keeper().submit(_shared_limit.close).result()
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """For a task that runs beside others. Its rounding then does not depend on the cores."""
+    before = dict(vars(_worker))
+    _worker.threads = 1
+    try:
+        with serial_blas():
+            yield
+    finally:
+        vars(_worker).clear()
+        vars(_worker).update(before)
 
 
 @functools.cache
