@@ -16,7 +16,7 @@ FILES = sorted(PACKAGE.rglob("*.py"))
 # Each part may import only from those before it.
 LAYERS = [
     *("_errors", "_types", "_control_groups", "_memory", "_atomic", "_compute", "_progress"),
-    "_lanes",
+    *("_cached", "_cluster", "_lanes"),
     *(
         "_arguments",
         "_labels",
@@ -27,8 +27,8 @@ LAYERS = [
         "_vecchia",
         "_estimation",
     ),
-    *("_inputs", "_paper", "_kriging", "_inference", "_results", "_fit", "_simulate"),
-    *("_filling", "_io", "ozone", "_cli"),
+    *("_footprint", "_inputs", "_paper", "_kriging", "_inference", "_results", "_io", "_tiles"),
+    *("_load", "_fit", "_simulate", "_filling", "ozone", "_cli"),
 ]
 
 

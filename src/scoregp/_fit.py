@@ -1,15 +1,14 @@
 """`fit`: check the arguments, choose a method, and run it."""
 
 import math
-import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from scoregp._arguments import check_choice, check_number, check_whole
 from scoregp._compute import serial_blas
-from scoregp._errors import ConvergenceWarning, InputError, NumericalError
+from scoregp._errors import ConvergenceWarning, InputError, NumericalError, warn
 from scoregp._estimation.advice import advice, reined_start, wanted_terms
 from scoregp._estimation.estimate import Estimate
 from scoregp._estimation.exact import estimate_exactly, require_dense_memory
@@ -19,6 +18,7 @@ from scoregp._estimation.problem import PosedProblem
 from scoregp._estimation.roots import SearchResult
 from scoregp._estimation.rounding import within_precision
 from scoregp._estimation.vecchia import VecchiaEquations, vecchia_estimate, vecchia_start
+from scoregp._footprint import Work, whole_or_tiled
 from scoregp._inference.sandwich import sandwich_stderr
 from scoregp._inputs.data import Data
 from scoregp._inputs.gather import gather
@@ -29,7 +29,12 @@ from scoregp._progress import progress_line
 from scoregp._results.diagnose import describe
 from scoregp._results.fit import Fit
 
-_METHODS = ("auto", "exact", "matrix-free", "vecchia", "paper")
+if TYPE_CHECKING:
+    from scoregp._tiles.mosaic import Mosaic
+
+_METHODS = ("auto", "exact", "matrix-free", "composite", "vecchia", "paper")
+# That memory must hold. What `auto` fits whole, it should be able to fill.
+_WORKS: dict[str, list[Work]] = {"auto": ["fit", "predict"], "vecchia": ["vecchia"]}
 _LARGEST_FOR_CHOLESKY = 1200
 _EXACT_TOLERANCE, _VECCHIA_TOLERANCE = 1e-4, 0.01  # in standard errors
 
@@ -49,6 +54,7 @@ def fit(
     probes: int | None = None,
     design: str = "independent",
     neighbours: int | None = None,
+    tile: int | Sequence[int] | None = None,
     start: Mapping[str, float] | None = None,
     seed: int = 0,
     progress: bool | None = None,
@@ -75,13 +81,16 @@ def fit(
         transform: ``"log"`` models the logarithms of positive values. The parameters are then of
             the logarithms, while predictions, ``loglik`` and ``aic`` are of the values.
         method: ``"auto"`` is ``"exact"`` (Cholesky) up to 1,200 values and ``"matrix-free"``
-            beyond. ``"vecchia"`` is Vecchia's approximation, and ``"paper"`` equation (1.2) of
-            Stein, Chen and Anitescu (2013).
+            beyond; or ``"composite"``, which works a tile at a time on Dask, for a grid or a
+            cube that memory cannot hold. ``"vecchia"`` is Vecchia's approximation, and
+            ``"paper"`` equation (1.2) of Stein, Chen and Anitescu (2013).
         added_variance: The variance that the matrix-free method's probes may add, as a share of
             the exact estimate's.
         probes: For ``"paper"``, the number of probes N. The default is 64.
         design: For ``"paper"``, ``"independent"`` or ``"dependent"`` probes.
         neighbours: For ``"vecchia"``, how many neighbours each group of sites is conditioned on.
+        tile: For ``"composite"``, the most cells along a tile's side: one number, or one for each
+            axis. The default is a million cells in all, or half that for a cube.
         start: Starting values for some parameters. The data choose the rest.
         seed: Seeds the probes. The same seed gives the same answer.
         progress: Show progress on standard error. The default is to show it after five seconds.
@@ -93,8 +102,25 @@ def fit(
         InputError: A ``ValueError`` that names what is wrong and what to do.
     """
     options = Options(method, added_variance, probes, design, neighbours, start, seed, progress)
-    data, model, kind, notes = gather(values, model, spacing, coords, mean, distance, transform)
-    return fit_data(data, model, kind, bool(reml), options, PaperSettings(), notes)
+    if model is not None and not isinstance(model, Model):
+        raise InputError(f"model must be a model such as Matern() or PowerLaw(); got {model!r}.")
+    if tile is not None and method not in ("auto", "composite"):
+        raise InputError("tile is for method='composite'.")
+
+    def whole() -> Fit:
+        given = values, model, spacing, coords, mean, distance, transform
+        data, used, kind, notes = gather(*given, works=_WORKS.get(method, ["fit"]))
+        return fit_data(data, used, kind, bool(reml), options, PaperSettings(), notes)
+
+    def tiled() -> Callable[[], Fit]:
+        from scoregp._tiles.mosaic import lay_out  # Dask is slow to load
+
+        mosaic, used = lay_out(values, model, spacing, coords, mean, distance, transform, tile)
+        return partial(_fit_tiles, mosaic, used, bool(reml), options)
+
+    if method == "composite" or tile is not None:
+        return tiled()()
+    return whole_or_tiled(whole, tiled, values) if method == "auto" else whole()
 
 
 @dataclass(frozen=True)
@@ -158,14 +184,46 @@ def fit_data(
         fields["sandwich_stderr"] = sandwich_stderr(
             problem, estimate.root.last.params, fields["stderr"], estimate.factor
         )
-    if method == "matrix-free" and fields["added_variance"] > 1.1 * options.added_variance:
-        note = f"{estimate.probes} probes still add {fields['added_variance']:.2%} to the variance."
-        fields["notes"].append(note)
-        warnings.warn(note, ConvergenceWarning, stacklevel=3)
-    if not fields["converged"]:
-        message = f"The fit did not converge: {fields['message']}."
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+    _warn_of_shortfalls(fields, options.added_variance if method == "matrix-free" else math.inf)
     return Fit(model=model, method=method, mean=mean, _data=data, **fields)
+
+
+def _fit_tiles(mosaic: "Mosaic", model: Model, reml: bool, options: Options) -> Fit:
+    from scoregp._tiles.estimate import estimate_by_tiles
+    from scoregp._tiles.fit import CompositeFit
+    from scoregp._tiles.mosaic import surveyed
+
+    with progress_line(options.progress) as report, serial_blas():
+        found = surveyed(mosaic, options.seed, report)
+        pilot = found.pilot.varied(report=report)
+        _check_start(pilot, options.start or {})
+        vecchia, root, reins = _start(pilot, "composite", options)
+        whole = within_precision(vecchia, root.last.params)[0]
+        whole = whole.varied(reml=reml, stands_for=int(found.survey.counts.sum()))
+        del vecchia
+        settings = options.seed, options.added_variance
+        composite = estimate_by_tiles(found, whole, root.params, *settings)
+        wishes = wanted_terms(pilot, composite.estimate.root.last.params, None)
+    mosaic = replace(found.mosaic, gram=composite.gram, passes=composite.passes)
+    assert mosaic.template.trend is not None
+    fields = describe(whole, mosaic.template.trend, composite.estimate)
+    fields["loglik"] -= whole.freedom * composite.mean_logarithm
+    fields["notes"] = [*found.notes, *reins, *fields["notes"], *advice(wishes)]
+    if fields["converged"]:
+        fields["sandwich_stderr"] = {
+            k: fields["stderr"][k] * r for k, r in composite.scatter.items()
+        }
+    _warn_of_shortfalls(fields, options.added_variance)
+    kind = mosaic.template.mean
+    return CompositeFit(model=model, method="composite", mean=kind, _data=mosaic, **fields)
+
+
+def _warn_of_shortfalls(fields: dict[str, Any], added_variance: float) -> None:
+    if (added := fields["added_variance"]) > 1.1 * added_variance:
+        fields["notes"].append(f"{fields['probes']} probes still add {added:.2%} to the variance.")
+        warn(fields["notes"][-1], ConvergenceWarning)
+    if not fields["converged"]:
+        warn(f"The fit did not converge: {fields['message']}.", ConvergenceWarning)
 
 
 def _check_start(problem: PosedProblem, start: Mapping[str, float]) -> None:
@@ -182,6 +240,8 @@ def _start(
     settings: dict[str, Any] = {}
     if method == "matrix-free":  # along a ridge, Vecchia's peak is a poor guide to the exact one
         settings = {"sample": whitens_pattern_apart(problem), "if_wide": 1.0}
+    if method == "composite":
+        settings = {"sample": True, "tolerance": 1.0}
     if method == "vecchia":
         settings = {"tolerance": _VECCHIA_TOLERANCE, "neighbours": options.neighbours}
     with serial_blas():

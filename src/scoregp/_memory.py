@@ -2,14 +2,19 @@
 
 import math
 import os
+import threading
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import psutil
 
 from scoregp._control_groups import settings
-from scoregp._errors import InputError
+from scoregp._errors import TooLargeError
 
+AT_REST = 0.3e9  # bytes that the interpreter and its libraries take
 _BYTES_PER_CELL = 24  # the stored value, its float64 copy and the masks
+_reserved: list[float] = []
+_released = threading.Condition()
 
 
 def require_memory(
@@ -18,10 +23,35 @@ def require_memory(
     """Raise an `InputError` that gives the size, if `what` needs more memory than there is."""
     limit, source = min(_limits())
     if nbytes > limit:
-        raise InputError(
+        raise TooLargeError(
             f"{what} would need about {nbytes / 1e9:,.1f} GB of memory, "
             f"and {source} {limit / 1e9:,.1f} GB. {remedy}"
         )
+
+
+def room() -> float:
+    """The bytes that work may take in all."""
+    return min(_limits())[0] - AT_REST
+
+
+def has_room_now(nbytes: float) -> bool:
+    """For something that we can do without, beside all that the process holds."""
+    return bool(psutil.Process().memory_info().rss + nbytes < min(_limits())[0])
+
+
+@contextmanager
+def reserved(nbytes: float) -> Iterator[None]:
+    """Wait until other threads leave room for this work. Alone, it goes ahead."""
+    most = room() if nbytes else math.inf
+    with _released:
+        _released.wait_for(lambda: not any(_reserved) or sum(_reserved) + nbytes <= most)
+        _reserved.append(nbytes)
+    try:
+        yield
+    finally:
+        with _released:
+            _reserved.remove(nbytes)
+            _released.notify_all()
 
 
 def _limits() -> Iterator[tuple[int, str]]:
@@ -43,7 +73,8 @@ def _left_by_ulimit() -> Iterator[int]:
     if hasattr(process, "rlimit"):  # other systems do not enforce them
         for resource, usage in ((psutil.RLIMIT_AS, "vms"), (psutil.RLIMIT_DATA, "data")):
             if (limit := process.rlimit(resource)[0]) != psutil.RLIM_INFINITY:
-                yield max(limit - getattr(process.memory_info(), usage), 0)
+                held = process.memory_info()
+                yield max(limit - getattr(held, usage) + held.rss, 0)
 
 
 def _slurm_megabytes() -> int:

@@ -11,7 +11,6 @@ from scoregp._estimation.exact import evaluate_exactly
 from scoregp._estimation.lasting.equations import LastingEquations
 from scoregp._estimation.lasting.gram import SummedGram
 from scoregp._estimation.matrix_free import tuned_equations
-from scoregp._estimation.vecchia import VecchiaEquations
 from scoregp._inputs.gather import gather
 from scoregp._inputs.pose import pose
 from scoregp._layouts.places import Places
@@ -68,8 +67,7 @@ CASES = {
 @pytest.mark.parametrize("case", CASES)
 def test_score_likelihood_and_errors_are_the_exact_models(case):
     problem, params = CASES[case]()
-    groups = find_groups(problem.layout, problem.kernel(params), sample=True)
-    equations = tuned_equations(VecchiaEquations(problem, groups), params, 0, 0.01)
+    equations = tuned_equations(problem, params, 0, 0.01)
     assert isinstance(equations, LastingEquations)
     equations.probes = 64
     ours, exact = equations(params), evaluate_exactly(problem, params)

@@ -5,6 +5,7 @@ import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ import xarray as xr
 import scoregp as sg
 from scoregp._cli.covariates import covariate_files, read_covariates, with_covariates
 from scoregp._cli.files import read_data, split_variable
+from scoregp._cli.large import resumed_fit
 from scoregp._cli.masks import find_mask, mention_cells_never_seen
 from scoregp._cli.models import MODEL_FLAGS, build_model, flags, given
 from scoregp._cli.outputs import check_outputs, describe, strict_json
@@ -22,6 +24,7 @@ from scoregp._cli.targets import choose_cells
 from scoregp._errors import ConvergenceWarning, InputError
 from scoregp._io.fields import axis_names, unlabelled
 from scoregp._io.writing import check_writable
+from scoregp._labels.adopt import is_array
 from scoregp._labels.coordinates import of_data_array, suits_space_time
 from scoregp._labels.spelled_dates import DAYS
 
@@ -64,19 +67,19 @@ def fill(options: Namespace) -> None:
         mention_cells_never_seen(field)
     check_writable(places, options.output)
     saved = _load(field, options) if options.fit else None
-    like = with_covariates(like, field, options, saved._data if saved else None)
+    like = with_covariates(like, field, options, saved._outline if saved else None)
     job = {"like": like, "where": wanted}
     is_named = given(options, (*MODEL_FLAGS, *_METHOD_FLAGS)) or any(
         getattr(options, name) for name in _FIT_FLAGS
     )
     if not is_named:
         found = _fill_by_choice(field, job, options)
-    elif by_fit := _fill_by_fit(saved or _fit(field, options), job, options):
+    elif by_fit := _fill_by_fit(saved or _fit(field, options, resume=True), job, options):
         found = by_fit
     else:
         return
     filled = _as_dataset(*found, field, places, options)
-    sg.write(filled, options.output)
+    sg.write(filled, options.output, progress=_progress(options))
     *names, last = map(str, filled.data_vars)
     _note(f"wrote {', '.join(names)} and {last} to {options.output}", options)
 
@@ -136,22 +139,29 @@ def _read(options: Namespace) -> xr.DataArray:
     return field
 
 
-def _fit(field: xr.DataArray, options: Namespace) -> "sg.Fit":
-    how = given(options, _ESTIMATION_FLAGS)
+def _fit(field: xr.DataArray, options: Namespace, resume: bool = False) -> "sg.Fit":
+    how = given(options, (*_ESTIMATION_FLAGS, "tile"))
+    if options.scheduler:
+        if how.setdefault("method", "composite") not in ("auto", "composite"):
+            raise InputError("--scheduler is for --method composite.")
+        how["method"] = "composite"
     if covariates := read_covariates(field, options):
         if how.get("mean", "constant") != "constant":
             raise InputError("Covariates come with a constant, so --mean cannot apply.")
         how["mean"] = covariates
     columns = of_data_array(field.squeeze(), None, "auto")[0]
     model = build_model(options, suits_time=suits_space_time(columns))
-    return sg.fit(field, model, seed=options.seed, progress=_progress(options), **how)
+    run = partial(sg.fit, field, model, seed=options.seed, progress=_progress(options), **how)
+    return resumed_fit(run, field, covariates, options) if resume else run()
 
 
 def _load(field: xr.DataArray, options: Namespace) -> "sg.Fit":
-    if unused := given(options, (*MODEL_FLAGS, *_ESTIMATION_FLAGS)):
+    if unused := given(options, (*MODEL_FLAGS, *_ESTIMATION_FLAGS, "tile")):
         raise InputError(f"--fit settles the model, so {flags(unused)} cannot apply.")
     result = sg.load(options.fit)
-    if not _are_same_data(result.values, field):
+    if result.method == "composite":  # it checks the data as it predicts
+        result = sg.load(options.fit, values=field, covariates=read_covariates(field, options))
+    elif not _are_same_data(result.values, field):
         raise InputError(
             f"{options.fit} is a fit of other data than {options.file}. Read the file with the "
             "flags that the fit used, or leave out --fit; --range and the like fix parameters."
@@ -233,6 +243,7 @@ def _fill_by_choice(
 ) -> tuple["sg.Prediction", str]:
     """The prediction, and how it was made."""
     how = {"transform": options.transform, "seed": options.seed, "progress": _progress(options)}
+    how["tile"] = options.tile
     filled = sg.fill(field, covariates=read_covariates(field, options) or None, **job, **how)
     _print_summary(filled.summary())
     if options.validate and filled.validation:
@@ -246,7 +257,12 @@ def _fill_by_choice(
 def _fill_by_fit(
     result: "sg.Fit", job: dict[str, Any], options: Namespace
 ) -> tuple["sg.Prediction", str] | None:
-    if job["like"] is None and job["where"] is not None:  # an earlier release may have read a list
+    if (
+        job["like"] is None
+        and isinstance(job["where"], np.ndarray)
+        and result.method != "composite"
+    ):
+        # An earlier release may have read the grid as a list.
         job = job | {"where": job["where"].reshape(result.values.shape)}
     posterior = _report(result, job, options)
     if not result.converged and options.fit is None:
@@ -289,7 +305,7 @@ def _as_dataset(
     layers = {
         name: (
             places.dims,
-            np.asarray(values).reshape(places.shape),
+            (values.data if is_array(values) else values).reshape(places.shape),
             units | {"long_name": f"{what} of {field.name}"},
         )
         for name, (values, what) in contents.items()
@@ -297,4 +313,5 @@ def _as_dataset(
     source = f"Kriged by scoregp {sg.__version__} with {how}" + ", on the log scale" * bool(
         prediction.transform
     )
-    return xr.Dataset(layers, places.coords, {"source": source})
+    comment = {"comment": " ".join(prediction.notes)} if prediction.notes else {}
+    return xr.Dataset(layers, places.coords, {"source": source, **comment})

@@ -1,5 +1,6 @@
 """Read the files that the flags name."""
 
+import math
 from argparse import Namespace
 from contextlib import suppress
 from pathlib import Path
@@ -7,24 +8,33 @@ from pathlib import Path
 import xarray as xr
 
 import scoregp as sg
+from scoregp._cli.large import asks_for_tiles
 from scoregp._cli.models import given
+from scoregp._footprint import MOST_WHOLE
 from scoregp._io.fields import axes_of, axis_names, map_axes
 from scoregp._io.messages import Choice
 from scoregp._io.reading import read_any
 from scoregp._io.table import Spelling
 from scoregp._labels.align import ARRAY_AXES
 
-_HOW_TO_READ = ("coords", "layout", "decimal", "date_order", "sheet")
+_HOW_TO_READ = ("coords", "layout", "sheet")
 
 
 def read_data(options: Namespace) -> xr.DataArray:
-    how = given(options, ("variable", "nodata", *_HOW_TO_READ))
-    return sg.read(options.file, select=dict(options.select), **how)
+    """Lazily, if it is large or is to go by tiles."""
+    how = given(options, ("nodata", *_HOW_TO_READ)) | {"select": dict(options.select)}
+    marks, most = Spelling(options.decimal, options.date_order), _most_to_load(options)
+    return read_any(options.file, options.variable, spelling=marks, most=most, **how)
+
+
+def _most_to_load(options: Namespace) -> int:
+    return 0 if asks_for_tiles(options) else MOST_WHOLE
 
 
 def read_beside(field: xr.DataArray, variable: str, options: Namespace) -> xr.DataArray:
     """Another variable of the data's file, which may lack an axis that --select slices."""
-    how = given(options, ("coords", "layout", "sheet")) | {"spelling": spelling(options)}
+    how = given(options, _HOW_TO_READ) | {"spelling": spelling(options)}
+    how["most"] = 0 if field.chunks else math.inf
     for extra in ({"select": dict(options.select)}, {"coords": axis_names(field)}):
         with suppress(sg.InputError):
             return read_any(options.file, variable, **(how | extra))
@@ -38,7 +48,8 @@ def read_other(argument: str, field: xr.DataArray, otherwise: Choice = None) -> 
     """What FILE or FILE:VARIABLE names. Axes that mean nothing are taken for those of the field."""
     path, variable = split_variable(argument)
     try:
-        other = read_any(path, variable or otherwise, spelling=Spelling(classes=True))
+        most = 0 if field.chunks else math.inf
+        other = read_any(path, variable or otherwise, spelling=Spelling(classes=True), most=most)
     except sg.InputError as error:
         raise sg.InputError(str(error).replace("variable= (--variable)", f"{path}:NAME")) from error
     theirs, ours = map_axes(other), map_axes(field)

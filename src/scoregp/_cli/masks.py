@@ -2,6 +2,7 @@
 
 import warnings
 from argparse import Namespace
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -16,16 +17,18 @@ from scoregp._labels.gaps import as_floats
 _MANY = 0.05  # of the map's cells
 
 
-def find_mask(field: xr.DataArray, places: xr.DataArray, options: Namespace) -> np.ndarray | None:
-    """True where a prediction is wanted, in the shape of `places`."""
+def find_mask(field: xr.DataArray, places: xr.DataArray, options: Namespace) -> Any:
+    """True where a prediction is wanted, in the shape of `places`. It is lazy if they are."""
     if options.mask is None:
         if options.mask_value is not None:
             raise InputError("--mask-value goes with --mask.")
         return None
     mask = read_named(options.mask, field, options)
+    chosen = options.mask_value
+    if places.chunks:
+        return mask.fillna(0) != 0 if chosen is None else mask == chosen
     values = as_floats(align(mask, places, f"The mask {options.mask}"), "The mask")
     values = np.broadcast_to(values, places.shape)
-    chosen = options.mask_value
     wanted = np.nan_to_num(values) != 0 if chosen is None else values == chosen
     if not wanted.any():
         held = listed((f"{value:g}" for value in np.unique(values)), 5)
@@ -43,7 +46,7 @@ def mention_cells_never_seen(field: xr.DataArray) -> None:
     """They may be land, which a mask would spare."""
     spanned = {dim for name in map_axes(field) for dim in field[name].dims}
     along = [dim for dim in field.dims if dim not in spanned]
-    if along and (never := field.isnull().all(along)).mean() >= _MANY:
+    if along and not field.chunks and (never := field.isnull().all(along)).mean() >= _MANY:
         warnings.warn(
             f"{int(never.sum()):,} of the map's {never.size:,} cells ({never.mean():.0%}) are "
             "never observed, and count as gaps too. If they are land, leave them out with --mask.",

@@ -10,6 +10,7 @@ from typing import Any
 import xarray as xr
 
 from scoregp._errors import InputError
+from scoregp._io.detect import is_zarr
 from scoregp._io.fields import axis_names
 from scoregp._labels.coordinates import SITE
 
@@ -20,7 +21,7 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None] 
     for path in (path.expanduser() for path in outputs if path):
         if clash := next((other for other in taken if _same_file(path, other)), None):
             raise InputError(f"Writing {path} would overwrite {clash}. Choose another name.")
-        if path.is_dir():
+        if path.is_dir() and not is_zarr(path):
             raise InputError(f"Cannot write {path}: it is a folder. Give a file's name.")
         if not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
             raise InputError(f"Cannot write {path}: its folder is absent or read-only.")
@@ -32,7 +33,8 @@ def describe(field: xr.DataArray) -> str:
     axes = ", ".join(map(str, axis_names(field)))
     shape = " x ".join(map(str, field.shape))
     where = f"at {shape} sites" if SITE in field.dims else f"on a grid of {shape}"
-    return f"{field.name!r}, {int(field.count()):,} values {where} ({axes})"
+    count = "" if field.chunks else f"{int(field.count()):,} "
+    return f"{field.name!r}, {count}values {where} ({axes})"
 
 
 def strict_json(results: dict[str, Any]) -> str:

@@ -28,7 +28,7 @@ examples:
 exit status:
   {Status.DONE:d} done, {Status.BAD_INPUT:d} bad input, {Status.NOT_CONVERGED:d} no convergence, \
 {Status.INTERRUPTED:d} interrupted"""
-_OUTPUT = "the file to write: .nc, .tif, .csv, .tsv or .npy"
+_OUTPUT = "the file to write: .nc, .zarr, .tif, .csv, .tsv or .npy"
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -62,6 +62,11 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     _add_model(parser, "A parameter that is given is held fixed; the others are estimated.")
     _add_estimation(parser)
     _add_uncertainty(parser)
+    add = parser.add_argument_group(
+        "large grids", "Either flag makes the work go by tiles."
+    ).add_argument
+    add("--tile", type=_sides, metavar="N", help="the most cells along a side; or N,N,N by axis")
+    add("--scheduler", metavar="ADDRESS", help="of a Dask cluster that shares these folders")
 
 
 def _add_fill(parser: argparse.ArgumentParser) -> None:
@@ -98,7 +103,10 @@ def _add_simulate(parser: argparse.ArgumentParser) -> None:
 
 def _add_input(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "file", type=Path, metavar="FILE", help="netCDF, GeoTIFF, a text grid, NumPy, CSV or Excel"
+        "file",
+        type=Path,
+        metavar="FILE",
+        help="netCDF, Zarr, GeoTIFF, a text grid, NumPy, CSV or Excel",
     )
     add = parser.add_argument_group("reading FILE").add_argument
     add("--variable", metavar="NAME", help="the variable, band or column; a name or a number")
@@ -175,8 +183,8 @@ def _add_estimation(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--method",
-        choices=("auto", "exact", "matrix-free", "vecchia", "paper"),
-        help="(default: auto, which is exact for small data and matrix-free for large)",
+        choices=("auto", "exact", "matrix-free", "composite", "vecchia", "paper"),
+        help="(default: auto, which is exact, matrix-free or composite as the data grow)",
     )
     add(
         "--added-variance",
@@ -223,6 +231,12 @@ def _prior(text: str) -> tuple[str, float, float]:
     raise argparse.ArgumentTypeError(
         f"expected a name, a positive median and a factor above 1, as range=50,3: {text!r}"
     )
+
+
+def _sides(text: str) -> int | list[int]:
+    with suppress(ValueError):
+        return [int(side) for side in text.split(",")] if "," in text else int(text)
+    raise argparse.ArgumentTypeError(f"expected whole numbers, as 1024 or 31,128,128: {text!r}")
 
 
 def _names(text: str) -> list[str]:

@@ -6,6 +6,7 @@ _AS_FLAGS = {
     r"(?:confint\()?method='(wald|sandwich|profile)'\)?": r"--intervals \1",
     r"\b(anisotropy|distance|mean|method|transform)='([\w-]+)'(?!\s+\(--)": r"--\1 \2",
     r"\b(drift|lasting|level|persistent|reml|stations)=True": r"--\1",
+    r"\btile=(\d+)": r"--tile \1",
     r"\bscales=(\d+)": r"--scales \1",
     r"\bsg\.fill\b": "scoregp fill, without these flags,",
     r"\bSpaceTime\(\)": "--model space-time",

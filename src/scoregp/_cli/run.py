@@ -27,8 +27,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         # Imported late, so that --help and mistakes in the arguments answer at once.
         from scoregp._cli.commands import COMMANDS
+        from scoregp._cli.large import on_cluster
 
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), on_cluster(getattr(options, "scheduler", None)):
             warnings.simplefilter("always", ConvergenceWarning)
             warnings.showwarning = show_warning  # type: ignore[assignment]
             COMMANDS[options.command](options)

@@ -6,6 +6,7 @@ from scoregp._estimation.estimate import added_shares
 from scoregp._estimation.probed import Measurement, ProbedEquations, fewest_probes
 from scoregp._estimation.problem import PosedProblem, solved_grams
 from scoregp._estimation.sampler import TraceSampler
+from scoregp._estimation.skeleton import has_ridge
 from scoregp._estimation.vecchia import VecchiaEquations
 from scoregp._estimation.whitened import Whitened
 from scoregp._operators.base import Operator
@@ -28,7 +29,11 @@ class ControlledEquations(ProbedEquations):
 
     def afresh(self, problem: PosedProblem, precision: float) -> "ControlledEquations":
         vecchia = VecchiaEquations(problem, self.vecchia.groups)
-        return ControlledEquations(vecchia, self.seed, self.probes, precision)
+        fresh = ControlledEquations(vecchia, self.seed, self.probes, precision)
+        fresh.tuning = self.tuning._replace(
+            with_skeleton=self.tuning.with_skeleton and has_ridge(problem)
+        )
+        return fresh
 
     def known_information(self, params: Params) -> Floats:
         return self.vecchia.factor(params).information
@@ -42,7 +47,13 @@ class ControlledEquations(ProbedEquations):
         system, first = self.system(params), fewest_probes(self.problem.layout.size)
         if self._sampler is None:
             self._sampler = TraceSampler(
-                system, self.problem, params, self.seed, first, self.tolerance
+                system,
+                self.problem,
+                params,
+                self.seed,
+                first,
+                self.tolerance,
+                self.tuning.with_skeleton,
             )
         return self._sampler
 
@@ -52,9 +63,14 @@ class ControlledEquations(ProbedEquations):
         self._release()
         self.measurement = self._overshoot = self._rest = None
         self.vecchia.regroup(groups)
+        self.tuning = self.tuning._replace(richness=self.tuning.richness + 1)
         assert params is not None
         self._set_up(params, operator)
         self._grams = grams
+
+    def use_skeleton(self, wanted: bool) -> None:
+        self.tuning = self.tuning._replace(with_skeleton=wanted)
+        self.measurement = self._sampler = self._rest = None
 
     def _release(self) -> None:
         self._params = self._sampler = None

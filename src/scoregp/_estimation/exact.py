@@ -52,6 +52,13 @@ def evaluate_exactly(
     problem: PosedProblem, params: Params, information: Floats | None = None
 ) -> Evaluation:
     """The information costs several times the rest, so one that is close enough may be given."""
+    return problem.evaluation(params, *exact_terms(problem, params, information))
+
+
+def exact_terms(
+    problem: PosedProblem, params: Params, information: Floats | None = None
+) -> tuple[Floats, Floats, Floats]:
+    """Those that `PosedProblem.evaluation` takes."""
     matrices = dense_matrices(problem.layout, problem.kernel(params))
     inverse, log_determinant = inverse_and_log_determinant(matrices[0])
     V = problem.columns @ inverse
@@ -62,7 +69,7 @@ def evaluate_exactly(
             DenseOperator(matrices), lambda block: block @ inverse
         )
         information = fisher_information(matrices[1:] @ inverse) - lost
-    return problem.evaluation(params, grams, traces, information)
+    return grams, traces, information
 
 
 def estimate_exactly(problem: PosedProblem, start: Params, tolerance: float = 1e-4) -> Estimate:

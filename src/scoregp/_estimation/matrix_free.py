@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
 
+from scoregp._errors import NumericalError
 from scoregp._estimation.controlled_equations import ControlledEquations
 from scoregp._estimation.estimate import Estimate
 from scoregp._estimation.lasting.equations import (
@@ -13,8 +15,16 @@ from scoregp._estimation.lasting.equations import (
     passing_problem,
     whitens_pattern_apart,
 )
-from scoregp._estimation.probed import STDERR_ERROR, ProbedEquations, fewest_probes, is_cheap
+from scoregp._estimation.probed import (
+    STDERR_ERROR,
+    ProbedEquations,
+    Tuning,
+    fewest_probes,
+    is_cheap,
+)
+from scoregp._estimation.problem import PosedProblem
 from scoregp._estimation.roots import SearchResult, Secant, fisher_scoring
+from scoregp._estimation.skeleton import has_ridge
 from scoregp._estimation.space import WIDE
 from scoregp._estimation.vecchia import VecchiaEquations
 from scoregp._layouts.places import Places
@@ -27,6 +37,7 @@ _MOST_INFORMATION_PROBES = 96
 _SHARE_PER_MISFIT = 25
 _POOR = 0.01  # a misfit at which solves are too slow even to approach the root
 _SLACK = 4.0
+_UNTUNED, _WORTH_SKELETON = Tuning(), 8  # probes
 _NARROW, _NEAR = 0.04, 0.25  # in strides: a standard error, and a step
 
 
@@ -35,7 +46,7 @@ def estimate_matrix_free(
 ) -> Estimate:
     """Measure the probes' noise, choose neighbours and probes to suit, and take Newton steps."""
     problem, space = vecchia.problem, vecchia.problem.space
-    equations = _equations(vecchia, start, seed, added_variance)
+    equations = plain_equations(problem, start, seed, added_variance, vecchia=vecchia)
     # Where Vecchia's likelihood is flat in a wide direction, the exact one often is not.
     seen = () if isinstance(equations, LastingEquations) else vecchia.secants
     is_wide = space.widest(start, equations.information(start)) > WIDE
@@ -137,27 +148,49 @@ def _approach(
 
 
 def tuned_equations(
-    vecchia: VecchiaEquations, params: Params, seed: int, added_variance: float
+    problem: PosedProblem,
+    params: Params,
+    seed: int,
+    added_variance: float,
+    slack: float = 1.0,
+    measure: bool = False,
 ) -> ProbedEquations:
-    """Equations with the neighbours and probes that this accuracy needs near `params`."""
-    equations = _equations(vecchia, params, seed, added_variance)
-    _tune(equations, params, added_variance, equations.probes)
+    """Equations with the neighbours and probes that this accuracy needs near `params`.
+
+    With `measure`, their information is as accurate as a fit's.
+    """
+    equations = plain_equations(problem, params, seed, added_variance)
+    equations.loosen(slack)
+    most = _MOST_INFORMATION_PROBES if measure else equations.probes
+    _tune(equations, params, added_variance, most)
     return equations
 
 
-def _equations(
-    vecchia: VecchiaEquations, params: Params, seed: int, added_variance: float
+def plain_equations(
+    problem: PosedProblem,
+    params: Params,
+    seed: int,
+    added_variance: float,
+    tuning: Tuning = _UNTUNED,
+    vecchia: VecchiaEquations | None = None,
 ) -> ControlledEquations | LastingEquations:
-    problem = vecchia.problem
+    """With the fewest probes, and neighbours for `params`."""
     settings = seed, fewest_probes(problem.layout.size), min(math.sqrt(added_variance), 0.2)
-    if not whitens_pattern_apart(problem):
-        return ControlledEquations(vecchia, *settings)
-    alone = passing_problem(problem)
-    groups = find_groups(alone.layout, problem.kernel(params).passing())
-    passing = ControlledEquations(VecchiaEquations(alone, groups), *settings)
+    kernel, is_apart = problem.kernel(params), whitens_pattern_apart(problem)
+    own, own_kernel = (
+        (passing_problem(problem), kernel.passing()) if is_apart else (problem, kernel)
+    )
+    if is_apart or vecchia is None:
+        groups = find_groups(own.layout, own_kernel)
+        for _ in range(tuning.richness):
+            groups = richer_groups(own.layout, own_kernel, groups) or groups
+        vecchia = VecchiaEquations(own, groups)
+    equations = ControlledEquations(vecchia, *settings)
+    equations.tuning = tuning
+    if not is_apart:
+        return equations
     places = Places.of(problem.layout)
-    of_map = find_groups(places.map, problem.kernel(params).pattern())
-    return LastingEquations(problem, passing, places, of_map)
+    return LastingEquations(problem, equations, places, find_groups(places.map, kernel.pattern()))
 
 
 def _tune(
@@ -171,6 +204,7 @@ def _tune(
         return
     if isinstance(equations, LastingEquations):
         _tune(equations.passing, equations.passing_params(params), added_variance, most)
+        equations.tuning = equations.passing.tuning
     else:
         _choose_neighbours(equations, params, added_variance)
     equations.measure(params, most)
@@ -178,9 +212,13 @@ def _tune(
 
 
 def _probes_needed(equations: ProbedEquations, params: Params, added_variance: float) -> int:
-    needed = equations.shares(params).max() / added_variance
-    if needed <= equations.probes:
-        return equations.probes
+    return probes_for(equations.shares(params).max(), added_variance, equations.probes)
+
+
+def probes_for(share: float, added_variance: float, at_hand: int) -> int:
+    """How many it takes, if one adds this share to the variance."""
+    if (needed := share / added_variance) <= at_hand:
+        return at_hand
     return min(2 * math.ceil(0.55 * needed), _MOST_PROBES)  # a margin: the share is an estimate
 
 
@@ -208,8 +246,21 @@ def _choose_neighbours(
         # If the score is quiet already, neighbours do not help a noisy standard error.
         return needed == probes or equations.measure(params, 4).probes_for_stderr <= 2 * affordable
 
-    while not will_do() and _enrich(equations, params):
-        pass
+    while not will_do():
+        if not _enrich(equations, params):
+            return _try_skeleton(equations, params, added_variance)
+
+
+def _try_skeleton(equations: ControlledEquations, params: Params, added_variance: float) -> None:
+    """The last remedy. It stays if it halves the noise, in Vecchia's standard errors."""
+    if is_cheap(equations.problem.layout.size) or not has_ridge(equations.problem):
+        return
+    if (before := equations.first_share(params)) > _WORTH_SKELETON * added_variance:
+        equations.use_skeleton(True)
+        with suppress(NumericalError):
+            if equations.first_share(params) < before / 2:
+                return
+        equations.use_skeleton(False)
 
 
 def _enrich(equations: ControlledEquations, params: Params) -> bool:

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, special
@@ -25,6 +26,13 @@ def fewest_probes(n: int) -> int:
 
 def is_cheap(n: int) -> bool:
     return fewest_probes(n) > 2
+
+
+class Tuning(NamedTuple):
+    """What was chosen to quieten the probes."""
+
+    richness: int = 0  # how often more neighbours were taken
+    with_skeleton: bool = False
 
 
 @dataclass(frozen=True)
@@ -68,6 +76,7 @@ class ProbedEquations(ABC):
         self.seed, self.probes, self.precision = seed, probes, precision
         self.measurement: Measurement | None = None
         self.loglik_variance = 0.0
+        self.tuning = Tuning()
         self.slack = 1.0  # by which solves may be looser, on the way to the root
         self._space = self.problem.space.straightened
         self._rest: tuple[Params, int, Floats] | None = None  # where, of how many probes, and what

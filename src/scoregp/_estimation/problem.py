@@ -17,7 +17,7 @@ from scoregp._models.kernel import Kernel
 from scoregp._models.parameters import Kind, Parameter, Sizes
 from scoregp._operators.base import Operator
 from scoregp._progress import Report, silent
-from scoregp._types import BlockMap, Floats, Params
+from scoregp._types import BlockMap, Floats, Mask, Params
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,7 @@ class PosedProblem:
     reml: bool = False
     report: Report = silent
     ceilings: Params = field(default_factory=dict)  # upper limits below the model's own
+    stands_for: int = 0  # so many values, if the sites are only a sample of a whole
 
     @cached_property
     def sizes(self) -> Sizes:
@@ -70,13 +71,23 @@ class PosedProblem:
     @property
     def freedom(self) -> int:
         """How many values the likelihood is a density of."""
-        return self.columns.shape[1] - self.reml * (len(self.columns) - 1)
+        return (self.stands_for or self.columns.shape[1]) - self.reml * (len(self.columns) - 1)
 
     def varied(self, **changes: Any) -> "PosedProblem":
         """A copy for the same sites and values. It keeps `sizes`, which can be dear."""
-        other = replace(self, **changes)
-        vars(other)["sizes"] = self.sizes
+        return replace(self, **changes).sized(self.sizes)
+
+    def sized(self, sizes: Sizes) -> "PosedProblem":
+        """A copy that takes its limits and steps from these."""
+        other = replace(self)
+        vars(other)["sizes"] = sizes
         return other
+
+    def among(self, keep: Mask) -> "PosedProblem":
+        """For some of the sites, within the same limits."""
+        noise = None if self.known_noise is None else self.known_noise[keep]
+        layout, columns = self.layout.select(keep), self.columns[:, keep]
+        return self.varied(layout=layout, columns=columns, known_noise=noise)
 
     def stranded(self, params: Params, among: Callable[[Kind], bool] = lambda _: True) -> list[str]:
         """The parameters that have run into a limit. A variance of 0 is no such mishap."""
@@ -152,6 +163,13 @@ class PosedProblem:
             quadratic=float(self.freedom),
             coefficient_covariance=c * at.coefficient_covariance,
         )
+
+    def at_best_scale(self, at: Evaluation) -> Evaluation:
+        """`profiled`, if that gives every score and keeps within the limits; otherwise `at`."""
+        if set((self.scaling(at.params) or {}).values()) != {1}:
+            return at
+        best = self.profiled(at)
+        return at if self.stranded(best.params, lambda kind: kind.is_variance) else best
 
     def information_lost_to_mean(self, operator: Operator, solve: BlockMap) -> Floats:
         """What REML's information lacks, compared with that of a known mean."""

@@ -18,6 +18,7 @@ from scoregp._estimation.controlled import (
 from scoregp._estimation.probed import is_cheap
 from scoregp._estimation.probes import numbered_probes
 from scoregp._estimation.problem import PosedProblem
+from scoregp._estimation.skeleton import Skeleton
 from scoregp._estimation.space import WIDE
 from scoregp._estimation.whitened import Whitened, batch_size
 from scoregp._types import Floats, Params
@@ -42,7 +43,9 @@ class TraceSampler:
         seed: int,
         first: int,
         tolerance: float,
+        with_skeleton: bool = False,
     ) -> None:
+        self._skeleton = Skeleton(system, problem, params) if with_skeleton else None
         self._system, self._layout, self._seed = system, problem.layout, seed
         self._space, self._params, self._tolerance = problem.space.straightened, params, tolerance
         self._batch, self._is_cheap = batch_size(system.W.size), is_cheap(system.W.size)
@@ -68,7 +71,7 @@ class TraceSampler:
         """As `means`, from the first probes as they are."""
         x, logs = self._solved
         if self._first_traces is None:
-            self._first_traces = trace_samples(self._system, self._signs(self._first), x)
+            self._first_traces = self._traces(self._signs(self._first), x)
         return np.append(logs.mean(axis=0), self._first_traces.mean(axis=0))
 
     def means(self, probes: int) -> Floats:
@@ -78,7 +81,7 @@ class TraceSampler:
             return self.first_means()
         while (done := len(self._rows)) < probes:
             u, x, logs = self._probes(done, probes - done)
-            self._rows.extend(np.column_stack([logs, trace_samples(self._system, u, x)]))
+            self._rows.extend(np.column_stack([logs, self._traces(u, x)]))
         means = np.mean(self._rows[:probes], axis=0)
         if len(broad):
             if self._broad_traces is None:
@@ -91,11 +94,16 @@ class TraceSampler:
         done = len(self._corrections)
         u, x, logs = self._probes(done, min(max(2 * (done // 4), 2), 8))
         samples = self._information(u, x)
+        samples = self._skeleton.samples(u, x, samples) if self._skeleton else samples
         self._corrections.extend(samples.corrections)
         self.variances.extend(samples.variances)
         self._rows[done : done + len(u)] = np.column_stack([logs, samples.traces])
         if not done and not len(self._broad[0]):
             self._first_traces = samples.traces
+
+    def _traces(self, u: Floats, x: Floats) -> Floats:
+        traces = trace_samples(self._system, u, x)
+        return self._skeleton.traces(u, x, traces) if self._skeleton else traces
 
     def _signs(self, numbers: slice) -> Floats:
         return numbered_probes(self._seed, numbers, self._layout.size)
@@ -135,7 +143,7 @@ class TraceSampler:
         """The vectors to deflate, if that is worth while, and A^-1 times them."""
         W, nothing = self._system.W, np.empty((0, self._layout.size))
         directions, widths = self._space.principal_axes(self._params, W.information)
-        if widths.max(initial=0.0) < WIDE:
+        if self._skeleton or widths.max(initial=0.0) < WIDE:
             return nothing, nothing
 
         def whitened(fields: Floats) -> Floats:

@@ -13,7 +13,7 @@ from scoregp._estimation.problem import Evaluation, PosedProblem
 from scoregp._estimation.roots import SearchResult, Secant, fisher_scoring
 from scoregp._estimation.space import WIDE
 from scoregp._models.parameters import Kind
-from scoregp._types import Params
+from scoregp._types import Floats, Params
 from scoregp._vecchia.factor import Factor
 from scoregp._vecchia.groups import Groups
 from scoregp._vecchia.search import find_groups, searches_greedily
@@ -53,12 +53,10 @@ class VecchiaEquations:
         Multiplying K by a constant leads back, and needs no new factor.
         """
         at, problem = self(params), self.problem
-        if set((problem.scaling(params) or {}).values()) != {1}:
+        if (best := problem.at_best_scale(at)) is at:
             return at
-        best = problem.profiled(at)
-        within = not problem.stranded(best.params, lambda kind: kind.is_variance)
         # On the brink of singularity, rounding could fail the factor at another scale.
-        within &= problem.kernel(params).variance < _BRINK * self.factor(params).left_over
+        within = problem.kernel(params).variance < _BRINK * self.factor(params).left_over
         return best if within and best.loglik > at.loglik + _START_TOLERANCE**2 / 2 else at
 
     def maximize(
@@ -88,9 +86,14 @@ class VecchiaEquations:
 
 
 def evaluate_factor(problem: PosedProblem, params: Params, factor: Factor) -> Evaluation:
+    return problem.evaluation(params, *factor_terms(problem, factor))
+
+
+def factor_terms(problem: PosedProblem, factor: Factor) -> tuple[Floats, Floats, Floats]:
+    """Those that `PosedProblem.evaluation` takes."""
     grams = factor.grams(problem.columns)
     grams[1:] *= -2
-    return problem.evaluation(params, grams, factor.log_determinant, factor.information)
+    return grams, factor.log_determinant, factor.information
 
 
 def vecchia_start(

@@ -1,23 +1,30 @@
 """`fill`: from gappy values to a map, with no model to name."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
+
+import numpy as np
 
 from scoregp._arguments import check_whole
 from scoregp._compute import serial_blas
 from scoregp._errors import InputError
-from scoregp._filling.calibrate import Calibration, calibrate
-from scoregp._filling.choose import Chosen, choose_model
-from scoregp._filling.filled import Filled, predict_quickly
+from scoregp._filling.calibrate import calibrate
+from scoregp._filling.choose import choose_model
+from scoregp._filling.filled import Filled, as_filled, predict_quickly
 from scoregp._filling.frame import choose_frame
+from scoregp._footprint import MOST_WHOLE, whole_or_tiled
 from scoregp._inputs.covariates import parse_mean
 from scoregp._inputs.data import Data
 from scoregp._inputs.gather import gather
 from scoregp._inputs.pose import pose
-from scoregp._labels.adopt import adopted_cells, is_array
+from scoregp._kriging.fitted import Fitted
+from scoregp._labels.adopt import adopted_cells, is_array, is_lazy
 from scoregp._progress import progress_line
-from scoregp._results.request import Request, find_targets, make_request, new_places, new_request
-from scoregp._results.summary import Summary, assemble
+from scoregp._results.request import find_targets, make_request, new_places, new_request
+
+_MOST_LAZY = 2**20  # cells that are loaded at once, as they would be in one tile
 
 
 def fill(
@@ -29,6 +36,8 @@ def fill(
     transform: str | None = None,
     seed: int = 0,
     progress: bool | None = None,
+    *,
+    tile: int | Sequence[int] | None = None,
 ) -> Filled:
     """Fill the gaps, or make a map, with a model that is chosen from the values.
 
@@ -45,6 +54,8 @@ def fill(
         transform: ``"log"`` models the logarithms of positive values.
         seed: Seeds the choice of held-out values. The same seed gives the same answer.
         progress: As for ``fit``.
+        tile: As for ``fit``. Without it, a grid is filled by tiles beyond four million cells, or
+            one million if it is lazy, or if memory is short. Lazy values give lazy results.
 
     Returns:
         ``mean`` and ``sd``, shaped and labelled like the values or ``like``. Print it for the
@@ -56,10 +67,44 @@ def fill(
     check_whole("seed", seed, 0)
     if isinstance(covariates, str):
         raise InputError(f"covariates must be arrays shaped like the values; got {covariates!r}.")
-    frame, mean = choose_frame(values, coords), "constant" if covariates is None else covariates
+    mean = "constant" if covariates is None else covariates
+    whole = partial(_fill_whole, values, where, like, coords, mean, transform, seed, progress)
+
+    def tiled() -> Callable[[], Filled]:
+        from scoregp._filling.tiled import fill_tiles, lay_out_for_filling  # Dask is slow to load
+
+        if like is not None:
+            raise InputError("Tiles fill a grid's own cells, and not those of like.")
+        mosaic, notes = lay_out_for_filling(values, coords, mean, transform, tile)
+        return partial(fill_tiles, mosaic, notes, where, seed, progress)
+
+    if tile is not None:
+        return tiled()()
+    return whole_or_tiled(whole, tiled, values, _MOST_LAZY if is_lazy(values) else MOST_WHOLE)
+
+
+def _fill_whole(
+    values: Any,
+    where: Any,
+    like: Any,
+    coords: Any,
+    mean: Any,
+    transform: str | None,
+    seed: int,
+    progress: bool | None,
+) -> Filled:
+    frame = choose_frame(values, coords)
     # A close choice must not turn on the order of the axes.
     data, model, kind, notes = gather(
-        values, frame.model, None, coords, mean, frame.distance, transform, usual_order=True
+        values,
+        frame.model,
+        None,
+        coords,
+        mean,
+        frame.distance,
+        transform,
+        usual_order=True,
+        works=["predict"],
     )
     # Bad targets are refused before the work starts.
     new = None if like is None else new_places(data, None, where, like, _rasters(mean, data, like))
@@ -67,23 +112,26 @@ def fill(
     problem = pose(data, model, kind, False)[0]
     with progress_line(progress) as report, serial_blas():
         chosen = choose_model(replace(problem, report=report), data.domain.spherical)
-        calibration = calibrate(data, chosen, targets, seed, report)
-        fitted = calibration.fitted
+        fitted = Fitted(data, model, kind, {})
+        calibration = calibrate([(fitted, targets)], chosen, seed, report)
+        fitted = replace(fitted, model=calibration.guess.model, params=calibration.guess.params)
         request = new_request(fitted, new) if new else make_request(fitted, None, where, None, None)
         found = predict_quickly(request, calibration.scale, report)
-    notes = [*frame.notes, *notes]
-    return Filled(
-        **vars(found),
-        model=fitted.model,
-        params=dict(fitted.params),
-        local_scale=calibration.scale is not None,
-        validation=calibration.validation,
-        notes=notes,
-        _summary=_summarize(request, chosen, calibration, notes),
-        _fitted=fitted,
-        _scale=calibration.scale,
-        _on_like=like is not None,
-    )
+    if like is None and is_lazy(values) and values.chunks:
+        found = replace(
+            found, mean=_chunked_like(values, found.mean), sd=_chunked_like(values, found.sd)
+        )
+    counts = request.task.count, problem.layout.size
+    filled = as_filled(found, counts, chosen, calibration, [*frame.notes, *notes])
+    return replace(filled, _fitted=fitted, _on_like=like is not None)
+
+
+def _chunked_like(values: Any, result: Any) -> Any:
+    """So that lazy values give lazy results at any size."""
+    import dask.array
+
+    bare = dask.array.from_array(np.asarray(result), values.chunks)
+    return result.copy(data=bare) if is_array(result) else bare
 
 
 def _rasters(mean: Any, data: Data, like: Any) -> dict[str, Any]:
@@ -91,26 +139,3 @@ def _rasters(mean: Any, data: Data, like: Any) -> dict[str, Any]:
     cells, given = adopted_cells(like), parse_mean(mean, data.values.shape)[1]
     own = (cells.name, *cells.coords)
     return {name: each for name, each in given.items() if name not in own and is_array(each)}
-
-
-def _summarize(
-    request: Request, chosen: Chosen, calibration: Calibration, notes: list[str]
-) -> Summary:
-    task, logs = request.task, "the logarithms of " * bool(request.fitted.data.transform)
-    above = [
-        f"{task.count:,} values filled from {logs}{task.problem.layout.size:,} with "
-        f"{request.fitted.model!r}"
-    ]
-    rows = [
-        (name, "yes" if is_taken else "no", reason)
-        for name, is_taken, reason in calibration.verdicts
-    ]
-    below = [f"Log-likelihoods are Vecchia's, of {chosen.sample:,} values."]
-    if scores := calibration.validation:
-        below.append(
-            f"{scores._heading.removesuffix('; local scale')}: RMSE {scores.rmse:.3g}, against "
-            f"{scores.baseline_rmse:.3g} for the {scores.baseline}; 95% intervals cover "
-            f"{scores.coverage:.0%}."
-        )
-    below += [f"Note: {note}" for note in notes]
-    return assemble(above, [("", "used", "evidence"), *rows], below)

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scoregp._errors import InputError
+from scoregp._footprint import MOST_WHOLE
 from scoregp._inputs.domains import Placement, find_placement
-from scoregp._inputs.values import checked_values
+from scoregp._inputs.values import check_type, checked_values
 from scoregp._labels.adopt import adopted_with_sites
 from scoregp._labels.coordinates import geographic
 from scoregp._models.base import Model
@@ -28,14 +29,20 @@ class Frame(NamedTuple):
 def choose_frame(values: Any, coords: Any) -> Frame:
     """A region in degrees becomes a plane, where products are faster and directions may differ."""
     values, coords = adopted_with_sites(values, coords)
-    array = checked_values(values)
-    placement = find_placement(values, array.shape, None, coords, "auto", None)
+    check_type(values)
+    if (count := getattr(values, "size", 0)) <= MOST_WHOLE:  # more may not fit in memory
+        count = np.count_nonzero(~np.isnan(checked_values(values)))
+    return frame_of(values, np.shape(values), coords, int(count))
+
+
+def frame_of(values: Any, shape: tuple[int, ...], coords: Any, count: int) -> Frame:
+    """The same from the labels of so many adopted values, none of which is read."""
+    placement = find_placement(values, shape, None, coords, "auto", None)
     if not placement.timed and _has_time(placement):
         with suppress(InputError):  # the first axis is plainly one of space
-            placement = find_placement(values, array.shape, None, coords, "auto", True)
+            placement = find_placement(values, shape, None, coords, "auto", True)
     space = [c for c in placement.columns if not (placement.timed and c.axis.role == "time")]
-    rich = int(np.count_nonzero(~np.isnan(array))) >= _FEWEST_FOR_EXTRAS
-    model = partial(first_model, placement.timed, len(space), rich=rich)
+    model = partial(first_model, placement.timed, len(space), rich=count >= _FEWEST_FOR_EXTRAS)
     pair = geographic([column.axis for column in space])
     if not pair or len(space) > 2:
         return Frame(model(None), "auto", [])

@@ -13,16 +13,13 @@ from scipy import linalg
 from scoregp._compute import serial_blas
 from scoregp._errors import InputError
 from scoregp._estimation.exact import cholesky, evaluate_exactly
-from scoregp._estimation.lasting.equations import whitens_pattern_apart
 from scoregp._estimation.matrix_free import tuned_equations
 from scoregp._estimation.probed import ProbedEquations
 from scoregp._estimation.problem import Evaluation, PosedProblem
 from scoregp._estimation.roots import SearchResult, fisher_scoring
 from scoregp._estimation.space import Space
-from scoregp._estimation.vecchia import VecchiaEquations
 from scoregp._layouts.pairs import dense_matrices
 from scoregp._types import Params
-from scoregp._vecchia.search import find_groups
 
 _ADDED_VARIANCE = 0.01  # by the probes, as in a fit
 _PRECISION = 0.05  # of the solves, in standard errors; they then leave about 0.003 in a value
@@ -46,13 +43,11 @@ class Likelihood:
         self._tuned: ProbedEquations | None = None
         if not dense:
             problem.report("choosing neighbours and probes")
-            groups = find_groups(
-                problem.layout, problem.kernel(estimate), sample=whitens_pattern_apart(problem)
-            )
             # The mean does not change the probes' noise, and REML would cost further solves.
-            vecchia = VecchiaEquations(replace(problem, reml=False), groups)
             with serial_blas():
-                tuned = tuned_equations(vecchia, estimate, seed, _ADDED_VARIANCE)
+                tuned = tuned_equations(
+                    replace(problem, reml=False), estimate, seed, _ADDED_VARIANCE
+                )
             self._tuned = tuned.afresh(problem, _PRECISION)  # which frees its matrices
 
     def __call__(self, params: Params) -> Evaluation:

@@ -12,6 +12,7 @@ import numpy as np
 from scoregp._compute import serial_blas
 from scoregp._errors import NumericalError
 from scoregp._estimation.problem import PosedProblem
+from scoregp._estimation.space import Space
 from scoregp._layouts.kd_tree import compact_groups
 from scoregp._types import Floats, Integers, Params
 from scoregp._vecchia.factor import Factor
@@ -42,9 +43,21 @@ def sandwich_stderr(
         order, sizes = _blocks(problem, params, factor.groups)
         by_group = np.column_stack([_group_scores(problem, factor), factor.groups.targets])
     sums = np.add.reduceat(by_group[order], np.cumsum(sizes) - sizes)
+    return widened(stderr, space, params, factor.information, sums[:, :-1], sums[:, -1])
+
+
+def widened(
+    stderr: Params,
+    space: Space,
+    params: Params,
+    information: Floats,
+    scores: Floats,
+    sizes: Floats | Integers,
+) -> dict[str, float]:
+    """From the scores (rows) of two or more blocks, which have so many values."""
     # The total is not quite zero: the root is the exact model's, or lies on a boundary.
-    scores = sums[:, :-1] - np.outer(sums[:, -1] / layout.size, sums[:, :-1].sum(axis=0))
-    directions = space.standard_basis(params, factor.information, 1e6)[0]
+    scores = scores - np.outer(sizes / sizes.sum(), scores.sum(axis=0))
+    directions = space.standard_basis(params, information, 1e6)[0]
     shifts = scores @ directions @ directions.T  # how far each block moves the estimates
     ratios = np.linalg.norm(shifts, axis=0) / np.linalg.norm(directions, axis=1)
     ratios *= math.sqrt(len(sizes) / (len(sizes) - 1))

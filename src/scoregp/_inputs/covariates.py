@@ -1,7 +1,7 @@
 """Covariates as numbers for each cell. A class becomes a column of zeros and ones."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -48,11 +48,16 @@ def parse_mean(mean: Any, shape: tuple[int, ...]) -> tuple[str, dict[str, Any]]:
     return "constant", {f"covariate_{k}": column for k, column in enumerate(columns)}
 
 
-def at_data(given: Mapping[str, Any], values: Floats, cells: Any) -> Covariates:
-    """Those of a fit. The classes are the ones that are seen together with a value."""
+def at_data(
+    given: Mapping[str, Any], values: Floats, cells: Any, classes: Collection[str] = ()
+) -> Covariates:
+    """Those of a fit. Their classes are the ones that are seen together with a value.
+
+    `classes` names any that are known to hold such, whatever they look like.
+    """
     found, seen = Covariates({}, {}, []), ~np.isnan(values)
     for name, covariate in given.items():
-        what, is_class = f"The covariate {name}", _holds_classes(covariate)
+        what, is_class = f"The covariate {name}", name in classes or holds_classes(covariate)
         array = _sampled(covariate, values.shape, what, cells, is_class)
         array = _class_names(array) if is_class else as_floats(array, what)
         if count := np.count_nonzero(array[seen] == "" if is_class else ~np.isfinite(array[seen])):
@@ -105,12 +110,24 @@ def at_targets(
         if table is not None and name in named and len(shape) > 1:  # a row for each cell
             covariate = adopted_cells(table)[name]
         array = _sampled(covariate, shape, what, cells, name in data.classes)
-        if name in data.classes:
-            columns |= _indicators(name, _class_names(array), data.classes[name])
-        else:
-            own = data.covariates[name][~np.isnan(data.values)]
-            columns[name] = _where_known(name, as_floats(array, what), own)
+        known = data.classes.get(name) or data.covariates[name][~np.isnan(data.values)]
+        columns |= as_columns(name, array, known)
     return columns
+
+
+def as_columns(name: str, array: Any, known: list[str] | Floats) -> dict[str, Floats]:
+    """`known` is what goes with the fit's values: its classes, or else some of its numbers."""
+    if isinstance(known, list):
+        return _indicators(name, _class_names(array), known)
+    return {name: _where_known(name, as_floats(array, f"The covariate {name}"), known)}
+
+
+def representatives(entries: Any, is_class: bool) -> list[int]:
+    """A few that show what the checks would find: one of each class, or the extremes and a gap."""
+    if is_class:
+        return np.unique(_class_names(entries), return_index=True)[1][: 2 * _MOST_CLASSES].tolist()
+    numbers = as_floats(entries, "A covariate")
+    return [int(numbers.argmin()), int(numbers.argmax())] if len(numbers) else []
 
 
 def are_known(columns: Mapping[str, Floats], shape: tuple[int, ...]) -> Mask:
@@ -122,12 +139,14 @@ def _sampled(given: Any, shape: tuple[int, ...], what: str, cells: Any, is_class
     return per_cell(given, shape, what, cells, Match.NEAREST if is_class else Match.LINEAR)
 
 
-def _holds_classes(covariate: Any) -> bool:
+def holds_classes(covariate: Any) -> bool:
     """Categories, CF flags other than on and off, or text that is not a quantity in disguise."""
     if hasattr(getattr(covariate, "dtype", None), "categories"):
         return True
     if len(str(getattr(covariate, "attrs", {}).get("flag_meanings", "off on")).split()) != 2:
         return True
+    if getattr(getattr(covariate, "dtype", None), "kind", "O") in "biuf":  # without loading it
+        return False
     array = np.asarray(covariate)
     if array.dtype.kind not in "OUST" or not any(isinstance(x, str | bytes) for x in array.flat):
         return False

@@ -40,6 +40,12 @@ class Placement:
     spacing: tuple[float, ...] | None = None  # of an array that has no coordinates of its own
     flipped: tuple[int, ...] = ()  # the axes along which the layout runs against the array
 
+    @property
+    def is_raster(self) -> bool:
+        """Whether there is one coordinate along each axis, as there is for a grid or a series."""
+        along = sorted(sorted(varies_along(column)) for column in self.columns)
+        return along == [[axis] for axis in range(len(self.shape))]
+
     def known(self, values: Floats) -> Mask | None:
         """Which elements have coordinates, if not all do. Only a gap may lack them."""
         known = np.ones(self.shape, bool)

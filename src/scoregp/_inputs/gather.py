@@ -1,18 +1,20 @@
 """Check the arguments that describe the data, and say what was made of them."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from scoregp._errors import InputError
+from scoregp._footprint import Census, Work
 from scoregp._inputs.copies import find_copies
 from scoregp._inputs.covariates import at_data, parse_mean
 from scoregp._inputs.data import Data
 from scoregp._inputs.domains import Placement, find_placement
 from scoregp._inputs.outliers import find_outliers
-from scoregp._inputs.values import check_transform, checked_values
-from scoregp._labels.adopt import adopted_with_sites, is_array, is_pandas
+from scoregp._inputs.values import check_transform, check_type, checked_values
+from scoregp._labels.adopt import adopted_with_sites, is_array, is_lazy, is_pandas
 from scoregp._labels.align import per_cell
 from scoregp._labels.coordinates import geographic
 from scoregp._labels.gaps import as_floats
@@ -24,6 +26,7 @@ from scoregp._models.matern import Matern
 from scoregp._models.space_time import SpaceTime
 
 _MOST_NAMED = 3
+_FEW = 1000
 
 
 class Gathered(NamedTuple):
@@ -43,18 +46,22 @@ def gather(
     transform: str | None = None,
     *,
     usual_order: bool = False,
+    works: Sequence[Work] = ("fit",),
 ) -> Gathered:
-    """The arguments are those of `sg.fit`. With `usual_order`, the model's axes are time, y, x."""
-    if model is not None and not isinstance(model, Model):
-        raise InputError(f"model must be a model such as Matern() or PowerLaw(); got {model!r}.")
+    """The arguments are those of `sg.fit`. With `usual_order`, the model's axes are time, y, x.
+
+    Memory must hold the first of the `works`; and the others too, if tiles could do them instead.
+    """
     given, (values, coords) = values, adopted_with_sites(values, coords, spacing)
+    check_type(values)
+    if getattr(values, "size", 0) < _FEW:
+        checked_values(values)  # which says more than the coordinates would of an empty array
+    placement, model = place(given, values, model, spacing, coords, distance, usual_order)
+    _require_room(values, placement, model, works)
     array = checked_values(values)
     check_transform(transform, array)
-    timed = None if model is None else model._is_timed
-    distance, on_plane = _distance_for(model, given, distance)
-    placement = find_placement(values, array.shape, spacing, coords, distance, timed)
-    placement = placement.in_usual_order() if usual_order else placement
-    model = model or (SpaceTime() if placement.timed else Matern())
+    if is_lazy(values):
+        _require_room(array, placement, model, works)
     data = Data(
         array,
         placement.domain(placement.known(array)),
@@ -68,19 +75,47 @@ def gather(
     data = replace(data, covariates=covariates.columns, classes=covariates.classes)
     what = "A nugget for each cell"
     model = model._with_cells(lambda own: as_floats(per_cell(own, array.shape, what, cells), what))
-    data, on_copies = _without_copies(data, placement)
+    data, on_copies = without_copies(data, placement)
     if placement.timed:
         _check_times_seen(data)
     notes = [
         *placement.notes,
-        *_on_units(placement, model),
-        *on_plane,
         *_on_index(values, placement),
         *covariates.notes,
         *on_copies,
-        *_on_outliers(data, placement),
+        *on_outliers(data, placement),
     ]
     return Gathered(data, model, kind, notes)
+
+
+def _require_room(values: Any, placement: Placement, model: Model, works: Sequence[Work]) -> None:
+    if np.size(values) < _FEW:
+        return
+    census = Census.of(values, len(placement.columns), placement.is_raster, placement.spherical)
+    what = f"Fitting {' x '.join(f'{m:,}' for m in placement.shape)} values"
+    has_tiles = placement.is_raster and not model._is_intrinsic
+    remedy = "Use method='composite'." if has_tiles else "Use a part of the data."
+    for work in works if has_tiles else works[:1]:
+        census.require_room(work, model, what + ", with filling," * (work == "predict"), remedy)
+
+
+def place(
+    given: Any,
+    values: Any,
+    model: Model | None,
+    spacing: Any,
+    coords: Any,
+    distance: str,
+    usual_order: bool,
+) -> tuple[Placement, Model]:
+    """From the labels alone. `values` are the `given` ones, once adopted."""
+    timed = None if model is None else model._is_timed
+    distance, on_plane = _distance_for(model, given, distance)
+    placement = find_placement(values, np.shape(values), spacing, coords, distance, timed)
+    placement = placement.in_usual_order() if usual_order else placement
+    model = model or (SpaceTime() if placement.timed else Matern())
+    notes = *placement.notes, *_on_units(placement, model), *on_plane
+    return replace(placement, notes=notes), model
 
 
 def _distance_for(model: Model | None, given: Any, distance: str) -> tuple[str, list[str]]:
@@ -107,7 +142,7 @@ def _places(given: Any, values: Any, coords: Any, placement: Placement) -> Label
     return with_rows(site_labels(placement.columns, own), index)
 
 
-def _without_copies(data: Data, placement: Placement) -> tuple[Data, list[str]]:
+def without_copies(data: Data, placement: Placement) -> tuple[Data, list[str]]:
     copies = find_copies(data)
     if copies is None:
         return data, []
@@ -159,7 +194,7 @@ def _on_units(placement: Placement, model: Model) -> list[str]:
     return [f"The axes {listed} are taken as plain coordinates, each in its own unit."]
 
 
-def _on_outliers(data: Data, placement: Placement) -> list[str]:
+def on_outliers(data: Data, placement: Placement) -> list[str]:
     is_raster = len(placement.shape) == len(placement.columns) > 1 or placement.spacing is not None
     outliers, usual = find_outliers(data, is_raster)
     if not len(outliers):

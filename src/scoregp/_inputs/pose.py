@@ -17,12 +17,7 @@ from scoregp._types import Floats, Integers
 
 def pose(data: Data, model: Model, mean: str, reml: bool) -> tuple[PosedProblem, Trend]:
     """The problem to fit. A power law is filtered on a grid, and fitted by REML elsewhere."""
-    if data.domain.spherical and not model._is_isotropic:
-        raise InputError(
-            "On longitudes and latitudes, distance is the chord and the model must be an isotropic "
-            "Matern or SpaceTime. Pass distance='euclidean' (--distance euclidean) to treat the "
-            "degrees as plane coordinates."
-        )
+    check_suits_sphere(model, data.domain.spherical)
     grid = data.domain.layout.as_grid()
     if grid and (filtered := model._filtered(grid.spacing)):
         problem, trend = _filtered(data, grid, filtered, reml)
@@ -33,21 +28,41 @@ def pose(data: Data, model: Model, mean: str, reml: bool) -> tuple[PosedProblem,
     return problem, trend
 
 
+def check_suits_sphere(model: Model, spherical: bool) -> None:
+    if spherical and not model._is_isotropic:
+        raise InputError(
+            "On longitudes and latitudes, distance is the chord and the model must be an isotropic "
+            "Matern or SpaceTime. Pass distance='euclidean' (--distance euclidean) to treat the "
+            "degrees as plane coordinates."
+        )
+
+
 def pose_unfiltered(
-    data: Data, model: Model, mean: str, reml: bool, extent: Floats | None = None
+    data: Data,
+    model: Model,
+    mean: str,
+    reml: bool,
+    extent: Floats | None = None,
+    trend: Trend | None = None,
 ) -> tuple[PosedProblem, Trend]:
-    """The problem of the raw values. `extent` is that of the sites to be predicted too."""
+    """The problem of the raw values. `extent` is that of the sites to be predicted too.
+
+    With the `trend` of a larger whole, these data may be as few and as dull as they like.
+    """
     layout = data.domain.layout.select(data.observed)
-    _require_values(layout.size, 3, "")
+    _require_values(layout.size, 0 if trend else 3, "")
     known_noise = site_noise(data, model)
+    noise = None if known_noise is None else known_noise[data.observed]
     if model._is_intrinsic:
         extent = data.domain.layout.spacing_and_extent()[1] if extent is None else extent
         model, mean, reml = model._proper(extent), "linear", True
     named = mean_terms(data, mean, layout, data.covariates_at(data.observed))
+    if trend:
+        columns = trend.columns(named, data.anomalies[data.observed])
+        return PosedProblem(layout, model, columns, noise, reml), trend
     _require_values(layout.size, len(named) + 2, "")
     axes = data.domain.axis_names if mean == "linear" else ()
     trend, columns = Trend.remove(named, data.anomalies[data.observed], axes)
-    noise = None if known_noise is None else known_noise[data.observed]
     return _enough(PosedProblem(layout, model, columns, noise, reml), ""), trend
 
 
@@ -67,7 +82,7 @@ def site_noise(data: Data, model: Model) -> Floats | None:
     usable = np.isfinite(noise) & (noise >= 0)
     if not usable[data.observed].all():
         raise InputError("The nugget must be finite and not negative wherever there is a value.")
-    return np.where(usable, noise, noise[data.observed].mean())
+    return np.where(usable, noise, noise[data.observed].sum() / max(data.observed.sum(), 1))
 
 
 def _filtered(data: Data, grid: Grid, model: Model, reml: bool) -> tuple[PosedProblem, Trend]:

@@ -102,6 +102,11 @@ class Trend:
         X = np.reshape([named[name] for name in self.names], (len(self.names), count))
         return self._inverse.T @ X
 
+    def columns(self, named: dict[str, Floats], values: Floats) -> Floats:
+        """Those of a `PosedProblem` at other sites, where Q is not orthonormal."""
+        Q = self.basis(named, len(values))
+        return np.vstack([Q, values - self.projection @ Q])
+
     def coefficients(self, on_basis: Floats, covariance: Floats) -> tuple[Floats, Floats]:
         """Coefficients of X and their standard errors, from those of the residual on Q."""
         inverse = self._inverse

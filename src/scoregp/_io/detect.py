@@ -15,6 +15,7 @@ class Format(StrEnum):
 
     NETCDF = "classic netCDF"
     HDF5 = "netCDF-4 or HDF5"
+    ZARR = "a Zarr store"
     TIFF = "a TIFF image"
     NUMPY = "a NumPy array"
     NUMPY_ARCHIVE = "an archive of NumPy arrays"
@@ -69,6 +70,8 @@ _REMEDIES = {
 
 def detect(path: Path) -> Format:
     """The format of the file at `path`."""
+    if is_zarr(path):
+        return Format.ZARR
     if path.exists() and not path.is_file():
         raise InputError("This is a folder or a stream. Give the path of one file.")
     with path.open("rb") as file:
@@ -81,6 +84,10 @@ def detect(path: Path) -> Format:
         if any(name.endswith(".npy") for name in names):
             return Format.NUMPY_ARCHIVE
     return kind
+
+
+def is_zarr(path: Path) -> bool:
+    return path.is_dir() and any((path / name).is_file() for name in ("zarr.json", ".zgroup"))
 
 
 def format_of(start: bytes) -> Format:

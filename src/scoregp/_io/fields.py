@@ -170,7 +170,8 @@ def _in_order(field: xr.DataArray, dim: Hashable) -> xr.DataArray:
     if not np.array_equal(index, np.arange(size)):
         if any(other.ndim > 1 and dim in other.dims for other in field.coords.values()):
             return field  # new rows would have no latitudes and longitudes
-        require_room([size if d == dim else length for d, length in field.sizes.items()])
+        if not field.chunks:
+            require_room([size if d == dim else length for d, length in field.sizes.items()])
         along = [name for name, other in field.coords.items() if other.dims == (dim,)]
         field = field.drop_vars(along).assign_coords({dim: index}).reindex({dim: np.arange(size)})
     return field.assign_coords({dim: (dim, points, attrs)})

@@ -1,18 +1,26 @@
 """GeoTIFF in and out, and the other binary rasters that GDAL reads for us."""
 
+import math
+import threading
 import warnings
 from collections.abc import Hashable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import partial
+from itertools import product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import rasterio
 import xarray as xr
 from rasterio.crs import CRS
 from rasterio.enums import ColorInterp, MaskFlags
-from rasterio.errors import NotGeoreferencedWarning
+from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.transform import Affine, from_gcps, rowcol
+from rasterio.windows import Window
 
+from scoregp._compute import batches, thread_count
 from scoregp._errors import InputError
 from scoregp._inputs.lattice import find_lattice
 from scoregp._io.detect import Format
@@ -22,32 +30,36 @@ from scoregp._io.messages import Choice, choose, listed, reporting_damage
 from scoregp._labels.gaps import unpack
 from scoregp._labels.roles import degrees, horizontal, role
 from scoregp._memory import require_room
+from scoregp._types import Floats
 
 DRIVERS = {Format.TIFF: "GTiff", Format.SURFER_6: "GSBG", Format.SURFER_7: "GS7BG"}
+_BLOCK, _CACHE = 256, 2**27  # GDAL's side of a tile, in cells; and bytes
+_FILTERS = threading.RLock()  # of warnings, which all threads share
 
 
-def read_raster(path: Path, kind: Format, variable: Choice, nodata: float | None) -> xr.DataArray:
-    """One band, with the coordinates of the cells' centres."""
-    with (
-        reporting_damage("TIFF" if kind is Format.TIFF else "Surfer"),
-        _plain_images_allowed(),
-        rasterio.open(path.resolve(), driver=DRIVERS[kind]) as raster,
-    ):
+def read_raster(
+    path: Path, kind: Format, variable: Choice, nodata: float | None, most: float
+) -> xr.DataArray:
+    """One band, with the coordinates of the cells' centres. Beyond the `most` cells, it is lazy."""
+    with _opened(path.resolve(), kind) as raster:
         names = [text or f"band_{n}" for n, text in enumerate(raster.descriptions, 1)]
         alphas = [i for i, use in enumerate(raster.colorinterp) if use is ColorInterp.alpha]
         band = choose(variable, names, "band", [i for i in range(len(names)) if i not in alphas])
-        require_room(raster.shape)
-        packing = {"scale_factor": raster.scales[band], "add_offset": raster.offsets[band]}
-        code = raster.nodatavals[band]
-        values = unpack(
-            raster.read(band + 1), packing | {"_FillValue": [] if code is None else code}, nodata
-        )
-        # GDAL's own mask heeds only one of a code, a mask and an alpha band.
-        if MaskFlags.all_valid not in raster.mask_flag_enums[band]:
-            values[raster.read_masks(band + 1) == 0] = np.nan
-        for alpha in set(alphas) - {band}:
-            values[raster.read(alpha + 1) == 0] = np.nan
         (transform, crs), units = _position(raster), raster.units[band]
+        stored = _Band(path.resolve(), kind, band, alphas, nodata, raster.shape)
+        blocks = raster.block_shapes[band]
+    if math.prod(stored.shape) > most:
+        import dask.array  # slow to load
+
+        from scoregp._cluster import chunk_sizes
+
+        chunks = chunk_sizes(stored.shape, float, blocks)
+        values = dask.array.from_array(
+            stored, chunks, name=False, fancy=False, meta=np.empty((0, 0))
+        )
+    else:
+        require_room(stored.shape)
+        values = stored[tuple(slice(0, length) for length in stored.shape)]
     field = unlabelled(values, names[band]).assign_attrs({"units": units} if units else {})
     if transform.is_identity and not crs:
         return field
@@ -56,6 +68,47 @@ def read_raster(path: Path, kind: Format, variable: Choice, nodata: float | None
     y = transform.f + transform.e * (np.arange(values.shape[0]) + 0.5)
     x = transform.c + transform.a * (np.arange(values.shape[1]) + 0.5)
     return georeferenced(field.rename(row="y", col="x").assign_coords(y=y, x=x), crs)
+
+
+@dataclass(frozen=True)
+class _Band:
+    """An array that reads a window of its file when it is sliced."""
+
+    path: Path
+    kind: Format
+    number: int
+    alphas: list[int]
+    nodata: float | None
+    shape: tuple[int, int]
+    ndim, dtype = 2, np.dtype(float)
+
+    def __getitem__(self, index: tuple[Any, ...]) -> Floats:
+        lines = [np.arange(length)[at] for length, at in zip(self.shape, index, strict=True)]
+        if not all(np.size(line) for line in lines):
+            return np.empty([np.size(line) for line in lines if np.ndim(line)])
+        window, band = tuple((np.min(line), np.max(line) + 1) for line in lines), self.number
+        with _opened(self.path, self.kind) as raster:
+            code = raster.nodatavals[band]
+            packing = {"scale_factor": raster.scales[band], "add_offset": raster.offsets[band]}
+            packing["_FillValue"] = [] if code is None else code
+            values = unpack(raster.read(band + 1, window=window), packing, self.nodata)
+            # GDAL's own mask heeds only one of a code, a mask and an alpha band.
+            if MaskFlags.all_valid not in raster.mask_flag_enums[band]:
+                values[raster.read_masks(band + 1, window=window) == 0] = np.nan
+            for alpha in set(self.alphas) - {band}:
+                values[raster.read(alpha + 1, window=window) == 0] = np.nan
+        return values[
+            tuple(slice(None, None, at.step) if isinstance(at, slice) else 0 for at in index)
+        ]
+
+
+@contextmanager
+def _opened(path: Path, kind: Format) -> Iterator[rasterio.DatasetReader]:
+    with reporting_damage("TIFF" if kind is Format.TIFF else "Surfer"):
+        with _plain_images_allowed():
+            raster = rasterio.open(path, driver=DRIVERS[kind])
+        with raster:
+            yield raster
 
 
 def _position(raster: rasterio.DatasetReader) -> tuple[Affine, CRS | None]:
@@ -98,17 +151,32 @@ def write_geotiff(data: xr.Dataset, path: Path) -> None:
         "crs": data.rio.crs or ("EPSG:4326" if in_degrees else None),
         "transform": Affine(width, 0, left, 0, height, top),
         "compress": "deflate",
+        "zlevel": 1,  # the last digits are noise, which no more effort would shrink
+        "num_threads": thread_count(),
+        "tiled": min(data.sizes.values()) > _BLOCK,
+        "interleave": "band",
         "bigtiff": "if_safer",
     }
-    # Through memory, because GDAL only logs a write that fails as it closes the file.
-    with _plain_images_allowed(), rasterio.MemoryFile() as memory:
-        with memory.open(**profile) as raster:
+    windows = list(product(*(batches(data.sizes[dim], 8 * _BLOCK) for dim in (y, x))))
+
+    def values(window: tuple[slice, ...]) -> Floats:
+        part = data.isel({y: window[0], x: window[1]}).compute(scheduler="synchronous")
+        return np.array([layer.transpose(y, x) for layer in part.values()], float)
+
+    # GDAL only logs a write that fails, so the file is read back.
+    with suppress(RasterioError), _plain_images_allowed(), rasterio.Env(GDAL_CACHEMAX=_CACHE):
+        with rasterio.open(path, "w", **profile) as raster:
             raster.update_tags(**{str(key): value for key, value in data.attrs.items()})
             for band, (name, layer) in enumerate(data.items(), 1):
-                raster.write(layer.transpose(y, x).to_numpy().astype(np.float64), band)
                 raster.set_band_description(band, str(name))
                 raster.set_band_unit(band, str(layer.attrs.get("units", "")))
-        path.write_bytes(memory.getbuffer())
+            for window in windows:
+                raster.write(values(window), window=Window.from_slices(*window))
+        with rasterio.open(path) as raster:
+            read = (raster.read(window=Window.from_slices(*window)) for window in windows)
+            if all(map(partial(np.array_equal, equal_nan=True), read, map(values, windows))):
+                return
+    raise InputError("The GeoTIFF could not be written whole. Is there space left on the disk?")
 
 
 def check_raster(data: xr.Dataset) -> None:
@@ -159,6 +227,6 @@ def _edge_and_step(coord: xr.DataArray) -> tuple[float, float]:
 
 @contextmanager
 def _plain_images_allowed() -> Iterator[None]:
-    with warnings.catch_warnings():
+    with _FILTERS, warnings.catch_warnings():
         warnings.simplefilter("ignore", NotGeoreferencedWarning)
         yield

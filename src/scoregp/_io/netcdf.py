@@ -1,10 +1,12 @@
-"""netCDF files, classic and netCDF-4."""
+"""netCDF files, classic and netCDF-4, and Zarr stores of the same layout."""
 
+import math
 import posixpath
 import re
 import warnings
 from collections.abc import Hashable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +15,14 @@ import numpy as np
 import xarray as xr
 
 from scoregp._errors import InputError
+from scoregp._io.detect import is_zarr
 from scoregp._io.fields import axis_names, selected
 from scoregp._io.georeference import georeferenced
 from scoregp._io.messages import Choice, choose, reporting_damage
 from scoregp._labels.axes import Axis
 from scoregp._labels.coordinates import SITE
 from scoregp._labels.dated import has_dates
-from scoregp._labels.gaps import unpack
+from scoregp._labels.gaps import by_chunks, unpack
 from scoregp._labels.roles import degrees, horizontal, role
 from scoregp._labels.systems import system_of_mapping
 from scoregp._memory import require_room
@@ -38,9 +41,12 @@ _DESCRIPTIVE = (
 
 
 def read_netcdf(
-    path: Path, variable: Choice, select: Mapping[str, int], nodata: float | None
+    path: Path, variable: Choice, select: Mapping[str, int], nodata: float | None, most: float
 ) -> xr.DataArray:
-    """One variable. When none is named, maps are preferred to series, and both to flags."""
+    """One variable. When none is named, maps are preferred to series, and both to flags.
+
+    Beyond the `most` cells, it is lazy.
+    """
     with open_netcdf(path) as groups:
         found = {
             posixpath.join(group, str(name)).lstrip("/"): (group, stored)
@@ -60,7 +66,7 @@ def read_netcdf(
         around = [groups[name] for name in nearest]
         crs, mapping = _reference_system(stored, around)
         stored = _with_places(stored.drop_vars(mapping, errors="ignore"), around)
-        return _placed(georeferenced(load(selected(stored, select), nodata), crs))
+        return _placed(georeferenced(load(selected(stored, select), nodata, most), crs))
 
 
 def _merit(stored: xr.DataArray) -> tuple[bool, int, bool]:
@@ -158,15 +164,19 @@ def _as_sites(field: xr.DataArray, others: list[Hashable]) -> xr.DataArray:
 @contextmanager
 def open_netcdf(path: Path) -> Iterator[Groups]:
     """The variables of each group, as stored and not yet loaded."""
-    with path.open("rb") as file:
-        version = file.read(4)
+    version = b""
+    if not (is_store := is_zarr(path)):
+        with path.open("rb") as file:
+            version = file.read(4)
     as_stored: dict[str, Any] = dict.fromkeys(
         ("mask_and_scale", "decode_times", "decode_timedelta"), False
     )
-    with reporting_damage("netCDF"), ExitStack() as stack:
+    with reporting_damage("Zarr" if is_store else "netCDF"), ExitStack() as stack:
         # The C library reads the lost end of a classic file as zeros; SciPy notices.
         if version in (b"CDF\x01", b"CDF\x02"):
             groups = {"/": xr.open_dataset(path.resolve(), engine="scipy", **as_stored)}
+        elif is_store:
+            groups = xr.open_groups(path.resolve(), engine="zarr", consolidated=False, **as_stored)
         else:
             groups = xr.open_groups(path.resolve(), engine="netcdf4", **as_stored)
         for dataset in groups.values():
@@ -184,22 +194,29 @@ def _metadata_as_coords(dataset: xr.Dataset) -> xr.Dataset:
     return dataset.set_coords([name for name in dataset.data_vars if name in named])
 
 
-def load(stored: xr.DataArray, nodata: float | None = None) -> xr.DataArray:
-    """A variable and its numeric coordinates, in memory and in physical units."""
-    require_room(stored.shape)
+def load(stored: xr.DataArray, nodata: float | None = None, most: float = math.inf) -> xr.DataArray:
+    """A variable and its numeric coordinates in physical units. Up to the `most` cells are read."""
+    variable = stored.variable
+    if stored.size > most:
+        from scoregp._cluster import in_chunks  # Dask is slow to load
+
+        variable = in_chunks(variable)
+    else:
+        require_room(stored.shape)
     coords = {
         name: _unpacked(coord.variable)
         for name, coord in stored.coords.items()
         if coord.dtype.kind in "iuf"
     }
-    return xr.DataArray(_unpacked(stored.variable, nodata), coords, name=stored.name)
+    return xr.DataArray(_unpacked(variable, nodata), coords, name=stored.name)
 
 
 def _unpacked(stored: xr.Variable, nodata: float | None = None) -> xr.Variable:
     attrs = dict(stored.attrs)
     if stored.dtype.itemsize > 1:  # cells that were never written hold the type's default
         attrs.setdefault("_FillValue", netCDF4.default_fillvals.get(stored.dtype.str[1:], []))
-    return xr.Variable(stored.dims, unpack(stored.to_numpy(), attrs, nodata), _descriptive(attrs))
+    values = by_chunks(partial(unpack, attrs=attrs, nodata=nodata), stored)
+    return xr.Variable(stored.dims, values, _descriptive(attrs))
 
 
 def _descriptive(attrs: Mapping[str, Any]) -> dict[str, str]:

@@ -1,5 +1,6 @@
 """Read a file of any supported format."""
 
+import math
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
+from scoregp._arguments import check_flag
 from scoregp._errors import InputError
 from scoregp._io.archives import unpacked
 from scoregp._io.arrays import read_npy, read_npz
@@ -45,8 +47,9 @@ def read(
     decimal: Literal[".", ","] | None = None,
     date_order: Literal["dmy", "mdy", "ymd"] | None = None,
     sheet: str | int | None = None,
+    lazy: bool = False,
 ) -> xr.DataArray:
-    """Read netCDF, GeoTIFF, a text grid, NumPy, a table, a spreadsheet or a day of OMI ozone.
+    """Read netCDF, Zarr, GeoTIFF, a text grid, NumPy, a table, a spreadsheet or a day of ozone.
 
     The format is told from the content. Where a file can be read in more than one way, the
     error lists the choices.
@@ -62,6 +65,7 @@ def read(
         decimal: The decimal mark, for text in which 1,234 could mean either number.
         date_order: The order of day, month and year, where 01/02/2020 could be either date.
         sheet: A spreadsheet's sheet, by name or by number from 1.
+        lazy: Leave netCDF, Zarr or GeoTIFF on disk, as a Dask array. Other formats are loaded.
 
     Returns:
         Float64 values with NaN for gaps: a grid of one to three axes, or, for scattered points,
@@ -70,9 +74,9 @@ def read(
     _check_choice("layout", layout, ("grid", "sites", "matrix"))
     _check_choice("decimal", decimal, (".", ","))
     _check_choice("date_order", date_order, ("dmy", "mdy", "ymd"))
-    return read_any(
-        path, variable, coords, layout, select, nodata, Spelling(decimal, date_order), sheet
-    )
+    check_flag("lazy", lazy)
+    spelling, most = Spelling(decimal, date_order), 0 if lazy else math.inf
+    return read_any(path, variable, coords, layout, select, nodata, spelling, sheet, most)
 
 
 def read_any(
@@ -84,10 +88,23 @@ def read_any(
     nodata: float | None = None,
     spelling: Spelling = _UNSTATED,
     sheet: Name | None = None,
+    most: float = math.inf,
 ) -> xr.DataArray:
-    """The same, for what goes beside the values: a column of words, or a grid's cells alone."""
+    """The same, for what goes beside the values too: a column of words, or a grid's cells alone.
+
+    It is lazy beyond the `most` cells.
+    """
     given = Path(path).expanduser()
+    how: dict[str, object] = {
+        "coords": coords,
+        "layout": layout,
+        "select": select,
+        "nodata": nodata,
+        "sheet": sheet,
+    }
+    how |= {"variable": variable, "decimal": spelling.decimal, "date_order": spelling.date_order}
     with naming(given), unpacked(given) as (file, kind):
+        most = most if file == given else math.inf  # what was unpacked does not last
         if sheet is not None and kind is not Format.SPREADSHEET:
             raise InputError(f"sheet is for spreadsheets, and the file is {kind}.")
         if kind in _TABULAR:
@@ -95,13 +112,18 @@ def read_any(
             field = _read_cells(_cells(file, kind, sheet), variable, columns, layout, spelling)
         elif coords or layout:
             raise InputError(f"coords and layout are for tables, and the file is {kind}.")
-        elif kind is Format.NETCDF or (kind is Format.HDF5 and not is_hdf_eos(file)):
-            field = read_netcdf(file, variable, select or {}, nodata)
+        elif kind in (Format.NETCDF, Format.ZARR) or (kind is Format.HDF5 and not is_hdf_eos(file)):
+            field = read_netcdf(file, variable, select or {}, nodata, most)
             select = None  # it was sliced on disk
+        elif kind in DRIVERS:
+            field = read_raster(file, kind, variable, nodata, most)
         else:
-            field = _read_grid(file, kind, variable, spelling.decimal, nodata)
+            field = _read_grid(file, kind, variable, spelling.decimal)
         field = regular(selected(field, select or {}))
-    return field if nodata is None else _without_code(field, nodata)
+    field = field if nodata is None else _without_code(field, nodata)
+    # By these, a saved composite fit finds its data again.
+    field.encoding |= {"source": str(given.resolve()), "scoregp": how}
+    return field
 
 
 def read_sites(
@@ -121,11 +143,7 @@ def _check_choice(name: str, value: str | None, choices: Sequence[str]) -> None:
         raise InputError(f"{name} must be one of {listed(choices)}; got {value!r}.")
 
 
-def _read_grid(
-    path: Path, kind: Format, variable: Choice, decimal: str | None, nodata: float | None
-) -> xr.DataArray:
-    if kind in DRIVERS:
-        return read_raster(path, kind, variable, nodata)
+def _read_grid(path: Path, kind: Format, variable: Choice, decimal: str | None) -> xr.DataArray:
     if kind in _TEXT_GRIDS:
         return _only_variable(_TEXT_GRIDS[kind](path, decimal), variable)
     if kind is Format.NUMPY_ARCHIVE:
@@ -171,7 +189,7 @@ def _only_variable(field: xr.DataArray, variable: Choice, *aliases: str) -> xr.D
 
 
 def _without_code(field: xr.DataArray, code: float) -> xr.DataArray:
-    values = field.to_numpy()
+    values = field.variable
     # The file may have held the code in single precision.
     with np.errstate(over="ignore"):
         return field.where((values != code) & (values != float(np.float32(code))))

@@ -2,8 +2,10 @@
 
 import os
 import re
+import shutil
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,6 +13,7 @@ import xarray as xr
 from scoregp._atomic import atomic_path
 from scoregp._errors import InputError
 from scoregp._io.arrays import write_npy
+from scoregp._io.detect import is_zarr
 from scoregp._io.fields import axis_names
 from scoregp._io.georeference import in_crs_units
 from scoregp._io.geotiff import check_raster, write_geotiff
@@ -21,24 +24,51 @@ from scoregp._labels.dated import has_dates, spell_dates, to_dates
 from scoregp._labels.roles import DEGREES, horizontal, role, stated_unit
 from scoregp._labels.spelled_dates import GREGORIAN
 from scoregp._labels.systems import is_geographic, system_of, unit_of
+from scoregp._memory import require_room
+from scoregp._progress import progress_line
 
 Writer = Callable[[xr.Dataset, Path], None]
 
 
-def write(data: xr.DataArray | xr.Dataset, path: str | os.PathLike[str]) -> None:
-    """Write netCDF (.nc), GeoTIFF (.tif), a table (.csv, .tsv) or a bare array (.npy).
+def write(
+    data: xr.DataArray | xr.Dataset, path: str | os.PathLike[str], *, progress: bool | None = None
+) -> None:
+    """Write netCDF (.nc), Zarr (.zarr), GeoTIFF (.tif), a table (.csv, .tsv) or an array (.npy).
 
     All but the last keep the coordinates and the reference system. The file appears whole or
     not at all, and replaces any of the same name.
 
+    Lazy data are computed a chunk at a time, into a folder whose name ends in ``.partial``. If a
+    prediction is interrupted, writing the same one again carries on from there.
+
     Args:
         data: One array, or several on the same coordinates, such as a mean and its sd.
         path: The file, whose ending chooses the format.
+        progress: As for ``fit``.
     """
     target, dataset = Path(path).expanduser(), _as_dataset(data)
     check_writable(dataset, target)
-    with naming(target), atomic_path(target) as temporary:
-        _WRITERS[target.suffix.lower()](dataset, temporary)
+    writer, folder = _WRITERS[target.suffix.lower()], None
+    with naming(target), progress_line(progress) as report:
+        if _is_by_chunks(dataset) and target.parent.is_dir():
+            from scoregp._io.staging import staged  # Dask is slow to load
+
+            dataset = staged(dataset, folder := work_folder(target), report)
+        with atomic_path(target, folder) as temporary:
+            writer(dataset, temporary)
+    if folder:
+        shutil.rmtree(folder)
+
+
+def work_folder(target: Path) -> Path:
+    """Where unfinished work for this output is kept."""
+    return target.resolve().with_name(f"{target.name}.scoregp.partial")
+
+
+def _is_by_chunks(data: xr.Dataset) -> bool:
+    is_lazy = any(layer.chunks for layer in data.values())
+    are_numbers = all(layer.dtype.kind in "biuf" for layer in data.values())
+    return is_lazy and are_numbers
 
 
 def check_writable(data: xr.DataArray | xr.Dataset, path: Path) -> None:
@@ -47,6 +77,10 @@ def check_writable(data: xr.DataArray | xr.Dataset, path: Path) -> None:
         writer = _WRITERS.get(path.suffix.lower())
         if writer is None:
             raise InputError(f"The name must end in one of {listed(_WRITERS)}.")
+        if path.is_dir() and not (writer is _write_zarr and is_zarr(path)):
+            raise InputError("It is a folder. Give a file's name.")
+        if writer in (_write_table, write_npy):
+            require_room(list(data.sizes.values()))
         if writer is write_geotiff:
             check_raster(_as_dataset(data))
 
@@ -66,6 +100,15 @@ def _as_dataset(data: xr.DataArray | xr.Dataset) -> xr.Dataset:
 
 
 def _write_netcdf(data: xr.Dataset, path: Path) -> None:
+    _write_by_cf(data, "netCDF", lambda cf, **how: cf.to_netcdf(path, engine="netcdf4", **how))
+
+
+def _write_zarr(data: xr.Dataset, path: Path) -> None:
+    """In version 2 of the format, which more programs read."""
+    _write_by_cf(data, "Zarr", lambda cf, **how: cf.to_zarr(path, zarr_format=2, **how))
+
+
+def _write_by_cf(data: xr.Dataset, kind: str, store: Callable[..., Any]) -> None:
     # Packing inherited from a source file would round or overflow the new values.
     crs, mapping = data.rio.crs, data.rio.grid_mapping
     data = _with_cf_axes(in_crs_units(data).drop_encoding())
@@ -76,9 +119,12 @@ def _write_netcdf(data: xr.Dataset, path: Path) -> None:
     names = {name: _netcdf_name(str(name)) for name in (*data.variables, *data.dims)}
     encoding = {names[dim]: {"_FillValue": None} for dim in data.indexes}  # CF allows axes no gaps
     try:
-        data.rename(names).to_netcdf(path, engine="netcdf4", encoding=encoding)
+        if not any(layer.chunks for layer in data.values()):
+            store(data.rename(names), encoding=encoding)
+        else:  # here, where any cluster's workers cannot get in each other's way
+            store(data.rename(names), encoding=encoding, compute=False).compute(scheduler="sync")
     except (RuntimeError, TypeError, ValueError) as error:
-        raise InputError(f"netCDF could not be written: {error}.") from error
+        raise InputError(f"{kind} could not be written: {error}.") from error
 
 
 def _with_cf_axes(data: xr.Dataset) -> xr.Dataset:
@@ -147,6 +193,7 @@ def _inert(cell: object) -> object:
 
 _WRITERS: dict[str, Writer] = {
     ".nc": _write_netcdf,
+    ".zarr": _write_zarr,
     ".tif": write_geotiff,
     ".tiff": write_geotiff,
     ".csv": _write_table,

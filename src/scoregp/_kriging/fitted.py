@@ -1,6 +1,7 @@
 """A model with its parameters and its data: all that kriging needs."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -8,12 +9,13 @@ from scipy.spatial import KDTree
 from scoregp._estimation.problem import PosedProblem
 from scoregp._inputs.data import Data
 from scoregp._inputs.pose import mean_terms, pose_unfiltered, site_noise
-from scoregp._inputs.trend import regressors
+from scoregp._inputs.trend import Trend, regressors
 from scoregp._kriging.targets import Task
-from scoregp._layouts.base import label_columns
+from scoregp._layouts.base import Layout, label_columns
 from scoregp._layouts.sites import Scattered
 from scoregp._models.base import Model
 from scoregp._models.kernel import Kernel
+from scoregp._models.parameters import Sizes
 from scoregp._types import Floats, Mask, Params
 
 _SAME_PLACE = 1e-3  # of the usual distance between neighbouring places
@@ -22,12 +24,21 @@ _SAME_PLACE = 1e-3  # of the usual distance between neighbouring places
 _JITTER = 1e-11
 
 
+class Whole(NamedTuple):
+    """What a window of a larger grid takes from all of it."""
+
+    trend: Trend
+    sizes: Sizes
+    gram: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Fitted:
     data: Data
     model: Model
     mean: str
     params: Params
+    whole: Whole | None = None
 
     def without(self, sites: Mask) -> "Fitted":
         return replace(self, data=self.data.without(sites))
@@ -39,14 +50,15 @@ class Fitted:
     def gaps_task(self, wanted: Mask) -> Task:
         """Predict the wanted sites of the data's domain, which are gaps."""
         data, kept = self.data, self.data.observed | wanted
-        problem, trend = pose_unfiltered(data, self.model, self.mean, False)
+        problem, trend = self._pose()
         joint, unknown = data.domain.layout.select(kept), wanted[kept]
         named = mean_terms(data, self._mean, joint.select(unknown), data.covariates_at(wanted))
         own, noise = problem.kernel(self.params).alone, site_noise(data, self.model)
         kernel = replace(own, known_noise=None if noise is None else noise[kept])
         if not joint.on_lattice or data.domain.spherical:
-            kernel = _with_jitter(kernel, problem, unknown)
-        return Task(problem, trend, own, kernel, joint, unknown, trend.basis(named, wanted.sum()))
+            kernel = _with_jitter(kernel, joint, unknown)
+        basis = trend.basis(named, wanted.sum())
+        return Task(problem, trend, own, kernel, joint, unknown, basis, self._gram)
 
     def sites_task(self, new: Scattered, given: dict[str, Floats], noise: bool = True) -> Task:
         """Predict at sites in the domain's frame, where the covariates are `given`."""
@@ -56,17 +68,30 @@ class Fitted:
             points = np.vstack([points[:1], _snapped(points[1:], observed[1:])])
         joint = replace(new, points=np.hstack([observed, points]))
         extent = joint.spacing_and_extent()[1] if model._is_intrinsic else None
-        problem, trend = pose_unfiltered(data, model, self.mean, False, extent)
+        problem, trend = self._pose(extent)
         unknown = np.arange(joint.size) >= problem.layout.size
         kernel = own = problem.kernel(self.params).alone
         if (known := own.known_noise) is not None:
-            at_new = np.full(new.size, known.mean() * noise)
+            at_new = np.full(new.size, known.sum() / max(len(known), 1) * noise)
             kernel = replace(own, known_noise=np.append(known, at_new))
         elif not noise:
             kernel = own.with_noise(0.0, own.white_noise[0] * ~unknown)
-        kernel = _with_jitter(kernel, problem, unknown)
+        kernel = _with_jitter(kernel, joint, unknown)
         named = regressors(self._mean, domain.axis_names, new.points, given)
-        return Task(problem, trend, own, kernel, joint, unknown, trend.basis(named, new.size))
+        basis = trend.basis(named, new.size)
+        return Task(problem, trend, own, kernel, joint, unknown, basis, self._gram)
+
+    def _pose(self, extent: Floats | None = None) -> tuple[PosedProblem, Trend]:
+        given = self.data, self.model, self.mean, False, extent
+        if self.whole is None:
+            return pose_unfiltered(*given)
+        return pose_unfiltered(*given, self.whole.trend)[0].sized(
+            self.whole.sizes
+        ), self.whole.trend
+
+    @property
+    def _gram(self) -> Floats | None:
+        return None if self.whole is None else self.whole.gram
 
     @property
     def _mean(self) -> str:
@@ -81,9 +106,9 @@ def _snapped(places: Floats, known: Floats) -> Floats:
     return np.where(distance <= _SAME_PLACE * step, known[:, nearest], places)
 
 
-def _with_jitter(kernel: Kernel, problem: PosedProblem, unknown: Mask) -> Kernel:
+def _with_jitter(kernel: Kernel, joint: Layout, unknown: Mask) -> Kernel:
     first = np.zeros(1, int)
-    jitter = _JITTER * kernel.at(problem.layout.lags(first, first))[0, 0]
+    jitter = _JITTER * kernel.at(joint.lags(first, first))[0, 0]
     if kernel.white_noise[0] > jitter:
         return kernel
     known = 0.0 if kernel.known_noise is None else kernel.known_noise

@@ -7,7 +7,7 @@ large for that to be safe, the cell is kriged again from a larger set.
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import linalg
@@ -58,25 +58,34 @@ class LocalKriging:
     `typical` is the variance of an observation given its neighbours.
     """
 
-    def __init__(self, task: Task, typical: float, report: Report) -> None:
-        self._unknown, self._report = task.unknown, report
-        kernel, points = task.kernel, task.joint.points
+    def __init__(
+        self, kernel: Kernel, points: Floats, unknown: Mask, typical: float, report: Report
+    ) -> None:
+        self._unknown, self._needed, self._report = unknown, unknown, report
         self._correlation = Correlation(kernel, points)
         unit = self._correlation.variance
-        self._noise = np.full(task.joint.size, kernel.white_noise[0])
+        self._noise = np.full(len(unknown), kernel.white_noise[0])
         if kernel.known_noise is not None:
             self._noise += kernel.known_noise
         self._noise = np.maximum(self._noise / unit, _FINEST)
         single = typical >= 3 * _LEAST_FOR_SINGLE * unit and 1e-20 < unit < 1e20
         self.precision = np.float32 if single else np.float64
-        metrics = _metrics(kernel, points)
-        self._trees = in_threads(lambda metric: Tree.build(metric, task.unknown), metrics)
+        metrics = self._metrics(kernel, points)
+        self._trees = in_threads(lambda metric: Tree.build(metric, unknown), metrics)
+
+    @classmethod
+    def of(cls, task: Task, typical: float, report: Report) -> Self:
+        tiles = cls(task.kernel, task.joint.points, task.unknown, typical, report)
+        if task.needed is not None:
+            tiles._needed = task.unknown.copy()
+            tiles._needed[task.unknown] = task.needed
+        return tiles
 
     def krige(self, fields: Floats, probes: Floats, sd_error: float, weigh: bool = False) -> Local:
         """Probes are columns, like data at the observed sites and exactly kriged at the others."""
         unknown, observed = self._unknown, np.count_nonzero(~self._unknown)
-        predictions, variance = np.zeros(fields.shape), np.zeros(len(unknown))
-        error, unit = np.where(unknown, np.inf, 0.0), self._correlation.variance
+        predictions, variance = np.zeros(fields.shape), np.ones(len(unknown))
+        error, unit = np.where(self._needed, np.inf, 0.0), self._correlation.variance
         weights: list[Weights] = []
 
         def settle(tile: Integers, sites: Integers) -> None:
@@ -107,7 +116,7 @@ class LocalKriging:
             at = column[tile]
             variance[at], predictions[at], _ = self._solve(tile, sites, fields[:, sites].T)
 
-        self._by_tiles(settle, _ROUGH_SIZE, self._unknown)
+        self._by_tiles(settle, _ROUGH_SIZE, self._needed)
         return predictions.T, self._correlation.variance * variance
 
     def _by_tiles(
@@ -148,14 +157,14 @@ class LocalKriging:
             f"determine each other. {SINGULAR_REMEDY}"
         )
 
-
-def _metrics(kernel: Kernel, points: Floats) -> list[Floats]:
-    """The coordinates in which to look for neighbours. Tiles are compact in the last."""
-    passing = kernel.metric(points)
-    if not searches_greedily(kernel):
-        return [passing]
-    # The other search is blind to time. A trace of it makes sets take many places at one time.
-    places = points[1:]
-    distinct = np.unique(np.pi ** np.arange(len(places)) @ places, return_index=True)[1]
-    step = Scattered(places[:, distinct]).spacing_and_extent()[0][0]
-    return [passing, np.vstack([passing[0] * step / (np.ptp(passing[0]) or 1.0), places])]
+    @staticmethod
+    def _metrics(kernel: Kernel, points: Floats) -> list[Floats]:
+        """The coordinates in which to look for neighbours. Tiles are compact in the last."""
+        passing = kernel.metric(points)
+        if not searches_greedily(kernel):
+            return [passing]
+        # The other search is blind to time. A trace of it makes sets take many places at one time.
+        places = points[1:]
+        distinct = np.unique(np.pi ** np.arange(len(places)) @ places, return_index=True)[1]
+        step = Scattered(places[:, distinct]).spacing_and_extent()[0][0]
+        return [passing, np.vstack([passing[0] * step / (np.ptp(passing[0]) or 1.0), places])]

@@ -53,7 +53,7 @@ class QuickKriging(Kriging):
         variance, visits = np.zeros(len(seen)), np.full(len(seen), np.inf)
         visits[seen] = observed.visits
         if not seen.all():
-            tiles = LocalKriging(map_task(places.map, own, seen, 0.0), 0.0, self._report)
+            tiles = LocalKriging.of(map_task(places.map, own, seen, 0.0), 0.0, self._report)
             maps[:, ~seen], variance[~seen] = tiles.roughly(maps)
         place = places.Z.indices[task.unknown]
         self._pattern_at_targets, self._unseen_variance = maps[:, place], variance[place]

@@ -27,6 +27,8 @@ class Task:
     joint: Layout
     unknown: Mask
     basis: Floats  # of the mean, at the unknown sites
+    gram: Floats | None = None  # for `Mean`, if that comes from more sites than these
+    needed: Mask | None = None  # the targets whose results count, if not all do
 
     @property
     def count(self) -> int:

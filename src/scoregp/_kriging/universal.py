@@ -43,7 +43,7 @@ class Mean:
     """
 
     def __init__(self, task: Task, solved: Floats, kriged: Floats) -> None:
-        gram = solved[:-1] @ task.problem.columns.T
+        gram = solved[:-1] @ task.problem.columns.T if task.gram is None else task.gram
         root = np.linalg.cholesky(gram[:, :-1])
         left_over = np.linalg.solve(root, task.basis - kriged[:-1])
         of_residual = np.linalg.solve(root, gram[:, -1]) @ left_over + kriged[-1]
@@ -54,13 +54,16 @@ class Mean:
 
 def krige_by_cholesky(task: Task) -> Kriged:
     problem, kernel = task.problem, task.kernel
-    L = cholesky(dense_matrices(problem.layout, task.own_kernel)[0])
-    solved = linalg.cho_solve((L, True), problem.columns.T).T
     observed, targets = np.flatnonzero(~task.unknown), np.flatnonzero(task.unknown)
     variance = kernel.at(task.joint.lags(targets, targets))[0] + kernel.white_noise[0]
     if kernel.known_noise is not None:
         variance += kernel.known_noise[targets]
-    kriged = np.empty((len(solved), task.count))
+    kriged = np.zeros((len(problem.columns), task.count))
+    if not len(observed):  # as in a tile far out at sea
+        mean = Mean(task, problem.columns, kriged)
+        return Kriged(mean.prediction, np.sqrt(variance + mean.variance), 0.0)
+    L = cholesky(dense_matrices(problem.layout, task.own_kernel)[0])
+    solved = linalg.cho_solve((L, True), problem.columns.T).T
     for part in batches(task.count, 256):
         a, b = np.meshgrid(observed, targets[part], indexing="ij")
         cross = kernel.at(task.joint.lags(a.ravel(), b.ravel())).reshape(a.shape)
@@ -83,8 +86,11 @@ class Kriging:
         self.task, self._report = task, report
         self._kernel = task.own_kernel
         report("kriging")
-        layout = task.problem.layout
-        self._W = Factor(layout, self._kernel, find_groups(layout, self._kernel))
+
+    @cached_property
+    def _W(self) -> Factor:
+        layout = self.task.problem.layout
+        return Factor(layout, self._kernel, find_groups(layout, self._kernel))
 
     def predict(self, sd_error: float, rng: np.random.Generator) -> Kriged:
         solved, local = self.simple(sd_error, rng)
@@ -96,6 +102,7 @@ class Kriging:
         """K^-1 times the problem's columns, and their simple kriging."""
         # Finding tiles takes one thread, as much of a solve does.
         jobs: list[Callable[[], Any]] = [lambda: self._tiles, self._solve_columns]
+        _ = self._W  # which both need
         solved, left = in_threads(lambda job: job(), jobs)[1]
         local = self._krige_locally(left, sd_error, rng)
         return solved, local._replace(predictions=local.predictions - left[:, self.task.unknown])
@@ -145,7 +152,7 @@ class Kriging:
 
     @cached_property
     def _tiles(self) -> LocalKriging:
-        return LocalKriging(self.task, self._W.left_over, self._report)
+        return LocalKriging.of(self.task, self._W.left_over, self._report)
 
     def _whitened_columns(self) -> Floats:
         return self._W.times(self.task.problem.columns)

@@ -54,7 +54,8 @@ class WindowKriging(Kriging):
             kriged[:, at], variance[at], error[at] = found[:3]
 
         in_threads(krige, range(len(rngs)))
-        return self._W.precondition(columns), Local(kriged, variance, error, [])
+        solved = self._W.precondition(columns) if task.gram is None else columns[:0]
+        return solved, Local(kriged, variance, error, [])
 
     def _cut(self, window: Window, targets: Integers) -> Task:
         task, sites = self.task, self._sites[window.box]
@@ -66,9 +67,10 @@ class WindowKriging(Kriging):
             columns=task.problem.columns[:, observed],
             known_noise=kernel.known_noise,
         )
-        kept, basis = seen | own, task.basis[:, targets.searchsorted(window.targets)]
+        kept, basis = seen | own, task.basis[:, at := targets.searchsorted(window.targets)]
         joint = task.kernel.among(sites[kept]), task.joint.window(window.box, kept)
-        return Task(problem, task.trend, kernel, *joint, own[kept], basis)
+        needed = None if task.needed is None else task.needed[at]
+        return Task(problem, task.trend, kernel, *joint, own[kept], basis, None, needed)
 
 
 def by_windows(task: Task, report: Report) -> WindowKriging | None:

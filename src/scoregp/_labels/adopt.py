@@ -19,6 +19,13 @@ def is_array(given: Any) -> bool:
     return hasattr(given, "dims") and hasattr(given, "coords") and not hasattr(given, "data_vars")
 
 
+def is_lazy(given: Any) -> bool:
+    """Whether an array's values are still to be read or computed."""
+    if is_array(given):
+        return not given.variable._in_memory
+    return hasattr(given, "chunks")
+
+
 def is_pandas(given: Any) -> bool:
     return hasattr(given, "iloc")
 

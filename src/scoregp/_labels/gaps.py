@@ -2,7 +2,8 @@
 
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -49,27 +50,37 @@ def unpacked_array(array: Any) -> Any:
     attrs = {key: value for key, value in array.attrs.items() if key in PACKING}
     if not attrs or array.dtype.kind not in "iuf":
         return array
-    require_room(array.shape)
-    stored, encoding = array.values, array.encoding
+    encoding = array.encoding
     if "scale_factor" in encoding or "add_offset" in encoding:  # whole limits are still packed
         scale, offset = encoding.get("scale_factor", 1), encoding.get("add_offset", 0)
         for key in set(_LIMITS) & set(attrs):
             if (limits := _numbers(attrs[key])).dtype.kind in "iu":
                 margins = {"valid_min": -0.5, "valid_max": 0.5}.get(key, np.array([-0.5, 0.5]))
                 attrs[key] = (limits + margins) * scale + offset
-    values = unpack(stored, attrs)
     # Arithmetic keeps the attributes and drops the encoding, so they may no longer hold.
-    if stored.dtype.kind == "f" and not encoding:
-        stated, values = values, unpack(stored, {key: attrs[key] for key in _CODES if key in attrs})
-        if not np.array_equal(stated, values, equal_nan=True):
-            warnings.warn(
-                f"The attributes {', '.join(key for key in attrs if key not in _CODES)} are not "
-                "applied, as the values are no longer those of a file. Apply or remove them.",
-                stacklevel=2,
-            )
-    array = array.copy(deep=False, data=values)
+    convert = _with_codes_alone if array.dtype.kind == "f" and not encoding else unpack
+    array = array.copy(deep=False, data=by_chunks(partial(convert, attrs=attrs), array))
     array.attrs = {key: value for key, value in array.attrs.items() if key not in PACKING}
     return array
+
+
+def by_chunks(convert: Callable[[NDArray[Any]], Floats], array: Any) -> Any:
+    """Convert the values of an xarray object: lazily if they are Dask's, and otherwise now."""
+    if array.chunks:
+        return array.data.map_blocks(convert, meta=np.empty((0,) * array.ndim))
+    require_room(array.shape)
+    return convert(array.values)
+
+
+def _with_codes_alone(stored: NDArray[Any], attrs: Mapping[str, Any]) -> Floats:
+    values = unpack(stored, {key: attrs[key] for key in _CODES if key in attrs})
+    if not np.array_equal(unpack(stored, attrs), values, equal_nan=True):
+        warnings.warn(
+            f"The attributes {', '.join(key for key in attrs if key not in _CODES)} are not "
+            "applied, as the values are no longer those of a file. Apply or remove them.",
+            stacklevel=2,
+        )
+    return values
 
 
 def unpack(stored: NDArray[Any], attrs: Mapping[str, Any], nodata: float | None = None) -> Floats:

@@ -42,7 +42,7 @@ def describe(problem: PosedProblem, trend: Trend, estimate: Estimate) -> dict[st
         root.last.coefficients, root.last.coefficient_covariance
     )
     return {
-        "n": problem.layout.size,
+        "n": problem.stands_for or problem.layout.size,
         "reml": problem.reml,
         "params": {name: float(value) for name, value in root.params.items()},
         "stderr": dict(zip(names, stderr.tolist(), strict=True)),

@@ -38,7 +38,7 @@ class Fit:
 
     Attributes:
         model: The model as it was passed.
-        method: The method that ran: "exact", "matrix-free", "vecchia" or "paper".
+        method: The method that ran: "exact", "matrix-free", "composite", "vecchia" or "paper".
         mean: "zero", "constant" or "linear". Covariates come with a constant.
         reml: Whether the likelihood is the restricted one.
         n: The number of values in the likelihood, after any filter.
@@ -314,15 +314,23 @@ class Fit:
         }
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fit and its data as versioned JSON, for ``load``."""
+        """Write the fit and its data as versioned JSON, for ``load``.
+
+        A composite fit writes where its data are, and a fingerprint by which to notice a change.
+        """
         storage.write(self._fields(), path)
 
     @property
     def _fitted(self) -> Fitted:
         return Fitted(self._data, self.model, self.mean, self.params)
 
+    @property
+    def _outline(self) -> Data:
+        """What tells the axes, the units and the covariates."""
+        return self._data
+
     def _described(self) -> dict[str, Any]:
-        return self.to_dict() | {"units": parameter_units(self.model, self._data)}
+        return self.to_dict() | {"units": parameter_units(self.model, self._outline)}
 
     def _predict_with(self, params: Params, coords: Any, **options: Any) -> Prediction:
         return replace(self, params={**self.params, **params}).predict(coords, **options)
@@ -344,8 +352,3 @@ class Fit:
 
     def _fields(self) -> dict[str, Any]:
         return {entry.name: getattr(self, entry.name) for entry in fields(self)}
-
-
-def load(path: str | os.PathLike[str]) -> Fit:
-    """Read a fit that ``Fit.save`` wrote, with this or any earlier release."""
-    return storage.read(path, Fit)

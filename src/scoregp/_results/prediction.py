@@ -1,7 +1,6 @@
 """What `Fit.predict` and `Fit.simulate` return, on the scale of the values."""
 
-import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cache, partial
 from typing import Any
@@ -10,9 +9,10 @@ import numpy as np
 
 from scoregp._arguments import check_flag, check_number, check_whole
 from scoregp._compute import serial_blas
-from scoregp._errors import ConvergenceWarning, InputError
+from scoregp._errors import ConvergenceWarning, InputError, warn
 from scoregp._kriging.choose import prepare, suits_cholesky
-from scoregp._kriging.holdout import hold_outs
+from scoregp._kriging.fitted import Fitted
+from scoregp._kriging.holdout import Targets, hold_outs
 from scoregp._kriging.local_scale import FEWEST_FOR_LOCAL_SCALE, LocalScale, Outcome, outcome_of
 from scoregp._kriging.targets import Task
 from scoregp._kriging.universal import Kriged, Kriging, krige_by_cholesky
@@ -39,6 +39,7 @@ class Prediction:
         sd_error: A bound on the relative error of any ``sd``; most are far closer. It is 0 if
             Cholesky gave them. Under a transform it is that of the logarithms' ``sd``.
         transform: ``"log"`` if the law is lognormal. Otherwise it is normal.
+        notes: Anything that deserves a look, in words.
     """
 
     mean: Any
@@ -46,11 +47,13 @@ class Prediction:
     sd_error: float
     transform: str | None = None
     _places: Labels | None = field(default=None, repr=False)
+    notes: list[str] = field(default_factory=list)
 
     def quantile(self, probability: float) -> Any:
         """The value below which a new observation falls with this probability."""
         check_number("probability", probability, 0.0, 1.0)
-        laws = Laws(np.asarray(self.mean), np.asarray(self.sd), self.transform)
+        mean, sd = (each.data if is_array(each) else each for each in (self.mean, self.sd))
+        laws = Laws(mean, sd, self.transform)
         return self._labelled(np.where(laws.sd == 0, laws.mean, laws.quantile(probability)))
 
     def interval(self, level: float = 0.95) -> tuple[Any, Any]:
@@ -109,32 +112,61 @@ def answer(request: Request, laws: Laws, sd_error: float) -> Prediction:
 
 def predictive_laws(request: Request, settings: Settings) -> tuple[Laws, float]:
     """Those of the targets, and the bound on the error of their standard deviations."""
+    with progress_line(settings.progress) as report:
+        scale = None
+        if settings.local_scale and request.task.count:
+            scale = learn_local_scale([(request.fitted, request.targets)], settings.seed, report)
+        laws, error = kriged_laws(request, settings, scale, report)
+    if trouble := shortfall(error, settings):
+        warn(trouble, ConvergenceWarning)
+    return laws, error
+
+
+def kriged_laws(
+    request: Request, settings: Settings, scale: LocalScale | None, report: Report
+) -> tuple[Laws, float]:
     task = request.task
-    if settings.local_scale and (n := task.problem.layout.size) < FEWEST_FOR_LOCAL_SCALE:
+    prepared = cache(partial(prepare, task, report))
+    mean, sd, error = _krige(task, prepared, settings)
+    if scale and task.count and task.problem.layout.size:
+        with serial_blas():
+            sd = sd * np.sqrt(scale.factors(prepared()))
+    return Laws.of_normal(mean + request.known_mean, sd, request.fitted.data.transform), error
+
+
+def shortfall(error: float, settings: Settings) -> str | None:
+    if error <= settings.sd_error:
+        return None
+    return (
+        f"With the most work allowed, the worst standard deviation may still be "
+        f"{error:.1%} off, not {settings.sd_error:.1%}. The mean is not affected."
+    )
+
+
+def learn_local_scale(
+    trials: Sequence[tuple[Fitted, Targets]], seed: int, report: Report
+) -> LocalScale:
+    """From one data set, or from a few windows of a large one."""
+    if (n := max(int(fitted.data.observed.sum()) for fitted, _ in trials)) < FEWEST_FOR_LOCAL_SCALE:
         raise InputError(
             f"local_scale learns from at least {FEWEST_FOR_LOCAL_SCALE} values, and has {n}. "
             "Leave it out."
         )
-    with progress_line(settings.progress) as report:
-        prepared = cache(partial(prepare, task, report))
-        mean, sd, error = _krige(task, prepared, settings)
-        if settings.local_scale and task.count:
-            with serial_blas():
-                sd = sd * np.sqrt(_local_factors(request, prepared(), report, settings.seed))
-    return Laws.of_normal(mean + request.known_mean, sd, request.fitted.data.transform), error
-
-
-def _local_factors(request: Request, kriging: Kriging, report: Report, seed: int) -> Floats:
-    fitted, data = request.fitted, request.fitted.data
     rng = np.random.default_rng([seed, 1])  # apart from the stream that validation hides by
 
-    def outcome(mask: Mask) -> Outcome:
+    def outcome(fitted: Fitted, mask: Mask) -> Outcome:
         report("learning the local scale")
         trial = prepare(fitted.without(mask).gaps_task(mask), report)
         mean, sd = trial.roughly()
-        return outcome_of(trial, (data.anomalies[mask] - mean) / sd, rng)
+        return outcome_of(trial, (fitted.data.anomalies[mask] - mean) / sd, rng)
 
-    return LocalScale(map(outcome, hold_outs(data, request.targets, rng).masks)).factors(kriging)
+    with serial_blas():
+        return LocalScale(
+            outcome(fitted, mask)
+            for fitted, targets in trials
+            if fitted.data.observed.sum() >= FEWEST_FOR_LOCAL_SCALE
+            for mask in hold_outs(fitted.data, targets, rng).masks
+        )
 
 
 def _krige(task: Task, prepared: Callable[[], Kriging], settings: Settings) -> Kriged:
@@ -143,16 +175,8 @@ def _krige(task: Task, prepared: Callable[[], Kriging], settings: Settings) -> K
         return Kriged(np.empty(0), np.empty(0), 0.0)
     if suits_cholesky(task):
         return krige_by_cholesky(task)
-    sd_error = settings.sd_error
     with serial_blas():
-        kriged = prepared().predict(sd_error, np.random.default_rng(settings.seed))
-    if kriged.sd_error > sd_error:
-        message = (
-            f"With the most work allowed, the worst standard deviation may still be "
-            f"{kriged.sd_error:.1%} off, not {sd_error:.1%}. The mean is not affected."
-        )
-        warnings.warn(message, ConvergenceWarning, stacklevel=5)
-    return kriged
+        return prepared().predict(settings.sd_error, np.random.default_rng(settings.seed))
 
 
 def simulate(request: Request, count: int, seed: int, progress: bool | None) -> Any:

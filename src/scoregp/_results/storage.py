@@ -13,6 +13,7 @@ import os
 import zlib
 from collections.abc import Callable
 from dataclasses import fields, replace
+from importlib import import_module
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, TypeVar
@@ -51,11 +52,21 @@ _CLASSES: dict[str, type] = {
         *(Grid, Band, Globe, Scattered, Stack, Tracks),
     )
 }
+_OF_COMPOSITE_FITS = {  # these load on demand, since Dask is slow to
+    "Column": "_labels.axes",
+    "Mosaic": "_tiles.mosaic",
+    "Placement": "_inputs.domains",
+    "Reference": "_tiles.references",
+    "Sizes": "_models.parameters",
+    "Template": "_tiles.template",
+    "Tiling": "_tiles.tiling",
+    "Trend": "_inputs.trend",
+}
 
 
 def write(contents: dict[str, Any], path: str | os.PathLike[str]) -> None:
     """Store the fields of a fit. A private field is stored under its plain name."""
-    named = {name.lstrip("_"): _encode(value) for name, value in contents.items()}
+    named = {name.lstrip("_"): encode(value) for name, value in contents.items()}
     document = {"format": FORMAT, "format_version": VERSION, **named}
     with atomic_path(path) as temporary:
         temporary.write_text(json.dumps(document, indent=1, allow_nan=False) + "\n", "utf-8")
@@ -112,7 +123,7 @@ def _from_version_2(data: Data) -> Data:
     return replace(data, domain=replace(data.domain, axes=tuple(axes)))
 
 
-def _encode(value: Any) -> Any:
+def encode(value: Any) -> Any:
     if isinstance(value, np.datetime64 | np.timedelta64):
         value = np.asarray(value)
     if isinstance(value, np.ndarray):
@@ -121,7 +132,7 @@ def _encode(value: Any) -> Any:
             if value.size and isinstance(first := value.flat[0], cftime.datetime):
                 calendar = {"calendar": first.calendar, "has_year_zero": first.has_year_zero}
                 counts = np.asarray(cftime.date2num(value, _EPOCH, **calendar))
-                return {"$": "dates", "times": _encode(counts), **calendar}
+                return {"$": "dates", "times": encode(counts), **calendar}
             array = np.array([str(item) for item in value.flat]).reshape(value.shape)
         array = array.astype(array.dtype.newbyteorder("<"), copy=False)
         packed = base64.b64encode(zlib.compress(array.tobytes(), 1)).decode()
@@ -130,8 +141,8 @@ def _encode(value: Any) -> Any:
         value = value.item()
     if isinstance(value, float) and not math.isfinite(value):
         return {"$": "float", "value": str(value)}
-    if type(value) in _CLASSES.values():
-        own = {field.name: _encode(getattr(value, field.name)) for field in fields(value)}
+    if type(value) is _class_called(type(value).__name__):
+        own = {field.name: encode(getattr(value, field.name)) for field in fields(value)}
         return {"$": type(value).__name__, **own}
     if isinstance(value, Model):
         raise InputError(
@@ -139,10 +150,10 @@ def _encode(value: Any) -> Any:
             "models. Keep fit.to_dict() instead."
         )
     if isinstance(value, dict):
-        plain = {str(name): _encode(item) for name, item in value.items()}
+        plain = {str(name): encode(item) for name, item in value.items()}
         return {"$": "dict", "items": list(plain.items())} if "$" in plain else plain
     if isinstance(value, list | tuple):
-        return [_encode(item) for item in value]
+        return [encode(item) for item in value]
     return value if value is None or isinstance(value, str | int | float) else str(value)
 
 
@@ -168,4 +179,10 @@ def _decode(value: Any) -> Any:
         return float(contents["value"])
     if kind == "dict":
         return dict(contents["items"])
-    return contents if kind is None else _CLASSES[kind](**contents)
+    return contents if kind is None else _class_called(kind)(**contents)
+
+
+def _class_called(name: str) -> Any:
+    if home := _OF_COMPOSITE_FITS.get(name):
+        return getattr(import_module(f"scoregp.{home}"), name)
+    return _CLASSES.get(name)

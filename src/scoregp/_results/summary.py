@@ -49,6 +49,12 @@ def summarize(
         above[1] += (
             f", {fit['probes']} probes adding {100 * fit['added_variance']:.2g}% to the variance"
         )
+    if tiles := fit.get("tiles"):
+        sides, margin = (" x ".join(f"{m:,}" for m in fit[key]) for key in ("tile", "margin"))
+        above.append(
+            f"tiles: {tiles:,} of up to {sides} cells, each given a margin of {margin}; "
+            f"passes: {fit['passes']}"
+        )
     if method != "wald":
         above.append(f"intervals: {method}, for the covariance parameters")
     likelihood = "restricted log-likelihood" if fit["reml"] else "log-likelihood"
@@ -104,10 +110,11 @@ def _values(fit: dict[str, Any]) -> str:
 
 def _misfit(fit: dict[str, Any]) -> str:
     """A sentence if the sandwich errors are much larger than Fisher's."""
+    by_chance = max(_DISAGREEMENT, 1 + 3 / math.sqrt(max(2 * fit.get("tiles", math.inf) - 2, 1)))
     ratios = {
         name: error / fit["stderr"][name]
         for name, error in fit.get("sandwich_stderr", {}).items()
-        if error > _DISAGREEMENT * fit["stderr"][name] > 0
+        if error > by_chance * fit["stderr"][name] > 0
         and name not in (*fit["unidentified"], *fit["at_limit"])
     }
     if not ratios:

@@ -1,7 +1,7 @@
 """`Fit.validate`: hide some of the data, and predict them from the rest."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,22 +24,33 @@ FEWEST_TO_VALIDATE = 20
 def validate(fitted: Fitted, hidden: HoldOuts, level: float, settings: Settings) -> Validation:
     requests = (gaps_request(fitted.without(mask), mask) for mask in hidden.masks)
     laws = [predictive_laws(request, settings)[0] for request in requests]
-    return scored(fitted.data, hidden, hidden.masks, laws, level, settings.local_scale)
+    folds = [
+        Fold(fitted.data, mask, mask, law) for mask, law in zip(hidden.masks, laws, strict=True)
+    ]
+    return scored(folds, hidden.shapes, level, settings.local_scale)
 
 
-def scored(
-    data: Data, hidden: HoldOuts, masks: list[Mask], laws: list[Laws], level: float, is_local: bool
-) -> Validation:
-    """Each fold's `laws` are of the sites in its mask, which are all or some of the hidden ones."""
-    values, parts = data.at_sites(data.values), []
-    for whole, mask, law in zip(hidden.masks, masks, laws, strict=True):
-        name, simple = simple_baseline(data, whole)
-        parts.append((values[mask], law.mean, law.sd, simple[mask[whole]]))
+class Fold(NamedTuple):
+    data: Data
+    hidden: Mask
+    scored: Mask  # all or some of those
+    laws: Laws  # of these
+
+
+def scored(folds: list[Fold], shapes: str, level: float, is_local: bool) -> Validation:
+    """The folds are of one data set, or of a few windows of a large one."""
+    parts, anywhere = [], dict[Data, Mask]()
+    for data, hidden, mask, laws in folds:
+        name, simple = simple_baseline(data, hidden)
+        parts.append((data.at_sites(data.values)[mask], laws.mean, laws.sd, simple[mask[hidden]]))
+        anywhere[data] = anywhere.get(data, False) | mask
     truth, mean, sd, simple = map(np.concatenate, zip(*parts, strict=True))
-    anywhere = np.any(masks, axis=0)
-    heading = f"{anywhere.sum():,} of {data.observed.sum():,} values held out {hidden.shapes}"
-    heading += f", in {len(masks)} folds" * (len(masks) > 1) + "; local scale" * is_local
-    cells = as_marks(data.labelled(data.like_values(anywhere)))
+    count, n = np.sum(
+        [(mask.sum(), each.observed.sum()) for each, mask in anywhere.items()], axis=0
+    )
+    heading = f"{count:,} of {n:,} values held out {shapes}"
+    heading += f", in {len(folds)} folds" * (len(folds) > 1) + "; local scale" * is_local
+    cells = as_marks(data.labelled(data.like_values(anywhere[data])))
     return replace(
         score(truth, Laws(mean, sd, data.transform), level, cells, heading),
         baseline=name,

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from scoregp._layouts.base import Addresses, Layout
+from scoregp._memory import has_room_now
 from scoregp._models.kernel import Kernel
 from scoregp._vecchia.cells import as_cells
 from scoregp._vecchia.greedy import GreedyChoice
@@ -16,7 +17,8 @@ from scoregp._vecchia.tree_search import tree_levels
 # (neighbours, sites in a group), each pair summing to a multiple of the vector width.
 _SIZES = ((52, 12), (112, 48), (208, 48), (416, 96))
 _GREEDY_SIZES = ((80, 16), (144, 16), (256, 32))
-_MOST_RICH_NUMBERS = 2 * 10**8  # in a factor richer than the first
+_MOST_RICH_NUMBERS = 2 * 10**8  # in a factor richer than the first, for up to a million sites
+_BYTES_FOR_NUMBER = 8  # with the pairs that it is made from
 _USES_OF_A_PATTERN = 4  # in an even sample
 _SAMPLED_GROUPS = 250  # in each level
 
@@ -112,14 +114,20 @@ def richer_groups(layout: Layout, kernel: Kernel, groups: Groups) -> Groups | No
             distinct = (
                 1.0 if searches_greedily(kernel) else (groups.patterns.max() + 1) / len(groups)
             )
-            if distinct * unshared > _MOST_RICH_NUMBERS:
+            if not _can_hold(distinct * unshared, layout):
                 return None
             richer = find_groups(layout, kernel, neighbours, group_size)
             examples = np.unique(richer.patterns, return_index=True)[1]
             numbers = kernel.layers * (richer.sizes * richer.targets)[examples].sum()
             grew = (richer.sizes - richer.targets).max() > present
-            return richer if grew and numbers <= _MOST_RICH_NUMBERS else None
+            return richer if grew and _can_hold(numbers, layout) else None
     return None
+
+
+def _can_hold(numbers: float, layout: Layout) -> bool:
+    return numbers <= _MOST_RICH_NUMBERS * max(layout.size / 10**6, 1) and has_room_now(
+        _BYTES_FOR_NUMBER * numbers
+    )
 
 
 def _sizes(kernel: Kernel) -> tuple[tuple[int, int], ...]:

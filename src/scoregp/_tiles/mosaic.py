@@ -1,0 +1,219 @@
+"""A grid that is never held whole: its lazy layers, and what one pass over them has shown."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from itertools import count
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from scoregp._errors import InputError
+from scoregp._estimation.problem import PosedProblem
+from scoregp._inputs.covariates import at_data, holds_classes, parse_mean
+from scoregp._inputs.domains import Placement
+from scoregp._inputs.gather import on_outliers, place
+from scoregp._inputs.lattice import find_lattice
+from scoregp._inputs.pose import check_suits_sphere, pose_unfiltered
+from scoregp._inputs.values import check_transform, check_type, checked_values
+from scoregp._labels.adopt import is_array, is_lazy, is_pandas
+from scoregp._labels.align import Match
+from scoregp._labels.axes import Column
+from scoregp._labels.coordinates import varies_along
+from scoregp._labels.record import Labels, blank, labels_of
+from scoregp._models.base import Model
+from scoregp._models.parameters import Sizes
+from scoregp._progress import Report, silent
+from scoregp._tiles.graphs import Job, Layers, run
+from scoregp._tiles.layers import chunked, per_cell_lazily
+from scoregp._tiles.room import cells_in_tile
+from scoregp._tiles.survey import Picked, Survey, survey
+from scoregp._tiles.template import VALUES, Template, covariate_layer, nugget_layer
+from scoregp._tiles.tiling import Box, Tiling, compact_sides
+from scoregp._types import Floats, Integers
+
+_NOT_A_GRID = (
+    "Tiles need an array with one coordinate along each axis. For a table, stations or a curved "
+    "grid, use method='vecchia' or a part of the data."
+)
+_NEAR_EXTREMES = 2**16  # cells in which to look for outliers
+
+
+@dataclass(frozen=True, eq=False)
+class Mosaic:
+    """Its fields are part of a saved fit's format."""
+
+    template: Template
+    shape: list[int]  # the user's, with any axes of length 1
+    labels: Labels | None
+    classes: list[str]  # the layers that hold such
+    digests: dict[str, str] = field(default_factory=dict)
+    given: dict[str, Any] = field(default_factory=dict)  # each layer as it came, or a `Reference`
+    gram: Floats | None = None  # of the mean's columns with all columns, in the inverse of K
+    passes: int = 0  # that the fit made over all tiles
+
+    @property
+    def is_lazy(self) -> bool:
+        return is_lazy(self.given[VALUES])
+
+    @property
+    def cells(self) -> Any:
+        cells = blank(self.labels, tuple(self.shape))
+        return None if cells is None else cells.squeeze()
+
+    def layers(self) -> dict[str, Any]:
+        return {
+            name: self.layer(given, f"The {name}", self._match(name))
+            for name, given in self.given.items()
+        }
+
+    def layer(self, given: Any, what: str, match: Match) -> Any:
+        return per_cell_lazily(given, self.cells, self.template.tiling, what, match)
+
+    def _match(self, name: str) -> Match:
+        if name.startswith(covariate_layer("")):
+            return Match.NEAREST if name in self.classes else Match.LINEAR
+        return Match.ALL
+
+    def windows(self, layers: Layers, boxes: list[Box]) -> list[Layers]:
+        """Some small ones, loaded."""
+        return run(self.template.tiling, layers, [Job(box, dict) for box in boxes], silent, "")
+
+
+class Surveyed(NamedTuple):
+    mosaic: Mosaic
+    layers: Layers
+    survey: Survey
+    pilot: PosedProblem  # of the typical cells in the survey's sample
+    cells: Integers  # those
+    notes: list[str]
+
+
+def lay_out(
+    values: Any,
+    model: Model | None,
+    spacing: Any,
+    coords: Any,
+    mean: Any,
+    distance: str,
+    transform: str | None,
+    tile: Any,
+    usual_order: bool = False,
+) -> tuple[Mosaic, Model]:
+    """The arguments are those of `sg.fit`. No value is read."""
+    check_is_array(values, coords)
+    lazy = chunked(values)
+    placement, model = place(values, lazy, model, spacing, None, distance, usual_order)
+    if model._is_intrinsic:
+        raise InputError(
+            "A power law cannot be fitted by tiles, as no margin screens it. Use Matern(scales=4)."
+        )
+    check_suits_sphere(model, placement.spherical)
+    placement, periods = _on_even_axes(placement)
+    if np.ndim(tile) and len(tile) == lazy.ndim:
+        tile = [side for side, length in zip(tile, lazy.shape, strict=True) if length > 1]
+    kind, covariates = parse_mean(mean, lazy.shape)
+    given = {VALUES: values} | {covariate_layer(k): each for k, each in covariates.items()}
+    numbers = count()
+
+    def set_aside(nugget: Any) -> Any:
+        given[nugget_layer(number := next(numbers))] = nugget
+        return np.array([float(number)])
+
+    if tile is None:
+        tile = compact_sides(placement.shape, cells_in_tile(placement, model))
+    tiling = Tiling.of(placement.shape, tile, periods)
+    template = Template(placement, tiling, model._with_cells(set_aside), kind, transform)
+    classes = [covariate_layer(name) for name, each in covariates.items() if holds_classes(each)]
+    labels = labels_of(values) if is_array(values) else None
+    return Mosaic(template, list(lazy.shape), labels, classes, given=given), model
+
+
+def check_is_array(values: Any, coords: Any) -> None:
+    check_type(values)
+    if coords is not None or is_pandas(values):
+        raise InputError(_NOT_A_GRID)
+
+
+def _on_even_axes(placement: Placement) -> tuple[Placement, list[int]]:
+    """With the rounding taken out of the coordinates, so that all tiles agree on their steps."""
+    if not placement.is_raster:
+        raise InputError(_NOT_A_GRID)
+    along = [varies_along(column) for column in placement.columns]
+    columns: list[Column] = []
+    periods = [0] * len(along)
+    for column, (axis,) in zip(placement.columns, along, strict=True):
+        is_longitude = column.axis.role == "longitude"
+        line = (column := column.unwrapped() if is_longitude else column).numbers.ravel()
+        if abs(np.sign(np.diff(line)).sum()) != len(line) - 1:
+            raise InputError(f"Tiles need {column.axis.name} in order. Sort the values along it.")
+        if even := find_lattice(line, 2 * len(line), exact=column.axis.role == "time"):
+            column = replace(column, numbers=even.points[even.index].reshape(column.numbers.shape))
+            if placement.spherical and is_longitude and (len(line) + 0.01) * even.step >= 360:
+                periods[axis] = round(360 / even.step)
+        if placement.spherical and column.axis.role == "latitude" and np.abs(line).max() <= 90:
+            column = replace(column, numbers=column.numbers.clip(-90, 90))
+        columns.append(column)
+    return replace(placement, columns=columns), periods
+
+
+def surveyed(mosaic: Mosaic, seed: int, report: Report, further: Layers | None = None) -> Surveyed:
+    """Read every tile once, make the usual checks on a sample, and settle the mean's terms."""
+    template, own = mosaic.template, mosaic.layers()
+    layers = own | dict(further or {})
+    found = survey(template, layers, frozenset(mosaic.classes), seed, report)
+    sample, n = found.sample, int(found.counts.sum())
+    try:
+        template, pilot, notes = _settled(template, mosaic.classes, sample, own)
+    except InputError as error:
+        if (size := len(sample.is_typical)) == n:
+            raise
+        raise InputError(f"In a sample of {size:,} of the {n:,} values: {error}") from None
+    mosaic = replace(mosaic, template=template, digests={name: found.digests[name] for name in own})
+    notes = [*template.placement.notes, *notes, *_on_extremes(mosaic, own, sample)]
+    return Surveyed(mosaic, layers, found, pilot, sample.cells[:, sample.is_typical], notes)
+
+
+def _settled(
+    template: Template, classes: list[str], sample: Picked, layers: Mapping[str, Any]
+) -> tuple[Template, PosedProblem, list[str]]:
+    values, prefix = checked_values(sample.layers[VALUES]), covariate_layer("")
+    check_transform(template.transform, values)
+    given = {k.removeprefix(prefix): sample.layers[k] for k in layers if k.startswith(prefix)}
+    covariates = at_data(given, values, None, [name.removeprefix(prefix) for name in classes])
+    known = {
+        name: covariates.classes.get(name) or np.quantile(covariates.columns[name], [0, 1])
+        for name in given
+    }
+    template = replace(template, covariates=known)
+    data, model = template.data(template.listed(sample.cells), sample.layers)
+    problem, trend = pose_unfiltered(data, model, template.mean, False)
+    problem = problem.among(data.at_sites(sample.is_typical)[data.observed])
+
+    # Steps come from a small box in the middle, and the extent from a sparse lattice.
+    shape = template.tiling.shape
+    middle = template.tiling.around(np.divide(shape, 2), np.minimum(shape, 32).tolist())
+    sparse = tuple(slice(0, length, -(-length // 64)) for length in shape)
+    near, far = (
+        template.window(box).domain().layout.spacing_and_extent() for box in (middle, sparse)
+    )
+    sizes = Sizes(near[0], far[1], problem.sizes.variance)
+    noise = 0.0 if problem.known_noise is None else float(problem.known_noise.mean())
+    return (
+        replace(template, trend=trend, sizes=sizes, noise=noise),
+        problem.sized(sizes),
+        covariates.notes,
+    )
+
+
+def _on_extremes(mosaic: Mosaic, layers: Layers, sample: Picked) -> list[str]:
+    """Gross outliers are looked for around the least value and the greatest."""
+    template, values = mosaic.template, sample.layers[VALUES]
+    sides = compact_sides(template.tiling.sides, _NEAR_EXTREMES)
+    boxes = [
+        template.tiling.around(sample.cells[:, k], sides)
+        for k in (values.argmax(), values.argmin())
+    ]
+    notes = []
+    for box, window in zip(boxes, mosaic.windows(layers, boxes), strict=True):
+        notes += on_outliers(template.data(template.window(box), window)[0], template.window(box))
+    return list(dict.fromkeys(notes))
