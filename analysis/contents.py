@@ -13,6 +13,7 @@ MANUAL = [
     "methods",
     "prediction",
     "uncertainty",
+    "large-grids",
     "files",
     "command-line",
     "ozone-files",

@@ -45,6 +45,13 @@ def test_the_examples_on_filling_and_on_adding_a_model_run():
     assert fit.converged and "memory" in fit.summary() and np.isfinite(fit.predict().mean).all()
 
 
+def test_the_example_on_large_grids_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page = (ROOT / "book/manual/large-grids.md").read_text("utf-8")
+    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], {})
+    assert np.isfinite(sg.read("filled.zarr", "mean")).all()
+
+
 def test_the_readme_has_the_recorded_totals():
     with (ROOT / "results/recorded/claims.csv").open(encoding="utf-8") as file:
         totals = Counter(row["verdict"] for row in csv.DictReader(file))

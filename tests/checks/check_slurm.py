@@ -1,9 +1,12 @@
 """Run the quick workflow on a real single-node Slurm, and compare it with a local run.
 
+The manual's example of tiles runs there too, on workers that dask-jobqueue starts.
+
 The daemons see only a private loopback and private mounts, and end with this script.
 """
 
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -15,8 +18,15 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import psutil
+import xarray as xr
 
-from tests.checks.sandbox import Sandbox, enter_private_namespaces, require_same, wants_fixture
+from tests.checks.sandbox import (
+    ROOT,
+    Sandbox,
+    enter_private_namespaces,
+    require_same,
+    wants_fixture,
+)
 
 ON_SLURM = [
     *("--workflow-profile", "profiles/slurm"),
@@ -91,6 +101,26 @@ def _output(*command: str) -> str:
     return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
 
 
+def check_tiles(folder: Path) -> None:
+    page = (ROOT / "book/manual/large-grids.md").read_text("utf-8")
+    on_threads, on_slurm = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+    private = {
+        "DASK_JOBQUEUE__SLURM__INTERFACE": "lo",
+        "DASK_JOBQUEUE__SLURM__SCHEDULER_OPTIONS": "{'dashboard_address': '127.0.0.1:0'}",
+    }
+    folder.mkdir()
+    maps = []
+    for example in (on_threads, on_slurm):
+        command = [sys.executable, "-c", example]
+        subprocess.run(command, cwd=folder, env=os.environ | private, check=True, timeout=600)
+        maps.append(xr.load_dataset(folder / "filled.zarr"))
+        shutil.rmtree(folder / "filled.zarr")
+    workers = _output("squeue", "--noheader", "--states=all", "--name=dask-worker").splitlines()
+    if len(workers) != 2 or not maps[0].identical(maps[1]):
+        sys.exit(f"Slurm ran {len(workers)} of 2 workers, or their map differs from the threads'.")
+    print("Two Dask workers on Slurm gave the same map as threads.")
+
+
 def main() -> None:
     fixture = wants_fixture(__doc__)
     if not all(map(shutil.which, ["slurmctld", "slurmd", "munged", "ip"])):
@@ -105,6 +135,7 @@ def main() -> None:
         with single_node_slurm(Path(scratch, "slurm")):
             queued.run(*ON_SLURM, *arguments)
             completed = _output("squeue", "--noheader", "--states=COMPLETED").splitlines()
+            check_tiles(Path(scratch, "tiles"))
         chapters = len(list(queued.root.glob("results/quick/*/results.json")))
         if len(completed) != (expected := len(queued.job_files()) + chapters):
             sys.exit(f"Slurm completed {len(completed)} of {expected} jobs.")

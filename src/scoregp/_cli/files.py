@@ -24,7 +24,9 @@ def read_data(options: Namespace) -> xr.DataArray:
     """Lazily, if it is large or is to go by tiles."""
     how = given(options, ("nodata", *_HOW_TO_READ)) | {"select": dict(options.select)}
     marks, most = Spelling(options.decimal, options.date_order), _most_to_load(options)
-    return read_any(options.file, options.variable, spelling=marks, most=most, **how)
+    field = read_any(options.file, options.variable, spelling=marks, most=most, **how)
+    # Only lazy results are written a tile at a time, and so can be carried on from.
+    return field.chunk() if asks_for_tiles(options) and not field.chunks else field
 
 
 def _most_to_load(options: Namespace) -> int:

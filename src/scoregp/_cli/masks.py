@@ -26,7 +26,9 @@ def find_mask(field: xr.DataArray, places: xr.DataArray, options: Namespace) -> 
     mask = read_named(options.mask, field, options)
     chosen = options.mask_value
     if places.chunks:
-        return mask.fillna(0) != 0 if chosen is None else mask == chosen
+        if (lazy := mask.fillna(0) != 0 if chosen is None else mask == chosen).any():
+            return lazy
+        raise InputError(f"--mask {options.mask} leaves no cell to fill.")
     values = as_floats(align(mask, places, f"The mask {options.mask}"), "The mask")
     values = np.broadcast_to(values, places.shape)
     wanted = np.nan_to_num(values) != 0 if chosen is None else values == chosen

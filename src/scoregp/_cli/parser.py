@@ -63,7 +63,7 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     _add_estimation(parser)
     _add_uncertainty(parser)
     add = parser.add_argument_group(
-        "large grids", "Either flag makes the work go by tiles."
+        "large grids", "These go by tiles. So does any grid that memory cannot hold."
     ).add_argument
     add("--tile", type=_sides, metavar="N", help="the most cells along a side; or N,N,N by axis")
     add("--scheduler", metavar="ADDRESS", help="of a Dask cluster that shares these folders")

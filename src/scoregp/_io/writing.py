@@ -56,8 +56,7 @@ def write(
             dataset = staged(dataset, folder := work_folder(target), report)
         with atomic_path(target, folder) as temporary:
             writer(dataset, temporary)
-    if folder:
-        shutil.rmtree(folder)
+    shutil.rmtree(work_folder(target), ignore_errors=True)
 
 
 def work_folder(target: Path) -> Path:

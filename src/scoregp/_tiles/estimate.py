@@ -26,7 +26,7 @@ from scoregp._types import Floats, Params
 from scoregp._vecchia.factor import Factor
 from scoregp._vecchia.search import find_groups
 
-_PATCHES, _CELLS_IN_PATCH, _SHARE_IN_PATCHES = 32, 2**15, 0.25
+_PATCHES, _CELLS_IN_PATCH, _SHARE_IN_PATCHES = 128, 2**14, 0.25
 _MEASURED_TILES, _MEASURED_VALUES = (2, 16), 200_000
 _STALE = 0.3  # a move, in strides, after which the information is measured again
 # Beyond so many values, and if sandwich errors are so many times the model's, the last step may be
