@@ -102,8 +102,9 @@ def _from_patches(found: Surveyed, whole: PosedProblem, start: Params) -> Search
 
     def equations(params: Params) -> Evaluation:
         def terms(k: int) -> tuple[Floats, Floats, Floats]:
-            problem = problems[k]
-            return factor_terms(problem, Factor(problem.layout, problem.kernel(params), groups[k]))
+            factor = Factor(problems[k].layout, problems[k].kernel(params), groups[k])
+            groups[k].known_pairs.clear()  # those of all patches would outweigh a tile
+            return factor_terms(problems[k], factor)
 
         grams, *rest = _totals(in_threads(terms, range(len(problems))))
         # A rare class may be absent here. The survey's sample has all, and is orthonormal.
