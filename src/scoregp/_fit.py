@@ -90,7 +90,7 @@ def fit(
         design: For ``"paper"``, ``"independent"`` or ``"dependent"`` probes.
         neighbours: For ``"vecchia"``, how many neighbours each group of sites is conditioned on.
         tile: For ``"composite"``, the most cells along a tile's side: one number, or one for each
-            axis. The default is a million cells in all, or half that for a cube.
+            axis. The default is about a million cells in all, or half that for a cube.
         start: Starting values for some parameters. The data choose the rest.
         seed: Seeds the probes. The same seed gives the same answer.
         progress: Show progress on standard error. The default is to show it after five seconds.

@@ -27,6 +27,7 @@ from scoregp._vecchia.factor import Factor
 from scoregp._vecchia.search import find_groups
 
 _PATCHES, _CELLS_IN_PATCH, _SHARE_IN_PATCHES = 128, 2**14, 0.25
+_CELLS_IN_ALL = 2**20  # patches, which this process holds at once
 _MEASURED_TILES, _MEASURED_VALUES = (2, 16), 200_000
 _STALE = 0.3  # a move, in strides, after which the information is measured again
 # Beyond so many values, and if sandwich errors are so many times the model's, the last step may be
@@ -88,9 +89,10 @@ def estimate_by_tiles(
 def _from_patches(found: Surveyed, whole: PosedProblem, start: Params) -> SearchResult:
     """The peak of Vecchia's likelihood for small boxes around the sample's cells."""
     template, space = found.mosaic.template, whole.space
-    sides = compact_sides(template.tiling.sides, _CELLS_IN_PATCH)
-    count = math.ceil(_SHARE_IN_PATCHES * whole.stands_for / math.prod(sides))
-    ranks = (np.arange(count := min(max(count, 4), _PATCHES)) + 0.5) / count
+    cells = math.prod(compact_sides(template.tiling.sides, _CELLS_IN_PATCH))
+    count = min(max(math.ceil(_SHARE_IN_PATCHES * whole.stands_for / cells), 4), _PATCHES)
+    sides = compact_sides(template.tiling.sides, min(_CELLS_IN_PATCH, _CELLS_IN_ALL // count))
+    ranks = (np.arange(count) + 0.5) / count
     centres = found.cells[:, (ranks * found.cells.shape[1]).astype(int)]
     boxes = [template.tiling.around(cell, sides) for cell in centres.T]
     windows = zip(boxes, found.mosaic.windows(found.layers, boxes), strict=True)

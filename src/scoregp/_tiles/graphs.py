@@ -36,6 +36,8 @@ def run(
     tiling: Tiling, layers: Layers, jobs: Sequence[Job], report: Report, what: str
 ) -> list[Any]:
     """Each job's result, in order."""
+    if not jobs:
+        return []
     name = f"scoregp-{uuid.uuid4().hex}"
     keys = [(name, number) for number in range(len(jobs))]
     graph = _graph(tiling, layers, dict(zip(keys, jobs, strict=True)), name)
