@@ -61,7 +61,7 @@ class Census(NamedTuple):
         free = _free_parameters(model, axes) if work in ("vecchia", "fit") else 0
         products = _OF_LATTICE[axes][self.spherical] if self.on_lattice else _OF_SITES[axes]
         # Neighbours in a pattern that recurs share their rows of Vecchia's factor.
-        is_regular = self.on_lattice and np.ndim(getattr(model, "nugget", 0.0)) == 0
+        is_regular = self.on_lattice and not (model._terms and np.ndim(model.nugget))
         rows = _NEIGHBOURS * (self.near_gaps ** max(axes - 1, 1) if is_regular else 1.0)
         for_cell, for_value = {
             "vecchia": (130, rows * (4 + 4 * free)),

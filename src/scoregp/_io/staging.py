@@ -25,6 +25,7 @@ def staged(data: xr.Dataset, folder: Path, report: Report) -> xr.Dataset:
     first = next(layer for layer in data.values() if layer.chunks)
     sides: Any = chunk_sizes(first.shape, float) if _is_ragged(first.chunks) else first.chunks
     data = data.transpose(*first.dims)
+    sides = dict(zip(first.dims, sides, strict=True))
     data = data.assign({n: layer.variable.chunk(sides) for n, layer in data.items()})
     arrays = [layer.data for layer in data.values()]
     own = folder / f"tiles-{_VERSION}-{_token(arrays)}"
