@@ -14,6 +14,7 @@ for name in CONFIG_FILES:
 include: "analysis/rules/chapters.smk"
 include: "analysis/rules/book.smk"
 include: "analysis/rules/downloads.smk"
+include: "analysis/rules/originals.smk"
 
 
 rule all:

@@ -1,0 +1,1 @@
+"""Make the chapters' data files from their public originals. book/data.md describes each."""
