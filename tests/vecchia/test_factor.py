@@ -24,6 +24,17 @@ LAYOUTS = {
 }
 
 
+@pytest.mark.parametrize("name", LAYOUTS)
+@pytest.mark.parametrize("sizes", [(9, 3), (50, 13)])
+@pytest.mark.parametrize("count", [1, 3, 16, 37, 200])
+def test_few_and_many_vectors_get_the_products_of_the_sparse_matrix(name, sizes, count, rng):
+    factor = Factor(LAYOUTS[name], KERNEL, find_groups(LAYOUTS[name], KERNEL, *sizes))
+    W, block = factor.matrix(), rng.standard_normal((count, factor.size))
+    assert np.allclose(factor.times(block), block @ W.T)
+    assert np.allclose(factor.transposed_times(block), block @ W)
+    assert np.allclose(factor.precondition(block), block @ W.T @ W)
+
+
 def dense(factor, term=0):
     return factor.times(np.eye(factor.size), term).T
 

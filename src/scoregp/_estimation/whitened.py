@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from scoregp._lanes import WIDTH
 from scoregp._layouts.base import Layout
 from scoregp._models.kernel import Kernel
 from scoregp._operators.base import Operator
@@ -15,8 +16,9 @@ from scoregp._vecchia.search import find_groups
 
 
 def batch_size(n: int) -> int:
-    """How many vectors of length n to work on at once. It is even, for two threads' sake."""
-    return 2 * min(max(1_000_000 // n, 1), 16)
+    """How many vectors of length n to work on at once: pairs, or whole sets of lanes."""
+    count = 2 * min(max(1_000_000 // n, 1), 16)
+    return count if count < WIDTH else count - count % WIDTH
 
 
 class Whitened:
