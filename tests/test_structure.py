@@ -16,7 +16,7 @@ FILES = sorted(PACKAGE.rglob("*.py"))
 # Each part may import only from those before it.
 LAYERS = [
     *("_errors", "_types", "_control_groups", "_memory", "_atomic", "_compute", "_progress"),
-    *("_cached", "_cluster", "_lanes"),
+    *("_cached", "_cluster", "_lanes", "_summaries"),
     *(
         "_arguments",
         "_labels",

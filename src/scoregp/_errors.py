@@ -20,7 +20,7 @@ class ConvergenceWarning(UserWarning):
     """A fit or a prediction stopped short of the accuracy that was asked for."""
 
 
-def warn(message: str, category: type[Warning]) -> None:
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Point at the user's own line, however deep in the package we are."""
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith("scoregp."):

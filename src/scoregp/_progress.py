@@ -1,10 +1,10 @@
-"""One line on standard error that says what a long computation is doing."""
+"""One line that says what a long computation is doing."""
 
 import sys
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-
-from tqdm import tqdm
+from typing import Any
 
 # Called with a new description, or with "" merely to show signs of life.
 Report = Callable[[str], None]
@@ -22,13 +22,9 @@ def progress_line(show: bool | None) -> Iterator[Report]:
     if show is False:
         yield silent
         return
-    # In a log, where a line cannot be redrawn, say less.
-    interval = 0.5 if sys.stderr.isatty() else 5.0
     delay = 0.0 if show else _PATIENCE_SECONDS
     layout = "scoregp [{elapsed}] {desc}"
-    with tqdm(
-        bar_format=layout, delay=delay, mininterval=interval, miniters=0, leave=False
-    ) as line:
+    with _line(bar_format=layout, delay=delay, miniters=0, leave=False) as line:
 
         def report(message: str) -> None:
             if message:
@@ -36,3 +32,15 @@ def progress_line(show: bool | None) -> Iterator[Report]:
             line.update(0)
 
         yield report
+
+
+def _line(**options: Any) -> Any:
+    """A widget in a notebook, and text on standard error elsewhere."""
+    with warnings.catch_warnings(action="ignore"):  # of ipywidgets' absence
+        from tqdm import auto, std
+
+    if "ipykernel" not in sys.modules:
+        # In a log, where a line cannot be redrawn, say less.
+        return std.tqdm(mininterval=0.5 if sys.stderr.isatty() else 5.0, **options)
+    # Without ipywidgets it is text again, for which standard error would leave a pink box.
+    return auto.tqdm(mininterval=0.5, file=sys.stdout, **options)

@@ -9,8 +9,8 @@ import scoregp as sg
 from scoregp._kriging import local
 from scoregp._kriging.choose import prepare
 from scoregp._kriging.lattice import CellOperator
-from scoregp._kriging.universal import krige_by_cholesky
 from scoregp._kriging.radial import Correlation
+from scoregp._kriging.universal import krige_by_cholesky
 from scoregp._progress import silent
 from scoregp._results import prediction
 from scoregp._results.request import make_request
@@ -45,7 +45,11 @@ CASES = {
         {"spacing": (1, -2)},
     ),
     "sum": (noise(40, 40), sg.Matern(1, 3, 0.5, 0.01) + sg.Matern(4, 30, 1.5), {}),
-    "known noise": (noise(40, 40), sg.Matern(1, 9, 1.5, np.random.default_rng(0).random((40, 40)) ** 4), {}),
+    "known noise": (
+        noise(40, 40),
+        sg.Matern(1, 9, 1.5, np.random.default_rng(0).random((40, 40)) ** 4),
+        {},
+    ),
     "power law": (noise(36, 36, share=0.2), sg.PowerLaw(2.6, 3.0, 5.0), {}),
     "line": (noise(900, width=30), sg.Matern(1, 200, 1.5, 0.01), {}),
     "volume": (noise(11, 11, 11, width=2), sg.Matern(1, 6, 1.5, 0.01), {}),

@@ -2,7 +2,6 @@
 
 import math
 import sys
-import warnings
 from argparse import Namespace
 from collections.abc import Callable
 from functools import partial
@@ -21,7 +20,7 @@ from scoregp._cli.models import MODEL_FLAGS, build_model, flags, given
 from scoregp._cli.outputs import check_outputs, describe, strict_json
 from scoregp._cli.remedies import in_flags
 from scoregp._cli.targets import choose_cells
-from scoregp._errors import ConvergenceWarning, InputError
+from scoregp._errors import ConvergenceWarning, InputError, warn
 from scoregp._io.fields import axis_names, unlabelled
 from scoregp._io.writing import check_writable
 from scoregp._labels.adopt import is_array
@@ -168,7 +167,7 @@ def _load(field: xr.DataArray, options: Namespace) -> "sg.Fit":
         )
     if not result.converged:
         message = f"The saved fit did not converge: {result.message}."
-        warnings.warn(message, ConvergenceWarning, stacklevel=1)
+        warn(message, ConvergenceWarning)
     return result
 
 
@@ -266,11 +265,10 @@ def _fill_by_fit(
         job = job | {"where": job["where"].reshape(result.values.shape)}
     posterior = _report(result, job, options)
     if not result.converged and options.fit is None:
-        warnings.warn(
+        warn(
             f"{options.output} was not written. To fill from this fit all the same, keep it "
             "with --save and pass it with --fit.",
             ConvergenceWarning,
-            stacklevel=1,
         )
         return None
     prediction = (posterior or result).predict(

@@ -1,6 +1,5 @@
 """Which gaps matter: those that `fill` is to fill, and validation to imitate."""
 
-import warnings
 from argparse import Namespace
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from scoregp._cli.files import read_named
-from scoregp._errors import InputError
+from scoregp._errors import InputError, warn
 from scoregp._io.fields import map_axes
 from scoregp._io.messages import listed
 from scoregp._labels.align import align
@@ -36,10 +35,9 @@ def find_mask(field: xr.DataArray, places: xr.DataArray, options: Namespace) -> 
         held = listed((f"{value:g}" for value in np.unique(values)), 5)
         raise InputError(f"--mask {options.mask} leaves no cell to fill; its values are {held}.")
     if places is field and chosen is None and not field.notnull().to_numpy()[wanted].any():
-        warnings.warn(
+        warn(
             f"No observed value lies where {options.mask} is non-zero, which is where cells are "
-            "filled. If it marks the land, add --mask-value 0.",
-            stacklevel=1,
+            "filled. If it marks the land, add --mask-value 0."
         )
     return np.asarray(wanted)
 
@@ -49,8 +47,7 @@ def mention_cells_never_seen(field: xr.DataArray) -> None:
     spanned = {dim for name in map_axes(field) for dim in field[name].dims}
     along = [dim for dim in field.dims if dim not in spanned]
     if along and not field.chunks and (never := field.isnull().all(along)).mean() >= _MANY:
-        warnings.warn(
+        warn(
             f"{int(never.sum()):,} of the map's {never.size:,} cells ({never.mean():.0%}) are "
-            "never observed, and count as gaps too. If they are land, leave them out with --mask.",
-            stacklevel=1,
+            "never observed, and count as gaps too. If they are land, leave them out with --mask."
         )

@@ -1,11 +1,10 @@
 """Choose a model's terms: try one change after another, and keep those that earn their place."""
 
 import math
-import warnings
 from functools import partial
 from typing import NamedTuple
 
-from scoregp._errors import ConvergenceWarning, NumericalError
+from scoregp._errors import ConvergenceWarning, NumericalError, warn
 from scoregp._estimation.comparison import Comparison
 from scoregp._estimation.lasting.equations import whitens_pattern_apart
 from scoregp._estimation.problem import PosedProblem
@@ -108,5 +107,5 @@ class _Search:
                 f"The search for the parameters stopped {best.remaining:.0f} standard errors "
                 "short. Judge the map by its held-out scores."
             )
-            warnings.warn(message, ConvergenceWarning, stacklevel=4)
+            warn(message, ConvergenceWarning)
         return Guess(best.guess.model, best.guess.model._tidy(best.guess.params))

@@ -123,7 +123,7 @@ def _fill_whole(
         )
     counts = request.task.count, problem.layout.size
     filled = as_filled(found, counts, chosen, calibration, [*frame.notes, *notes])
-    return replace(filled, _fitted=fitted, _on_like=like is not None)
+    return replace(filled, _fitted=fitted if like is None else None)
 
 
 def _chunked_like(values: Any, result: Any) -> Any:

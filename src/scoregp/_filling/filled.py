@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from scoregp._compute import serial_blas
-from scoregp._errors import ConvergenceWarning, InputError, warn
+from scoregp._errors import ConvergenceWarning, warn
 from scoregp._filling.calibrate import Calibration
 from scoregp._filling.choose import Chosen
 from scoregp._kriging.fitted import Fitted
@@ -20,7 +20,7 @@ from scoregp._results.laws import Laws
 from scoregp._results.prediction import Prediction, Settings, answer, kriged_laws
 from scoregp._results.request import Request
 from scoregp._results.scores import Validation
-from scoregp._results.summary import Summary, assemble
+from scoregp._summaries import Summary, assemble
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -50,28 +50,19 @@ class Filled(Prediction):
     local_scale: bool
     validation: Validation | None
     _summary: Summary = field(repr=False)
-    _fitted: Fitted | None = field(repr=False)
+    _fitted: Fitted | None = field(repr=False)  # if the map is at the data's own sites
     _scale: LocalScale | None = field(repr=False)
-    _on_like: bool = field(repr=False)
 
     def summary(self) -> Summary:
         """The choices and their reasons. It is a string, which Jupyter shows as a table."""
         return self._summary
 
-    def __repr__(self) -> str:
-        return str(self._summary)
-
-    def _repr_html_(self) -> str:
-        return self._summary._repr_html_()
-
     def plot(self, *, time: Any = None) -> "Figure":
-        """The panels of ``Fit.plot``; or after ``like``, that map and its ``sd``."""
-        from scoregp._results.plot import plot_fit, plot_grid  # Matplotlib is slow to load
+        """The panels of ``Fit.plot``; or after ``like`` or by tiles, the map and its ``sd``."""
+        from scoregp._results.plot import plot_fit  # Matplotlib is slow to load
 
         if self._fitted is None:
-            raise InputError("A map that was filled by tiles is not plotted. Plot a slice of mean.")
-        if self._on_like:
-            return plot_grid(self._fitted.data, self, time)
+            return super().plot(time=time)
         with serial_blas():
             return plot_fit(self._fitted, self, time, partial(predict_quickly, scale=self._scale))
 
@@ -109,7 +100,6 @@ def as_filled(
         _summary=assemble([*filter(None, above)], [("", "used", "evidence"), *rows], below),
         _fitted=None,
         _scale=calibration.scale,
-        _on_like=False,
     )
 
 

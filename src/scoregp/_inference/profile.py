@@ -6,13 +6,12 @@ parameter, so Newton's method needs few steps, and with many values only one.
 """
 
 import math
-import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
-from scoregp._errors import ConvergenceWarning, NumericalError
+from scoregp._errors import ConvergenceWarning, NumericalError, warn
 from scoregp._estimation.problem import Evaluation
 from scoregp._estimation.roots import fisher_scoring
 from scoregp._estimation.space import Space
@@ -34,7 +33,7 @@ def profile_intervals(likelihood: Likelihood, level: float) -> dict[str, tuple[f
         intervals[name] = (profile.end(-1, z), profile.end(+1, z))
         for doubt in dict.fromkeys(profile.doubts):
             message = f"The profile interval of {name} is not to be trusted: {doubt}."
-            warnings.warn(message, ConvergenceWarning, stacklevel=3)
+            warn(message, ConvergenceWarning)
     return intervals
 
 

@@ -1,13 +1,12 @@
 """Covariates as numbers for each cell. A class becomes a column of zeros and ones."""
 
-import warnings
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from scoregp._errors import InputError
+from scoregp._errors import InputError, warn
 from scoregp._inputs.data import Data
 from scoregp._labels.adopt import adopted_cells, is_array
 from scoregp._labels.align import Match, per_cell
@@ -188,7 +187,7 @@ def _where_known(name: str, numbers: Floats, at_values: Floats) -> Floats:
 
 
 def _warn_of_unseen(where: str) -> None:
-    warnings.warn(f"No value was observed {where}, so predictions there are NaN.", stacklevel=2)
+    warn(f"No value was observed {where}, so predictions there are NaN.")
 
 
 def _on_quantity(name: str, numbers: Floats) -> list[str]:

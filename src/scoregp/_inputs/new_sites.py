@@ -1,12 +1,11 @@
 """Place the sites at which a user wants predictions in the frame of a fit's domain."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from scoregp._errors import InputError
+from scoregp._errors import InputError, warn
 from scoregp._inputs.arrange import scattered
 from scoregp._inputs.data import Domain
 from scoregp._inputs.domains import in_model_order
@@ -112,9 +111,7 @@ def _checked(domain: Domain, numbers: list[Floats], has_dates: bool) -> Scattere
         message += f"data's {low:.8g} to {high:.8g}" + (
             f" {axis.clock.units}" if axis.clock else ""
         )
-        warnings.warn(
-            message + ". Dates can be passed as they are" * axis.has_dates + ".", stacklevel=2
-        )
+        warn(message + ". Dates can be passed as they are" * axis.has_dates + ".")
     space, pair = [k for k in range(len(own)) if k not in time], geographic(axes)
     distance, cause = away(new, space), "Check their units and their reference system."
     if pair and distance > 1.5 and np.abs(numbers[pair[0]]).max() <= 90:
@@ -123,5 +120,5 @@ def _checked(domain: Domain, numbers: list[Floats], has_dates: bool) -> Scattere
             distance, cause = np.inf, "They would not be with longitude and latitude swapped."
     if distance > _FAR:
         read_as = f"They are read as: {_listed(axes)}."
-        warnings.warn(f"The new sites are far from the data. {cause} {read_as}", stacklevel=2)
+        warn(f"The new sites are far from the data. {cause} {read_as}")
     return new

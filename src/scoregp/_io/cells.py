@@ -2,7 +2,6 @@
 
 import csv
 import re
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import repeat
@@ -11,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from scoregp._errors import InputError
+from scoregp._errors import InputError, warn
 from scoregp._io.numerals import is_number
 from scoregp._labels.spelled_dates import DATE
 from scoregp._types import Integers, Mask
@@ -109,10 +108,7 @@ def sheet_of(rows: Rows, comments: Sequence[Row] = (), delimiter: str = ",") -> 
     width = int(np.flatnonzero(counts == counts.max())[-1])
     hidden = [line for line, cells in comments if len(cells) == width and _mostly_numbers(cells)]
     if hidden:
-        warnings.warn(
-            f"Skipped {len(hidden)} row(s) of numbers that begin with #, from line {hidden[0]}.",
-            stacklevel=2,
-        )
+        warn(f"Skipped {len(hidden)} row(s) of numbers that begin with #, from line {hidden[0]}.")
     return Sheet(rows, list(comments), width, delimiter)
 
 

@@ -1,7 +1,6 @@
 """Which columns of a table are its coordinates. What names and contents leave open is asked."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from scoregp._errors import InputError
+from scoregp._errors import InputError, warn
 from scoregp._io.messages import choose, listed
 from scoregp._io.numerals import is_number
 from scoregp._labels.gaps import is_missing
@@ -135,11 +134,10 @@ def mention_pooling(axes: list[TableColumn], unused: list[TableColumn]) -> None:
     for column in unused:
         is_shared = rows >= _SHARED * _distinct([column]) and not _is_label(column, [])
         if is_shared and _distinct([column, *axes]) == rows:
-            warnings.warn(
+            warn(
                 f"Rows with the same {listed(axis.name for axis in axes)} are taken as "
                 f"replicates. If {column.name!r} tells them apart, give it as numbers or dates, "
-                "and name it among the coordinates with coords= (--coords).",
-                stacklevel=2,
+                "and name it among the coordinates with coords= (--coords)."
             )
             return
 
@@ -160,10 +158,9 @@ def _with_third(
         return [*thirds, *pair]
     rows, sites = len(pair[0].cells), _distinct(pair)
     if sites == rows and not any(role(column.name) for column in thirds):
-        warnings.warn(
+        warn(
             f"No site repeats, so the dates in {listed(c.name for c in dated)} are left out. To "
-            "make them an axis, name them with coords= (--coords).",
-            stacklevel=2,
+            "make them an axis, name them with coords= (--coords)."
         )
         return pair
     times = dated or [column for column in thirds if column.is_surely_time]

@@ -1,14 +1,13 @@
 """The two shapes in which data leave this package's readers: a grid, or a list of sites."""
 
 import math
-import warnings
 from collections.abc import Hashable, Mapping
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from scoregp._errors import InputError
+from scoregp._errors import InputError, warn
 from scoregp._io.axes import SPARSEST_GRID, GridAxis, even_axis, monthly_axis, own_axis
 from scoregp._io.messages import find, listed
 from scoregp._labels.align import ARRAY_AXES
@@ -86,10 +85,9 @@ def on_grid(sites: xr.DataArray, lines: Integers, *, insist: bool) -> xr.DataArr
             "repeated measurements with layout='sites' (--layout sites)."
         )
     if len(repeats):
-        warnings.warn(
+        warn(
             f"{len(repeats):,} row(s) repeat an earlier one exactly, from line "
-            f"{lines[later.min()]}. Each cell counts once.",
-            stacklevel=2,
+            f"{lines[later.min()]}. Each cell counts once."
         )
     values = np.full(shape, np.nan, given.dtype)
     values.flat[cells] = given

@@ -21,7 +21,7 @@ from rasterio.transform import Affine, from_gcps, rowcol
 from rasterio.windows import Window
 
 from scoregp._compute import batches, thread_count
-from scoregp._errors import InputError
+from scoregp._errors import InputError, warn
 from scoregp._inputs.lattice import find_lattice
 from scoregp._io.detect import Format
 from scoregp._io.fields import axis_names, unlabelled
@@ -124,10 +124,9 @@ def _position(raster: rasterio.DatasetReader) -> tuple[Affine, CRS | None]:
             misses = np.transpose(cells) - [(p.row, p.col) for p in points]
             if np.abs(misses).max() < 0.05:  # of a cell
                 return upright, crs
-    warnings.warn(
+    warn(
         "The image is placed by control points that do not make a north-up grid, so distances "
-        "are in cells and the output has no position. Warp it first with gdalwarp.",
-        stacklevel=2,
+        "are in cells and the output has no position. Warp it first with gdalwarp."
     )
     return Affine.identity(), None
 
@@ -190,10 +189,7 @@ def check_raster(data: xr.Dataset) -> None:
         lost = "this reference system"
     else:
         return
-    warnings.warn(
-        f"A GeoTIFF cannot hold {lost}, so the map will have no position. Write .nc to keep it.",
-        stacklevel=2,
-    )
+    warn(f"A GeoTIFF cannot hold {lost}, so the map will have no position. Write .nc to keep it.")
 
 
 def _holds(crs: CRS) -> bool:

@@ -1,13 +1,12 @@
 """Find a table's header among titles and comments, and its rows among notes."""
 
 import re
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from scoregp._errors import InputError
+from scoregp._errors import InputError, warn
 from scoregp._io.cells import Row, Rows, Sheet
 from scoregp._io.columns import TableColumn
 from scoregp._io.numerals import is_number, is_word
@@ -86,7 +85,7 @@ def _below(header: Row, sheet: Sheet) -> Table:
     others, rows = rows.take(~is_data), _without_totals(rows.take(is_data))
     if len(notes := others.lines[others.are_filled()]):
         lines = ", ".join(map(str, notes[:10]))
-        warnings.warn(f"Skipped {len(notes)} line(s) without numbers: {lines}.", stacklevel=2)
+        warn(f"Skipped {len(notes)} line(s) without numbers: {lines}.")
     # Writers put an apostrophe before a name that a spreadsheet would take for a formula.
     names = [re.sub(r"^'(?=[-+=@])", "", name) for name in header.cells]
     if len(names) > sheet.width and not names[-1]:
@@ -110,7 +109,7 @@ def _without_totals(rows: Rows) -> Rows:
             or label in above.cells[above.starts[above.widths > k] + k]
         ):
             break
-        warnings.warn(f"Skipped line {line}, {label!r}, which sums up the others.", stacklevel=2)
+        warn(f"Skipped line {line}, {label!r}, which sums up the others.")
         rows = above
     return rows
 

@@ -1,12 +1,11 @@
 """Text with one line for each row of a grid."""
 
 import re
-import warnings
 
 import numpy as np
 import xarray as xr
 
-from scoregp._errors import InputError
+from scoregp._errors import InputError, warn
 from scoregp._inputs.lattice import find_lattice
 from scoregp._io.cells import Rows, Sheet
 from scoregp._io.fields import unlabelled
@@ -32,7 +31,7 @@ def read_matrix(sheet: Sheet, decimal: str | None, *, insist: bool) -> xr.DataAr
     # A line of bare delimiters is a row of gaps, except where a spreadsheet leaves it: at the end.
     rows = rows.take(rows.are_filled() | (rows.widths >= width))
     if not any(rows[-1].cells):
-        warnings.warn("Empty lines at the end add no rows. Write NA to keep them.", stacklevel=2)
+        warn("Empty lines at the end add no rows. Write NA to keep them.")
         rows = rows.take(slice(1 + np.flatnonzero(rows.are_filled())[-1]))
     cells = rows.block(width)
     is_header = len(names) >= width - 1 and sum(map(bool, names)) >= max(2, width - 2)
@@ -41,7 +40,7 @@ def read_matrix(sheet: Sheet, decimal: str | None, *, insist: bool) -> xr.DataAr
     if is_header and (len(names) < width or not names[0]):
         cells = cells[:, 1:]  # the row names of R or pandas
     if len(cells) > 1 and cells.shape[1] > 1 and not any(cells[:, -1]):
-        warnings.warn("Each line ends in a delimiter, which adds no column.", stacklevel=2)
+        warn("Each line ends in a delimiter, which adds no column.")
         cells = cells[:, :-1]
     corner_is_word = is_word(cells[0, 0])
     flat = cells.ravel().tolist()
@@ -120,13 +119,12 @@ def _without_labels(values: Floats, corner_is_word: bool) -> xr.DataArray:
             )
         return unlabelled(values[1:, 1:]).assign_coords(row=side, col=top)
     if len(top) > 1 and values[0, 0] in (0, 1) and np.all(np.diff(values[0]) == 1):
-        warnings.warn("The first row counts the columns, and is taken as a header.", stacklevel=2)
+        warn("The first row counts the columns, and is taken as a header.")
         return unlabelled(values[1:])
     if np.isnan(values[0, 0]) and min(len(top), len(side)) > 3 and _is_monotonic(top):
-        warnings.warn(
+        warn(
             "The first row is in order, but is taken as values. If it holds coordinates, put a "
-            "word in the first cell.",
-            stacklevel=2,
+            "word in the first cell."
         )
     return unlabelled(values)
 

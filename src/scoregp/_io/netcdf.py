@@ -3,7 +3,6 @@
 import math
 import posixpath
 import re
-import warnings
 from collections.abc import Hashable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from functools import partial
@@ -14,7 +13,7 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from scoregp._errors import InputError
+from scoregp._errors import InputError, warn
 from scoregp._io.detect import is_zarr
 from scoregp._io.fields import axis_names, selected
 from scoregp._io.georeference import georeferenced
@@ -93,10 +92,7 @@ def _reference_system(
     if "crs" in stored.attrs:
         return system_of_mapping("crs", {"crs": stored.attrs["crs"]}), names
     if declared:
-        warnings.warn(
-            f"The file lacks the grid mapping {declared!r}, so the data have no reference system.",
-            stacklevel=2,
-        )
+        warn(f"The file lacks the grid mapping {declared!r}, so the data have no reference system.")
     return None, names
 
 
@@ -135,10 +131,7 @@ def _placed(field: xr.DataArray) -> xr.DataArray:
         return _as_sites(field, others)
     bare = {dim for dim in axis_names(field) if dim not in field.coords}
     if any(bare & set(field[name].dims) for name in others):
-        warnings.warn(
-            f"{field.name!r} has no coordinates along its own axes, so distances are in cells.",
-            stacklevel=2,
-        )
+        warn(f"{field.name!r} has no coordinates along its own axes, so distances are in cells.")
     return field
 
 

@@ -1,6 +1,5 @@
 """Text with one line for each cell or site."""
 
-import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -12,7 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from scoregp._errors import InputError
+from scoregp._errors import InputError, warn
 from scoregp._io.columns import TableColumn, mention_pooling, usual_axes, value_column
 from scoregp._io.fields import at_sites
 from scoregp._io.georeference import georeferenced
@@ -164,10 +163,9 @@ class Table:
                 if calendar != GREGORIAN or sites[name].min() < _REFORM:
                     sites[name].attrs["calendar"] = calendar
             elif bare_name(name) == "date":
-                warnings.warn(
+                warn(
                     f"{name!r} holds plain numbers, such as a spreadsheet's serial numbers, which "
-                    "are not taken as dates. If they are dates, write them as YYYY-MM-DD.",
-                    stacklevel=2,
+                    "are not taken as dates. If they are dates, write them as YYYY-MM-DD."
                 )
             elif unit := stated_unit(name, {}):
                 sites[name].attrs["units"] = unit
@@ -184,9 +182,7 @@ class Table:
                 )
         if len(lost := self.lines[~kept]):
             lines = ", ".join(map(str, lost[:10]))
-            warnings.warn(
-                f"Skipped {len(lost):,} line(s) that lack a coordinate: {lines}.", stacklevel=2
-            )
+            warn(f"Skipped {len(lost):,} line(s) that lack a coordinate: {lines}.")
         return kept
 
     def _axis_name(self, column: TableColumn) -> str:

@@ -1,12 +1,11 @@
 """The one place where bytes become lines of text."""
 
 import codecs
-import warnings
 from pathlib import Path
 
 import charset_normalizer
 
-from scoregp._errors import InputError
+from scoregp._errors import InputError, warn
 from scoregp._memory import require_memory
 
 _MARKS = {  # UTF-32 first: its little-endian mark begins with that of UTF-16
@@ -60,9 +59,8 @@ def _decode(content: bytes, path: Path) -> str:
     guesses = charset_normalizer.from_bytes(content, cp_exclusion=["utf_16_be", "utf_16_le"])
     plausible = [name for guess in guesses for name in guess.could_be_from_charset]
     encoding = plausible[0] if plausible and "cp1252" not in plausible else "cp1252"
-    warnings.warn(
+    warn(
         f"{path.name} is not UTF-8 and was read as {encoding}. If names look wrong, save it as "
-        "UTF-8.",
-        stacklevel=2,
+        "UTF-8."
     )
     return content.decode(encoding, errors="replace")

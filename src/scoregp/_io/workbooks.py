@@ -1,14 +1,13 @@
 """Spreadsheets, whose cells go the same way as those of a CSV file."""
 
 import re
-import warnings
 import zipfile
 from datetime import date, time
 from pathlib import Path
 
 from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
-from scoregp._errors import InputError
+from scoregp._errors import InputError, warn
 from scoregp._io.cells import Rows, Sheet, sheet_of
 from scoregp._io.messages import find, listed, reporting_damage
 from scoregp._memory import require_memory
@@ -39,7 +38,7 @@ def read_workbook(path: Path, sheet: str | int | None) -> Sheet:
                 "sheet= (--sheet)."
             )
         if len(filled) > 1:
-            warnings.warn(f"Read {likely[0]!r}, the only sheet with numbers.", stacklevel=2)
+            warn(f"Read {likely[0]!r}, the only sheet with numbers.")
         table = tables[likely[0]]
         rows = enumerate(table.to_python(), 1 + (table.start or (0, 0))[0])
         return sheet_of(Rows.of((line, list(map(_spelled, row))) for line, row in rows))

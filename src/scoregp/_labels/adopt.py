@@ -1,12 +1,11 @@
 """Take what xarray, rioxarray or pandas hands over as `read` would have given its file."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from scoregp._errors import InputError
+from scoregp._errors import InputError, warn
 from scoregp._labels.axes import as_numpy, holds_dates
 from scoregp._labels.coordinates import SITE, named_columns, placing_names
 from scoregp._labels.gaps import unpacked_array
@@ -127,9 +126,8 @@ def in_rows_of(index: Any, given: Any, what: str) -> Any:
     # Numbers from 0 may be a new index, which has nothing to do with the other.
     is_new = any(np.array_equal(each, np.sort(rows)) for each in (index, given.index))
     if is_new and len(rows) == len(given):
-        warnings.warn(
+        warn(
             f"The rows of {what} are in another order, and are matched by their index. To match "
-            "them by position, reset both indexes.",
-            stacklevel=2,
+            "them by position, reset both indexes."
         )
     return given.iloc[rows]

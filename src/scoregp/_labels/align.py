@@ -4,13 +4,12 @@ The cells' coordinates are first expressed as the given array has them. What rem
 them up.
 """
 
-import warnings
 from enum import Enum, auto
 from typing import Any
 
 import numpy as np
 
-from scoregp._errors import InputError
+from scoregp._errors import InputError, warn
 from scoregp._labels.adopt import adopted, in_rows_of, is_array, is_pandas
 from scoregp._labels.axes import Axis, as_numpy
 from scoregp._labels.coordinates import is_name, of_data_array, only_counts, spread
@@ -69,7 +68,7 @@ def align(given: Any, cells: Any, what: str, match: Match = Match.ALL) -> Any:
             dim = next(dim for dim in given.dims if np.isnan(positions[dim]).any())
             raise InputError(f"{what} {_first_lost(given, dim, cells, positions[dim])}")
         share = f"{is_lost.sum():,} of the {is_lost.size:,} places"
-        warnings.warn(f"{what} does not reach {share} at which it is wanted.", stacklevel=2)
+        warn(f"{what} does not reach {share} at which it is wanted.")
     values = values_at(given.values, np.nan_to_num(at), match is Match.LINEAR)
     if is_lost.any():
         values = values.astype(float if values.dtype.kind in "biuf" else object)

@@ -1,7 +1,6 @@
 """What marks a gap, and how stored numbers become physical values by the CF conventions."""
 
 import re
-import warnings
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from scoregp._errors import InputError
+from scoregp._errors import InputError, warn
 from scoregp._memory import require_room
 from scoregp._types import Floats, Mask
 
@@ -75,10 +74,9 @@ def by_chunks(convert: Callable[[NDArray[Any]], Floats], array: Any) -> Any:
 def _with_codes_alone(stored: NDArray[Any], attrs: Mapping[str, Any]) -> Floats:
     values = unpack(stored, {key: attrs[key] for key in _CODES if key in attrs})
     if not np.array_equal(unpack(stored, attrs), values, equal_nan=True):
-        warnings.warn(
+        warn(
             f"The attributes {', '.join(key for key in attrs if key not in _CODES)} are not "
-            "applied, as the values are no longer those of a file. Apply or remove them.",
-            stacklevel=2,
+            "applied, as the values are no longer those of a file. Apply or remove them."
         )
     return values
 

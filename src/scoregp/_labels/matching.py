@@ -1,13 +1,12 @@
 """Express one thing's coordinates as another has them: by meaning, in its units and system."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from scoregp._errors import InputError
+from scoregp._errors import InputError, warn
 from scoregp._labels.axes import Axis, numbers_or_dates, zone_of
 from scoregp._labels.coordinates import geographic, spread
 from scoregp._labels.roles import bare_name, per_unit, role
@@ -95,7 +94,7 @@ def numbers_along(axis: Axis, column: Any) -> Floats:
     if axis.clock is not None and values.size:
         if axis.zone not in (None, "UTC") and values.dtype.kind != "f" and not zone_of(column):
             message = f"Times without a zone are taken as UTC, and {axis.name} is in {axis.zone}."
-            warnings.warn(f"{message} Give them a zone or an offset.", stacklevel=2)
+            warn(f"{message} Give them a zone or an offset.")
         return axis.clock.numbers(values, getattr(column, "attrs", {}))
     if values.dtype.kind != "f" or Axis.of(axis.name, column).has_dates:
         raise InputError(

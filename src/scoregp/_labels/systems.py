@@ -2,7 +2,6 @@
 
 import math
 import re
-import warnings
 from collections.abc import Hashable, Mapping
 from contextlib import suppress
 from functools import lru_cache
@@ -12,7 +11,7 @@ import numpy as np
 from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
-from scoregp._errors import InputError
+from scoregp._errors import InputError, warn
 from scoregp._labels.roles import DEGREES, METRES, role
 from scoregp._types import Floats
 
@@ -45,10 +44,9 @@ def system_of_mapping(name: Hashable, attrs: Mapping[Any, Any]) -> str | None:
                 return parsed_system(str(attrs[key])).to_wkt()
     with suppress(ProjError, KeyError, ValueError, TypeError):
         return CRS.from_cf(dict(attrs)).to_wkt()
-    warnings.warn(
+    warn(
         f"The grid mapping {name!r} was not understood, so the data have no reference system. "
-        "Give that variable the attribute crs_wkt.",
-        stacklevel=2,
+        "Give that variable the attribute crs_wkt."
     )
     return None
 
@@ -111,10 +109,9 @@ def with_degrees(field: Any) -> Any:
     angles = {name: kind for name, kind in roles.items() if kind in DEGREES}
     for name, kind in angles.items():
         if np.abs(field[name]).max() > (limit := 90.001 if kind == "latitude" else 720):
-            warnings.warn(
+            warn(
                 f"{name!r} goes beyond {limit:.0f}, so the coordinates are taken as a plane's, "
-                "not as degrees. Check that latitude and longitude are not swapped.",
-                stacklevel=2,
+                "not as degrees. Check that latitude and longitude are not swapped."
             )
             for other in angles:
                 field[other].attrs.pop("units", None)

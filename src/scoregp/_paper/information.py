@@ -10,11 +10,12 @@ from scoregp._estimation.exact import fisher_information, inverse_and_log_determ
 from scoregp._estimation.probes import independent_probes
 from scoregp._estimation.whitened import batch_size
 from scoregp._operators.base import Operator
+from scoregp._summaries import Summarized, Summary, assemble
 from scoregp._types import BlockMap, Floats, Integers
 
 
-@dataclass(frozen=True)
-class Information:
+@dataclass(frozen=True, repr=False)
+class Information(Summarized):
     r"""What a score with :math:`N` probes knows about the parameters.
 
     By (2.1) its covariance is :math:`\mathcal I + \mathcal J / 4N`.
@@ -23,11 +24,13 @@ class Information:
         fisher: The Fisher information :math:`\mathcal I`.
         J: The covariance :math:`\mathcal J` of one probe's estimates of the traces.
         probes: :math:`N`.
+        names: The parameters, in the order of the rows.
     """
 
     fisher: Floats
     J: Floats
     probes: int = 1
+    names: tuple[str, ...] = ()
 
     @property
     def godambe(self) -> Floats:
@@ -51,6 +54,18 @@ class Information:
         r"""The share of variance that the probes add in the worst direction: the largest
         eigenvalue of :math:`\mathcal I^{-1} \mathcal J / 4N`."""
         return float(linalg.eigvalsh(self.J / (4 * self.probes), self.fisher)[-1])
+
+    def summary(self) -> Summary:
+        """A table of the standard errors. It is a string, which Jupyter shows as a table."""
+        heading = f"Information of a score with N = {self.probes:,} probes"
+        if not np.all(linalg.eigvalsh(self.fisher) > 0):
+            return assemble([heading], [], ["NOT POSITIVE DEFINITE: it gives no standard errors"])
+        rows = [("", "MLE's std. error", "root's std. error", "ratio of variances")]
+        names = self.names or [f"parameter {k}" for k in range(len(self.fisher))]
+        for name, error, ratio in zip(names, self.stderr, self.variance_ratios, strict=True):
+            rows.append((name, f"{error:.4g}", f"{error * np.sqrt(ratio):.4g}", f"{ratio:.4f}"))
+        worst = f"the probes add {self.added_variance:.2%} to the variance in the worst direction"
+        return assemble([heading], rows, [worst])
 
 
 def block_labels(order: Integers, probes: int) -> Integers:

@@ -1,6 +1,5 @@
 """The covariance as a SciPy operator, its preconditioners, and conjugate gradients."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +11,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from scoregp._arguments import check_choice, check_whole
 from scoregp._compute import serial_blas
-from scoregp._errors import ConvergenceWarning, InputError
+from scoregp._errors import ConvergenceWarning, InputError, warn
 from scoregp._estimation.exact import require_dense_memory
 from scoregp._layouts.base import Layout
 from scoregp._layouts.pairs import dense_matrices
@@ -230,5 +229,5 @@ def conjugate_gradients(
         )
     if found.status != "converged":
         message = f"Conjugate gradients stopped after {found.steps} steps: {found.status}."
-        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        warn(message, ConvergenceWarning)
     return Solution(found.value.T.reshape(B.shape), found.status, found.steps, found.residuals)

@@ -2,7 +2,6 @@
 
 import copy
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,7 +12,7 @@ from scipy import linalg, sparse
 
 from scoregp._arguments import check_choice, check_number, check_whole
 from scoregp._compute import serial_blas
-from scoregp._errors import ConvergenceWarning, InputError
+from scoregp._errors import ConvergenceWarning, InputError, warn
 from scoregp._estimation import exact, roots
 from scoregp._estimation.problem import Evaluation
 from scoregp._estimation.vecchia import VecchiaEquations, vecchia_start
@@ -36,6 +35,7 @@ from scoregp._paper.estimator import (
 )
 from scoregp._paper.information import Information, block_labels, exact_information
 from scoregp._paper.linear import Covariance, filtered_matrices
+from scoregp._summaries import Summarized, Summary, assemble
 from scoregp._types import Floats, Integers, Params
 from scoregp._vecchia.search import find_groups
 
@@ -43,8 +43,8 @@ Theta = Mapping[str, float] | Sequence[float] | Floats
 Seed = int | Sequence[int] | np.random.Generator
 
 
-@dataclass(frozen=True)
-class Root:
+@dataclass(frozen=True, repr=False)
+class Root(Summarized):
     """What :meth:`Problem.find_root` found.
 
     Attributes:
@@ -56,6 +56,7 @@ class Root:
         solver_steps: The most steps of conjugate gradients in any solve.
         loglik: For the exact score, the log-likelihood at the root. Otherwise None.
         fisher: For the exact score, the Fisher information there. Otherwise None.
+        names: The estimated parameters.
     """
 
     theta: Floats
@@ -66,6 +67,22 @@ class Root:
     solver_steps: int = 0
     loglik: float | None = None
     fisher: Floats | None = None
+    names: tuple[str, ...] = ()
+
+    def summary(self) -> Summary:
+        """A table of the estimates. It is a string, which Jupyter shows as a table."""
+        errors = dict.fromkeys(self.names or self.params, "")
+        heading = "Root of the score with probes"
+        below = [f"evaluations: {self.evaluations}; most steps in a solve: {self.solver_steps}"]
+        if self.fisher is not None:
+            variances = np.diag(np.linalg.pinv(self.fisher, rtol=0))
+            errors = {name: f"{v**0.5:.3g}" for name, v in zip(errors, variances, strict=False)}
+            heading = "Root of the exact score"
+            below = [f"evaluations: {self.evaluations}; log-likelihood {self.loglik:.2f}"]
+        rows = [("", "estimate", "std. error" * (self.fisher is not None))]
+        rows += [(k, f"{value:.6g}", errors.get(k, "fixed")) for k, value in self.params.items()]
+        below.append("converged" if self.converged else f"NOT CONVERGED: {self.message}")
+        return assemble([heading], rows, below)
 
 
 class Problem:
@@ -270,7 +287,8 @@ class Problem:
                 key = params, replace(settings, filter=None)
                 if self._latest is None or self._latest[0] != key:
                     self._latest = key, PaperEquations(self._vecchia_at(params), settings, 0)
-                return self._latest[1].information(params, np.random.default_rng(seed))
+                found = self._latest[1].information(params, np.random.default_rng(seed))
+            return replace(found, names=self.names)
         whitener = None
         if form == "controlled":
             W = self.covariance(params).whitener()
@@ -278,7 +296,7 @@ class Problem:
         blocks = self.blocks(probes) if design == "dependent" else None
         found = exact_information(self._matrices(params), blocks, form == "symmetrized", whitener)
         fisher = self._exactly(params).information if self._posed.reml else found.fisher
-        return Information(fisher, found.J, probes)
+        return Information(fisher, found.J, probes, self.names)
 
     def start(self) -> dict[str, float]:
         """Starting values from the data: the peak of Vecchia's approximate likelihood."""
@@ -324,9 +342,9 @@ class Problem:
                 found = equations.solve(params)
             extras = {"solver_steps": equations.solver_steps}
         if found.failure:
-            warnings.warn(f"No root was found: {found.failure}.", ConvergenceWarning, stacklevel=2)
+            warn(f"No root was found: {found.failure}.", ConvergenceWarning)
         theta = np.array([found.params[name] for name in self.names])
-        converged = found.failure is None
+        converged, extras["names"] = found.failure is None, self.names
         return Root(theta, found.params, converged, found.failure, found.evaluations, **extras)
 
     def _exact_root(self, start: Params, tolerance: float) -> tuple[roots.SearchResult, Floats]:

@@ -21,9 +21,10 @@ from scoregp._results.intervals import range_is_long, required_sandwich, wald_in
 from scoregp._results.prediction import Prediction, Settings, predict, simulate
 from scoregp._results.request import find_targets, make_request
 from scoregp._results.scores import Validation
-from scoregp._results.summary import Summary, summarize
+from scoregp._results.summary import summarize
 from scoregp._results.units import parameter_units
 from scoregp._results.validation import chosen_hold_outs, given_hold_out, validate
+from scoregp._summaries import Summarized, Summary
 from scoregp._types import Floats, Params
 
 if TYPE_CHECKING:
@@ -33,7 +34,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class Fit(Summarized):
     """A fitted model, with the data that it needs in order to predict.
 
     Attributes:
@@ -174,12 +175,6 @@ class Fit:
         long_range = range_is_long(self.model, self.params, self.stderr)
         return summarize(fit._described(), ends, intervals, long_range)
 
-    def __repr__(self) -> str:
-        return str(self.summary())
-
-    def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
-
     def predict(
         self,
         coords: Any = None,
@@ -216,6 +211,11 @@ class Fit:
             progress: As for ``fit``.
         """
         settings = Settings(local_scale, sd_error, seed, progress)
+        return self._predict(coords, where, like, covariates, noise, settings)
+
+    def _predict(
+        self, coords: Any, where: Any, like: Any, covariates: Any, noise: bool, settings: Settings
+    ) -> Prediction:
         return predict(make_request(self._fitted, coords, where, like, covariates, noise), settings)
 
     def validate(

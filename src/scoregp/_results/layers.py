@@ -1,7 +1,6 @@
 """What the three maps of `Fit.plot` show: the data, the predictions and their sd."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,9 +11,9 @@ from scoregp._inputs.data import Data
 from scoregp._kriging.fitted import Fitted
 from scoregp._labels.axes import Axis
 from scoregp._labels.matching import numbers_along
-from scoregp._labels.roles import horizontal
 from scoregp._layouts.base import Layout
 from scoregp._models.kernel import Kernel
+from scoregp._results.maps import Layer, Maps
 from scoregp._results.prediction import Prediction
 from scoregp._results.request import NewPlaces, Request, gaps_request, new_request
 from scoregp._types import Floats, Mask
@@ -23,23 +22,6 @@ Predictor = Callable[[Request], Prediction]
 
 _MESH = 60  # points a side, of the map that is predicted between scattered sites
 _DEGREES = ("longitude (degrees)", "latitude (degrees)")
-
-
-@dataclass(frozen=True)
-class Layer:
-    """Values on a mesh (x and y are its axes), at points, or along a line (y is None)."""
-
-    x: Floats
-    y: Floats | None
-    values: Floats
-
-
-@dataclass(frozen=True)
-class Maps:
-    layers: list[Layer]
-    x_label: str
-    y_label: str
-    at: str = ""  # which slice of the data they show
 
 
 def maps_of(fitted: Fitted, prediction: Prediction | None, time: Any, predict: Predictor) -> Maps:
@@ -170,25 +152,3 @@ def _of_sites(fitted: Fitted, day: float | None, predict: Predictor) -> Maps:
         for array in (filled.mean, filled.sd)
     ]
     return Maps([Layer(across[near], up[near], values[near]), *layers], *labels, at)
-
-
-def maps_of_grid(data: Data, prediction: Prediction, time: Any) -> Maps:
-    """The mean and the sd at the cells of a DataArray. Of several maps, the one nearest `time`."""
-    arrays, at = [prediction.mean.squeeze(), prediction.sd.squeeze()], ""
-    if arrays[0].ndim == 3:
-        first, index = arrays[0].dims[0], len(arrays[0]) // 2
-        if time is not None and data.domain.timed:
-            days = _time_axis(data).days(numbers_along(_time_axis(data), arrays[0][first]))
-            index = int(np.argmin(np.abs(days - _day(data, time))))
-        arrays = [array[index] for array in arrays]
-        at = f"{first} = {str(arrays[0][first].values).partition('T00:00:00')[0]}"
-    north, east = horizontal(arrays[0])
-    if north and east and arrays[0].ndim == 1:
-        x, y = arrays[0][east].values, arrays[0][north].values
-        return Maps([Layer(x, y, array.values) for array in arrays], str(east), str(north))
-    arrays = [array.transpose(..., east) if east in array.dims else array for array in arrays]
-    names = [str(dim) for dim in arrays[0].dims]
-    axes = [arrays[0][name].values for name in names]
-    if len(axes) == 1:
-        return Maps([Layer(axes[0], None, array.values) for array in arrays], names[0], "")
-    return Maps([Layer(axes[1], axes[0], array.values) for array in arrays], names[1], names[0], at)

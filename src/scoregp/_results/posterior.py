@@ -1,14 +1,13 @@
 """What `Fit.posterior` returns."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from scoregp._arguments import check_number, check_whole
-from scoregp._errors import ConvergenceWarning
+from scoregp._errors import ConvergenceWarning, warn
 from scoregp._estimation.problem import PosedProblem
 from scoregp._inference.importance import representatives
 from scoregp._inference.likelihood import Likelihood
@@ -17,14 +16,18 @@ from scoregp._inference.sampling import ALLOWED_ERROR, sample_posterior
 from scoregp._results.intervals import Intervals
 from scoregp._results.laws import Laws
 from scoregp._results.prediction import Prediction
-from scoregp._results.summary import Summary, summarize_posterior
+from scoregp._results.summary import summarize_posterior
+from scoregp._summaries import Summarized, Summary
 from scoregp._types import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _FEWEST_EFFECTIVE_DRAWS = 200
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Posterior:
+class Posterior(Summarized):
     """Weighted draws of the covariance parameters, with the mean integrated out.
 
     Attributes:
@@ -132,11 +135,11 @@ class Posterior:
         """A table of the posterior and its prior. It is a string, as a fit's summary is."""
         return summarize_posterior(self.to_dict(), self._fit)
 
-    def __repr__(self) -> str:
-        return str(self.summary())
+    def plot(self) -> "Figure":
+        """Each parameter's posterior against its prior, and the draws of each pair."""
+        from scoregp._results.posterior_plot import plot_posterior  # Matplotlib is slow to load
 
-    def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
+        return plot_posterior(self.draws, self.weights, self.prior)
 
 
 def posterior_of(
@@ -163,7 +166,7 @@ def posterior_of(
     posterior = Posterior(*public, fit, predict_with, sills, found.points)
     if not posterior.converged:
         message = f"The posterior is not to be trusted: {posterior.message}."
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        warn(message, ConvergenceWarning)
     return posterior
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cache, partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -25,11 +25,15 @@ from scoregp._progress import Report, progress_line
 from scoregp._results.laws import Laws
 from scoregp._results.request import Request
 from scoregp._results.scores import Validation, score
+from scoregp._summaries import Row, Summarized, Summary, assemble
 from scoregp._types import Floats, Mask
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
-@dataclass(frozen=True, eq=False)
-class Prediction:
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Prediction(Summarized):
     """Kriging under the exact model, with the fitted parameters taken as known.
 
     Attributes:
@@ -81,6 +85,34 @@ class Prediction:
         return score(
             truth[scored], laws, level, as_marks(self._labelled(scored)), f"{scored.sum():,} values"
         )
+
+    def summary(self) -> Summary:
+        """A table of the predicted values. It is a string, which Jupyter shows as a table."""
+        size = " x ".join(f"{length:,}" for length in np.shape(self.mean))
+        below = [f"Note: {note}" for note in self.notes]
+        if hasattr(getattr(self.mean, "data", None), "dask"):
+            return assemble([f"Predictions in an array of {size}, not yet computed"], [], below)
+        predicted = np.asarray(self.sd) > 0
+        rows: list[Row] = [("", "least", "median", "greatest")] * bool(predicted.any())
+        for name in ("mean", "sd") * bool(rows):
+            ends = np.quantile(np.asarray(getattr(self, name))[predicted], [0, 0.5, 1])
+            rows.append((name, *(f"{end:.5g}" for end in ends)))
+        law = "lognormal" if self.transform else "normal"
+        if self.sd_error > 0:
+            below.insert(0, f"each sd is within {self.sd_error:.1%} of the exact model's")
+        heading = f"{predicted.sum():,} {law} predictions, in an array of {size}"
+        return assemble([heading], rows, below)
+
+    def plot(self, *, time: Any = None) -> "Figure":
+        """Maps of ``mean`` and ``sd``. A lazy prediction is computed for this.
+
+        Args:
+            time: Of several maps, show the one nearest to this date or number along the first
+                axis. The default is the middle one.
+        """
+        from scoregp._results.prediction_plot import plot_prediction  # Matplotlib is slow to load
+
+        return plot_prediction(self.mean, self.sd, self._places, self.transform, time)
 
     def _labelled(self, array: Any) -> Any:
         return self.mean.copy(data=array) if hasattr(self.mean, "dims") else array

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from scoregp._results.laws import Laws
-from scoregp._results.summary import Summary, assemble
+from scoregp._summaries import Summarized, Summary, assemble
 from scoregp._types import Floats
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ _SCORES = {
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Validation:
+class Validation(Summarized):
     """Scores of predictions at held-out values, in the units of the values. Lower is better.
 
     Attributes:
@@ -68,12 +68,6 @@ class Validation:
             table = [(*row, cell) for row, cell in zip(table, simple, strict=True)]
         below = [f"baseline: {self.baseline}"] if self.baseline else []
         return assemble([self._heading], table, below)
-
-    def __repr__(self) -> str:
-        return str(self.summary()).rstrip()
-
-    def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
 
     def plot(self) -> "Figure":
         """Values against predictions, coverage at every level, and errors against the sd."""

@@ -1,26 +1,12 @@
-"""A fit or a posterior in words and one table, as text and as HTML."""
+"""A fit or a posterior in words and one table."""
 
-import html
 import math
-import textwrap
 from typing import Any
 
-Row = tuple[str, ...]
+from scoregp._summaries import Row, Summary, assemble
 
 # Sandwich errors beyond this multiple of Fisher's are seldom chance.
 _DISAGREEMENT = 1.6
-
-
-class Summary(str):
-    """Text that a terminal prints as it is and Jupyter shows as a table."""
-
-    _html: str
-
-    def __repr__(self) -> str:
-        return str(self)
-
-    def _repr_html_(self) -> str:
-        return self._html
 
 
 def summarize(
@@ -132,26 +118,3 @@ def _rounded(value: float, error: float, interval: tuple[float, float]) -> tuple
     digits = min(max(int(math.log10(max(ratio, 1.0))) + 3, 4), 15)
     low, high = (f"{end:.{digits}g}" for end in interval)
     return f"{value:.{digits}g}", f"{low} to {high}"
-
-
-def assemble(above: list[str], rows: list[Row], below: list[str]) -> Summary:
-    """Lines of prose around a table whose first row is its header."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    table = [
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
-        for row in rows
-    ]
-    wrapped = [textwrap.fill(line, 88, subsequent_indent="  ") for line in below]
-    summary = Summary("\n".join([*above, "", *table, "", *wrapped]))
-    cells = _html_row(rows[0], "th") + "".join(_html_row(row, "td") for row in rows[1:])
-    summary._html = f"<div>{_paragraph(above)}<table>{cells}</table>{_paragraph(below)}</div>"
-    return summary
-
-
-def _html_row(cells: Row, tag: str) -> str:
-    start = f'<{tag} style="padding: 0.2em 0.6em">'  # outside Jupyter, the columns would touch
-    return "<tr>" + "".join(f"{start}{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
-
-
-def _paragraph(lines: list[str]) -> str:
-    return "<p>" + "<br>".join(map(html.escape, lines)) + "</p>"

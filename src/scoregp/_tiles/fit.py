@@ -2,7 +2,6 @@
 
 import math
 import os
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -13,7 +12,7 @@ import numpy as np
 
 from scoregp._arguments import check_flag
 from scoregp._compute import serial_blas
-from scoregp._errors import InputError
+from scoregp._errors import InputError, warn
 from scoregp._inputs.data import Data
 from scoregp._kriging.local_scale import LocalScale
 from scoregp._labels.record import labelled
@@ -55,35 +54,25 @@ class CompositeFit(Fit):
     def transform(self) -> str | None:
         return self._data.template.transform
 
-    def predict(
-        self,
-        coords: Any = None,
-        *,
-        where: Any = None,
-        like: Any = None,
-        covariates: Any = None,
-        noise: bool = True,
-        local_scale: bool = False,
-        sd_error: float = Settings.sd_error,
-        seed: int = 0,
-        progress: bool | None = None,
+    def _predict(
+        self, coords: Any, where: Any, like: Any, covariates: Any, noise: bool, settings: Settings
     ) -> Prediction:
         if any(given is not None for given in (coords, like, covariates)):
             _refuse("predict at other places than its own cells")
         check_flag("noise", noise)
-        settings, mosaic = Settings(local_scale, sd_error, seed, progress), self._opened()
+        mosaic = self._opened()
         noise = noise or not (
             mosaic.template.noise or Kernel(self.model, self.params).white_noise[0]
         )
         layers = mosaic.layers() | wanted_layer(mosaic, where)
-        with progress_line(progress) as report, serial_blas():
+        with progress_line(settings.progress) as report, serial_blas():
             found, scale = survey_again(mosaic, layers, report), None
-            if local_scale:
+            if settings.local_scale:
                 trials = trials_of(mosaic, layers, found, self.params)
-                scale = learn_local_scale(trials, seed, report)
+                scale = learn_local_scale(trials, settings.seed, report)
             krige = partial(_krige, replace(settings, progress=None), scale)
             return krige_by_tiles(
-                mosaic, layers, found, self.params, krige, sd_error, report, noise
+                mosaic, layers, found, self.params, krige, settings.sd_error, report, noise
             )
 
     def validate(self, *arguments: Any, **options: Any) -> NoReturn:
@@ -93,7 +82,7 @@ class CompositeFit(Fit):
         _refuse("simulate")
 
     def plot(self, *arguments: Any, **options: Any) -> NoReturn:
-        _refuse("be plotted", "Plot a slice of predict().mean.")
+        _refuse("be plotted", "predict().plot() draws its map.")
 
     def to_dict(self) -> dict[str, Any]:
         tiling = self._data.template.tiling
@@ -111,10 +100,9 @@ class CompositeFit(Fit):
         changes = {"model": mosaic.template.model, "_data": replace(mosaic, given=given)}
         storage.write(self._fields() | changes, path)
         if lost := [name for name, each in found.items() if each is None]:
-            warnings.warn(
+            warn(
                 f"A composite fit does not hold its data, and no file is known to hold these: "
-                f"{', '.join(lost)}. To predict from the saved fit, give them to load.",
-                stacklevel=2,
+                f"{', '.join(lost)}. To predict from the saved fit, give them to load."
             )
 
     def _with_data(self, path: Path, values: Any, covariates: Mapping[str, Any]) -> "CompositeFit":

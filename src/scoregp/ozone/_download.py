@@ -4,7 +4,6 @@ import inspect
 import os
 import re
 import tempfile
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date
@@ -13,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from scoregp._errors import InputError
+from scoregp._errors import InputError, warn
 from scoregp._io.messages import listed, naming
 from scoregp._io.omi import read_ozone_file
 from scoregp.ozone._read import days_of
@@ -64,7 +63,7 @@ def download(
             "Check the dates, or try version='004'."
         )
     if missing := sorted(set(wanted) - set(found.values())):
-        warnings.warn(f"NASA Earthdata lists no file for {listed(missing, 10)}.", stacklevel=2)
+        warn(f"NASA Earthdata lists no file for {listed(missing, 10)}.")
     return sorted(found, key=found.__getitem__)
 
 
@@ -98,7 +97,7 @@ def _already_here(granule: Any, folder: Path) -> dict[Path, np.datetime64]:
     try:
         return {path: _day(path) for path in paths if path.is_file()}
     except InputError as error:
-        warnings.warn(f"{error} It will be replaced.", stacklevel=3)
+        warn(f"{error} It will be replaced.")
         return {}
 
 

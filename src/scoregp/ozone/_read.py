@@ -2,13 +2,12 @@
 
 import os
 import re
-import warnings
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
-from scoregp._errors import InputError
+from scoregp._errors import InputError, warn
 from scoregp._io.detect import Format, detect
 from scoregp._io.messages import listed, naming
 from scoregp._io.omi import ozone_maps, read_ozone_file
@@ -46,10 +45,9 @@ def read(folder: str | os.PathLike[str]) -> xr.DataArray:
     for field in maps.values():
         values[np.searchsorted(calendar, days_of(field))] = field.to_numpy()
     if len(missing := np.setdiff1d(calendar, days)):
-        warnings.warn(
+        warn(
             f"{folder} has no file for {len(missing)} of its {len(calendar)} days, which are "
-            f"left as gaps: {listed(missing, 10)}.",
-            stacklevel=2,
+            f"left as gaps: {listed(missing, 10)}."
         )
     return ozone_maps(calendar, first["lat"].to_numpy(), first["lon"].to_numpy(), values)
 
@@ -80,7 +78,7 @@ def _read_files(folder: Path) -> Maps:
             "searched, and archives must be unpacked."
         )
     if skipped:
-        warnings.warn(f"Skipped in {folder}, as not OMTO3d: {listed(skipped)}.", stacklevel=3)
+        warn(f"Skipped in {folder}, as not OMTO3d: {listed(skipped)}.")
     return maps
 
 
