@@ -1,7 +1,5 @@
 """Gather the pages and the executed notebooks, and build the book."""
 
-import os
-import re
 import shutil
 import subprocess
 import sys
@@ -23,31 +21,27 @@ from analysis.files import (
     summary,
     write_text,
 )
+from analysis.links import page_of, relinked
+from analysis.parameters import declared_parameters
 from compendium import markdown
 from compendium.results import Results
 
 # Importing analysis first spares the build a slow, unused import.
 JUPYTER_BOOK = [sys.executable, "-c", "import analysis, jupyter_book.cli.main as jb; jb.main()"]
-LINK = re.compile(r"\]\(([\w./-]+\.(?:md|ipynb))(#[\w-]+)?\)")
 
 
-def page_of(file: str | Path) -> str:
-    """The place in the book of a file of book/ or notebooks/."""
-    parts = Path(os.path.normpath(file)).parts[1:]
-    return parts[-1] if Path(parts[-1]).stem == parts[0] else "/".join(parts)
-
-
-def relinked(text: str, home: Path, shown: dict) -> str:
-    """Links are written to work in the repository, and the book is laid out otherwise."""
-
-    def link(match: re.Match) -> str:
-        page = page_of(home.parent / match[1])
-        is_stub = page.endswith(".ipynb") and Path(page).parts[0].split(".")[0] not in shown
-        if is_stub:
-            return f"](/{Path(page).parts[0].removesuffix('.ipynb')}.ipynb)"
-        return f"](/{page}{match[2] or ''})"
-
-    return LINK.sub(link, text)
+def described(cell: nbformat.NotebookNode) -> list[nbformat.NotebookNode]:
+    """The book takes one alternative text from a cell, so each further figure gets its own cell."""
+    cells, outputs = [cell], cell.get("outputs", [])
+    if outputs:
+        cell.outputs = []
+    for output in outputs:
+        if alt := output.get("metadata", {}).get("image/png", {}).get("alt"):
+            if "image" in cells[-1].metadata.get("mystnb", {}):
+                cells.append(nbformat.v4.new_code_cell(metadata={"tags": ["remove-input"]}))
+            cells[-1].metadata.mystnb = {"image": {"alt": alt}}
+        cells[-1].outputs.append(output)
+    return cells
 
 
 def add_notebook(
@@ -64,12 +58,15 @@ def add_notebook(
         tags = cell.metadata.setdefault("tags", [])
         if cell.cell_type == "markdown":
             cell.source = relinked(cell.source, home, shown)
-        elif is_chapter and "parameters" in tags and "\n" not in cell.source:
-            tags.append("remove-cell")  # only the file of results, which the next cell names too
-        elif ("injected-parameters" if is_chapter else "parameters") in tags:
+        elif "parameters" in tags and not is_chapter:
             tags.append("hide-input")
-            whose = "this run's" if is_chapter else "the default"
-            cell.metadata.mystnb = {"code_prompt_show": f"Show {whose} parameters"}
+            cell.metadata.mystnb = {"code_prompt_show": "Show the parameters"}
+        elif "parameters" in tags:  # the file of results says nothing to a reader
+            cell.source = cell.source.partition("results_file =")[0].strip()
+            tags += ["remove-cell"] * (not cell.source)
+    notebook.cells = [part for cell in notebook.cells for part in described(cell)]
+    if not is_chapter:
+        notebook.metadata.orphan = True  # not in the table of contents
     copy = source / "_executed" / page.relative_to(source)
     copy.parent.mkdir(parents=True, exist_ok=True)
     shutil.copy(executed, copy)
@@ -97,8 +94,10 @@ def assemble(source: Path, parts: dict[str, str], shown: dict[str, dict]) -> Non
     chapters, results = {}, {}
     for name, files in shown.items():
         chapter = Path("notebooks", name, f"{name}.ipynb")
-        chapters[name] = add_notebook(chapter, files["chapter"], source, shown, files["note"])
-        results[name] = Results.read(files["results"])
+        results[name], note = Results.read(files["results"]), files["note"]
+        if "results_file" not in declared_parameters(nbformat.read(chapter, 4)):
+            note += " This run changed the parameters below." * bool(results[name].overrides)
+        chapters[name] = add_notebook(chapter, files["chapter"], source, shown, note.strip())
         runs = executed_jobs(files)
         for job in set(chapter.parent.glob("*.ipynb")) - {chapter}:
             note = "" if job.name in runs else "These results include no run of this notebook."
@@ -111,8 +110,9 @@ def assemble(source: Path, parts: dict[str, str], shown: dict[str, dict]) -> Non
     picture = ""
     if front := dict(figures).get("front"):
         (source / "front.png").write_bytes(front)
+        alt = "Against the number of values, the probes' cost is level and the time rises steadily."
         caption = "What probes cost as a simulated grid grows, and how long a fit takes."
-        picture = f"![{caption}](/front.png)\n\n{markdown.block('legend', caption)}"
+        picture = f"![{alt}](/front.png)\n\n{markdown.block('legend', caption)}"
     pieces = {
         "findings": "\n\n".join(
             [overview.notices(results, absent), picture, overview.findings(chapters)]

@@ -19,10 +19,14 @@ MANUAL = [
     "ozone-files",
 ]
 REFERENCE = ["limits", "troubleshooting", "api"]
+COMPENDIUM = ["workflow", "data", "provenance", "contributing", "package", "references"]
 
 
 def table_of_contents(book: Path, parts: Mapping[str, str]) -> dict[str, Any]:
-    """`parts` gives the part of each experiment, in their order."""
+    """`parts` gives the part of each experiment, in their order.
+
+    Jobs are left out, so that "Next" leads to the next chapter. Their chapters link to them.
+    """
 
     def chapters(part: str) -> list[str]:
         return [name for name in parts if parts[name] == part]
@@ -30,18 +34,12 @@ def table_of_contents(book: Path, parts: Mapping[str, str]) -> dict[str, Any]:
     found = {path.stem for path in book.glob("manual/*.md")}
     names = [*MANUAL, *sorted(found - {*MANUAL, *REFERENCE}), *REFERENCE]
     manual = [f"manual/{name}" for name in names if name in found]
-    tour = [path.stem for path in book.glob("package.md")]
     pages = {
-        "The method": [f"method/{path.stem}" for path in sorted(book.glob("method/*.md"))],
+        "The method": chapters("method"),
         "The reproduction": chapters("reproduction"),
         "Beyond the paper": chapters("beyond"),
         "The manual": [*manual[:1], *chapters("manual"), *manual[1:]],
-        "The compendium": ["workflow", "provenance", "contributing", *tour],
+        "The compendium": [name for name in COMPENDIUM if (book / f"{name}.md").exists()],
     }
-
-    def entry(page: str) -> dict[str, Any]:
-        jobs = [{"file": f"{page}/{job.stem}"} for job in sorted(book.glob(f"{page}/*.ipynb"))]
-        return {"file": page} | ({"sections": jobs} if jobs else {})
-
-    listed = [{"caption": k, "chapters": list(map(entry, v))} for k, v in pages.items() if v]
+    listed = [{"caption": k, "chapters": [{"file": f} for f in v]} for k, v in pages.items() if v]
     return {"format": "jb-book", "root": "index", "parts": listed}

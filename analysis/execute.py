@@ -22,12 +22,16 @@ from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 
 from analysis.files import write_text
+from analysis.parameters import declared_parameters, write_parameters
 from analysis.sources import digest_of_package
 from compendium.results import Cost, Job
 
 THREAD_VARIABLES = [f"{name}_NUM_THREADS" for name in ("NUMBA", "OMP", "OPENBLAS", "MKL", "DUCC0")]
 LIBRARIES = ["scoregp", "numpy", "scipy", "numba", "ducc0", "papermill", "snakemake"]
 HAND_OVER = "from compendium.results import as_json\n\nprint(as_json(result))"
+# The collector takes a quarter of the time of the imports, and they make no garbage.
+RARE_COLLECTIONS = "--IPKernelApp.code_to_run=import gc; gc.set_threshold(100_000)"
+WIDGET = "application/vnd.jupyter.widget-view+json"
 LARGEST_RESULT = 1_000_000  # bytes
 
 
@@ -65,6 +69,7 @@ def execute(path: str, executed: str, parameters: dict, threads: int, result: st
             kernel_name="python3",
             language="python",
             kernel_manager_class=OwnKernel,
+            extra_arguments=[RARE_COLLECTIONS],
             cwd=Path(executed).parent,
             progress_bar=False,
             request_save_on_cell_execute=False,
@@ -84,14 +89,17 @@ def execute(path: str, executed: str, parameters: dict, threads: int, result: st
         found = {"name": Path(result).stem, "parameters": parameters, "values": json.loads(text)}
         write_text(result, Job(notebook=path, **found, **cost).model_dump_json())
     notebook.metadata.cost = cost
+    write_parameters(notebook, parameters)
+    drop_widgets(notebook)
     nbformat.write(notebook, executed)
     Path(executed).with_suffix(".failed.ipynb").unlink(missing_ok=True)
 
 
-def declared_parameters(notebook: nbformat.NotebookNode) -> dict[str, ast.expr]:
-    cells = [cell for cell in notebook.cells if "parameters" in cell.metadata.get("tags", [])]
-    lines = [line for cell in cells for line in ast.parse(cell.source).body]
-    return {line.targets[0].id: line.value for line in lines if isinstance(line, ast.Assign)}
+def drop_widgets(notebook: nbformat.NotebookNode) -> None:
+    """Progress bars end with their kernel, and a page would fetch a script to show them."""
+    notebook.metadata.pop("widgets", None)
+    for cell in (cell for cell in notebook.cells if cell.cell_type == "code"):
+        cell.outputs = [output for output in cell.outputs if WIDGET not in output.get("data", {})]
 
 
 def measure(notebook: nbformat.NotebookNode, threads: int) -> dict[str, Any]:

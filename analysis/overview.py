@@ -1,8 +1,10 @@
 """The parts of the front page and of the provenance page that sum up all chapters."""
 
 from collections.abc import Mapping
+from pathlib import Path
 
 from analysis.files import summary
+from analysis.links import relinked
 from compendium import claims, markdown
 from compendium.results import Cost, Results
 
@@ -22,7 +24,11 @@ def notices(results: Mapping[str, Results], absent: list[str]) -> str:
 
 def findings(chapters: Mapping[str, dict]) -> str:
     found = {name: summary(chapter)["finding"] for name, chapter in chapters.items()}
-    return "\n".join(f"- {text} [Read on.]({name}.ipynb)" for name, text in found.items() if text)
+    return "\n".join(
+        f"- {relinked(text, Path('notebooks', name, name), chapters)} [Read on.]({name}.ipynb)"
+        for name, text in found.items()
+        if text
+    )
 
 
 def scorecard(chapters: Mapping[str, dict]) -> str:

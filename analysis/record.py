@@ -18,6 +18,7 @@ from analysis.files import (
     summary,
     write_text,
 )
+from analysis.parameters import has_tag, parameters_cell, write_parameters
 from analysis.sources import files_under
 
 LARGEST_RECORD = 12_000_000  # bytes
@@ -38,15 +39,30 @@ def portable(executed: str, name: str) -> str:
     notebook = nbformat.read(executed, 4)
     given = notebook.metadata.papermill.parameters
     parameters = without_paths(given, name)
+    write_parameters(notebook, {k: value for k, value in parameters.items() if value != given[k]})
+    if lost := [key for key in given if given[key] and not parameters[key]]:
+        remark = f"# The outputs below come from a run that also had {' and '.join(lost)}."
+        parameters_cell(notebook).source += f"\n{remark}"
     for cell in notebook.cells:
-        if "injected-parameters" in cell.metadata.get("tags", []):
-            for key in (key for key in given if given[key] != parameters[key]):
-                remark = "" if parameters[key] else "  # the recorded run had a path here"
-                line = f"{key} = {parameters[key]!r}{remark}"
-                cell.source = re.sub(f"(?m)^{key} = .*", line, cell.source)
-        cell.metadata = {"tags": cell.metadata.get("tags", [])}  # the rest is times of day
+        for times_of_day in ("execution", "papermill"):
+            cell.metadata.pop(times_of_day, None)
     notebook.metadata.papermill = {"parameters": parameters}
-    return nbformat.writes(notebook) + "\n"
+    return linked_from_record(nbformat.writes(notebook)) + "\n"
+
+
+def linked_from_record(text: str) -> str:
+    """The record lies two folders deeper than notebooks/."""
+    return text.replace("](../../book/", "](../../../../book/")
+
+
+def is_up_to_date(kept: Path, notebook: Path) -> bool:
+    """Whether a recorded notebook is a run of this one as it now stands."""
+
+    def sources(path: Path) -> list[str]:
+        cells = nbformat.read(path, 4).cells
+        return [linked_from_record(c.source) for c in cells if not has_tag(c, "parameters")]
+
+    return kept.exists() and sources(kept) == sources(notebook)
 
 
 def files_to_record(name: str, files: dict) -> dict[Path, bytes]:
@@ -60,8 +76,7 @@ def files_to_record(name: str, files: dict) -> dict[Path, bytes]:
         given, job["parameters"] = job["parameters"], without_paths(job["parameters"], name)
         local |= {given[key] for key in given if given[key] != job["parameters"][key]}
     texts = {old: json.dumps(results, separators=(",", ":")) + "\n"}
-    # A chapter with jobs is run again on the record. One without did the work itself.
-    kept = executed_jobs(files) if results["jobs"] else {f"{name}.ipynb": files["chapter"]}
+    kept = executed_jobs(files) | {f"{name}.ipynb": files["chapter"]}
     for file, executed in kept.items():
         texts[RECORDED / "notebooks" / name / file] = portable(executed, name)
     for path, text in texts.items():

@@ -33,6 +33,14 @@ class Settings(Strict):
     seed: NonNegativeInt
 
 
+class MethodSettings(Settings):
+    """The small field on which the method's chapters build it."""
+
+    truth: tuple[PositiveFloat, PositiveFloat]  # variance, range
+    size: int = Field(ge=8, le=48)
+    probes: PositiveInt
+
+
 class OccludedSettings(Settings):
     """The simulated field of section 5."""
 

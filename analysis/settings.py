@@ -33,7 +33,7 @@ class Options(Strict):
 class ConfigFile(Strict):
     """An experiment's config.yaml."""
 
-    part: Literal["reproduction", "beyond", "manual"]  # of the book
+    part: Literal["method", "reproduction", "beyond", "manual"]  # of the book
     order: int  # within that part
     default: bool = True  # whether the default target runs it
     data: Names = ()  # the keys of its data folders, such as ozone_dir
@@ -84,6 +84,10 @@ class Experiment:
         return bool(asked_for) and not self.lacks_data and self.options.scale != "recorded"
 
     @property
+    def chapter(self) -> Path:
+        return Path("notebooks", self.name, f"{self.name}.ipynb")
+
+    @property
     def record(self) -> Path:
         return RECORDED / "data" / f"{self.name}.json"
 
@@ -112,8 +116,7 @@ class Experiment:
         if self.lacks_data:
             keys = " or ".join(f"{key}=FOLDER" for key in self.file.data)
             raise WorkflowError(
-                f"{self.name} needs --config {keys}. "
-                f"notebooks/{self.name}/{self.name}.ipynb says where to get the data."
+                f"{self.name} needs --config {keys}. book/data.md says where to get the data."
             )
 
 

@@ -1,7 +1,8 @@
 title: scoregp
 author: The scoregp developers
 copyright: "2026"
-only_build_toc_files: true
+only_build_toc_files: false # jobs have pages too
+exclude_patterns: [_executed, _generated]
 
 execute:
   execute_notebooks: "off" # the workflow has run them
@@ -24,8 +25,12 @@ sphinx:
       - sphinx_design
       - sphinx_external_toc
       - sphinx_togglebutton
+      - sphinxcontrib.bibtex
     autodoc_member_order: bysource
     autodoc_typehints: none # the docstrings say in words what each argument takes
+    bibtex_bibfiles: [references.bib]
+    bibtex_default_style: plain
+    bibtex_reference_style: author_year
     html_copy_source: false
     html_context: {default_mode: light} # the figures have white backgrounds
     html_show_search_summary: false # summaries are fetched, which a page on disk may not do
@@ -33,6 +38,7 @@ sphinx:
     myst_heading_anchors: 3
     napoleon_use_ivar: true
     napoleon_attr_annotations: false
+    nb_merge_streams: true
     nb_render_markdown_format: myst
     nb_code_prompt_show: Show the code
     nb_code_prompt_hide: Hide the code

@@ -1,7 +1,7 @@
 """The book with its claims.csv, each experiment's own page, and the committed record."""
 
 from analysis.book import build_book
-from analysis.record import record
+from analysis.record import is_up_to_date, record
 
 IN_ORDER = sorted(EXPERIMENTS.values(), key=lambda e: (e.file.part != "reproduction", e.file.order))
 CHOSEN = [e for e in IN_ORDER if e.name in (OPTIONS.only or EXPERIMENTS)]
@@ -20,12 +20,15 @@ def fresh(experiment):
     }
 
 
-def recorded(experiment):
-    """The same from the record."""
+def recorded(experiment, anew=False):
+    """The same from the record. A chapter with jobs is run on it `anew`, or if it was edited."""
     name, kept = experiment.name, RECORDED / "notebooks" / experiment.name
+    chapter = kept / f"{name}.ipynb"
+    if experiment.jobs and (anew or not is_up_to_date(chapter, experiment.chapter)):
+        chapter = RECORDED / "chapters" / chapter.name
     left_out = "This run left the experiment out. These are the recorded results."
     return {
-        "chapter": str((RECORDED / "chapters" if experiment.jobs else kept) / f"{name}.ipynb"),
+        "chapter": str(chapter),
         "results": str(experiment.record),
         "jobs": [str(job) for job in sorted(kept.glob("*.ipynb")) if job.stem != name],
         "note": left_out * (OPTIONS.scale != "recorded"),
@@ -39,7 +42,7 @@ def on_its_own(experiment):
         return {experiment.name: fresh(experiment)}
     if not experiment.record.exists():
         raise WorkflowError(f"No results of {experiment.name} are recorded.")
-    return {experiment.name: recorded(experiment)}
+    return {experiment.name: recorded(experiment, anew=True)}
 
 
 def to_record():
@@ -48,7 +51,7 @@ def to_record():
     if overridden := [e.name for e in CHOSEN if e.overrides]:
         raise WorkflowError(f"An override is never recorded: {', '.join(overridden)}.")
     if OPTIONS.scale == "recorded":
-        return SHOWN  # renews the claims and figures
+        return {e.name: recorded(e, anew=True) for e in CHOSEN if e.name in SHOWN}
     if idle := [name for name in OPTIONS.only if not EXPERIMENTS[name].runs]:
         raise WorkflowError(f"There is no run of {idle[0]} to record. Add include={idle[0]}.")
     return {e.name: SHOWN[e.name] for e in CHOSEN if e.runs}
@@ -119,6 +122,13 @@ for name, experiment in EXPERIMENTS.items():
                 localrule: True
                 run:
                     ANNOUNCEMENTS.append(f"That experiment is now part of {input[0]}")
+
+
+rule other_chapters:
+    """Run the chapters of the experiments that the default target leaves out, on the record."""
+    input:
+        [recorded(e, anew=True)["chapter"] for e in CHOSEN if e.name in SHOWN and not e.file.default],
+    localrule: True
 
 
 rule record:

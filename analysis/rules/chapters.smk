@@ -1,19 +1,24 @@
 """For each experiment: gather its jobs' results, and run its chapter on them or on the record."""
 
+import nbformat
+
 from analysis.files import read_json, write_text
+from analysis.parameters import declared_parameters
 from compendium.results import Results
 
 CHAPTER = "{PYTHON:q} -m analysis.execute {input[0]:q} {output:q} {params[0]:q} {threads}"
 
 
 def chapter_sources(experiment):
-    return sources(f"notebooks/{experiment.name}/{experiment.name}.ipynb", without=())
+    return sources(str(experiment.chapter), without=())
 
 
 def chapter_parameters(experiment):
     """A chapter without jobs does the work itself, so it takes the settings too."""
     names = [*type(experiment.settings).model_fields, *experiment.file.data]
     own = [] if experiment.jobs else names
+    if "results_file" not in declared_parameters(nbformat.read(experiment.chapter, 4)):
+        return experiment.pick(*own)  # it stands alone, without `compendium`
     return experiment.pick(*own, results_file=f"{experiment.folder}/results.json")
 
 

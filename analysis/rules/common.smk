@@ -9,6 +9,7 @@ from snakemake.exceptions import WorkflowError
 
 from analysis import RECORDED
 from analysis.schemas import (
+    MethodSettings,
     MonthSettings,
     OccludedSettings,
     OzoneModel,

@@ -1,6 +1,5 @@
 part: beyond
 order: 5
-default: false
 data: [ozone_dir, second_ozone_dir]
 full:
   seed: 1

@@ -36,6 +36,7 @@ rule demeaning_fits:
         DEMEANING.folder + "/month={month}.ipynb",
     params:
         demeaning_month,
+    priority: 1
     resources:
         mem_mb=2000,
         runtime=20,

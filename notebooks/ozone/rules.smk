@@ -18,13 +18,13 @@ OZONE_KEYS = ["seed", "ozone_dir", "model", "simulated_days"]
 
 
 def ozone_fits(settings):
-    """The fits of Tables 2 and 3, by job. Those of up to ten days share one."""
+    """The fits of Tables 2 and 3, by job. Those of up to twenty days share one."""
     single = {"days": settings.latitude_days, "probes": settings.latitude_probes}
     band = {"probes": settings.band_probes, "preconditioner": settings.preconditioner}
     jobs = {"short": [single | {"latitudes": [latitude]} for latitude in settings.latitudes]}
     for design, spans in {"independent": settings.days, "dependent": [max(settings.days)]}.items():
         for days in sorted(set(spans)):
-            job = jobs.setdefault(f"{design}-{days}" if days > 10 else "short", [])
+            job = jobs.setdefault(f"{design}-{days}" if days > 20 else "short", [])
             job.append(band | {"days": days, "design": design})
     return jobs
 

@@ -1,26 +1,26 @@
 """What every chapter does: read its results, say what kind of run made them, and sum up."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import yaml
 from IPython import get_ipython
 from matplotlib.figure import Figure
 
-from compendium import claims, markdown
+from compendium import ROOT, claims, markdown
 from compendium.claims import Claim
 from compendium.display import say, show_figure, show_table
 from compendium.results import Job, Results, plain
-from compendium.targets import Target
 
 
 class Chapter:
     """Marks all that it shows when the run is not at the standard settings."""
 
     def __init__(self, results_file: str | Path) -> None:
-        self.results = results = Results.read(results_file)
+        self.results = results = _results_in(ROOT / results_file)
         if not results.jobs and (changed := _changed_by_hand(results.settings)):
             results.settings, results.overrides = (
                 results.settings | changed,
@@ -47,9 +47,9 @@ class Chapter:
         return job.values
 
     def figure(
-        self, figure: Figure, caption: str, *, simulated: bool, keep: str | None = None
+        self, figure: Figure, caption: str, *, alt: str, simulated: bool, keep: str | None = None
     ) -> None:
-        show_figure(figure, caption, simulated=simulated, marks=self.marks, keep=keep)
+        show_figure(figure, caption, alt=alt, simulated=simulated, marks=self.marks, keep=keep)
 
     def table(
         self,
@@ -61,16 +61,11 @@ class Chapter:
     ) -> None:
         show_table(frame, caption, simulated=simulated, marks=self.marks, formats=formats)
 
-    def targets(self, targets: Sequence[Target], *, simulated: bool = True) -> None:
-        """A table of our own targets, each met or not."""
-        rows = [
-            [t.quantity, t.wanted, t.shown.format(t.measured), "met" if t.met else "**not met**"]
-            if pd.notna(t.measured)
-            else [t.quantity, t.wanted, "", "**not measured**"]
-            for t in targets
-        ]
-        frame = pd.DataFrame(rows, columns=["Quantity", "Target", "Measured", "Verdict"])
-        self.table(frame, "Targets and measurements.", simulated=simulated)
+    def has_changed(self, *names: str) -> bool:
+        """Whether this run differs from the standard one in any of these settings."""
+        return any(
+            self.settings[name] != _standard(self.results.experiment)[name] for name in names
+        )
 
     def claim(self, claim: Claim, *, any_scale: bool = False) -> None:
         """Add a row to the scorecard. `any_scale` is for a claim that size does not affect."""
@@ -93,6 +88,25 @@ class Chapter:
             "finding": " ".join(finding.split()),
         }
         say("\n\n".join(parts), summary=summary)
+
+
+def _standard(name: str) -> dict[str, Any]:
+    return yaml.safe_load((ROOT / "notebooks" / name / "config.yaml").read_text("utf-8"))["full"]
+
+
+def _results_in(file: Path) -> Results:
+    """A chapter that is not yet recorded takes its latest run; without jobs, its settings."""
+    name = file.stem
+    if file.exists() or file.parent != ROOT / "results/recorded/data":
+        return Results.read(file)
+    if len(list(ROOT.glob(f"notebooks/{name}/*.ipynb"))) == 1:
+        header = {"overrides": {}, "reduced": False, "data": None, "jobs": []}
+        return Results(experiment=name, scale="full", settings=_standard(name), **header)
+    if runs := list(ROOT.glob(f"results/*/{name}/results.json")):
+        return Results.read(max(runs, key=lambda run: run.stat().st_mtime))
+    raise FileNotFoundError(
+        f"The jobs of {name} have no results yet. Run ./run snakemake {name} --config scale=quick."
+    )
 
 
 def _changed_by_hand(settings: Mapping[str, Any]) -> dict[str, Any]:

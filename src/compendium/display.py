@@ -6,9 +6,11 @@ import io
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from IPython.display import display
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 from PIL import Image
 
 from compendium import markdown, style
@@ -19,15 +21,25 @@ def say(text: str, **metadata: Any) -> None:
     display({"text/markdown": inspect.cleandoc(text)}, raw=True, metadata=metadata)
 
 
+def span(values: ArrayLike, spec: str) -> str:
+    """The least and the greatest in words, or one number if both look the same."""
+    ends = np.min(np.asarray(values)), np.max(np.asarray(values))
+    return " to ".join(dict.fromkeys(format(end, spec) for end in ends))
+
+
 def show_figure(
     figure: Figure,
     caption: str,
     *,
+    alt: str,
     simulated: bool,
     marks: Sequence[str] = (),
     keep: str | None = None,
 ) -> None:
-    """`keep` names a figure that is committed with the record, for the README or front page."""
+    """`alt` says what the picture shows, to a reader who cannot see it.
+
+    `keep` names a figure that the record holds as a file too, for the README or the front page.
+    """
     marks = ["Simulated data"] * simulated + list(marks)
     if marks:
         style.mark(figure, "; ".join(marks))
@@ -37,7 +49,8 @@ def show_figure(
     palette = Image.open(drawn).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE)
     palette.save(small, "png", optimize=True)
     picture = {"image/png": base64.b64encode(small.getvalue()).decode()}
-    display(picture, raw=True, metadata={"keep": keep} if keep else {})
+    metadata = {"image/png": {"alt": " ".join(alt.split())}} | ({"keep": keep} if keep else {})
+    display(picture, raw=True, metadata=metadata)
     say(_caption(caption, marks))
 
 

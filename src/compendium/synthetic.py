@@ -55,7 +55,7 @@ def is_scattered(case: Case) -> bool:
 def label_of(case: Case) -> str:
     """A case's title with its size."""
     size = case["size"]
-    return f"{case['title']}, " + (f"{size:,}" if is_scattered(case) else f"{size} x {size}")
+    return f"{case['title']}, " + (f"{size:,}" if is_scattered(case) else f"{size} by {size}")
 
 
 def gaps(layout: str, m: int, share: float, rng: np.random.Generator) -> NDArray[np.bool_]:

@@ -13,6 +13,7 @@ from scoregp._errors import TooLargeError
 
 AT_REST = 0.3e9  # bytes that the interpreter and its libraries take
 _BYTES_PER_CELL = 24  # the stored value, its float64 copy and the masks
+_TRIFLE = 2**20  # bytes for which it is not worth a millisecond to read the limits
 _reserved: list[float] = []
 _released = threading.Condition()
 
@@ -21,6 +22,8 @@ def require_memory(
     nbytes: float, what: str, remedy: str = "Use a part of the data or a coarser grid."
 ) -> None:
     """Raise an `InputError` that gives the size, if `what` needs more memory than there is."""
+    if nbytes < _TRIFLE:
+        return
     limit, source = min(_limits())
     if nbytes > limit:
         raise TooLargeError(

@@ -25,6 +25,7 @@ SNAKEMAKE = [sys.executable, "-m", "snakemake"]
 MACHINERY = ["Snakefile", "requirements.lock", "profiles", "analysis", "src"]
 REAL = ["book", "notebooks", "results/recorded"]
 BESIDE_FIXTURE = ["book/_config.yml", "book/_static", "book/provenance.md"]
+BESIDE_FIXTURE += ["book/references.bib", "book/references.md"]
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,14 @@ from playwright.sync_api import sync_playwright
 
 RAW_MARKUP = re.compile(r"\\[a-zA-Z]{2,}|\\[(\[]|\$\$|\$[^$\s]*[_^][^$\s]*\$|<<|<%|```|~~~")
 
-PHONE = {"width": 390, "height": 800}
+PHONE, LAPTOP = {"width": 390, "height": 800}, {"width": 1280, "height": 800}
+CUT_OFF = """() => {
+    document.querySelectorAll("details").forEach((details) => details.open = true);
+    return [...document.querySelectorAll("article, article div, article pre")]
+        .filter((e) => e.clientWidth && e.scrollWidth > e.clientWidth + 2)
+        .filter((e) => !e.closest(".math"))
+        .map((element) => element.textContent.trim().slice(0, 60));
+}"""
 READ_PAGE = """async () => {
     await window.MathJax?.startup?.promise;
     const all = (selector) => [...document.querySelectorAll(selector)];
@@ -23,6 +30,8 @@ READ_PAGE = """async () => {
         prose: prose.textContent,
         math: bad.map((element) => element.closest(".math").textContent),
         images: all("img").filter((image) => !image.naturalWidth).map((image) => image.src),
+        undescribed: all("article img")
+            .filter((image) => image.alt.split(" ").length < 5).map((image) => image.src),
         wide: all("html, .legend, figcaption, caption")
             .filter((e) => e.getBoundingClientRect().left + e.scrollWidth > innerWidth + 1)
             .map((element) => element.tagName),
@@ -45,13 +54,16 @@ def problems_in_book(book):
 
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium)
-        tab = browser.new_page(offline=True, viewport=PHONE)
+        tab = browser.new_page(offline=True)
         tab.on("pageerror", lambda error: problems.append(f"script error in {tab.url}: {error}"))
         tab.on("request", note_request)
         tab.on("requestfailed", lambda request: problems.append(f"did not load: {request.url}"))
         for file in files:
+            tab.set_viewport_size(PHONE)
             tab.goto(file.as_uri())
             pages[file] = tab.evaluate(READ_PAGE)
+            tab.set_viewport_size(LAPTOP)
+            pages[file]["cut"] = tab.evaluate(CUT_OFF)
         browser.close()
 
     for file, page in pages.items():
@@ -59,6 +71,8 @@ def problems_in_book(book):
         found += [f"bad mathematics {tex}" for tex in page["math"]]
         found += [f"broken image {image}" for image in page["images"]]
         found += [f"{tag} is wider than a phone" for tag in page["wide"]]
+        found += [f"cut off on a laptop: {text!r}" for text in page["cut"]]
+        found += [f"no alternative text for {image}" for image in page["undescribed"]]
         found += [f"dead link {link}" for link in page["links"] if _is_dead(link, pages)]
         problems += [f"{file.name}: {problem}" for problem in found]
     return problems

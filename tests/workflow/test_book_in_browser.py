@@ -27,8 +27,9 @@ def test_each_kind_of_problem_is_found(tmp_path):
         r'<p>\alpha</p> <span class="math">x</span> <img src="gone.png">'
         '<a href="gone.html">page</a> <a href="#gone">anchor</a>'
         '<script>undeclared()</script> <p class="legend" style="width: 600px">caption</p>'
+        f'<article><pre>{"long " * 200}</pre><img src="gone.png" alt="gone.png"></article>'
     )
     found = "\n".join(problems_in_book(tmp_path))
     kinds = ["raw markup", "bad mathematics", "broken image", "script error", "wider than a phone"]
-    for problem in [*kinds, "gone.html", "#gone"]:
+    for problem in [*kinds, "gone.html", "#gone", "cut off", "no alternative text"]:
         assert problem in found

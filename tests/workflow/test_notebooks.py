@@ -8,7 +8,8 @@ import pytest
 import yaml
 
 import scoregp as sg
-from analysis.execute import declared_parameters
+from analysis.parameters import declared_parameters, has_tag
+from analysis.record import is_up_to_date
 from compendium.results import plain
 from tests.checks.sandbox import ROOT
 
@@ -18,12 +19,10 @@ SCRIPTS = [
     for part in ("analysis", "notebooks", "src/compendium")
     for file in sorted((ROOT / part).rglob("*.py"))
 ]
-# The record keeps a chapter itself only if it has no jobs.
-KEPT = [
-    path
-    for path in sorted(ROOT.glob("results/recorded/notebooks/*/*"))
-    if path.stem == path.parent.name
-]
+CHAPTERS = [path for path in NOTEBOOKS if path.stem == path.parent.name]
+WITHOUT_JOBS = [path for path in CHAPTERS if len(list(path.parent.glob("*.ipynb"))) == 1]
+RECORD = ROOT / "results/recorded/notebooks"
+HIDDEN = {"hide-input", "remove-input", "hide-cell"}
 
 
 def short(path):
@@ -100,19 +99,50 @@ def test_a_notebook_has_a_kernel_a_title_and_defaults_but_no_output(path):
     assert not any(cell.get("outputs") for cell in notebook.cells)
 
 
-@pytest.mark.parametrize("kept", KEPT, ids=short)
-def test_a_chapter_without_jobs_defaults_to_the_full_settings(kept):
-    folder = ROOT / "notebooks" / kept.stem
-    defaults = declared_parameters(nbformat.read(folder / kept.name, 4))
-    full = yaml.safe_load((folder / "config.yaml").read_text("utf-8"))["full"]
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=short)
+def test_what_the_book_folds_is_folded_in_jupyterlab(path):
+    for cell in nbformat.read(path, 4).cells:
+        is_hidden = not HIDDEN.isdisjoint(cell.metadata.get("tags", []))
+        assert cell.metadata.get("jupyter", {}).get("source_hidden", False) == is_hidden
+
+
+@pytest.mark.parametrize("path", CHAPTERS, ids=short)
+def test_a_chapter_shows_code_that_runs_and_links_to_its_jobs(path):
+    cells = nbformat.read(path, 4).cells
+    shown = [
+        cell.source
+        for cell in cells
+        if cell.cell_type == "code" and not any(has_tag(cell, t) for t in (*HIDDEN, "parameters"))
+    ]
+    assert re.search(r"\b(sg|np|problem)\.", "".join(shown))
+    assert not re.search(r"draw\(|getsource", "".join(shown))
+    for job in set(path.parent.glob("*.ipynb")) - {path}:
+        assert any(f"]({job.name})" in cell.source for cell in cells), job
+
+
+@pytest.mark.parametrize("name", ["tutorial", "idea", "information", "designs", "computation"])
+def test_the_tutorial_and_the_method_need_only_the_package(name):
+    assert "compendium" not in code_of(ROOT / f"notebooks/{name}/{name}.ipynb")
+
+
+@pytest.mark.parametrize("path", WITHOUT_JOBS, ids=short)
+def test_a_chapter_without_jobs_defaults_to_the_full_settings(path):
+    defaults = declared_parameters(nbformat.read(path, 4))
+    full = yaml.safe_load(path.with_name("config.yaml").read_text("utf-8"))["full"]
     assert {key: plain(ast.literal_eval(defaults[key])) for key in full} == full
 
 
-@pytest.mark.parametrize("kept", KEPT, ids=short)
-def test_a_recorded_chapter_is_todays_notebook(kept):
-    def sources(path):
-        cells = nbformat.read(path, 4).cells
-        return [c.source for c in cells if "injected-parameters" not in c.metadata.get("tags", [])]
+@pytest.mark.parametrize("path", CHAPTERS, ids=short)
+def test_a_recorded_chapter_is_todays_notebook(path):
+    how = f"include={path.stem}" if path in WITHOUT_JOBS else "scale=recorded"
+    remedy = f"./run snakemake record --config only={path.stem} {how}"
+    assert is_up_to_date(RECORD / short(path), path), f"Run {remedy}"
 
-    remedy = f"./run snakemake record --config only={kept.stem} include={kept.stem}"
-    assert sources(kept) == sources(ROOT / "notebooks" / short(kept)), f"Run {remedy}"
+
+def test_links_work_in_the_repository_and_in_the_record():
+    for path in [*NOTEBOOKS, *RECORD.glob("*/*.ipynb"), *ROOT.glob("book/**/*.md")]:
+        text = path.read_text("utf-8")
+        if path.suffix == ".ipynb":
+            text = "".join(cell.source for cell in nbformat.read(path, 4).cells)
+        links = set(re.findall(r"\]\(([\w./-]+\.(?:md|ipynb))[#)]", text))
+        assert not [link for link in links if not (path.parent / link).exists()], path

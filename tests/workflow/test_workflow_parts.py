@@ -1,6 +1,8 @@
 import json
 import tomllib
+from pathlib import Path
 
+import nbformat
 import numpy as np
 import pytest
 import yaml
@@ -8,6 +10,8 @@ import yaml
 from analysis.contents import table_of_contents
 from analysis.execute import execute
 from analysis.files import replacing
+from analysis.links import relinked
+from analysis.parameters import write_parameters
 from compendium import claims
 from compendium.paper import PAPER
 from compendium.results import plain
@@ -69,6 +73,41 @@ def test_a_parameter_that_the_notebook_lacks_is_an_error(tmp_path):
         execute(notebook, str(tmp_path / "out.ipynb"), {"sise": 3}, 1, None)
 
 
+@pytest.mark.parametrize(
+    "value", [7, None, "é 'q' \\ $x\n", "long words " * 30, {"a": [[0.5] * 60]}]
+)
+def test_parameters_are_written_into_the_notebooks_own_cell(value):
+    cells = {
+        "parameters": 'l = [\n    "é",\n]  # kept\nsame = 1.0\nlast = same + 1',
+        "injected-parameters": "last = 0",
+    }
+    cells = [nbformat.v4.new_code_cell(v, metadata={"tags": [k]}) for k, v in cells.items()]
+    notebook, names = nbformat.v4.new_notebook(cells=cells), {}
+    write_parameters(notebook, {"l": value, "same": 1, "last": value})
+    (cell,) = notebook.cells
+    exec(cell.source, {}, names)
+    assert names == {"l": value, "same": 1, "last": value}
+    assert "# kept\nsame = 1.0\n" in cell.source
+
+
+@pytest.mark.parametrize(
+    ("written", "in_book"),
+    [
+        ("[a](../../book/data.md#b)", "[a](/data.md#b)"),
+        ("[a](../../../../book/manual/files.md)", "[a](/manual/files.md)"),
+        ("[a](../../results/recorded/notebooks/idea/idea.ipynb)", "[a](/idea.ipynb)"),
+        (
+            "[O'Leary (1980)](https://doi.org/10.1016/0024-3795%2880%2990247-5)",
+            "{cite:t}`oleary1980`",
+        ),
+        ("[Nobody (1900)](https://doi.org/10.1/x)", "[Nobody (1900)](https://doi.org/10.1/x)"),
+    ],
+)
+def test_links_of_the_repository_become_the_books(written, in_book, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    assert relinked(written, Path("notebooks/idea/idea.ipynb"), ["idea"]) == in_book
+
+
 def test_a_full_disk_leaves_the_old_folder(tmp_path):
     (tmp_path / "book").mkdir()
     (tmp_path / "book/old").touch()
@@ -83,7 +122,7 @@ def test_a_page_joins_the_contents_by_existing(tmp_path):
     (tmp_path / "manual").mkdir()
     for name in ["api", "quick-start", "new"]:
         (tmp_path / f"manual/{name}.md").touch()
-    manual, _ = table_of_contents(tmp_path, {"tutorial": "manual"})["parts"]
+    (manual,) = table_of_contents(tmp_path, {"tutorial": "manual"})["parts"]
     files = [chapter["file"] for chapter in manual["chapters"]]
     assert files == ["manual/quick-start", "tutorial", "manual/new", "manual/api"]
 

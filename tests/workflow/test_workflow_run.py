@@ -8,6 +8,7 @@ import shutil
 import subprocess
 import sys
 from contextlib import contextmanager
+from pathlib import Path
 
 import pytest
 from browsing import problems_in_book
@@ -60,6 +61,15 @@ def edited(path, old, new):
         write(text)
 
 
+def by_hand(sandbox, notebook):
+    """What Run All shows."""
+    command = [sys.executable, "-m", "papermill", notebook.name, "again.ipynb"]
+    subprocess.run(command, cwd=notebook.parent, env=sandbox.environment, check=True)
+    return str(
+        [cell.get("outputs") for cell in read_json(notebook.parent / "again.ipynb")["cells"]]
+    )
+
+
 def verdicts(path):
     with path.open(encoding="utf-8") as file:
         return [row["verdict"] for row in csv.DictReader(file)]
@@ -97,7 +107,12 @@ def test_a_chapter_is_its_executed_notebook_with_a_run_of_its_job(sandbox):
     assert f"is {sandbox.values()['trace_demo/size=20']['estimate']:.2f}." in chapter
     assert "Simulated data" in chapter
     assert 'href="trace_demo/estimate.html"' in chapter
-    assert "Target(quantity=" in job
+    assert "A product takes time: True" in job
+    assert re.findall(r'<img alt="(.*?)"', chapter) == [
+        "A line that rises with the size.",
+        "The same line a second time.",
+    ]
+    assert re.search(r'class="right-next"\s+href="(.*?)"', chapter)[1] == "extra_demo.html"
     for text in (chapter, job):
         assert re.search(r'href="[./]*_downloads/\w+/\w+\.ipynb"', text)
     assert "Probes find traces." in page(sandbox, "index.html")
@@ -121,10 +136,11 @@ def test_the_book_works_in_a_browser(sandbox):
         ("src/scoregp/__init__.py", "", "# edit\n", ESTIMATES | EXTRA),
         ("requirements.lock", "", "# edit\n", ESTIMATES | EXTRA),
         ("notebooks/trace_demo/estimate.ipynb", "0.5 **", "0.6 **", ESTIMATES),
-        ("src/compendium/targets.py", "", "# edit\n", ESTIMATES | EXTRA),
+        ("src/compendium/claims.py", "", "# edit\n", CHAPTERS),
         ("notebooks/trace_demo/config.yaml", "seed: 1", "seed: 5", ESTIMATES),
         ("notebooks/trace_demo/config.yaml", "20, 40", "40", ESTIMATES - {"trace_demo_estimate"}),
         ("notebooks/trace_demo/trace_demo.ipynb", "first", "1st", {"trace_demo_report", "book"}),
+        ("src/compendium/timing.py", "", "# edit\n", ESTIMATES),
         ("src/compendium/style.py", "", "# edit\n", CHAPTERS),
         ("book/workflow.md", "See", "Read", {"book"}),
         (f"{DATA}/*file*.txt", "1", "12", EXTRA),
@@ -149,7 +165,24 @@ def test_results_without_snakemakes_records_are_not_trusted(sandbox, tmp_path):
 
 
 def test_the_recorded_scale_runs_no_job(sandbox):
-    assert sandbox.planned("--config", "scale=recorded") == {"trace_demo_recorded_report", "book"}
+    recorded, rerun = ["--config", "scale=recorded"], "trace_demo_recorded_report"
+    assert sandbox.planned(*recorded) == {"book"}
+    assert sandbox.planned("record", *recorded) == {rerun, "record"}
+    with edited(sandbox.root / "notebooks/trace_demo/trace_demo.ipynb", "first", "1st"):
+        assert sandbox.planned(*recorded) == {rerun, "book"}
+
+
+def test_editing_the_parameters_of_a_download_takes_effect(sandbox, tmp_path):
+    (download,) = sandbox.root.glob("results/full/book/_downloads/*/extra_demo.ipynb")
+    copy = Path(shutil.copy(download, tmp_path))
+    with edited(copy, "seed = 1", "seed = 7"):
+        assert "| seed | 7 |" in by_hand(sandbox, copy)
+
+
+def test_a_chapter_runs_by_hand_before_it_is_recorded(sandbox, tmp_path):
+    root = shutil.copytree(sandbox.root, tmp_path / "c", ignore=shutil.ignore_patterns("recorded"))
+    for name, text in {"trace_demo": "The first trace is", "extra_demo": "The label is"}.items():
+        assert text in by_hand(Sandbox(root), root / f"notebooks/{name}/{name}.ipynb")
 
 
 def test_an_executed_copy_runs_where_it_lies_and_owns_up_to_a_change(sandbox):

@@ -94,6 +94,7 @@ def test_replaced_experiments_lead_to_their_heir(real, old, folder):
 
 
 def test_the_recorded_scale_runs_chapters_only(real):
-    planned = real.planned("--config", "scale=recorded") - {"book"}
+    assert real.planned("--config", "scale=recorded") == {"book"}
+    planned = real.planned("other_chapters", "--config", "scale=recorded") - {"other_chapters"}
     assert planned
     assert all(rule.endswith("_recorded_report") for rule in planned)

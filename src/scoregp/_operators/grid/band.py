@@ -6,6 +6,7 @@ import numpy as np
 from ducc0 import fft
 
 from scoregp._compute import batches, in_threads, jit
+from scoregp._lanes import WIDTH, load, store, zeros  # digest 829f6c02
 from scoregp._layouts.latitudes import Band
 from scoregp._memory import require_memory
 from scoregp._models.kernel import Kernel
@@ -41,7 +42,7 @@ class BandOperator(KernelOperator):
 
     def __init__(self, band: Band, kernel: Kernel) -> None:
         super().__init__(band.size, kernel)
-        rows, padded = len(band.latitudes), fast_length(2 * band.length)
+        rows, padded = len(band.latitudes), fast_length(2 * max(band.length, WIDTH))
         self._spectra, self._places = band_spectra(band, kernel, padded)
         self._spectra /= padded
         self._convolution = Convolution(
@@ -52,27 +53,33 @@ class BandOperator(KernelOperator):
         self._convolution.add_products(block, self._multiply, layers, out)
 
     def _multiply(self, layer: int, transform: np.ndarray, out: np.ndarray) -> None:
-        _mix_latitudes(self._spectra[layer], self._places, transform.view(float), out.view(float))
+        given, mixed = (array.view(float).reshape(-1) for array in (transform, out))
+        _mix_latitudes(self._spectra[layer], self._places, given, mixed)
 
 
 @jit
 def _mix_latitudes(spectra: Floats, places: Integers, transform: Floats, out: Floats) -> None:
-    """Real and imaginary parts alternate. Frequencies go in runs that stay in the cache."""
-    frequencies = spectra.shape[1]
-    doubled = np.empty(256)
-    for start in range(0, frequencies, 128):
-        stop = min(start + 128, frequencies)
-        for row in range(len(places)):
-            for other in range(len(places)):
-                spectrum = spectra[places[row, other], start:stop]
-                for f in range(len(spectrum)):
-                    doubled[2 * f] = doubled[2 * f + 1] = spectrum[f]
-                for vector in range(len(out)):
-                    total = out[vector, row, 2 * start : 2 * stop]
-                    values = transform[vector, other, 2 * start : 2 * stop]
-                    if other == 0:
-                        for f in range(len(total)):
-                            total[f] = doubled[f] * values[f]
-                    else:
-                        for f in range(len(total)):
-                            total[f] += doubled[f] * values[f]
+    """The transforms are flat, by vector, latitude, frequency, and real and imaginary part.
+
+    Frequencies go in runs that stay in the cache. The last run overlaps the one before it.
+    """
+    rows, frequencies = len(places), spectra.shape[1]
+    run = min(128, frequencies - frequencies % WIDTH)
+    doubled = np.empty(2 * run * rows)
+    for first in range(0, frequencies, run):
+        start = min(first, frequencies - run)
+        for row in range(rows):
+            for other in range(rows):
+                spectrum = spectra[places[row, other], start : start + run]
+                twice = doubled[2 * run * other : 2 * run * (other + 1)]
+                for f in range(run):
+                    twice[2 * f] = twice[2 * f + 1] = spectrum[f]
+            for vector in range(0, len(out), 2 * frequencies * rows):
+                for k in range(0, 2 * run, 2 * WIDTH):
+                    at, a, b = vector + 2 * start + k, zeros(), zeros()
+                    for other in range(rows):
+                        weights, values = 2 * run * other + k, at + 2 * frequencies * other
+                        a = a + load(doubled, weights) * load(transform, values)
+                        b = b + load(doubled, weights + WIDTH) * load(transform, values + WIDTH)
+                    store(out, at + 2 * frequencies * row, a)
+                    store(out, at + 2 * frequencies * row + WIDTH, b)

@@ -1,0 +1,3 @@
+"""The method in NumPy, with full matrices. The chapter does the work."""
+
+configure("idea", MethodSettings)

@@ -1,0 +1,8 @@
+part: method
+order: 2
+full:
+  seed: 1
+  truth: [1, 3]
+  size: 24
+  probes: 16
+quick: {}
