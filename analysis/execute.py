@@ -29,8 +29,11 @@ from compendium.results import Cost, Job
 THREAD_VARIABLES = [f"{name}_NUM_THREADS" for name in ("NUMBA", "OMP", "OPENBLAS", "MKL", "DUCC0")]
 LIBRARIES = ["scoregp", "numpy", "scipy", "numba", "ducc0", "papermill", "snakemake"]
 HAND_OVER = "from compendium.results import as_json\n\nprint(as_json(result))"
-# The collector takes a quarter of the time of the imports, and they make no garbage.
-RARE_COLLECTIONS = "--IPKernelApp.code_to_run=import gc; gc.set_threshold(100_000)"
+# Collecting garbage while libraries load, and again at the exit, takes a second or two of a job.
+RARE_COLLECTIONS = (
+    "--IPKernelApp.code_to_run="
+    "import atexit, gc; gc.set_threshold(100_000); _ = atexit.register(gc.freeze)"
+)
 WIDGET = "application/vnd.jupyter.widget-view+json"
 LARGEST_RESULT = 1_000_000  # bytes
 

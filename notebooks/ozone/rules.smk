@@ -24,7 +24,7 @@ def ozone_fits(settings):
     jobs = {"short": [single | {"latitudes": [latitude]} for latitude in settings.latitudes]}
     for design, spans in {"independent": settings.days, "dependent": [max(settings.days)]}.items():
         for days in sorted(set(spans)):
-            job = jobs.setdefault(f"{design}-{days}" if days > 20 else "short", [])
+            job = jobs.setdefault(f"days-{days}" if days > 20 else "short", [])
             job.append(band | {"days": days, "design": design})
     return jobs
 
@@ -44,7 +44,7 @@ rule ozone_fit:
             striped=w.month == "striped",
             fits=ozone_fits(OZONE.settings)[w.fits],
         ),
-    priority: 1
+    priority: 2
     resources:
         mem_mb=1500,
         runtime=15,

@@ -9,7 +9,8 @@ if TYPE_CHECKING:
     from scoregp._filling.fill import fill
     from scoregp._filling.filled import Filled
     from scoregp._fit import fit
-    from scoregp._io import read, write
+    from scoregp._io.reading import read
+    from scoregp._io.writing import write
     from scoregp._load import load
     from scoregp._models.matern import Matern
     from scoregp._models.power_law import PowerLaw
@@ -72,9 +73,9 @@ _HOMES = {
     "fill": "_filling.fill",
     "fit": "_fit",
     "load": "_load",
-    "read": "_io",
+    "read": "_io.reading",
     "simulate": "_simulate",
-    "write": "_io",
+    "write": "_io.writing",
 }
 
 

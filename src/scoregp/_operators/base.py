@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.linalg import blas
 
 from scoregp._models.kernel import Kernel
 from scoregp._types import Floats
@@ -64,7 +65,8 @@ class KernelOperator(Operator):
         else:
             parts = np.zeros((len(needed), *block.shape))
             self._correlate(block, needed, list(parts))
-            out += np.tensordot(shares[:, needed], parts, 1)
+            columns, sums = (array.reshape(len(array), -1).T for array in (parts, out))
+            blas.dgemm(1.0, columns, shares[:, needed].T, 1.0, sums, overwrite_c=True)  # in place
         return out
 
 

@@ -47,7 +47,7 @@ class Reference:
         import rioxarray
         import xarray
 
-        from scoregp._io import read
+        from scoregp._io.reading import read
 
         if not Path(self.path).exists():
             raise InputError(f"{self.path} is gone")
