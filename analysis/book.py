@@ -38,7 +38,8 @@ def described(cell: nbformat.NotebookNode) -> list[nbformat.NotebookNode]:
     for output in outputs:
         if alt := output.get("metadata", {}).get("image/png", {}).get("alt"):
             if "image" in cells[-1].metadata.get("mystnb", {}):
-                cells.append(nbformat.v4.new_code_cell(metadata={"tags": ["remove-input"]}))
+                hidden = {"tags": ["remove-input"]}  # an empty cell would be dropped
+                cells.append(nbformat.v4.new_code_cell("pass", metadata=hidden))
             cells[-1].metadata.mystnb = {"image": {"alt": alt}}
         cells[-1].outputs.append(output)
     return cells

@@ -100,7 +100,7 @@ def _results_in(file: Path) -> Results:
     if file.exists() or file.parent != ROOT / "results/recorded/data":
         return Results.read(file)
     if len(list(ROOT.glob(f"notebooks/{name}/*.ipynb"))) == 1:
-        header = {"overrides": {}, "reduced": False, "data": None, "jobs": []}
+        header: dict[str, Any] = {"overrides": {}, "reduced": False, "data": None, "jobs": []}
         return Results(experiment=name, scale="full", settings=_standard(name), **header)
     if runs := list(ROOT.glob(f"results/*/{name}/results.json")):
         return Results.read(max(runs, key=lambda run: run.stat().st_mtime))

@@ -62,6 +62,7 @@ def problems_in_book(book):
             tab.set_viewport_size(PHONE)
             tab.goto(file.as_uri())
             pages[file] = tab.evaluate(READ_PAGE)
+            tab.add_style_tag(content="* { transition: none !important; }")
             tab.set_viewport_size(LAPTOP)
             pages[file]["cut"] = tab.evaluate(CUT_OFF)
         browser.close()
