@@ -1,5 +1,6 @@
 """Gather the pages and the executed notebooks, and build the book."""
 
+import re
 import shutil
 import subprocess
 import sys
@@ -13,6 +14,7 @@ from snakemake.exceptions import WorkflowError
 from analysis import overview
 from analysis.contents import table_of_contents
 from analysis.files import (
+    chapter_of,
     claims_csv,
     executed_jobs,
     kept_figures,
@@ -22,7 +24,6 @@ from analysis.files import (
     write_text,
 )
 from analysis.links import page_of, relinked
-from analysis.parameters import declared_parameters
 from compendium import markdown
 from compendium.results import Results
 
@@ -63,7 +64,7 @@ def add_notebook(
             tags.append("hide-input")
             cell.metadata.mystnb = {"code_prompt_show": "Show the parameters"}
         elif "parameters" in tags:  # the file of results says nothing to a reader
-            cell.source = cell.source.partition("results_file =")[0].strip()
+            cell.source = re.sub(r"(?m)^results_file =.*\n?", "", cell.source).strip()
             tags += ["remove-cell"] * (not cell.source)
     notebook.cells = [part for cell in notebook.cells for part in described(cell)]
     if not is_chapter:
@@ -81,7 +82,7 @@ def add_notebook(
 
 
 def add_stub(name: str, source: Path) -> None:
-    title = nbformat.read(f"notebooks/{name}/{name}.ipynb", 4).cells[0].source.partition("\n")[0]
+    title = nbformat.read(chapter_of(name), 4).cells[0].source.partition("\n")[0]
     note = f"This book leaves this chapter out. `./run snakemake {name}` runs it."
     cell = nbformat.v4.new_markdown_cell(f"{title}\n\n{markdown.block('notice', note)}")
     nbformat.write(nbformat.v4.new_notebook(cells=[cell]), source / f"{name}.ipynb")
@@ -94,11 +95,9 @@ def assemble(source: Path, parts: dict[str, str], shown: dict[str, dict]) -> Non
         page.write_text(relinked(page.read_text("utf-8"), home, shown), "utf-8")
     chapters, results = {}, {}
     for name, files in shown.items():
-        chapter = Path("notebooks", name, f"{name}.ipynb")
-        results[name], note = Results.read(files["results"]), files["note"]
-        if "results_file" not in declared_parameters(nbformat.read(chapter, 4)):
-            note += " This run changed the parameters below." * bool(results[name].overrides)
-        chapters[name] = add_notebook(chapter, files["chapter"], source, shown, note.strip())
+        chapter = chapter_of(name)
+        results[name] = Results.read(files["results"])
+        chapters[name] = add_notebook(chapter, files["chapter"], source, shown, files["note"])
         runs = executed_jobs(files)
         for job in set(chapter.parent.glob("*.ipynb")) - {chapter}:
             note = "" if job.name in runs else "These results include no run of this notebook."

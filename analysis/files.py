@@ -14,6 +14,10 @@ from typing import Any
 from compendium.claims import Claim, place
 
 
+def chapter_of(name: str) -> Path:
+    return Path("notebooks", name, f"{name}.ipynb")
+
+
 def read_json(path: str | Path) -> Any:
     return json.loads(Path(path).read_text("utf-8"))
 

@@ -11,12 +11,11 @@ from pybtex.database import parse_file
 
 _LINK = re.compile(r"\]\(([\w./-]+\.(?:md|ipynb))(#[\w-]+)?\)")
 _CITATION = re.compile(r"\[[^][]+\(\d{4}\)\]\(https://doi\.org/([^)]+)\)")
-_RECORD = "results/recorded/"
 
 
 def page_of(file: str | Path) -> str:
-    """The place in the book of a file of book/ or notebooks/, or of its recorded copy."""
-    path = Path(os.path.normpath(file)).as_posix().lstrip("./").removeprefix(_RECORD)
+    """The place in the book of a file of book/ or notebooks/."""
+    path = Path(os.path.normpath(file)).as_posix().lstrip("./")
     parts = Path(path).parts[1:]
     return parts[-1] if Path(parts[-1]).stem == parts[0] else "/".join(parts)
 

@@ -65,12 +65,22 @@ def is_up_to_date(kept: Path, notebook: Path) -> bool:
     return kept.exists() and sources(kept) == sources(notebook)
 
 
-def files_to_record(name: str, files: dict) -> dict[Path, bytes]:
-    results, old = read_json(files["results"]), RECORDED / "data" / f"{name}.json"
-    if old.exists() and read_json(old)["data"] and not results["data"]:
+def may_replace(name: str, files: dict) -> bool:
+    """A record is never replaced by one of fewer real data."""
+    old = RECORDED / "data" / f"{name}.json"
+    before, now = old.exists() and read_json(old)["data"], read_json(files["results"])["data"]
+    if before and not now:
         raise WorkflowError(
             f"{name} is recorded on real data, and this run had none. Give their folder."
         )
+    if before and now.count(" files)") < before.count(" files)"):
+        print(f"{name} stays as recorded, on {before}: this run had only {now}.")
+        return False
+    return True
+
+
+def files_to_record(name: str, files: dict) -> dict[Path, bytes]:
+    results, old = read_json(files["results"]), RECORDED / "data" / f"{name}.json"
     local = {str(Path.cwd())}
     for job in results["jobs"]:
         given, job["parameters"] = job["parameters"], without_paths(job["parameters"], name)
@@ -91,7 +101,8 @@ def files_to_record(name: str, files: dict) -> dict[Path, bytes]:
     }
 
 
-def record(shown: dict[str, dict]) -> None:
+def record(offered: dict[str, dict]) -> None:
+    shown = {name: files for name, files in offered.items() if may_replace(name, files)}
     new = {k: v for name, files in shown.items() for k, v in files_to_record(name, files).items()}
     old = {path for part in PARTS for path in files_under(RECORDED / part)}
     # The third part of each path starts with the experiment's name.
@@ -115,4 +126,4 @@ def record(shown: dict[str, dict]) -> None:
         found = summary(read_json(files["chapter"]))["claims"]
         rows += [row | {"experiment": name} for row in found]
     write_text(claims, claims_csv(rows))
-    print(f"Recorded in {RECORDED}: {', '.join(shown)}.")
+    print(f"Recorded in {RECORDED}: {', '.join(shown) or 'nothing'}.")

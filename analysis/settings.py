@@ -5,12 +5,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
+import nbformat
 import yaml
 from pydantic import BeforeValidator, DirectoryPath, Field, ValidationError, create_model
 from snakemake.exceptions import WorkflowError
 from snakemake.utils import update_config
 
 from analysis import RECORDED
+from analysis.files import chapter_of
+from analysis.parameters import declared_parameters
 from analysis.schemas import Settings, Strict
 from analysis.sources import digest_of_data, files_under
 
@@ -85,7 +88,12 @@ class Experiment:
 
     @property
     def chapter(self) -> Path:
-        return Path("notebooks", self.name, f"{self.name}.ipynb")
+        return chapter_of(self.name)
+
+    @property
+    def stands_alone(self) -> bool:
+        """Whether its chapter needs only the package, and so knows nothing of the run."""
+        return "results_file" not in declared_parameters(nbformat.read(self.chapter, 4))
 
     @property
     def record(self) -> Path:

@@ -12,11 +12,13 @@ BOOK_SOURCES = [*watched("book", PAGES), PACKAGE]
 
 
 def fresh(experiment):
-    """The files of this run that the book shows."""
+    """The files of this run that the book shows, and a note if the chapter cannot give its own."""
+    notes = ["This is the quick scale."] * experiment.reduced
+    notes += ["This run changed the parameters below."] * bool(experiment.overrides)
     return {
         "chapter": f"{experiment.folder}/{experiment.name}.ipynb",
         "results": f"{experiment.folder}/results.json",
-        "note": "",
+        "note": " ".join(notes) if notes and experiment.stands_alone else "",
     }
 
 

@@ -1,9 +1,6 @@
 """For each experiment: gather its jobs' results, and run its chapter on them or on the record."""
 
-import nbformat
-
 from analysis.files import read_json, write_text
-from analysis.parameters import declared_parameters
 from compendium.results import Results
 
 CHAPTER = "{PYTHON:q} -m analysis.execute {input[0]:q} {output:q} {params[0]:q} {threads}"
@@ -17,8 +14,8 @@ def chapter_parameters(experiment):
     """A chapter without jobs does the work itself, so it takes the settings too."""
     names = [*type(experiment.settings).model_fields, *experiment.file.data]
     own = [] if experiment.jobs else names
-    if "results_file" not in declared_parameters(nbformat.read(experiment.chapter, 4)):
-        return experiment.pick(*own)  # it stands alone, without `compendium`
+    if experiment.stands_alone:
+        return experiment.pick(*own)
     return experiment.pick(*own, results_file=f"{experiment.folder}/results.json")
 
 
@@ -52,7 +49,7 @@ for name, experiment in EXPERIMENTS.items():
             output:
                 f"{experiment.folder}/{name}.ipynb",
             params:
-                chapter_parameters(experiment),
+                lambda _, e=experiment: chapter_parameters(e),
             resources:
                 mem_mb=2000,
                 runtime=10,

@@ -63,9 +63,8 @@ class Chapter:
 
     def has_changed(self, *names: str) -> bool:
         """Whether this run differs from the standard one in any of these settings."""
-        return any(
-            self.settings[name] != _standard(self.results.experiment)[name] for name in names
-        )
+        standard = _standard(self.results.experiment)
+        return any(self.settings[name] != standard[name] for name in names)
 
     def claim(self, claim: Claim, *, any_scale: bool = False) -> None:
         """Add a row to the scorecard. `any_scale` is for a claim that size does not affect."""

@@ -15,16 +15,28 @@ from PIL import Image
 
 from compendium import markdown, style
 
+_TIMES = "\N{NO-BREAK SPACE}\N{MULTIPLICATION SIGN}\N{NO-BREAK SPACE}"
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
 
 def say(text: str, **metadata: Any) -> None:
     """Prose whose numbers come from the cells."""
     display({"text/markdown": inspect.cleandoc(text)}, raw=True, metadata=metadata)
 
 
+def number(value: float, spec: str) -> str:
+    """Like `format`, but with a power of ten as print has it."""
+    digits, _, power = format(value, spec).partition("e")
+    if not power:
+        return digits
+    factor = "" if digits == "1" else digits + _TIMES
+    return f"{factor}10{str(int(power)).translate(_RAISED)}"
+
+
 def span(values: ArrayLike, spec: str) -> str:
     """The least and the greatest in words, or one number if both look the same."""
     ends = np.min(np.asarray(values)), np.max(np.asarray(values))
-    return " to ".join(dict.fromkeys(format(end, spec) for end in ends))
+    return " to ".join(dict.fromkeys(number(end, spec) for end in ends))
 
 
 def show_figure(
@@ -83,4 +95,4 @@ def _cell(value: Any, spec: str | None) -> str:
         return value
     if isinstance(value, bool):
         return "yes" if value else "no"
-    return format(value, spec or (".4g" if isinstance(value, float) else ","))
+    return number(value, spec or (".4g" if isinstance(value, float) else ","))

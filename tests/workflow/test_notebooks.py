@@ -141,8 +141,5 @@ def test_a_recorded_chapter_is_todays_notebook(path):
 
 def test_links_work_in_the_repository_and_in_the_record():
     for path in [*NOTEBOOKS, *RECORD.glob("*/*.ipynb"), *ROOT.glob("book/**/*.md")]:
-        text = path.read_text("utf-8")
-        if path.suffix == ".ipynb":
-            text = "".join(cell.source for cell in nbformat.read(path, 4).cells)
-        links = set(re.findall(r"\]\(([\w./-]+\.(?:md|ipynb))[#)]", text))
+        links = set(re.findall(r"\]\(([\w./-]+\.(?:md|ipynb))[#)]", path.read_text("utf-8")))
         assert not [link for link in links if not (path.parent / link).exists()], path

@@ -12,7 +12,9 @@ from analysis.execute import execute
 from analysis.files import replacing
 from analysis.links import relinked
 from analysis.parameters import write_parameters
+from analysis.record import record
 from compendium import claims
+from compendium.display import number
 from compendium.paper import PAPER
 from compendium.results import plain
 from tests.checks.sandbox import ROOT, differences
@@ -95,7 +97,7 @@ def test_parameters_are_written_into_the_notebooks_own_cell(value):
     [
         ("[a](../../book/data.md#b)", "[a](/data.md#b)"),
         ("[a](../../../../book/manual/files.md)", "[a](/manual/files.md)"),
-        ("[a](../../results/recorded/notebooks/idea/idea.ipynb)", "[a](/idea.ipynb)"),
+        ("[a](../idea/idea.ipynb)", "[a](/idea.ipynb)"),
         (
             "[O'Leary (1980)](https://doi.org/10.1016/0024-3795%2880%2990247-5)",
             "{cite:t}`oleary1980`",
@@ -106,6 +108,31 @@ def test_parameters_are_written_into_the_notebooks_own_cell(value):
 def test_links_of_the_repository_become_the_books(written, in_book, monkeypatch):
     monkeypatch.chdir(ROOT)
     assert relinked(written, Path("notebooks/idea/idea.ipynb"), ["idea"]) == in_book
+
+
+def test_a_run_on_part_of_the_data_leaves_the_record(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    old, new = Path("results/recorded/data/months.json"), Path("results.json")
+    old.parent.mkdir(parents=True)
+    old.write_text(whole := json.dumps({"data": "a, b (30 files), c (30 files)"}))
+    new.write_text(json.dumps({"data": "a, b (30 files)"}))
+    record({"months": {"results": new}})
+    assert old.read_text() == whole
+    assert "months stays as recorded" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("value", "spec", "text"),
+    [
+        (6.3e-7, ".1e", "6.3 x 10⁻⁷"),
+        (-3.5e6, ".2g", "-3.5 x 10⁶"),
+        (1e-6, "g", "10⁻⁶"),
+        (1.5e-10, ".2g", "1.5 x 10⁻¹⁰"),
+        (1234.5, ",.0f", "1,234"),
+    ],
+)
+def test_powers_of_ten_are_written_out(value, spec, text):
+    assert number(value, spec) == text.replace(" x ", "\xa0\xd7\xa0")
 
 
 def test_a_full_disk_leaves_the_old_folder(tmp_path):
