@@ -15,6 +15,11 @@ def pytest_configure(config):
         os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 
+def pytest_collection_modifyitems(items):
+    """The longest files go first, or one worker would end on them alone."""
+    items.sort(key=lambda item: item.path.parent.name not in ("tiles", "workflow"))
+
+
 @pytest.fixture(scope="session")
 def shared_data():
     folder = Path(__file__).resolve().parents[2] / "shared" / "data"

@@ -4,6 +4,7 @@ import ast
 import hashlib
 import re
 from collections import Counter
+from functools import cache
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -32,11 +33,15 @@ LAYERS = [
 ]
 
 
+@cache
+def parsed(path):
+    return ast.parse(path.read_text())
+
+
+@cache
 def imports(path):
     """(module, name) for everything that a file takes from the package."""
-    nodes = [
-        node for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ImportFrom)
-    ]
+    nodes = [node for node in ast.walk(parsed(path)) if isinstance(node, ast.ImportFrom)]
     return [
         (n.module, alias.name)
         for n in nodes
@@ -46,9 +51,7 @@ def imports(path):
 
 
 def kernels(path):
-    functions = [
-        node for node in ast.parse(path.read_text()).body if isinstance(node, ast.FunctionDef)
-    ]
+    functions = [node for node in parsed(path).body if isinstance(node, ast.FunctionDef)]
     marks = ("jit", "subroutine")
     return [f for f in functions if any(getattr(d, "id", "") in marks for d in f.decorator_list)]
 
@@ -73,7 +76,7 @@ def test_no_kernel_depends_on_another_file_without_quoting_its_digest():
 
 def trees(*excluded):
     return [
-        (path.relative_to(PACKAGE), ast.parse(path.read_text()))
+        (path.relative_to(PACKAGE), parsed(path))
         for path in FILES
         if path.relative_to(PACKAGE).parts[0] not in excluded
     ]
