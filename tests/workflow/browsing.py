@@ -41,11 +41,14 @@ READ_PAGE = """async () => {
 }"""
 
 
-def problems_in_book(book):
+def pages_of(book):
+    return [path for path in sorted(book.resolve().rglob("*.html")) if "_static" not in path.parts]
+
+
+def problems_in_book(book, files=None):
     chromium = shutil.which("chromium") or shutil.which("chromium-browser")
     if not chromium:
         pytest.skip("needs chromium on PATH")
-    files = [path for path in sorted(book.resolve().rglob("*.html")) if "_static" not in path.parts]
     problems, pages = [], {}
 
     def note_request(request):
@@ -58,7 +61,7 @@ def problems_in_book(book):
         tab.on("pageerror", lambda error: problems.append(f"script error in {tab.url}: {error}"))
         tab.on("request", note_request)
         tab.on("requestfailed", lambda request: problems.append(f"did not load: {request.url}"))
-        for file in files:
+        for file in pages_of(book) if files is None else files:
             tab.set_viewport_size(PHONE)
             tab.goto(file.as_uri())
             pages[file] = tab.evaluate(READ_PAGE)

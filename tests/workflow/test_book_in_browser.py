@@ -1,8 +1,9 @@
 import os
+import re
 from pathlib import Path
 
 import pytest
-from browsing import problems_in_book
+from browsing import pages_of, problems_in_book
 
 from compendium import ROOT
 
@@ -16,10 +17,23 @@ def built_books():
     return books or [pytest.param(ROOT / "results/none", marks=unbuilt)]
 
 
+def article(page):
+    text = page.read_text("utf-8")
+    return page.name, *(re.findall(r"(?s)<article.*</article>", text) or [text])
+
+
+@pytest.fixture(scope="module")
+def sound_articles():
+    """Books share most of their pages, and opening one takes a second."""
+    return set()
+
+
 @pytest.mark.parametrize("book", built_books(), ids=lambda book: book.parent.name)
-def test_every_page_is_whole_and_offline(book):
+def test_every_page_is_whole_and_offline(book, sound_articles):
     assert (book / "index.html").is_file()
-    assert problems_in_book(book) == []
+    new = [page for page in pages_of(book) if article(page) not in sound_articles]
+    assert problems_in_book(book, new) == []
+    sound_articles.update(map(article, new))
 
 
 def test_each_kind_of_problem_is_found(tmp_path):
