@@ -39,6 +39,11 @@ def span(values: ArrayLike, spec: str) -> str:
     return " to ".join(dict.fromkeys(number(end, spec) for end in ends))
 
 
+def some(count: int, total: int) -> str:
+    """A count in words: 3 of the 8, none of the 8, or all 8."""
+    return {0: f"none of the {total}", total: f"all {total}"}.get(count, f"{count} of the {total}")
+
+
 def show_figure(
     figure: Figure,
     caption: str,
