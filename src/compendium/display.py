@@ -41,7 +41,15 @@ def span(values: ArrayLike, spec: str) -> str:
 
 def some(count: int, total: int) -> str:
     """A count in words: 3 of the 8, none of the 8, or all 8."""
-    return {0: f"none of the {total}", total: f"all {total}"}.get(count, f"{count} of the {total}")
+    if count == total:
+        return {1: "the one", 2: "both"}.get(total, f"all {total}")
+    return f"{count or 'none'} of the {total}"
+
+
+def listed(items: Sequence[object]) -> str:
+    """As a sentence has them: 5, 10 and 20."""
+    *first, last = map(str, items)
+    return f"{', '.join(first)} and {last}" if first else last
 
 
 def show_figure(

@@ -14,7 +14,7 @@ from analysis.links import relinked
 from analysis.parameters import write_parameters
 from analysis.record import record
 from compendium import claims
-from compendium.display import number
+from compendium.display import listed, number, some
 from compendium.paper import PAPER
 from compendium.results import plain
 from tests.checks.sandbox import ROOT, differences
@@ -133,6 +133,12 @@ def test_a_run_on_part_of_the_data_leaves_the_record(tmp_path, monkeypatch, caps
 )
 def test_powers_of_ten_are_written_out(value, spec, text):
     assert number(value, spec) == text.replace(" x ", "\xa0\xd7\xa0")
+
+
+def test_counts_and_lists_read_as_prose():
+    counts = [some(*pair) for pair in [(0, 8), (3, 8), (8, 8), (2, 2)]]
+    assert counts == ["none of the 8", "3 of the 8", "all 8", "both"]
+    assert [listed([5, 10, 20][:count]) for count in (1, 2, 3)] == ["5", "5 and 10", "5, 10 and 20"]
 
 
 def test_a_full_disk_leaves_the_old_folder(tmp_path):
