@@ -47,8 +47,12 @@ def jit(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def subroutine(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A part of a kernel. It may not allocate, nor be called from Python, and so compiles fast."""
-    return _compile(no_cpython_wrapper=True, _nrt=False)(function)
+    """A part of a kernel. It may not allocate, nor be called from Python, and so compiles fast.
+
+    It is inlined. A call would reach one copy of it in a kernel that has just been compiled, and
+    another in one from the cache. The two round differently, and break ties differently.
+    """
+    return _compile(no_cpython_wrapper=True, _nrt=False, forceinline=True)(function)
 
 
 _compile: Any = functools.partial(
