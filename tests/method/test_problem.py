@@ -8,6 +8,7 @@ from scipy import linalg, ndimage, optimize, stats
 from scipy.sparse.linalg import cg
 
 import scoregp as sg
+from scoregp._operators.grid import embedding
 
 MATERN = {"variance": 2.0, "range": 3.0, "nugget": 0.1}
 
@@ -111,6 +112,16 @@ def test_roots_solve_their_own_equations():
         assert root.converged and root.theta == pytest.approx(wanted, rel=1e-3)
     exact = problem.find_root()
     assert exact.loglik == pytest.approx(problem.loglik(exact.params), abs=1e-4)
+
+
+def test_a_field_that_has_no_embedding_is_still_simulated(monkeypatch):
+    monkeypatch.setattr(embedding, "_MOST_CELLS", 0)  # a larger one would fail too, but slowly
+    problem, theta = sg.Problem(gappy((14, 15)), sg.PowerLaw(), spacing=9), [0.7, 3, 12]
+    root = np.linalg.cholesky(problem.covariance(theta).toarray())
+    white = np.linalg.solve(
+        root, np.transpose([problem.simulate(theta, k).values for k in range(30)])
+    )
+    assert np.mean(white**2) == pytest.approx(1, abs=4 * np.sqrt(2 / white.size))
 
 
 def test_a_mean_is_treated_as_in_fit():

@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -170,9 +171,11 @@ class Problem:
         """The same problem, with values drawn from the model at ``theta``."""
         layout, kernel = self._posed.layout, self._posed.kernel(self._params(theta)).alone
         rng = np.random.default_rng(seed)
+        field = None
         if can_embed(layout) and kernel.known_noise is None:
-            field = simulate_by_embedding(layout, kernel, rng)
-        else:
+            with suppress(InputError):  # no embedding is positive definite
+                field = simulate_by_embedding(layout, kernel, rng)
+        if field is None:
             with serial_blas():
                 noise = rng.standard_normal((1, layout.size))
                 field = Whitened.build(layout, kernel).correlate(noise, 0.01)
