@@ -68,7 +68,7 @@ def read(
         lazy: Leave netCDF, Zarr or GeoTIFF on disk, as a Dask array. Other formats are loaded.
 
     Returns:
-        Float64 values with NaN for gaps: a grid of one to three axes, or, for scattered points,
+        Float64 values with NaN for gaps. A grid has one to three axes, and scattered points have
         one axis ``site`` with the coordinates along it. Times are numbers with CF ``units``.
     """
     _check_choice("layout", layout, ("grid", "sites", "matrix"))

@@ -51,8 +51,10 @@ class Information(Summarized):
 
     @property
     def added_variance(self) -> float:
-        r"""The share of variance that the probes add in the worst direction: the largest
-        eigenvalue of :math:`\mathcal I^{-1} \mathcal J / 4N`."""
+        r"""The share of variance that the probes add in the worst direction.
+
+        It is the largest eigenvalue of :math:`\mathcal I^{-1} \mathcal J / 4N`.
+        """
         return float(linalg.eigvalsh(self.J / (4 * self.probes), self.fisher)[-1])
 
     def summary(self) -> Summary:
