@@ -89,4 +89,6 @@ def _is_dead(link, pages):
     target = Path(unquote(url.path))
     if url.fragment and target in pages:
         return unquote(url.fragment) not in pages[target]["anchors"]
+    if url.fragment and target.suffix == ".html" and target.exists():  # a page that was not opened
+        return f'id="{unquote(url.fragment)}"' not in target.read_text("utf-8")
     return not target.exists()

@@ -36,6 +36,14 @@ def test_every_page_is_whole_and_offline(book, sound_articles):
     sound_articles.update(map(article, new))
 
 
+def test_an_anchor_is_checked_in_a_page_that_is_not_opened(tmp_path):
+    (tmp_path / "other.html").write_text('<p id="here">text</p>')
+    index = tmp_path / "index.html"
+    index.write_text('<a href="other.html#here">one</a> <a href="other.html#gone">two</a>')
+    (problem,) = problems_in_book(tmp_path, [index])
+    assert problem.endswith("other.html#gone")
+
+
 def test_each_kind_of_problem_is_found(tmp_path):
     (tmp_path / "index.html").write_text(
         r'<p>\alpha</p> <span class="math">x</span> <img src="gone.png">'
