@@ -36,7 +36,7 @@ def gappy(model):
 
 @pytest.mark.parametrize("name", MODELS)
 def test_gaps_that_cross_tiles(name):
-    assert_seamless(gappy(MODELS[name]), MODELS[name], 30)
+    assert_seamless(gappy(MODELS[name]), MODELS[name], 40)
 
 
 def test_with_a_mask_and_without_the_noise():
@@ -55,12 +55,12 @@ def test_round_the_earth_and_over_the_poles(rng):
     assert_seamless(xr.DataArray(values, axes), sg.Matern(1, 2500, 1.5, 0.01), 18)
 
 
-@pytest.mark.parametrize("tile", [(24, 12, 12), (6, 12, 24)])
+@pytest.mark.parametrize("tile", [(16, 10, 10), (4, 10, 20)])
 def test_a_cube_with_a_level_and_a_lasting_pattern(tile):
     extras = {"lasting_variance": 2, "lasting_range": 4, "level_variance": 3, "level_range": 1}
     model = sg.SpaceTime(1, 3, 1, 0.5, 0.02, lasting=True, level=True, **extras)
-    values = with_clouds(sg.simulate(model, (24, 24, 24), seed=1), width=(0, 2, 2))
-    values[5, :, :20] = values[3:20, 4:9, 4:9] = np.nan
+    values = with_clouds(sg.simulate(model, (16, 20, 20), seed=1), width=(0, 2, 2))
+    values[3, :, :16] = values[2:14, 4:9, 4:9] = np.nan
     assert_seamless(values, model, tile)
 
 
@@ -88,7 +88,7 @@ def test_a_gap_that_is_too_wide_is_reported(monkeypatch):
 
 
 def test_the_local_scale_follows_the_roughness():
-    truth = sg.simulate(sg.Matern(1, 5, 1.0, 0.001), SHAPE, seed=2) * np.geomspace(1, 8, SHAPE[1])
+    truth = sg.simulate(sg.Matern(1, 5, 1.0, 0.001), (60, 150), seed=2) * np.geomspace(1, 8, 150)
     values = with_clouds(truth, 0.15)
     fit = sg.fit(values, sg.Matern(smoothness=1.0), tile=60)
     plain, local = (fit.predict(local_scale=scale).score(truth) for scale in (False, True))

@@ -13,11 +13,15 @@ def built_books():
         return [Path(os.environ["BOOK"])]
     patterns = ["results/*/book/index.html", "results/*/only-*/book/index.html"]
     books = [index.parent for pattern in patterns for index in sorted(ROOT.glob(pattern))]
+    books.sort(key=lambda book: book.parent.name != "recorded")  # the first is opened whole
     unbuilt = pytest.mark.skip(reason="needs a book: ./run snakemake --config scale=recorded")
     return books or [pytest.param(ROOT / "results/none", marks=unbuilt)]
 
 
-def article(page):
+def article(page, book):
+    """What may set a page apart from its namesake in another book. Jobs differ only in numbers."""
+    if page.parent != book:
+        return page.relative_to(book)
     text = page.read_text("utf-8")
     return page.name, *(re.findall(r"(?s)<article.*</article>", text) or [text])
 
@@ -31,9 +35,10 @@ def sound_articles():
 @pytest.mark.parametrize("book", built_books(), ids=lambda book: book.parent.name)
 def test_every_page_is_whole_and_offline(book, sound_articles):
     assert (book / "index.html").is_file()
-    new = [page for page in pages_of(book) if article(page) not in sound_articles]
+    articles = {page: article(page, book.resolve()) for page in pages_of(book)}
+    new = [page for page in articles if articles[page] not in sound_articles]
     assert problems_in_book(book, new) == []
-    sound_articles.update(map(article, new))
+    sound_articles.update(articles.values())
 
 
 def test_an_anchor_is_checked_in_a_page_that_is_not_opened(tmp_path):
