@@ -1,6 +1,7 @@
 """Simulated problems, and dense algebra written without the package, for many tests."""
 
 import numpy as np
+import pytest
 from scipy import ndimage, optimize, special
 from scipy.spatial.distance import cdist
 
@@ -98,3 +99,8 @@ def assert_fit_lands_on_choleskys(problem, params, added_variance):
     miss = np.array([fast.params[name] - exact.root.params[name] for name in problem.space.names])
     assert fast.failure is None
     assert miss @ exact.information @ miss < 0.1**2
+
+
+def some_slow(cases, *slow):
+    """The cases, of which those named run only under `-m slow`."""
+    return [pytest.param(case, marks=pytest.mark.slow if case in slow else ()) for case in cases]

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import xarray as xr
-from cases import cloudy_field, distance_in_errors, loglik, with_clouds
+from cases import cloudy_field, distance_in_errors, loglik, some_slow, with_clouds
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize
@@ -143,7 +143,7 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", some_slow(CASES, "lasting"))
 def test_it_fits_and_fills_as_the_whole_grid_does(name, rng):
     values, model, options = CASES[name](rng)
     tile = options.pop("tile", 50)

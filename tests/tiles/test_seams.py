@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import xarray as xr
-from cases import with_clouds
+from cases import some_slow, with_clouds
 
 import scoregp as sg
 from scoregp._tiles import kriging, room
@@ -34,7 +34,7 @@ def gappy(model):
     return values
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", some_slow(MODELS, "noisy", "rough"))
 def test_gaps_that_cross_tiles(name):
     assert_seamless(gappy(MODELS[name]), MODELS[name], 40)
 
@@ -55,7 +55,7 @@ def test_round_the_earth_and_over_the_poles(rng):
     assert_seamless(xr.DataArray(values, axes), sg.Matern(1, 2500, 1.5, 0.01), 18)
 
 
-@pytest.mark.parametrize("tile", [(16, 10, 10), (4, 10, 20)])
+@pytest.mark.parametrize("tile", [(4, 10, 20), pytest.param((16, 10, 10), marks=pytest.mark.slow)])
 def test_a_cube_with_a_level_and_a_lasting_pattern(tile):
     extras = {"lasting_variance": 2, "lasting_range": 4, "level_variance": 3, "level_range": 1}
     model = sg.SpaceTime(1, 3, 1, 0.5, 0.02, lasting=True, level=True, **extras)

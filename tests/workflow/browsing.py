@@ -41,15 +41,12 @@ READ_PAGE = """async () => {
 }"""
 
 
-def pages_of(book):
-    return [path for path in sorted(book.resolve().rglob("*.html")) if "_static" not in path.parts]
-
-
-def problems_in_book(book, files=None):
+def problems_in_book(book):
     chromium = shutil.which("chromium") or shutil.which("chromium-browser")
     if not chromium:
         pytest.skip("needs chromium on PATH")
     problems, pages = [], {}
+    files = [path for path in sorted(book.resolve().rglob("*.html")) if "_static" not in path.parts]
 
     def note_request(request):
         if urlsplit(request.url).scheme not in ("file", "data", "blob"):
@@ -61,7 +58,7 @@ def problems_in_book(book, files=None):
         tab.on("pageerror", lambda error: problems.append(f"script error in {tab.url}: {error}"))
         tab.on("request", note_request)
         tab.on("requestfailed", lambda request: problems.append(f"did not load: {request.url}"))
-        for file in pages_of(book) if files is None else files:
+        for file in files:
             tab.set_viewport_size(PHONE)
             tab.goto(file.as_uri())
             pages[file] = tab.evaluate(READ_PAGE)
@@ -89,6 +86,4 @@ def _is_dead(link, pages):
     target = Path(unquote(url.path))
     if url.fragment and target in pages:
         return unquote(url.fragment) not in pages[target]["anchors"]
-    if url.fragment and target.suffix == ".html" and target.exists():  # a page that was not opened
-        return f'id="{unquote(url.fragment)}"' not in target.read_text("utf-8")
     return not target.exists()

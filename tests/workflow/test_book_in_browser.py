@@ -1,9 +1,8 @@
 import os
-import re
 from pathlib import Path
 
 import pytest
-from browsing import pages_of, problems_in_book
+from browsing import problems_in_book
 
 from compendium import ROOT
 
@@ -13,40 +12,18 @@ def built_books():
         return [Path(os.environ["BOOK"])]
     patterns = ["results/*/book/index.html", "results/*/only-*/book/index.html"]
     books = [index.parent for pattern in patterns for index in sorted(ROOT.glob(pattern))]
-    books.sort(key=lambda book: book.parent.name != "recorded")  # the first is opened whole
+    books.sort(key=lambda book: book.parent.name != "recorded")
     unbuilt = pytest.mark.skip(reason="needs a book: ./run snakemake --config scale=recorded")
-    return books or [pytest.param(ROOT / "results/none", marks=unbuilt)]
+    return [
+        pytest.param(book, id=book.parent.name, marks=() if book == books[0] else pytest.mark.slow)
+        for book in books
+    ] or [pytest.param(ROOT / "results/none", marks=unbuilt)]
 
 
-def article(page, book):
-    """What may set a page apart from its namesake in another book. Jobs differ only in numbers."""
-    if page.parent != book:
-        return page.relative_to(book)
-    text = page.read_text("utf-8")
-    return page.name, *(re.findall(r"(?s)<article.*</article>", text) or [text])
-
-
-@pytest.fixture(scope="module")
-def sound_articles():
-    """Books share most of their pages, and opening one takes a second."""
-    return set()
-
-
-@pytest.mark.parametrize("book", built_books(), ids=lambda book: book.parent.name)
-def test_every_page_is_whole_and_offline(book, sound_articles):
+@pytest.mark.parametrize("book", built_books())
+def test_every_page_is_whole_and_offline(book):
     assert (book / "index.html").is_file()
-    articles = {page: article(page, book.resolve()) for page in pages_of(book)}
-    new = [page for page in articles if articles[page] not in sound_articles]
-    assert problems_in_book(book, new) == []
-    sound_articles.update(articles.values())
-
-
-def test_an_anchor_is_checked_in_a_page_that_is_not_opened(tmp_path):
-    (tmp_path / "other.html").write_text('<p id="here">text</p>')
-    index = tmp_path / "index.html"
-    index.write_text('<a href="other.html#here">one</a> <a href="other.html#gone">two</a>')
-    (problem,) = problems_in_book(tmp_path, [index])
-    assert problem.endswith("other.html#gone")
+    assert problems_in_book(book) == []
 
 
 def test_each_kind_of_problem_is_found(tmp_path):
