@@ -118,6 +118,13 @@ def test_bad_input_is_one_message(run, tmp_path, line, cause):
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
+def test_an_output_neither_holds_an_input_nor_lies_in_one(run):
+    sg.read("field.nc").to_zarr("store.zarr", group="raw", zarr_format=2)
+    for line in ("fill store.zarr/raw -o store.zarr", "fit store.zarr --save store.zarr/.zgroup"):
+        assert "would overwrite" in run(line, status=2).err
+    assert sg.read("store.zarr/raw").equals(sg.read("field.nc"))
+
+
 def test_log_transform_and_quantiles(run):
     sg.write(np.exp(sg.read("field.nc")), "skewed.nc")
     run(f"fill skewed.nc {FLAGS} --transform log --quantile 0.5 -o out.nc")

@@ -104,3 +104,23 @@ def test_refusals(tmp_path, data, name, cause):
     with pytest.raises(sg.InputError, match=cause):
         sg.write(data, tmp_path / name)
     assert not any(tmp_path.iterdir())
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+@pytest.mark.parametrize("version", [2, 3])
+@pytest.mark.parametrize("other", ["group", "notes.txt", None])
+def test_a_store_is_replaced_only_if_it_is_one_dataset(tmp_path, version, other):
+    store = tmp_path / "a.zarr"
+    grid().to_zarr(store, zarr_format=version)
+    if other == "group":
+        grid().to_zarr(store, group=other, mode="a", zarr_format=version)
+    elif other:
+        (store / other).write_text("mine")
+    before = sorted(store.rglob("*"))
+    if other:
+        with pytest.raises(sg.InputError, match=f"would also remove '{other}'"):
+            sg.write(grid() + 1, store)
+        assert sorted(store.rglob("*")) == before
+    else:
+        sg.write(grid() + 1, store)
+        assert_array_equal(sg.read(store), grid() + 1)

@@ -19,7 +19,7 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None] 
     """Refuse, before the work starts, to write over an input or where nothing can be written."""
     taken = [path.expanduser() for path in inputs if path]
     for path in (path.expanduser() for path in outputs if path):
-        if clash := next((other for other in taken if _same_file(path, other)), None):
+        if clash := next((other for other in taken if _overlap(path, other)), None):
             raise InputError(f"Writing {path} would overwrite {clash}. Choose another name.")
         if path.is_dir() and not is_zarr(path):
             raise InputError(f"Cannot write {path}: it is a folder. Give a file's name.")
@@ -42,9 +42,11 @@ def strict_json(results: dict[str, Any]) -> str:
     return json.dumps(_finite(results), indent=2, allow_nan=False)
 
 
-def _same_file(one: Path, other: Path) -> bool:
-    both_exist = one.exists() and other.exists()
-    return one.samefile(other) if both_exist else one.resolve() == other.resolve()
+def _overlap(one: Path, other: Path) -> bool:
+    """Whether they are the same under any name, or one is a store that holds the other."""
+    one, other = one.resolve(), other.resolve()
+    is_linked = one.exists() and other.exists() and one.samefile(other)
+    return is_linked or one.is_relative_to(other) or other.is_relative_to(one)
 
 
 def _finite(value: Any) -> Any:

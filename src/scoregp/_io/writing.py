@@ -78,10 +78,24 @@ def check_writable(data: xr.DataArray | xr.Dataset, path: Path) -> None:
             raise InputError(f"The name must end in one of {listed(_WRITERS)}.")
         if path.is_dir() and not (writer is _write_zarr and is_zarr(path)):
             raise InputError("It is a folder. Give a file's name.")
+        if path.is_dir() and (others := [p.name for p in path.iterdir() if not _is_of_dataset(p)]):
+            raise InputError(
+                f"Replacing this store would also remove {listed(sorted(others))}. Choose another "
+                "name."
+            )
         if writer in (_write_table, write_npy):
             require_room(list(data.sizes.values()))
         if writer is write_geotiff:
             check_raster(_as_dataset(data))
+
+
+def _is_of_dataset(member: Path) -> bool:
+    """Whether something in a Zarr store is its metadata or an array: not a group, or a stranger."""
+    if not member.is_dir():
+        return member.name in (".zgroup", ".zattrs", ".zmetadata", "zarr.json", ".DS_Store")
+    node = member / "zarr.json"
+    is_array = node.is_file() and re.search(rb'"node_type":\s*"array"', node.read_bytes())
+    return bool(is_array) or (member / ".zarray").is_file()
 
 
 def _as_dataset(data: xr.DataArray | xr.Dataset) -> xr.Dataset:
