@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 import nbformat
 import yaml
-from pydantic import BeforeValidator, DirectoryPath, Field, ValidationError, create_model
+from pydantic import BeforeValidator, DirectoryPath, ValidationError, create_model
 from snakemake.exceptions import WorkflowError
 from snakemake.utils import update_config
 
@@ -42,8 +42,6 @@ class ConfigFile(Strict):
     data: Names = ()  # the keys of its data folders, such as ozone_dir
     needs_data: bool = False
     requirements: str | None = None  # a pip file beside it, for an environment of its own
-    # The experiments that it replaced, with their settings.
-    formerly: dict[str, dict[str, Any]] = Field(default_factory=dict)
     full: dict[str, Any]
     quick: dict[str, Any]  # only what differs
 
@@ -133,24 +131,6 @@ def read_config_files() -> dict[str, ConfigFile]:
         path.parent.name: _validate(ConfigFile, yaml.safe_load(path.read_text("utf-8")), str(path))
         for path in sorted(Path("notebooks").glob("*/config.yaml"))
     }
-
-
-def under_present_names(config: Mapping[str, Any], files: Mapping[str, ConfigFile]) -> dict:
-    """--config as if it had been written for the experiments that replaced those that it names."""
-    heirs = {old: name for name, file in files.items() for old in file.formerly}
-    renamed = {key: value for key, value in config.items() if key not in heirs}
-    for key in ("only", "include"):
-        if isinstance(names := renamed.get(key), str | list | tuple):
-            names = names.split(",") if isinstance(names, str) else names
-            renamed[key] = list(dict.fromkeys(heirs.get(name, name) for name in names))
-    for old in sorted(config.keys() & heirs.keys()):
-        if not isinstance(config[old], Mapping):
-            raise WorkflowError(f"Write an override as --config '{old}={{key: value}}'.")
-        changes = renamed[heirs[old]] = dict(renamed.get(heirs[old], {}))
-        for key, values in files[heirs[old]].formerly[old].items():
-            changes[key] = [*changes.get(key, []), *values]
-        update_config(changes, config[old])
-    return renamed
 
 
 def read_options(config: Mapping[str, Any], files: Mapping[str, ConfigFile]) -> Options:

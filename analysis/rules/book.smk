@@ -110,21 +110,6 @@ for name, experiment in EXPERIMENTS.items():
         run:
             ANNOUNCEMENTS.append(f"The executed chapter is {input[0]}\nIts page is {input[1]}")
 
-    for old in experiment.file.formerly:
-        for kind in ["", "_recorded_report", *["_report"] * (OPTIONS.scale != "recorded")]:
-
-            rule:
-                name:
-                    old + kind
-                input:
-                    lambda _, e=experiment, kind=kind: (
-                        getattr(rules, e.name + kind).output
-                        or [on_its_own(e)[e.name]["chapter"], f"{e.folder}/book/{e.name}.html"]
-                    ),
-                localrule: True
-                run:
-                    ANNOUNCEMENTS.append(f"That experiment is now part of {input[0]}")
-
 
 rule other_chapters:
     """Run the chapters of the experiments that the default target leaves out, on the record."""

@@ -17,17 +17,11 @@ from analysis.schemas import (
     Settings,
     Strict,
 )
-from analysis.settings import (
-    read_config_files,
-    read_experiment,
-    read_options,
-    under_present_names,
-)
+from analysis.settings import read_config_files, read_experiment, read_options
 from analysis.sources import digest_of_package, files_under, shared_files, stamp, watched
 
 CONFIG_FILES = read_config_files()
-CONFIG = under_present_names(config, CONFIG_FILES)
-OPTIONS = read_options(CONFIG, CONFIG_FILES)
+OPTIONS = read_options(config, CONFIG_FILES)
 EXPERIMENTS = {}
 
 PYTHON = sys.executable
@@ -42,7 +36,7 @@ RECORDS = stamp("records-begin", "")
 
 def configure(name, schema):
     """An experiment with the checked settings of this run."""
-    changes = CONFIG.get(name, {})
+    changes = config.get(name, {})
     EXPERIMENTS[name] = read_experiment(name, schema, CONFIG_FILES[name], OPTIONS, changes)
     return EXPERIMENTS[name]
 

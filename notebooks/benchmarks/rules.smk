@@ -5,7 +5,6 @@ from analysis.schemas import Case
 
 class BenchmarkSettings(Settings):
     repeats: PositiveInt
-    release: str = Field("", exclude=True)  # accepted, and does nothing
     time_limit: PositiveInt
     field: Case
     large_size: PositiveInt

@@ -4,10 +4,6 @@ default: false
 data: [heaton_dir, earth_dir, stations_dir] # a scene is left out if its folder is not given
 needs_data: true
 requirements: peers.txt
-# Earlier experiments, whose targets and overrides now mean this one, with these settings.
-formerly:
-  heaton: {scenes: [heaton]}
-  clouds: {scenes: [modis, alboran]}
 full:
   seed: 0
   stride: 1 # every cell

@@ -22,9 +22,6 @@ class FillingSettings(Settings):
     candidates: dict[str, FillingCandidate]
     most_modes: PositiveInt
     limit: PositiveInt
-    # These tuned a choice among the candidates, which sg.fill now makes. They have no effect.
-    crops: dict = Field({}, exclude=True)
-    margin: NonNegativeFloat = Field(0, exclude=True)
 
 
 FILLING = configure("filling", FillingSettings)

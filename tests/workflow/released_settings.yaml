@@ -173,16 +173,6 @@ example:
   probes: 64
   information_probes: 100
   repeats: 20
-heaton:
-  seed: 1
-  stride: 1
-  candidates:
-    exponential: {smoothness: 0.5}
-    exponential_linear: {smoothness: 0.5, mean: linear}
-    exponential_rotated: {smoothness: 0.5, anisotropy: rotated}
-    exponential_rotated_linear: {smoothness: 0.5, anisotropy: rotated, mean: linear}
-    matern: {}
-    matern_rotated: {anisotropy: rotated}
 n_sweep:
   seed: 1
   truth: [1.5, 7, 10]

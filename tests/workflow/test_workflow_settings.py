@@ -83,14 +83,7 @@ def test_the_released_targets_keys_and_overrides_work(real):
     config = [f"only={names}", f"include={names}", "scale=full", "keep_fits=true"]
     config += ["ozone_dir=profiles", "heaton_dir=profiles"]
     planned = real.planned("--configfile", str(RELEASED_FILE), "--config", *config)
-    assert planned >= {f"{name.replace('heaton', 'filling')}_report" for name in RELEASED}
-
-
-@pytest.mark.parametrize(("old", "folder"), [("heaton", "heaton_dir"), ("clouds", "earth_dir")])
-def test_replaced_experiments_lead_to_their_heir(real, old, folder):
-    changes = "{stride: 4, margin: 0.1, candidates: {rough: {smoothness: 0.5}}}"
-    planned = real.planned(old, "--config", f"{folder}=profiles", f"{old}={changes}")
-    assert planned >= {"filling_scene", "filling_report", old}
+    assert planned >= {f"{name}_report" for name in RELEASED}
 
 
 def test_the_recorded_scale_runs_chapters_only(real):

@@ -87,7 +87,7 @@ def simulate(options: Namespace) -> None:
     check_outputs([options.output])
     if not 0 <= options.gaps < 1:
         raise InputError(f"--gaps is a share, from 0 to below 1; got {options.gaps}.")
-    if options.model == "two-materns" or options.parts or options.drift:
+    if options.parts or options.drift:
         raise InputError("A sum, or a drift, can be simulated only from Python.")
     model = build_model(options, variance=1.0, smoothness=1.5, nugget=0.0)
     spacing = options.spacing[0] if len(options.spacing) == 1 else options.spacing

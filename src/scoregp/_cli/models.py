@@ -15,7 +15,6 @@ _OF_DIRECTION = ("anisotropy", "ratio", "angle")
 _FLAGS = {
     "matern": (*_SHARED, *_OF_DIRECTION),
     "space-time": (*_SHARED, *_OF_TIME, *_OF_DIRECTION),
-    "two-materns": ("smoothness", "nugget", "anisotropy"),
     "power-law": ("alpha", "lengths", "nugget"),
 }
 MODEL_FLAGS = ("model", *_SHARED, *_OF_TIME, *_OF_DIRECTION, "alpha", "lengths")
@@ -43,7 +42,7 @@ def build_model(options: Namespace, *, suits_time: bool = False, **defaults: Any
         raise sg.InputError(f"--model {kind} takes {flags(_FLAGS[kind])}, not {flags(unused)}.")
     if kind != "power-law":
         extras = {x: True for x in _EXTRAS if any(name.startswith(x) for name in values)}
-        count = values.pop("parts", 1 + (kind == "two-materns"))
+        count = values.pop("parts", 1)
         check_whole("--parts", count, 1, _MOST_PARTS)
         build, values = sg.SpaceTime if kind == "space-time" else sg.Matern, defaults | values
         # A sum adds nuggets, and needs no second pattern or level.

@@ -134,7 +134,7 @@ def _add_model(parser: argparse.ArgumentParser, note: str) -> None:
     add = parser.add_argument_group("model", note).add_argument
     add(
         "--model",
-        choices=("matern", "space-time", "two-materns", "power-law"),
+        choices=("matern", "space-time", "power-law"),
         help="(default: space-time for data with dates and space, else matern)",
     )
     add("--drift", action="store_true", default=None, help="estimate a velocity in space-time")
