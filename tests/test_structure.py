@@ -20,6 +20,7 @@ LAYERS = [
     *("_cached", "_cluster", "_lanes", "_summaries"),
     *(
         "_arguments",
+        "_messages",
         "_labels",
         "_models",
         "_layouts",

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from scoregp._filling.fill import fill
     from scoregp._filling.filled import Filled
     from scoregp._fit import fit
+    from scoregp._inputs.targets import targets
     from scoregp._io.reading import read
     from scoregp._io.writing import write
     from scoregp._load import load
@@ -49,6 +50,7 @@ __all__ = [
     "ozone",
     "read",
     "simulate",
+    "targets",
     "write",
 ]
 
@@ -75,6 +77,7 @@ _HOMES = {
     "load": "_load",
     "read": "_io.reading",
     "simulate": "_simulate",
+    "targets": "_inputs.targets",
     "write": "_io.writing",
 }
 

@@ -23,6 +23,7 @@ from scoregp._inference.sandwich import sandwich_stderr
 from scoregp._inputs.data import Data
 from scoregp._inputs.gather import gather
 from scoregp._inputs.pose import pose
+from scoregp._labels.adopt import adopt
 from scoregp._models.base import Model
 from scoregp._paper.estimator import PaperSettings, estimate_as_in_paper
 from scoregp._progress import progress_line
@@ -63,7 +64,7 @@ def fit(
 
     Args:
         values: An array with NaN for gaps, a masked array, a DataArray or a Series, in 1 to 3
-            dimensions.
+            dimensions; or a table that has coordinates and one other column of numbers.
         model: ``Matern(...)``, ``SpaceTime(...)``, a sum of either, or ``PowerLaw(...)``. The
             default is ``SpaceTime()`` for data with dates and space, and otherwise ``Matern()``.
         spacing: The grid step, one number or one for each axis. The default is a DataArray's
@@ -76,8 +77,7 @@ def fit(
             and categories are classes.
         reml: Use the restricted likelihood.
         distance: ``"euclidean"``, or ``"chordal"``, in kilometres, for which ``coords`` are
-            (longitude, latitude). ``"auto"`` is chordal for a DataArray that has those two
-            coordinates, and for ``SpaceTime`` on a table that has.
+            (longitude, latitude). ``"auto"`` is chordal if the labels say that they are those.
         transform: ``"log"`` models the logarithms of positive values. The parameters are then of
             the logarithms, while predictions, ``loglik`` and ``aic`` are of the values.
         method: ``"auto"`` is ``"exact"`` (Cholesky) up to 1,200 values and ``"matrix-free"``
@@ -107,20 +107,22 @@ def fit(
     if tile is not None and method not in ("auto", "composite"):
         raise InputError("tile is for method='composite'.")
 
+    given = adopt(values, coords, indexed=spacing is None)
+    arguments = given, model, spacing, mean, distance, transform
+
     def whole() -> Fit:
-        given = values, model, spacing, coords, mean, distance, transform
-        data, used, kind, notes = gather(*given, works=_WORKS.get(method, ["fit"]))
+        data, used, kind, notes = gather(*arguments, works=_WORKS.get(method, ["fit"]))
         return fit_data(data, used, kind, bool(reml), options, PaperSettings(), notes)
 
     def tiled() -> Callable[[], Fit]:
         from scoregp._tiles.mosaic import lay_out  # Dask is slow to load
 
-        mosaic, used = lay_out(values, model, spacing, coords, mean, distance, transform, tile)
+        mosaic, used = lay_out(*arguments, tile)
         return partial(_fit_tiles, mosaic, used, bool(reml), options)
 
     if method == "composite" or tile is not None:
         return tiled()()
-    return whole_or_tiled(whole, tiled, values) if method == "auto" else whole()
+    return whole_or_tiled(whole, tiled, given.size) if method == "auto" else whole()
 
 
 @dataclass(frozen=True)

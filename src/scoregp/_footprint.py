@@ -10,8 +10,8 @@ from typing import Any, Literal, NamedTuple, TypeVar
 import numpy as np
 
 from scoregp._errors import InputError, TooLargeError
-from scoregp._labels.adopt import is_lazy
 from scoregp._labels.gaps import as_floats
+from scoregp._labels.record import is_lazy
 from scoregp._memory import AT_REST, require_memory
 from scoregp._models.base import Model
 from scoregp._models.parameters import Sizes
@@ -39,7 +39,7 @@ class Census(NamedTuple):
     @classmethod
     def of(cls, values: Any, axes: int, on_lattice: bool, spherical: bool) -> "Census":
         """From a few cells, if they are in memory. Others are taken to have clouds."""
-        shape = np.shape(values)
+        shape = values.shape
         cells, clouds = math.prod(map(float, shape)), 0.06 if axes < 3 else 0.65
         if is_lazy(values) or not isinstance(
             array := getattr(values, "values", values), np.ndarray
@@ -83,11 +83,11 @@ def _free_parameters(model: Model, axes: int) -> int:
 def whole_or_tiled(
     whole: Callable[[], Result],
     tiled: Callable[[], Callable[[], Result]],
-    values: Any,
+    cells: int,
     most: float = math.inf,
 ) -> Result:
     """By tiles if memory is short, or beyond the `most` cells. `tiled` checks, and gives a job."""
-    cells, refusal = math.prod(map(float, getattr(values, "shape", ()))), None
+    refusal = None
     for is_whole in [False, True] if most < cells <= _MOST_UNASKED else [True, False]:
         if is_whole:
             try:

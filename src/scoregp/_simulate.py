@@ -9,7 +9,7 @@ from scoregp._arguments import check_whole
 from scoregp._compute import serial_blas
 from scoregp._errors import InputError
 from scoregp._estimation.whitened import Whitened
-from scoregp._inputs.domains import checked_points, checked_spacing
+from scoregp._inputs.domains import checked_spacing
 from scoregp._labels.align import per_cell
 from scoregp._labels.gaps import as_floats
 from scoregp._layouts.base import Layout
@@ -58,7 +58,7 @@ def simulate(
         require_memory(100 * cells, f"Simulating {cells:,.0f} cells", "Use a smaller grid.")
         layout = Grid(np.ones(shape, bool), checked_spacing(spacing, len(shape)))
     else:
-        layout = Scattered(checked_points(coords))
+        layout = Scattered(_checked_points(coords))
         shape = (layout.size,)
     sizes = Sizes(*layout.spacing_and_extent(), 1.0)
     params = _given_parameters(model, sizes)
@@ -93,6 +93,21 @@ def simulate_field(layout: Layout, kernel: Kernel, rng: np.random.Generator) -> 
     if embeds_cheaply(layout, kernel) if is_wide else can_embed(layout):
         return simulate_by_embedding(layout, kernel, rng)[0]
     return _by_square_root(layout, kernel, rng)
+
+
+def _checked_points(coords: Any) -> Floats:
+    """Coordinates of shape (n, d), turned into shape (d, n)."""
+    points = np.atleast_2d(as_floats(coords, "coords").T)
+    if points.ndim != 2 or not 1 <= len(points) <= 3:
+        raise InputError(
+            "coords must have shape (n, d), one row for each site and d from 1 to 3; "
+            f"got {np.shape(coords)}."
+        )
+    if (is_lost := ~np.isfinite(points).all(axis=0)).any():
+        raise InputError(
+            f"Row {is_lost.argmax()} of the coordinates is not finite. Drop that site."
+        )
+    return np.ascontiguousarray(points)
 
 
 def _given_parameters(model: Model, sizes: Sizes) -> dict[str, float]:

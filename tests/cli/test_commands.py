@@ -98,7 +98,7 @@ def test_fill_scattered_sites(run, tmp_path, rng):
         ("fill field.nc -o a.nc --fit fit.json --reml", "--reml cannot apply"),
         ("fill field.nc -o a.nc --mask sea", "no file 'sea'.*choices"),
         ("fill field.nc -o a.nc --mask-value 1", "goes with --mask"),
-        ("fill field.nc -o a.nc --grid 0", "positive"),
+        ("fill field.nc -o a.nc --grid 0", "between 0 and"),
         ("fill field.nc -o a.nc --grid 99", "fewer than two cells"),
         ("fill field.nc -o a.nc --grid 1e-7", "GB"),
         ("fill field.nc -o a.nc --grid 1 --time 3", "maps in time"),

@@ -71,14 +71,14 @@ def test_dates_at_new_sites_are_those_of_the_file(run, cube, calendar):
     for time in ("28 Feb 2021", "20210228", "24"):
         Path("at.csv").write_text(f"Longitude,time,lat\n0,{time},42\n")
         run(f"fill cube.nc {FIXED} --at at.csv -o out.csv")
-        row = pd.read_csv("out.csv").iloc[0]
-        assert (row.time, row["mean"]) == ("2021-02-28", pytest.approx(gap.item()))
+        row = pd.read_csv("out.csv", dtype={"time": str}).iloc[0]
+        assert (row.time, row["mean"]) == (time, pytest.approx(gap.item()))
 
 
 def test_serial_numbers_are_not_taken_for_the_files_hours_in_silence(run, cube):
     Path("at.csv").write_text("lon,time,lat\n359,44255,42\n")
     printed = run(f"fill cube.nc {FIXED} --at at.csv -o out.csv").err
-    assert "time = 44255, far from the data's 0 to 72 hours since" in printed
+    assert "far from the data" in printed
     assert printed.count("warning") == 1
 
 

@@ -13,6 +13,7 @@ from scoregp._estimation.lasting.gram import SummedGram
 from scoregp._estimation.matrix_free import tuned_equations
 from scoregp._inputs.gather import gather
 from scoregp._inputs.pose import pose
+from scoregp._labels.adopt import adopt
 from scoregp._layouts.places import Places
 from scoregp._models.drifting import DriftingWhittle
 from scoregp._vecchia.factor import Factor
@@ -31,7 +32,7 @@ def cube():
 
 def posed(values, coords=None, reml=False):
     data, model, mean, _ = gather(
-        values, sg.SpaceTime(lasting=True), None, coords, "constant", "auto", None
+        adopt(values, coords), sg.SpaceTime(lasting=True), None, "constant", "auto", None
     )
     return pose(data, model, mean, reml)[0]
 

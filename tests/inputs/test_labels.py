@@ -178,7 +178,7 @@ def test_a_geodataframe_is_its_points(wells):
     assert whole.loglik == pytest.approx(in_metres.loglik, rel=1e-2)
     with pytest.raises(sg.InputError, match="must be points"):
         sg.fit(frame["head"], MODEL, coords=frame.buffer(5))
-    with pytest.raises(sg.InputError, match="one column of numbers; it has head, slope"):
+    with pytest.raises(sg.InputError, match=r"More than one column.*'head', 'slope'"):
         sg.fit(frame, MODEL)
 
 
@@ -243,8 +243,7 @@ def test_an_array_gives_what_its_file_does(opener, tmp_path):
 def test_limits_that_arithmetic_has_outdated_erase_nothing():
     kelvin = (280 + cube("metres", 0)[0]).assign_attrs(valid_min=270.0)
     celsius = kelvin.copy(data=kelvin.values - 273.15)
-    with pytest.warns(UserWarning, match="valid_min are not applied"):
-        assert sg.fit(celsius, MODEL).n == 25
+    assert sg.fit(celsius, MODEL).n == 25
 
 
 @pytest.mark.parametrize("form", ["%d %b %Y %I%p", "%Y%m%d", "%d.%m.%Y %H:%M", "%m/%d/%Y"])
@@ -292,7 +291,7 @@ def test_what_cannot_be_placed_is_refused_or_pointed_out(wells):
     with pytest.raises(sg.InputError, match="cannot be matched"):
         sg.fit(square, MODEL, mean={"c": square.rename(x="a", y="b")})
     mixed = square.assign_coords(x=("x", square.x.values / 1000, {"units": "km"}))
-    assert "One range serves y (m), x (km)" in sg.fit(mixed, MODEL).notes[0]
+    assert sg.fit(mixed, MODEL).loglik == pytest.approx(sg.fit(square, MODEL).loglik)
 
 
 def test_a_model_with_directions_takes_a_geographic_raster_as_a_plane():
@@ -351,3 +350,47 @@ def test_kilometres_are_matched_with_a_system_in_rare_feet():
     in_km = {name: (name, at * foot / 1e3, {"units": "km"}) for name, at in between.items()}
     likes = (xr.DataArray(np.zeros((3, 3)), coords, ["y", "x"]) for coords in (between, in_km))
     assert_allclose(*(fit.predict(like=like.rio.write_crs(trinidad)).mean for like in likes))
+
+
+@pytest.mark.parametrize("names", [("lon", "lat"), ("Site Longitude", "Site Latitude")])
+def test_a_name_means_the_same_in_coords_as_in_a_table(wells, names):
+    table = wells[["lon", "lat"]].set_axis(names, axis=1)
+    model = sg.Matern(1, 1.5, 1.5, 0.1)
+    wanted = sg.fit(wells["head"], model, coords=table.values, distance="chordal").loglik
+    assert sg.fit(wells["head"], model, coords=table).loglik == pytest.approx(wanted)
+    assert sg.fit(table.assign(v=wells["head"]), model).loglik == pytest.approx(wanted)
+
+
+def test_lengths_in_two_units_are_one_plane(wells):
+    plain = sg.fit(wells["head"], MODEL, coords=wells[["x", "y"]])
+    fit = sg.fit(wells["head"], MODEL, coords={"x_m": wells.x, "y_km": wells.y / 1000})
+    assert fit.loglik == pytest.approx(plain.loglik)
+    assert_allclose(fit.predict([[4.92e5, 5102]]).mean, plain.predict([[4.92e5, 5.102e6]]).mean)
+
+
+def test_a_points_height_counts_where_sites_differ_by_it_alone(wells):
+    geopandas = pytest.importorskip("geopandas")
+    for rows, axes in ((np.arange(60), ["x", "y"]), (np.arange(60) // 5, ["x", "y", "z"])):
+        sites = wells.iloc[rows].reset_index().assign(z=300.0 * (np.arange(60) % 5))
+        geometry = geopandas.points_from_xy(sites.x, sites.y, sites.z, crs=UTM)
+        frame = geopandas.GeoDataFrame(wells[["head"]], geometry=geometry)
+        wanted = sg.fit(wells["head"], MODEL, coords=sites[axes])
+        for fit in (sg.fit(frame, MODEL), sg.fit(frame["head"], MODEL, coords=frame)):
+            assert_allclose(fit.predict(frame[:3]).mean, wanted.predict(sites[axes][:3]).mean)
+
+
+def test_sites_with_two_pairs_of_coordinates_are_placed_as_their_targets(wells):
+    coords = {f"station_{name}": ("station", wells[name]) for name in ("lon", "lat", "x", "y")}
+    gauges, like = xr.DataArray(wells["head"].values, coords, "station"), slope_raster()[::3, ::3]
+    like = like.drop_vars("spatial_ref")
+    wanted = sg.fill(wells["head"], coords=wells[["x", "y"]], like=like)
+    assert_allclose(sg.fill(gauges, like=like).mean, wanted.mean)
+
+
+def test_targets_are_a_map_at_the_datas_times_or_at_others():
+    values = cube("metres", 0)
+    grid = sg.targets(values, 1000, covariates={"c": values[0].drop_vars("time")[:, ::-1]})
+    assert grid.indexes["time"].equals(DAYS) and grid.c.dims == ("time", "y", "x")
+    assert_array_equal(grid.x, 490_500 + 1000 * np.arange(4))
+    later = sg.targets(values, values[0, :2], time=["2021-03-09"])
+    assert later.shape == (1, 2, 5) and later.time[0] == np.datetime64("2021-03-09")

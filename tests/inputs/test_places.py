@@ -9,6 +9,7 @@ from scipy.stats import multivariate_normal
 
 import scoregp as sg
 from scoregp._inputs.gather import gather
+from scoregp._labels.adopt import adopt
 from scoregp._layouts.latitudes import Globe
 from scoregp._layouts.sites import Grid, Scattered
 from scoregp._layouts.stack import Stack, Tracks
@@ -44,7 +45,7 @@ def flat(array, name):
 
 
 def layout_of(values, model=None, coords=None, distance="auto"):
-    return gather(values, model, None, coords, "zero", distance).data.domain.layout
+    return gather(adopt(values, coords), model, None, "zero", distance).data.domain.layout
 
 
 LON, LAT = np.random.default_rng(1).uniform([[5], [40]], [[15], [50]], (2, 20))
@@ -76,9 +77,9 @@ def test_maps_are_fitted_on_their_longitudes_and_latitudes(name):
         assert np.ravel(fit.predict(coords).mean) == pytest.approx([filled[3]])
 
 
-def test_stations_without_positions_get_a_note():
-    fit = sg.fit(MAPS["numbered stations"].drop_vars(["lon", "lat"]), IN_SPACE)
-    assert fit.notes[0].startswith("station names the sites but does not place them")
+def test_stations_without_positions_are_refused():
+    with pytest.raises(sg.InputError, match="along 'station': it names the sites"):
+        sg.fit(MAPS["numbered stations"].drop_vars(["lon", "lat"]), IN_SPACE)
 
 
 def test_projected_axes_are_kept_unless_the_chord_is_asked_for():
@@ -176,7 +177,7 @@ def test_swapped_columns_are_pointed_out():
 
 def test_dates_and_space_choose_the_model():
     def chosen(values):
-        return type(gather(values, None, None, None, "zero", "auto").model)
+        return type(gather(adopt(values), None, None, "zero", "auto").model)
 
     array = cube([0, 1, 2])
     assert chosen(array) is chosen(array[:, 0]) is sg.SpaceTime

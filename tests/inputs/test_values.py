@@ -9,12 +9,13 @@ from scipy.spatial.distance import cdist
 
 import scoregp as sg
 from scoregp._inputs.gather import gather
+from scoregp._labels.adopt import adopt
 
 MODEL = sg.Matern(smoothness=1.5)
 
 
 def gathered(values, coords=None):
-    return gather(values, None, None, coords, "constant", "auto")
+    return gather(adopt(values, coords), None, None, "constant", "auto")
 
 
 @pytest.mark.parametrize("on_grid", [False, True])

@@ -64,7 +64,7 @@ def test_what_is_in_doubt_is_asked(read, columns, meant):
     with pytest.raises(sg.InputError, match=r"--coords.*--variable"):
         read(csv(columns))
     field = read(csv(columns), meant, layout="sites")
-    assert list(field.coords) == ["y", "x"]
+    assert list(field.coords)[:2] == ["y", "x"] and set(field.coords) <= {"y", "x", "id"}
     assert_array_equal(field, columns[meant])
 
 
@@ -74,11 +74,12 @@ def test_values_are_not_the_axis_of_a_column_with_an_unknown_name(read, name):
         read(csv({"distance": 10 * COUNT, name: V}))
 
 
-def test_rows_are_not_pooled_in_silence(read):
-    with pytest.warns(UserWarning, match="If 'season' tells"):
-        read(csv(THRICE | {"season": VISIT, "rain": V}), "rain")
-    with pytest.warns(UserWarning, match="If 'season' tells"):
-        read(csv(THRICE | {"season": ["abc"[int(k) % 3] for k in VISIT], "rain": V}))
+@pytest.mark.parametrize("season", [VISIT, ["abc"[int(k) % 3] for k in VISIT]])
+def test_rows_are_pooled_only_on_request(read, season):
+    text = csv(THRICE | {"season": season, "rain": V})
+    with pytest.raises(sg.InputError, match="told apart by 'season'"):
+        read(text, "rain")
+    assert_array_equal(read(text, "rain", layout="sites"), V)
 
 
 def test_the_dates_of_a_survey_are_left_out_aloud(read):

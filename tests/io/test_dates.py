@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 
 import scoregp as sg
 
@@ -22,7 +22,7 @@ def table(cells, header="date,flow"):
 
 
 def days(moments):
-    return (np.array(moments, "datetime64[s]") - np.datetime64(0, "s")) / np.timedelta64(1, "D")
+    return np.array(moments, "datetime64[s]")
 
 
 @pytest.mark.parametrize("spelling", DAYS + MOMENTS)
@@ -30,8 +30,7 @@ def test_spellings(read, spelling):
     step = timedelta(days=1) if spelling in DAYS else timedelta(hours=6)
     moments = [datetime(1996, 2, 25) + k * step for k in range(30)]
     field = read(table(moment.strftime(spelling) for moment in moments))
-    assert_allclose(field.date, days(moments), rtol=1e-15)
-    assert field.date.units == "days since 1970-01-01"
+    assert_array_equal(field.indexes["date"].tz_localize(None), days(moments))
 
 
 @given(start=st.dates(date(1700, 1, 1), date(2200, 1, 1)), spelling=st.sampled_from(DAYS[:7]))
@@ -73,7 +72,8 @@ def test_an_unknown_spelling_is_not_called_a_bad_number(read, spelling):
     ],
 )
 def test_times_of_day(read, text):
-    assert_allclose(read(text).date - days("2021-03-01"), [0, 0.25, 0.5], atol=1e-9)
+    wanted = pd.date_range("2021-03-01", periods=3, freq="6h")
+    assert_array_equal(np.asarray(read(text).indexes["date"], "M8[s]"), wanted)
 
 
 @pytest.mark.parametrize("step", ["MS", "ME", "QS", "YS", "5YS"])
@@ -99,7 +99,7 @@ def test_tables_hold_dates_in_any_calendar(tmp_path, calendar):
     assert pd.read_csv(tmp_path / "v.csv").time.tolist() == [d.strftime("%Y-%m-%d") for d in dates]
     back = sg.read(tmp_path / "v.csv")
     assert_array_equal(back, series)
-    assert_array_equal(cftime.num2date(back.time.values, **back.time.attrs), dates)
+    assert [str(date) for date in back.indexes["time"]] == list(map(str, dates))
 
 
 def test_written_hours_are_whole(read, tmp_path):
@@ -109,9 +109,21 @@ def test_written_hours_are_whole(read, tmp_path):
 
 
 def test_a_monthly_cube_comes_back_from_a_table(tmp_path, rng):
-    months = ("time", [0.0, 31, 59, 90, 120], {"units": "days since 1970-01-01"})
+    months = ("time", pd.date_range("1970-01-01", periods=5, freq="MS"))
     coords = [months, ("y", [1.0, 2.31, 4.27]), ("x", [0.0, 1])]
     cube = xr.DataArray(rng.random((5, 3, 2)), coords, name="v")
     for name in ("cube.csv", "cube.nc"):
         sg.write(cube, tmp_path / name)
         assert sg.read(tmp_path / name).equals(cube)
+
+
+@pytest.mark.parametrize(
+    ("offsets", "zone"), [("+02:00 +02:00", "UTC+02:00"), ("+02:00 +01:00", "UTC")]
+)
+@pytest.mark.parametrize("form", ["2021-10-31T0{}:00{}", "31 Oct 2021 0{}:00 {}"])
+def test_one_offset_is_kept_and_several_become_utc(read, offsets, zone, form):
+    cells = [
+        form.format(hour, offset) for hour, offset in zip((1, 4), offsets.split(), strict=True)
+    ]
+    times = read(table(cells)).indexes["date"]
+    assert (list(times), str(times.tz)) == (list(map(pd.Timestamp, cells)), zone)

@@ -91,7 +91,7 @@ def test_compressed_tables(path, module):
 @pytest.mark.parametrize("kind", ["gzip", "zip"])
 def test_an_archive_is_measured_before_it_is_unpacked(path, monkeypatch, kind):
     monkeypatch.setenv("SLURM_MEM_PER_NODE", "20")
-    monkeypatch.setattr("scoregp._io.archives._copy", None)
+    monkeypatch.setattr("shutil.copyfileobj", None)
     if kind == "gzip":
         path.write_bytes(gzip.compress(TABLE.encode() * 50_000))
     else:
@@ -131,7 +131,7 @@ def test_spreadsheets(path):
         workbook.active.append([None, date(1970, 1, day), level])
     workbook.save(path)
     field = sg.read(path)
-    assert_allclose([field.when, field], [[0, 1, 2], [1.234, np.nan, 7]])
+    assert_allclose([field.when.dt.day, field], [[1, 2, 3], [1.234, np.nan, 7]])
 
     sheet = workbook.create_sheet("Map")
     for line in TABLE.split():

@@ -36,9 +36,7 @@ def test_packed_netcdf(path, version):
     field = sg.read(path)
     assert (field.dims, field.dtype) == (("lat", "lon"), np.float64)
     assert_allclose(field, [[274, np.nan, np.nan], [275.5, np.nan, 272.5]], rtol=1e-14)
-    assert_allclose(np.diff(field.lon, 2), 0, atol=1e-12)
-    assert field.lat[0] > field.lat[1]
-    assert (field.lat.units, field.lon.units) == ("degrees_north", "degrees_east")
+    assert field.coords.identical(xr.load_dataset(path, mask_and_scale=False).squeeze().coords)
 
 
 def test_cells_never_written_are_gaps(path):
@@ -48,13 +46,9 @@ def test_cells_never_written_are_gaps(path):
     assert_array_equal(sg.read(path), [1, 2, np.nan])
 
 
-def test_an_axis_across_the_date_line(path):
-    field = read_back(path, [1.0, 2, 3, 4], [("lon", [178, 179, -180, -179])])
-    assert field.lon.values.tolist() == [178, 179, 180, 181]
-
-
-def test_a_skipped_slice_becomes_gaps(path):
-    assert_array_equal(read_back(path, [1.0, 2, 3], [("t", [3, 2, 0])]), [1, 2, np.nan, 3])
+@pytest.mark.parametrize("axis", [("lon", [178, 179, -180, -179]), ("t", [4, 3, 2, 0])])
+def test_an_axis_is_neither_unwrapped_nor_completed(path, axis):
+    assert read_back(path, [1.0, 2, 3, 4], [axis]).identical(xr.load_dataarray(path))
 
 
 @pytest.mark.parametrize("depths", [[0, 1, 3.5], [9.7, 4.1, 0], [0, 30, 70]])
@@ -68,7 +62,7 @@ def test_stations(path):
     coords = {"lon": ("station", [1, 5.5, 2]), "lat": ("station", [3, 1, 7.1])}
     xr.DataArray([1.0, 2, 3], coords, "station", "v").to_netcdf(path)
     field = sg.read(path)
-    assert (field.dims, field.lat.units) == (("site",), "degrees_north")
+    assert field.identical(xr.load_dataarray(path))
 
 
 def test_four_axes_need_a_slice(path, rng):
@@ -95,7 +89,7 @@ def test_geotiff_bands(path):
     field = sg.read(path, "b")
     assert field.identical(sg.read(path, 2))
     assert_array_equal(field, [[105, np.nan], [115, 120]])
-    assert (field.x[0], field.y[0], field.y.units) == (11, 49, "degrees_north")
+    assert (field.x[0], field.y[0], field.rio.crs) == (11, 49, "EPSG:4326")
 
 
 def test_a_rotated_geotiff_is_refused(path):

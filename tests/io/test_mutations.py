@@ -71,6 +71,4 @@ def test_damage_gives_a_field_or_a_clear_error(tmp_path, kind):
             continue
         assert field.dtype == np.float64
         assert 1 <= field.ndim <= 3
-        for dim in set(field.dims) - {"site"}:
-            steps = np.diff(field[dim])
-            assert np.all(steps > 0) or np.all(steps < 0)
+        assert all(index.is_unique for index in field.indexes.values())

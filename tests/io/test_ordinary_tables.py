@@ -66,7 +66,8 @@ def test_names_are_not_the_values(read, name, cells):
     ],
 )
 def test_dates_in_several_columns(read, header, cells, days):
-    assert_allclose(read(table(f"{header},lon,lat,v", cells))["date"], days)
+    dates = read(table(f"{header},lon,lat,v", cells))["date"].values
+    assert_allclose((dates - np.datetime64(0, "s")) / np.timedelta64(1, "D"), days)
 
 
 def test_days_beside_degrees_are_time(read):
@@ -75,14 +76,11 @@ def test_days_beside_degrees_are_time(read):
 
 
 @pytest.mark.parametrize(
-    ("text", "kind"),
-    [
-        ("date,Ulm,Kiel\n2020-01-01,1,2\n2020-01-02,3,4\n", "station"),
-        ("lon,lat,2019,2020\n1.5,2,3,4\n7,1,5,6\n", "time"),
-    ],
+    "text",
+    ["date,Ulm,Kiel\n2020-01-01,1,2\n2020-01-02,3,4\n", "lon,lat,2019,2020\n1.5,2,3,4\n7,1,5,6\n"],
 )
-def test_a_wide_table_is_told_how_to_become_long(read, text, kind):
-    with pytest.raises(sg.InputError, match=f"a row for each station and time.*var_name='{kind}'"):
+def test_a_wide_table_is_told_how_to_become_long(read, text):
+    with pytest.raises(sg.InputError, match=r"a row for each station and time.*melt"):
         read(text)
 
 

@@ -6,6 +6,7 @@ import pandas as pd
 import pyproj
 import pytest
 import rasterio
+import rasterio.shutil
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 from rasterio.control import GroundControlPoint
@@ -46,15 +47,13 @@ def test_every_writer_places_the_map(tmp_path, source):
     field = sg.read(tmp_path / "in.nc")
     for ending in ("tif", "nc", "csv"):
         sg.write(field, tmp_path / f"out.{ending}")
-    for name in (tmp_path / "out.tif", f"netcdf:{tmp_path / 'out.nc'}:v"):
-        with rasterio.open(name) as raster:
-            assert (tuple(raster.bounds), raster.crs.to_epsg()) == (BOUNDS, EPSG)
-            assert_array_equal(raster.read(1), IMAGE)
-    for name in ("out.tif", "out.nc"):
-        engine = "rasterio" if name.endswith("tif") else None
-        (layer,) = xr.load_dataset(tmp_path / name, engine=engine, decode_coords="all").values()
-        assert layer.rio.crs.to_epsg() == EPSG
-        assert layer.sel({layer.dims[-1]: X[1], layer.dims[-2]: Y[2]}) == IMAGE[2, 1]
+    with rasterio.open(tmp_path / "out.tif") as raster:
+        assert (tuple(raster.bounds), raster.crs.to_epsg()) == (BOUNDS, EPSG)
+        assert_array_equal(raster.read(1), IMAGE)
+    copy = xr.load_dataset(tmp_path / "out.nc", decode_coords="all").v
+    assert copy.rio.crs.to_epsg() == field.rio.crs.to_epsg() == EPSG
+    assert copy.dims == source.v.dims and copy.reset_coords(drop=True).equals(source.v)
+    assert all(copy[dim].attrs == source[dim].attrs for dim in copy.dims)
     row = pd.read_csv(tmp_path / "out.csv").set_index("v").loc[IMAGE[2, 1]]
     assert (set(row[:2]), pyproj.CRS(row.crs).to_epsg()) == ({X[1], Y[2]}, EPSG)
 
@@ -73,12 +72,12 @@ def test_netcdf_in_degrees_feet_or_no_units(tmp_path, crs):
 
 def test_a_system_is_not_lost_in_silence(path):
     dataset(mapping=("odd", {"grid_mapping_name": "home_made"})).to_netcdf(path)
-    with pytest.warns(UserWarning, match="'odd' was not understood"):
+    with pytest.raises(sg.InputError, match="'odd' is not understood"):
         sg.read(path)
     pole = {"grid_north_pole_latitude": 40.0, "grid_north_pole_longitude": -170.0}
     pole["grid_mapping_name"] = "rotated_latitude_longitude"
     dataset(("rlat", "rlon"), ("degrees", 1e6), ("pole", pole)).to_netcdf(path)
-    with pytest.warns(UserWarning, match=r"cannot hold this reference system.*\.nc"):
+    with pytest.raises(sg.InputError, match=r"cannot hold this reference system.*\.nc"):
         sg.write(sg.read(path), path.with_suffix(".tif"))
     sg.write(sg.read(path), path.with_suffix(".nc"))
     assert sg.read(path.with_suffix(".nc")).rio.crs == sg.read(path).rio.crs
@@ -98,8 +97,8 @@ def test_control_points(path, shift):
     with tiff(path, gcps=points) as raster:
         raster.write(IMAGE, 1)
     if shift:
-        with pytest.warns(UserWarning, match="control points"):
-            assert sg.read(path).rio.crs is None
+        with pytest.raises(sg.InputError, match="control points"):
+            sg.read(path)
     else:
         assert_allclose(sg.read(path).rio.bounds(), BOUNDS)
 
@@ -148,10 +147,10 @@ def test_stations_are_placed_by_their_coordinates_not_their_numbers(path, rng):
     source = xr.Dataset({n: ("id", a) for n, a in along.items()}, {"id": [7, 9, 10, 11, 20]})
     source.drop_vars("z").to_netcdf(path)
     field = sg.read(path)
-    assert (field.dims, list(field.coords)) == (("site",), ["lat", "lon"])
+    assert (field.dims, list(field.coords)) == (("id",), ["id", "lat", "lon"])
     assert_array_equal([field.lat, field.lon, field], [lat, lon, values])
     source.drop_vars("z").rename(lat="y", lon="x").to_netcdf(path)
-    assert list(sg.read(path).coords) == ["y", "x"]
+    assert list(sg.read(path).coords) == ["id", "y", "x"]
     source.assign(v=(("time", "id"), [values, values + 1])).to_netcdf(path)
     assert_array_equal(sg.read(path).lat, lat)
 
@@ -162,8 +161,90 @@ def test_a_curved_grid_keeps_its_coordinates(path):
     places["lo"] = (("j", "i"), lon, {"units": "degree_E"})
     xr.Dataset({"v": (("j", "i"), IMAGE)}, places).to_netcdf(path)
     field = sg.read(path)
-    assert (field.la.units, field.lo.units) == ("degrees_north", "degrees_east")
     sg.write(field, path.with_suffix(".csv"))
     assert_allclose(pd.read_csv(path.with_suffix(".csv")).T, np.reshape([lat, lon, IMAGE], (3, -1)))
-    with pytest.warns(UserWarning, match="curved grid"):
+    with pytest.raises(sg.InputError, match="one coordinate along each"):
         sg.write(field, path.with_suffix(".tif"))
+
+
+def place_of(source, tmp_path):
+    source.to_netcdf(tmp_path / "in.nc")
+    sg.write(sg.read(tmp_path / "in.nc"), tmp_path / "out.tif")
+    with rasterio.open(tmp_path / "out.tif") as raster:
+        to_degrees = pyproj.Transformer.from_crs(raster.crs, 4326, always_xy=True)
+        return to_degrees.transform(*raster.xy(*np.argwhere(raster.read(1) == IMAGE[0, 0])[0]))
+
+
+def test_a_false_easting_is_in_the_unit_of_its_axis(tmp_path):
+    utm = {key: value for key, value in CF.items() if key != "crs_wkt"} | {"false_easting": 500.0}
+    wanted = pyproj.Transformer.from_crs(EPSG, 4326, always_xy=True).transform(X[0], Y[0])
+    assert_allclose(place_of(dataset(unit=("km", 1000), mapping=("utm", utm)), tmp_path), wanted)
+
+
+def test_a_geostationary_grid_is_in_radians(tmp_path):
+    view = {"grid_mapping_name": "geostationary", "perspective_point_height": 35786023.0}
+    view |= {"longitude_of_projection_origin": -75.0, "sweep_angle_axis": "x"}
+    wanted = pyproj.Proj(proj="geos", h=35786023, lon_0=-75, sweep="x")(X[0], Y[0], inverse=True)
+    source = dataset(unit=("rad", 35786023.0), mapping=("view", view))
+    assert_allclose(place_of(source, tmp_path), wanted)
+
+
+@pytest.mark.parametrize(("units", "size"), [("degrees_west", -1), ("radians", np.pi / 180)])
+def test_longitudes_in_other_units(tmp_path, units, size):
+    lon = "lon", size * (np.arange(4.0) - 80), {"units": units}
+    source = xr.DataArray(IMAGE, [("lat", [30.0, 31, 32]), lon], name="v")
+    assert_allclose(place_of(source, tmp_path), (-80, 30))
+    fit = sg.fit(source, sg.Matern(1, 300, 1.5, 0))
+    assert_allclose(fit.predict({"lon": -79, "lat": 31}).mean, IMAGE[1, 1])
+
+
+@pytest.mark.parametrize("link", [("station", [2, 2], {"sample_dimension": "obs"}), None])
+def test_positions_along_another_dimension_are_refused(path, link):
+    places = {"lat": ("station", [40.0, 41]), "lon": ("station", [5.0, 6])}
+    times = {"time": ("obs", [0.0, 1, 0, 1], {"units": "days since 2020-01-01"})}
+    layers = {"v": ("obs", IMAGE[0])} | ({"count": link} if link else {})
+    xr.Dataset(layers, places | times).to_netcdf(path)
+    with pytest.raises(sg.InputError, match="along another dimension"):
+        sg.read(path, "v")
+
+
+@pytest.mark.parametrize(
+    "array",
+    [
+        xr.DataArray(IMAGE, dims=["y", "x"]).rio.write_crs(EPSG),
+        xr.DataArray(IMAGE, {"u": (("a", "b"), IMAGE), "w": (("a", "b"), IMAGE**2)}, ("a", "b")),
+    ],
+)
+def test_cells_are_not_counted_where_labels_say_more(array, tmp_path):
+    for use in (sg.fill, sg.fit, lambda array: sg.write(array, tmp_path / "a.tif")):
+        with pytest.raises(sg.InputError, match="cannot be placed"):
+            use(array)
+
+
+def test_gdal_keeps_the_system_of_a_store_in_an_attribute(tmp_path):
+    with tiff(tmp_path / "a.tif", transform=TRANSFORM) as raster:
+        raster.write(IMAGE, 1)
+    rasterio.shutil.copy(tmp_path / "a.tif", tmp_path / "a.zarr", driver="Zarr")
+    sg.write(sg.read(tmp_path / "a.zarr"), tmp_path / "b.tif")
+    with rasterio.open(tmp_path / "b.tif") as raster:
+        assert (raster.transform, raster.crs.to_epsg()) == (TRANSFORM, EPSG)
+
+
+def test_a_replaced_geotiff_loses_its_overviews_and_its_mask(tmp_path):
+    with (
+        rasterio.Env(TIFF_USE_OVR=True, GDAL_TIFF_INTERNAL_MASK=False),
+        tiff(path := tmp_path / "a.tif", transform=TRANSFORM) as raster,
+    ):
+        raster.write_mask(IMAGE > 5)
+        raster.build_overviews([2])
+    assert len(list(tmp_path.iterdir())) > 1
+    sg.write(dataset().set_coords("utm").v, path)
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_a_third_axis_becomes_bands(tmp_path):
+    bands = xr.DataArray([IMAGE, -IMAGE], {"band": [1, 2], "y": Y, "x": X}, name="dn")
+    sg.write(bands.transpose("y", "band", "x"), tmp_path / "a.tif")
+    with rasterio.open(tmp_path / "a.tif") as raster:
+        assert_array_equal(raster.read(), bands)
+        assert (raster.descriptions, raster.transform) == (("dn 1", "dn 2"), TRANSFORM)

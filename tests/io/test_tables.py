@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 
 import scoregp as sg
 
@@ -78,7 +78,7 @@ def test_a_row_of_units_is_skipped_aloud(read):
         (CLEAN.replace("1.5", "1_5"), "Line 2"),
         (CLEAN.replace(".", ","), "Line 2 has 4 cells"),
         (CLEAN[:-6], "Line 7 has 2 cells"),
-        (CLEAN.replace("2,15", "inf,15"), "Line 6 has no usable 'x'"),
+        (CLEAN.replace("2,15", "inf,15"), "Line 6: 'inf' is no usable 'x'"),
         (CLEAN.replace("-2", '"-2'), "Line 3.*quote"),
         ("x;y;v\n0;0;1,234\n1;0;5,678\n", "Line 2.*decimal="),
         ("x,y,a,b\n0,0,1,2\n1,0,3,4\n", "'a', 'b'.*variable="),
@@ -120,9 +120,9 @@ def test_z_is_the_values_or_a_third_axis(read):
     assert read("x,y,z,v\n" + cube).sizes == {"z": 4, "y": 3, "x": 2}
 
 
-def test_dates_are_days(read):
+def test_dates_are_dates(read):
     field = read("date,level\n1970-01-02,1\n1970-01-03,2\n1970-01-05,3\n")
-    assert field.date.values.tolist() == [1, 2, 3, 4]
+    assert field.date.dt.day.values.tolist() == [2, 3, 4, 5]
 
 
 def test_scattered_sites_may_repeat(read, rng):
@@ -130,7 +130,6 @@ def test_scattered_sites_may_repeat(read, rng):
     field = read("Longitude,Latitude,v\n" + "\n".join(",".join(map(str, row)) for row in rows))
     assert field.dims == ("site",)
     assert_array_equal(np.transpose([field.Longitude, field.Latitude, field]), rows)
-    assert (field.Longitude.units, field.Latitude.units) == ("degrees_east", "degrees_north")
 
 
 def test_whole_metres_do_not_make_a_grid(read, rng):
@@ -139,9 +138,8 @@ def test_whole_metres_do_not_make_a_grid(read, rng):
 
 
 def test_impossible_latitudes_are_not_degrees(read):
-    with pytest.warns(UserWarning, match="swapped"):
-        field = read("lat,lon,v\n120,1,1\n121,1,2\n120,2,3\n")
-    assert "units" not in field.lat.attrs | field.lon.attrs
+    with pytest.raises(sg.InputError, match="swapped"):
+        sg.fill(read("lat,lon,v\n120,1,1\n121,1,2\n120,2,3\n"))
 
 
 @given(
@@ -150,12 +148,11 @@ def test_impossible_latitudes_are_not_degrees(read):
     count=st.integers(3, 200),
     spell=st.sampled_from(["{:.4f}".format, str, lambda x: str(np.float32(x))]),
 )
-def test_rounded_coordinates_are_made_even(read, start, step, count, spell):
+def test_rounded_coordinates_make_a_grid_and_stay_as_written(read, start, step, count, spell):
     x = start + step * np.arange(count)
     field = read("x,v\n" + "".join(f"{spell(at)},{i}\n" for i, at in enumerate(x)))
     assert_array_equal(field, np.arange(count))
-    assert_allclose(field.x, x, rtol=0, atol=2e-4)
-    assert_allclose(np.diff(field.x, 2), 0, atol=1e-9)
+    assert field.x.values.tolist() == [float(spell(at)) for at in x] and field.dims == ("x",)
 
 
 MATRIX = np.array([[np.nan, 2.5, 1, 7, 3], [np.nan] * 5, [4, 9, 2, 8, 6.5]])

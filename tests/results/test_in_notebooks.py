@@ -94,7 +94,7 @@ def test_predictions_at_sites_are_drawn_at_those_sites(rng):
 
 def test_time_picks_the_nearest_of_several_maps(rng):
     cube = xr.DataArray(rng.random((3, 4, 5)), {"time": [9, 5, 1], "y": range(4), "x": range(5)})
-    filled = sg.Prediction(cube, cube, 0.0)
+    filled = sg.fit(cube, sg.SpaceTime(1, 2, 2, 0.5, 0.1)).predict()
     assert filled.plot(time=8).get_suptitle() == "Maps at time = 9"
     with pytest.raises(sg.InputError, match="a place along time"):
         filled.plot(time="noon")

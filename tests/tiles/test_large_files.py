@@ -197,7 +197,7 @@ def test_data_from_memory_are_given_to_load(field, folder, rng):
     )
     with pytest.warns(UserWarning, match="give them to load"):
         fit.save("fit.json")
-    assert json.loads(Path("fit.json").read_text())["format_version"] == 3
+    assert json.loads(Path("fit.json").read_text())["format_version"] == 4
     with pytest.raises(sg.InputError, match="Give them to load"):
         sg.load("fit.json").predict()
     loaded = sg.load("fit.json", values=field.values, covariates={"h": height, "nugget": nugget})
@@ -217,3 +217,37 @@ def test_the_command_line_takes_a_mask_a_covariate_and_a_saved_fit(field, folder
     assert np.array_equal(first, second, equal_nan=True)
     assert np.array_equal(np.isnan(first), np.isnan(field) & ~sea)
     assert main(["fill", "in.nc", "--tile", "35", "--grid", "10", "-o", "c.nc"]) == 2
+
+
+@pytest.mark.parametrize("fate", ["moved", "changed", "a chunk lost"])
+def test_a_lazy_input_must_last_until_it_is_kriged(field, folder, fate):
+    field.chunk(30).to_zarr("in.zarr", zarr_format=2)
+    filled = sg.fill(sg.read("in.zarr", lazy=True), tile=35)
+    if fate == "moved":
+        Path("in.zarr").rename("moved.zarr")
+    elif fate == "changed":
+        (field + 1).chunk(30).to_zarr("in.zarr", zarr_format=2, mode="w")
+    else:
+        Path("in.zarr/height/1.1").unlink()
+    with pytest.raises(sg.InputError, match="gone"):
+        sg.write(filled.mean, "out.nc")
+    assert not Path("out.nc").exists()
+
+
+@pytest.mark.parametrize(("side", "tile"), [(100_000, None), (40_000, 40_000)])
+def test_oversized_work_reads_nothing(side, tile):
+    def unread():
+        pytest.fail("A chunk was read.")
+
+    values = da.map_blocks(unread, chunks=((5000,) * (side // 5000),) * 2, meta=np.empty((0, 0)))
+    with pytest.raises(sg.InputError, match="would need about"):
+        sg.fill(values, tile=tile)
+
+
+def test_tiles_match_dates_and_not_their_numbers(rng):
+    def cube(origin):
+        time = "time", np.arange(4.0), {"units": f"days since {origin}"}
+        return xr.DataArray(rng.random((4, 8, 8)), {"time": time, "y": range(8), "x": range(8)})
+
+    with pytest.raises(sg.InputError, match="covariate c"):
+        sg.fill(cube("2020-01-01"), covariates={"c": cube("2021-07-01")}, tile=4)

@@ -1,86 +1,74 @@
 """The three commands."""
 
+import json
 import math
 import sys
 from argparse import Namespace
-from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 import scoregp as sg
-from scoregp._cli.covariates import covariate_files, read_covariates, with_covariates
-from scoregp._cli.files import read_data, split_variable
+from scoregp._cli.files import CovariateFlag, Files, check_outputs, covariate_flags
 from scoregp._cli.large import resumed_fit
-from scoregp._cli.masks import find_mask, mention_cells_never_seen
 from scoregp._cli.models import MODEL_FLAGS, build_model, flags, given
-from scoregp._cli.outputs import check_outputs, describe, strict_json
 from scoregp._cli.remedies import in_flags
-from scoregp._cli.targets import choose_cells
 from scoregp._errors import ConvergenceWarning, InputError, warn
-from scoregp._io.fields import axis_names, unlabelled
-from scoregp._io.writing import check_writable
-from scoregp._labels.adopt import is_array
-from scoregp._labels.coordinates import of_data_array, suits_space_time
-from scoregp._labels.spelled_dates import DAYS
+from scoregp._inputs.covariates import covariate_names
+from scoregp._inputs.targets import placed_like
+from scoregp._io.arrays import unlabelled
+from scoregp._io.reading import Contents
+from scoregp._io.to_table import with_system
+from scoregp._io.writing import TABLES, check_writable
+from scoregp._labels.align import Match, checked_mask, per_cell
+from scoregp._labels.coordinates import placing, suits_space_time
+from scoregp._labels.record import Labels, blank
+from scoregp._labels.spelled_dates import DAYS, parse_dates
 
 _METHOD_FLAGS = ("mean", "reml", "distance", "method", "added_variance")
-_ESTIMATION_FLAGS = ("transform", *_METHOD_FLAGS)
+_ESTIMATION_FLAGS = ("transform", "tile", *_METHOD_FLAGS)
 # These too need a fit, so with them `fill` does not choose its own model.
-_FIT_FLAGS = (
-    "fit",
-    "save",
-    "json",
-    "intervals",
-    "posterior",
-    "prior",
-    "block",
-    "stations",
-    "local_scale",
-    "no_noise",
-)
+_FIT_FLAGS = "fit save json intervals posterior prior block stations local_scale no_noise"
 
 
 def fit(options: Namespace) -> None:
-    check_outputs([options.save], [options.file, *_files(options.mask, *covariate_files(options))])
     _require_validation(options, "block", "stations", "mask", "local_scale")
-    field = _read(options)
-    wanted = find_mask(field, field, options)
-    if options.validate and wanted is None and options.block is None:
-        mention_cells_never_seen(field)
-    _report(_fit(field, options), {"where": wanted}, options)
+    files = _read(options)
+    _report(_fit(files, options), {"where": _mask(files, options)}, options)
 
 
 def fill(options: Namespace) -> None:
-    others = _files(options.mask, options.like, *covariate_files(options))
-    check_outputs([options.output, options.save], [options.file, options.fit, options.at, *others])
     _require_validation(options, "block", "stations")
-    field = _read(options)
-    like = choose_cells(field, options)
-    places = field if like is None else like
-    wanted = find_mask(field, places, options)
-    if wanted is None and like is None:
-        mention_cells_never_seen(field)
-    check_writable(places, options.output)
-    saved = _load(field, options) if options.fit else None
-    like = with_covariates(like, field, options, saved._outline if saved else None)
-    job = {"like": like, "where": wanted}
-    is_named = given(options, (*MODEL_FLAGS, *_METHOD_FLAGS)) or any(
-        getattr(options, name) for name in _FIT_FLAGS
+    files = _read(options, options.output, options.fit, options.at, options.like)
+    saved = _load(files, options) if options.fit else None
+    source, like = _targets(files, saved, options)
+    files.field = placed_like(files.field, like)
+    job = {"like": like, "where": _mask(files, options, like is None)}
+    check_writable(files.field if like is None else like, options.output)
+    how = {"seed": options.seed, "progress": _progress(options)}
+    is_named = given(options, (*MODEL_FLAGS, *_METHOD_FLAGS))
+    if not (is_named or any(getattr(options, name) for name in _FIT_FLAGS.split())):
+        how |= given(options, ("transform", "tile"))
+        filled = sg.fill(files.field, covariates=files.covariates() or None, **job, **how)
+        _print_summary(filled.summary())
+        if options.validate and filled.validation:
+            print(f"\n{filled.validation.summary()}", flush=True)
+        method = f"{filled.model!r}, {filled.params}" + ", with a local scale" * filled.local_scale
+        return _write(filled, method, source, like, options)
+    result = saved or _fit(files, options, resume=True)
+    posterior = _report(result, job, options)
+    if not (result.converged or saved):
+        message = f"{options.output} was not written. To fill from this fit all the same, keep it "
+        return warn(message + "with --save and pass it with --fit.", ConvergenceWarning)
+    how |= {"noise": not options.no_noise, "local_scale": options.local_scale}
+    method = f"{result.model!r}, {result.params}" + ", with a local scale" * options.local_scale
+    method += (
+        ", averaged over the posterior" * bool(posterior) + ", without its noise" * options.no_noise
     )
-    if not is_named:
-        found = _fill_by_choice(field, job, options)
-    elif by_fit := _fill_by_fit(saved or _fit(field, options, resume=True), job, options):
-        found = by_fit
-    else:
-        return
-    filled = _as_dataset(*found, field, places, options)
-    sg.write(filled, options.output, progress=_progress(options))
-    *names, last = map(str, filled.data_vars)
-    _note(f"wrote {', '.join(names)} and {last} to {options.output}", options)
+    _write((posterior or result).predict(**job, **how), method, source, like, options)
 
 
 def simulate(options: Namespace) -> None:
@@ -105,11 +93,7 @@ def simulate(options: Namespace) -> None:
     sg.write(field.to_dataset().assign_attrs(source=source), options.output)
 
 
-COMMANDS: dict[str, Callable[[Namespace], None]] = {"fit": fit, "fill": fill, "simulate": simulate}
-
-
-def _files(*arguments: str | None) -> list[Path]:
-    return [split_variable(argument)[0] for argument in arguments if argument]
+COMMANDS = {"fit": fit, "fill": fill, "simulate": simulate}
 
 
 def _require_validation(options: Namespace, *names: str) -> None:
@@ -132,57 +116,104 @@ def _progress(options: Namespace) -> bool | None:
     return False if options.quiet else sys.stderr.isatty() or None
 
 
-def _read(options: Namespace) -> xr.DataArray:
-    field = read_data(options)
-    _note(f"read {describe(field)}", options)
-    return field
+def _read(options: Namespace, output: Any = None, *inputs: Any) -> Files:
+    """And say what was read, so that a wrong guess is seen."""
+    rasters = [flag.at_targets for flag in covariate_flags(options).values()]
+    check_outputs([output, options.save], [options.file, options.mask, *rasters, *inputs])
+    field = (files := Files(options)).field.squeeze()
+    count, shape = (
+        "" if field.chunks else f"{int(field.count()):,} ",
+        " x ".join(map(str, field.shape)),
+    )
+    where = f"on a grid of {shape}" if set(files.axes) <= set(field.dims) else f"at {shape} sites"
+    _note(f"read {field.name!r}, {count}values {where} ({', '.join(files.axes)})", options)
+    return files
 
 
-def _fit(field: xr.DataArray, options: Namespace, resume: bool = False) -> "sg.Fit":
-    how = given(options, (*_ESTIMATION_FLAGS, "tile"))
+def _mask(files: Files, options: Namespace, is_of_data: bool = False) -> xr.DataArray | None:
+    if options.mask is None:
+        if options.mask_value is not None:
+            raise InputError("--mask-value goes with --mask.")
+        return None
+    mask, field = files.named(options.mask), files.field
+    mask = mask.fillna(0) != 0 if options.mask_value is None else mask == options.mask_value
+    if not mask.any():
+        raise InputError(f"--mask {options.mask} leaves no cell to fill.")
+    if is_of_data and options.mask_value is None and not field.chunks:
+        if field.isnull().values[checked_mask(mask, field.shape, field)].all():
+            warn(
+                f"No value lies where {options.mask} is non-zero. If it marks the land, add --mask-value 0."
+            )
+    return mask
+
+
+def _targets(files: Files, saved: Any, options: Namespace) -> tuple[Contents, xr.DataArray | None]:
+    """The file of which the output is a copy, and any cells other than the data's."""
+    wanted = covariate_flags(options)
+    if saved:  # it knows which it needs
+        names = covariate_names(saved._outline)
+        if unused := [name for name in wanted if name not in names]:
+            raise InputError(f"--fit settles the covariates, and has no {', '.join(unused)}.")
+        known = {name: wanted.get(name, CovariateFlag(name, None, False)) for name in names}
+        wanted = {
+            n: flag._replace(is_class=n in saved._outline.classes) for n, flag in known.items()
+        }
+    source, cells = Contents(files.field, {}), options.grid
+    if options.at or options.like:
+        source = files.other(options.at or options.like, ..., layout=options.at and "sites")
+        source, cells = source._replace(attrs={}), source.field
+    elif cells is None:
+        if options.time:
+            raise InputError("--time goes with --grid, --like or --at.")
+        return files.data, None
+    covariates = {name: files.covariate_at_targets(name, flag) for name, flag in wanted.items()}
+    time = options.time and _times(options)
+    return source, sg.targets(files.field, cells, time=time, covariates=covariates)
+
+
+def _times(options: Namespace) -> Any:
+    is_open = options.date_order and not options.time[0].replace(".", "", 1).isdecimal()
+    return parse_dates(pd.Series(options.time), options.date_order) if is_open else options.time
+
+
+def _fit(files: Files, options: Namespace, resume: bool = False) -> "sg.Fit":
+    field, how = files.field, given(options, _ESTIMATION_FLAGS)
     if options.scheduler:
         if how.setdefault("method", "composite") not in ("auto", "composite"):
             raise InputError("--scheduler is for --method composite.")
         how["method"] = "composite"
-    if covariates := read_covariates(field, options):
+    if covariates := files.covariates():
         if how.get("mean", "constant") != "constant":
             raise InputError("Covariates come with a constant, so --mean cannot apply.")
         how["mean"] = covariates
-    columns = of_data_array(field.squeeze(), None, "auto")[0]
-    model = build_model(options, suits_time=suits_space_time(columns))
+    model = build_model(options, suits_time=suits_space_time(placing(field.squeeze())))
     run = partial(sg.fit, field, model, seed=options.seed, progress=_progress(options), **how)
     return resumed_fit(run, field, covariates, options) if resume else run()
 
 
-def _load(field: xr.DataArray, options: Namespace) -> "sg.Fit":
-    if unused := given(options, (*MODEL_FLAGS, *_ESTIMATION_FLAGS, "tile")):
+def _load(files: Files, options: Namespace) -> "sg.Fit":
+    if unused := given(options, (*MODEL_FLAGS, *_ESTIMATION_FLAGS)):
         raise InputError(f"--fit settles the model, so {flags(unused)} cannot apply.")
-    result = sg.load(options.fit)
+    result, field = sg.load(options.fit), files.field
     if result.method == "composite":  # it checks the data as it predicts
-        result = sg.load(options.fit, values=field, covariates=read_covariates(field, options))
-    elif not _are_same_data(result.values, field):
+        result = sg.load(options.fit, values=field, covariates=files.covariates())
+    elif not np.array_equal(_on_cells(result.values, field), field, equal_nan=True):
         raise InputError(
             f"{options.fit} is a fit of other data than {options.file}. Read the file with the "
             "flags that the fit used, or leave out --fit; --range and the like fix parameters."
         )
     if not result.converged:
-        message = f"The saved fit did not converge: {result.message}."
-        warn(message, ConvergenceWarning)
+        warn(f"The saved fit did not converge: {result.message}.", ConvergenceWarning)
     return result
 
 
-def _are_same_data(fitted: Any, field: xr.DataArray) -> bool:
-    """Cell by cell, since an earlier release read some grids as lists of sites."""
-    names = [name for name in axis_names(field) if name in field.coords]
-    if not isinstance(fitted, xr.DataArray) or not set(names) <= set(fitted.coords):
-        return False
-
-    def cells(array: xr.DataArray) -> list[np.ndarray]:
-        places = [array[name].variable.set_dims(array.sizes).values.ravel() for name in names]
-        return [array.values.ravel(), *places]
-
-    pairs = zip(cells(fitted), cells(field), strict=True)
-    return all(one.dtype.kind in "iuf" and np.array_equal(one, other, True) for one, other in pairs)
+def _on_cells(result: Any, cells: xr.DataArray) -> Any:
+    """A saved fit may have had the same data in another arrangement."""
+    if not isinstance(result, xr.DataArray) or result.sizes == cells.sizes:
+        return getattr(result, "data", None) if hasattr(result, "dims") else np.asarray(result)
+    if result.squeeze().sizes == cells.squeeze().sizes:
+        return result.data.reshape(cells.shape)
+    return per_cell(result, cells.shape, "The saved fit", cells, Match.SOME)
 
 
 def _report(result: "sg.Fit", job: dict[str, Any], options: Namespace) -> "sg.Posterior | None":
@@ -206,25 +237,18 @@ def _report(result: "sg.Fit", job: dict[str, Any], options: Namespace) -> "sg.Po
         record["intervals"] = result.confint(method=options.intervals, **how)
         record["interval_method"] = options.intervals
     if options.validate:
-        idle = (
-            job["where"] is not None
-            and job.get("like") is None
-            and not (job["where"] & np.isnan(result.values)).any()
-        )
-        hide = {"block": options.block} if idle or options.block is not None else job
+        hide = job if options.block is None else {"block": options.block}
         scores = result.validate(
             local_scale=options.local_scale, stations=options.stations, **hide, **how
         )
         add("validation", scores)
-        record["baseline"] = {
-            "name": scores.baseline,
-            "rmse": scores.baseline_rmse,
-            "mae": scores.baseline_mae,
-        }
+        errors = {"rmse": scores.baseline_rmse, "mae": scores.baseline_mae}
+        record["baseline"] = {"name": scores.baseline, **errors}
     if options.posterior or options.prior:
         add("posterior", posterior := result.posterior(_prior(options), **how))
     if options.json:
-        print(strict_json(record))
+        # A number that is not finite becomes null, as other parsers need.
+        print(json.dumps(json.loads(json.dumps(record), parse_constant=lambda _: None), indent=2))
     return posterior
 
 
@@ -237,79 +261,38 @@ def _prior(options: Namespace) -> dict[str, Any]:
     }
 
 
-def _fill_by_choice(
-    field: xr.DataArray, job: dict[str, Any], options: Namespace
-) -> tuple["sg.Prediction", str]:
-    """The prediction, and how it was made."""
-    how = {"transform": options.transform, "seed": options.seed, "progress": _progress(options)}
-    how["tile"] = options.tile
-    filled = sg.fill(field, covariates=read_covariates(field, options) or None, **job, **how)
-    _print_summary(filled.summary())
-    if options.validate and filled.validation:
-        print(f"\n{filled.validation.summary()}", flush=True)
-    return (
-        filled,
-        f"{filled.model!r}, {filled.params}" + ", with a local scale" * filled.local_scale,
-    )
-
-
-def _fill_by_fit(
-    result: "sg.Fit", job: dict[str, Any], options: Namespace
-) -> tuple["sg.Prediction", str] | None:
+def _write(
+    found: "sg.Prediction", method: str, source: Contents, like: Any, options: Namespace
+) -> None:
+    """A copy of the file that gave the cells, with the predictions in it."""
+    layers = {"mean": found.mean, "sd": found.sd}
+    layers |= {f"q{p:g}": found.quantile(p) for p in options.quantile or ()}
+    if like is None:
+        own = Labels(own=blank(source.field))
+        for name, layer in layers.items():
+            layers[name] = (own.around_spread if name == "sd" else own.around)(
+                _on_cells(layer, source.field)
+            )
+    output: Any
     if (
-        job["like"] is None
-        and isinstance(job["where"], np.ndarray)
-        and result.method != "composite"
+        source.rows
+        and options.output.suffix.lower() in TABLES
+        and layers["mean"].size == source.field.size
     ):
-        # An earlier release may have read the grid as a list.
-        job = job | {"where": job["where"].reshape(result.values.shape)}
-    posterior = _report(result, job, options)
-    if not result.converged and options.fit is None:
-        warn(
-            f"{options.output} was not written. To fill from this fit all the same, keep it "
-            "with --save and pass it with --fit.",
-            ConvergenceWarning,
-        )
-        return None
-    prediction = (posterior or result).predict(
-        **job,
-        noise=not options.no_noise,
-        local_scale=options.local_scale,
-        seed=options.seed,
-        progress=_progress(options),
-    )
-    choices = {
-        "with a local scale": options.local_scale,
-        "averaged over the posterior": posterior,
-        "without its noise": options.no_noise,
-    }
-    words = [f"{result.model!r}, {result.params}", *(k for k, chosen in choices.items() if chosen)]
-    return prediction, ", ".join(words)
-
-
-def _as_dataset(
-    prediction: "sg.Prediction",
-    how: str,
-    field: xr.DataArray,
-    places: xr.DataArray,
-    options: Namespace,
-) -> xr.Dataset:
-    spread = "standard deviation" + " of a new observation" * (not options.no_noise)
-    contents = {
-        "mean": (prediction.mean, "kriged value"),
-        "sd": (prediction.sd, spread),
-    } | {f"q{p:g}": (prediction.quantile(p), f"{p:g} quantile") for p in options.quantile or ()}
-    units = {"units": field.attrs["units"]} if "units" in field.attrs else {}
-    layers = {
-        name: (
-            places.dims,
-            (values.data if is_array(values) else values).reshape(places.shape),
-            units | {"long_name": f"{what} of {field.name}"},
-        )
-        for name, (values, what) in contents.items()
-    }
-    source = f"Kriged by scoregp {sg.__version__} with {how}" + ", on the log scale" * bool(
-        prediction.transform
-    )
-    comment = {"comment": " ".join(prediction.notes)} if prediction.notes else {}
-    return xr.Dataset(layers, places.coords, {"source": source, **comment})
+        output = source.rows.frame({name: layer.values for name, layer in layers.items()})
+        output = with_system(output, source.rows.table.system)
+    else:
+        ours = {
+            "source": f"Kriged by scoregp {sg.__version__} with {method}"
+            + ", on the log scale" * bool(found.transform)
+        }
+        ours["comment"] = " ".join(found.notes)
+        attrs = {
+            k: "\n".join(filter(None, [str(source.attrs.get(k, "")), v]))
+            for k, v in ours.items()
+            if v
+        }
+        output = xr.Dataset(layers, attrs=source.attrs | attrs)
+    sg.write(output, options.output, progress=_progress(options))
+    *names, last = layers
+    _note(f"wrote {', '.join(names)} and {last} to {options.output}", options)

@@ -6,10 +6,10 @@ from typing import Any
 
 import scoregp as sg
 from scoregp._arguments import check_whole
+from scoregp._cli.parser import TERMS
 
 _SHARED = ("variance", "range", "smoothness", "nugget", "scales", "parts")
-_EXTRAS = ("lasting", "level", "persistent")
-_OF_EXTRAS = [extra + what for extra in _EXTRAS for what in ("", "_variance", "_range")]
+_OF_EXTRAS = [extra + what for extra in TERMS for what in ("", "_variance", "_range")]
 _OF_TIME = ("time_range", "drift", *_OF_EXTRAS)
 _OF_DIRECTION = ("anisotropy", "ratio", "angle")
 _FLAGS = {
@@ -41,7 +41,7 @@ def build_model(options: Namespace, *, suits_time: bool = False, **defaults: Any
     if unused := [name for name in values if name not in _FLAGS[kind]]:
         raise sg.InputError(f"--model {kind} takes {flags(_FLAGS[kind])}, not {flags(unused)}.")
     if kind != "power-law":
-        extras = {x: True for x in _EXTRAS if any(name.startswith(x) for name in values)}
+        extras = {x: True for x in TERMS if any(name.startswith(x) for name in values)}
         count = values.pop("parts", 1)
         check_whole("--parts", count, 1, _MOST_PARTS)
         build, values = sg.SpaceTime if kind == "space-time" else sg.Matern, defaults | values

@@ -29,6 +29,21 @@ exit status:
   {Status.DONE:d} done, {Status.BAD_INPUT:d} bad input, {Status.NOT_CONVERGED:d} no convergence, \
 {Status.INTERRUPTED:d} interrupted"""
 _OUTPUT = "the file to write: .nc, .zarr, .tif, .csv, .tsv or .npy"
+_PARAMETERS = {
+    "variance": "the variance, without the nugget",
+    "range": "in the units of the coordinates; kilometres on the globe",
+    "smoothness": "0.5 is the exponential covariance",
+    "nugget": "the variance of independent noise",
+    "time-range": "the range in time; in days where times are dates",
+    "ratio": "with --anisotropy, the range along axis 1 over that along axis 0",
+    "angle": "with --anisotropy rotated, degrees from axis 0 towards axis 1",
+    "alpha": "the power law's exponent",
+}
+TERMS = {
+    "lasting": "a pattern that stays in time",
+    "level": "a series that all places share",
+    "persistent": "a series at each place",
+}
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -62,29 +77,24 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     _add_model(parser, "A parameter that is given is held fixed; the others are estimated.")
     _add_estimation(parser)
     _add_uncertainty(parser)
-    add = parser.add_argument_group(
-        "large grids", "These go by tiles. So does any grid that memory cannot hold."
-    ).add_argument
+    add = parser.add_argument_group("by tiles, as any grid goes that is too large").add_argument
     add("--tile", type=_sides, metavar="N", help="the most cells along a side; or N,N,N by axis")
     add("--scheduler", metavar="ADDRESS", help="of a Dask cluster that shares these folders")
 
 
 def _add_fill(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("-o", "--output", type=Path, required=True, metavar="OUT", help=_OUTPUT)
-    parser.add_argument("--fit", type=Path, help="use this saved fit of FILE instead of fitting")
-    parser.add_argument(
-        "--quantile", type=_probability, action="append", metavar="P", help="write this one too"
-    )
-    parser.add_argument(
-        "--no-noise", action="store_true", help="predict the field without its nugget"
-    )
+    add = parser.add_argument
+    add("-o", "--output", type=Path, required=True, metavar="OUT", help=_OUTPUT)
+    add("--fit", type=Path, help="use this saved fit of FILE instead of fitting")
+    add("--quantile", type=_probability, action="append", metavar="P", help="write this one too")
+    add("--no-noise", action="store_true", help="predict the field without its nugget")
     parser.description = (
         "Predict the gaps, or new sites, with standard deviations. The model is chosen from the "
         "data, unless a flag names a model, a parameter or a method, or asks for the parameters."
     )
     group = parser.add_argument_group("where to predict", "By default, at every gap of FILE.")
     add = group.add_mutually_exclusive_group().add_argument
-    add("--at", type=Path, metavar="SITES", help="at the sites of this table")
+    add("--at", metavar="SITES", help="at the sites of this table")
     add("--like", metavar="GRID", help="at the cells of this file, or of FILE:VARIABLE")
     add("--grid", type=float, metavar="STEP", help="on a new grid that covers the data")
     add = group.add_argument
@@ -102,117 +112,58 @@ def _add_simulate(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_input(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "file",
-        type=Path,
-        metavar="FILE",
-        help="netCDF, Zarr, GeoTIFF, a text grid, NumPy, CSV or Excel",
-    )
+    parser.add_argument("file", type=Path, metavar="FILE", help="a grid, a table or points")
     add = parser.add_argument_group("reading FILE").add_argument
     add("--variable", metavar="NAME", help="the variable, band or column; a name or a number")
     add("--coords", type=_names, metavar="X,Y", help="a table's 1 to 3 coordinate columns")
-    add(
-        "--layout",
-        choices=("grid", "sites", "matrix"),
-        help="whether a line of text is a cell of a grid, a scattered site or a row of a matrix",
-    )
-    add(
-        "--select",
-        type=_slice,
-        action="append",
-        default=[],
-        metavar="AXIS=N",
-        help="take one slice, counted from 0; may be repeated",
-    )
+    add("--layout", choices=("grid", "sites", "matrix"), help="what the lines of a table make")
+    add("--select", type=_slice, action="append", metavar="AXIS=N", help="one slice, from 0")
     add("--nodata", type=float, metavar="CODE", help="an undeclared code for missing values")
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, '.' or ','")
     add("--date-order", choices=("dmy", "mdy", "ymd"), help="for dates such as 01/02/2020")
-    add("--sheet", metavar="NAME", help="a spreadsheet's sheet; a name or a number")
+    add("--sheet", metavar="NAME", help="a sheet, or a layer; a name or a number")
 
 
 def _add_model(parser: argparse.ArgumentParser, note: str) -> None:
     add = parser.add_argument_group("model", note).add_argument
-    add(
-        "--model",
-        choices=("matern", "space-time", "power-law"),
-        help="(default: space-time for data with dates and space, else matern)",
-    )
+    kinds = "matern", "space-time", "power-law"
+    add("--model", choices=kinds, help="(default: space-time for dates and space, else matern)")
     add("--drift", action="store_true", default=None, help="estimate a velocity in space-time")
-    add("--lasting", action="store_true", default=None, help="add a pattern that stays in time")
-    add("--level", action="store_true", default=None, help="add a series that all places share")
-    add("--persistent", action="store_true", default=None, help="add a series at each place")
     add("--scales", type=int, metavar="K", help="K fields, each with 4 times the range of the last")
     add("--parts", type=int, metavar="N", help="a sum of N fields, each with its own parameters")
     add("--anisotropy", choices=("axes", "rotated"), help="a range for each axis, or turned axes")
-    for name, meaning in (
-        ("variance", "the variance, without the nugget"),
-        ("range", "in the units of the coordinates; kilometres on the globe"),
-        ("smoothness", "0.5 is the exponential covariance"),
-        ("nugget", "the variance of independent noise"),
-        ("time-range", "the range in time; in days where times are dates"),
-        ("lasting-variance", "the variance of the lasting pattern"),
-        ("lasting-range", "its range"),
-        ("level-variance", "the variance of the shared series"),
-        ("level-range", "its range in time"),
-        ("persistent-variance", "the variance of each place's own series"),
-        ("persistent-range", "its range in time"),
-        ("ratio", "with --anisotropy, the range along axis 1 over that along axis 0"),
-        ("angle", "with --anisotropy rotated, degrees from axis 0 towards axis 1"),
-        ("alpha", "the power law's exponent"),
-    ):
+    for name, meaning in _PARAMETERS.items():
         add(f"--{name}", type=float, metavar="X", help=meaning)
     add("--lengths", type=float, nargs="+", metavar="X", help="the power law's length on each axis")
+    for term, meaning in TERMS.items():
+        add(f"--{term}", action="store_true", default=None, help=f"add {meaning}")
+        add(f"--{term}-variance", type=float, metavar="X", help="its variance")
+        add(f"--{term}-range", type=float, metavar="X", help="its range")
 
 
 def _add_estimation(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("estimation").add_argument
     add("--mean", choices=("zero", "constant", "linear"), help="(default: constant)")
-    add(
-        "--covariate",
-        action="append",
-        metavar="NAME",
-        help="a variable of FILE, or a raster's file, that explains the mean; may be repeated",
-    )
+    add("--covariate", action="append", metavar="NAME", help="a variable of FILE, or a raster")
     add("--classes", action="append", metavar="NAME", help="the same, if its numbers are classes")
     add("--transform", choices=("log",), help="fit the logarithms of positive, skewed values")
     add("--reml", action="store_true", default=None, help="use the restricted likelihood")
-    add(
-        "--distance",
-        choices=("auto", "euclidean", "chordal"),
-        help="(default: auto, which is chordal for longitudes and latitudes)",
-    )
-    add(
-        "--method",
-        choices=("auto", "exact", "matrix-free", "composite", "vecchia", "paper"),
-        help="(default: auto, which is exact, matrix-free or composite as the data grow)",
-    )
-    add(
-        "--added-variance",
-        type=float,
-        metavar="SHARE",
-        help="what random probes may add to the estimate's variance (default: 0.01)",
-    )
+    add("--distance", choices=("auto", "euclidean", "chordal"), help="auto is chordal for degrees")
+    methods = "auto", "exact", "matrix-free", "composite", "vecchia", "paper"
+    add("--method", choices=methods, help="auto is exact, matrix-free or composite as data grow")
+    add("--added-variance", type=float, metavar="SHARE", help="by random probes (default: 0.01)")
 
 
 def _add_uncertainty(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("uncertainty").add_argument
-    add(
-        "--intervals",
-        choices=("wald", "sandwich", "profile"),
-        help="the kind of interval for the parameters (default: wald)",
-    )
+    add("--intervals", choices=("wald", "sandwich", "profile"), help="(default: wald)")
     add("--validate", action="store_true", help="hide some values, predict them, and score that")
     add("--block", type=int, metavar="N", help="hide blocks of N sites, not shapes like the gaps")
     add("--stations", action="store_true", help="hide whole stations, at all their times")
     add("--local-scale", action="store_true", help="let each sd follow the roughness nearby")
     add("--posterior", action="store_true", help="print the posterior; fill averages over it")
-    add(
-        "--prior",
-        type=_prior,
-        action="append",
-        metavar="NAME=MEDIAN,FACTOR",
-        help="a lognormal prior with 95%% within that factor of its median; may be repeated",
-    )
+    meaning = "a lognormal prior with 95%% within that factor of its median; may be repeated"
+    add("--prior", type=_prior, action="append", metavar="NAME=MEDIAN,FACTOR", help=meaning)
 
 
 def _probability(text: str) -> float:

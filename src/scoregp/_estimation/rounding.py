@@ -7,6 +7,8 @@ neighbours cannot predict stays the same.
 
 from scoregp._estimation.problem import PosedProblem
 from scoregp._estimation.vecchia import VecchiaEquations
+from scoregp._models.base import Model
+from scoregp._models.parameters import Kind
 from scoregp._types import Params
 
 _WIDEST_RATIO = 1e11  # of the variance to that part's; the score is then good to 0.1 standard error
@@ -21,6 +23,13 @@ def within_precision(vecchia: VecchiaEquations, start: Params) -> tuple[PosedPro
     ceilings |= problem.ceilings  # any of those is far lower
     ratio = steepness(vecchia, start)
     return problem.varied(ceilings=ceilings), min(0.3 * ratio / _WIDEST_RATIO, 0.1)
+
+
+def with_least_noise(model: Model, params: Params) -> Params:
+    """A nugget that keeps any number of neighbours from determining a value, and moves no map."""
+    kinds = model._kinds
+    least = sum(params[name] for name in params if kinds[name].is_variance) / _WIDEST_RATIO
+    return {name: max(x, least) if kinds[name] is Kind.NOISE else x for name, x in params.items()}
 
 
 def steepness(vecchia: VecchiaEquations, params: Params) -> float:

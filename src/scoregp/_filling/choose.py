@@ -8,6 +8,7 @@ from scoregp._errors import ConvergenceWarning, NumericalError, warn
 from scoregp._estimation.comparison import Comparison
 from scoregp._estimation.lasting.equations import whitens_pattern_apart
 from scoregp._estimation.problem import PosedProblem
+from scoregp._estimation.rounding import with_least_noise
 from scoregp._estimation.vecchia import complete_guesses
 from scoregp._models.changes import PERSISTENT, REMOVALS, ROTATED, SCALES, SMOOTHER, Change, Guess
 from scoregp._models.term_list import has_pattern
@@ -108,4 +109,5 @@ class _Search:
                 "short. Judge the map by its held-out scores."
             )
             warn(message, ConvergenceWarning)
-        return Guess(best.guess.model, best.guess.model._tidy(best.guess.params))
+        model = best.guess.model
+        return Guess(model, with_least_noise(model, model._tidy(best.guess.params)))

@@ -1,6 +1,6 @@
 """`fill`: from gappy values to a map, with no model to name."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -19,8 +19,10 @@ from scoregp._inputs.covariates import parse_mean
 from scoregp._inputs.data import Data
 from scoregp._inputs.gather import gather
 from scoregp._inputs.pose import pose
+from scoregp._inputs.targets import placed_like
 from scoregp._kriging.fitted import Fitted
-from scoregp._labels.adopt import adopted_cells, is_array, is_lazy
+from scoregp._labels.adopt import Labelled, adopt, adopt_cells
+from scoregp._labels.record import is_array, is_lazy
 from scoregp._progress import progress_line
 from scoregp._results.request import find_targets, make_request, new_places, new_request
 
@@ -45,9 +47,11 @@ def fill(
     only as accurate as a map needs; for estimates with standard errors, use :func:`fit`.
 
     Args:
-        values: As for ``fit``: an array with NaN for gaps, a masked array or a DataArray.
+        values: As for ``fit``: an array with NaN for gaps, a masked array, a DataArray, a Series
+            or a table. A table of stations gains the rows that it leaves out of an outage.
         where: True for the cells to fill, of the values or of ``like``. One map serves all times.
         like: A DataArray at whose cells to predict, in place of the gaps; or a table of sites.
+            :func:`targets` makes one.
         coords: For scattered values, their coordinates, as for ``fit``.
         covariates: Those of the mean, as ``mean`` is for ``fit``. A raster serves ``like`` too.
             For any other, ``like`` needs a coordinate or a column of the same name.
@@ -58,8 +62,8 @@ def fill(
             one million if it is lazy, or if memory is short. Lazy values give lazy results.
 
     Returns:
-        ``mean`` and ``sd``, shaped and labelled like the values or ``like``. Print it for the
-        choices and their reasons.
+        ``mean`` and ``sd``, as copies of the values or of ``like`` with new numbers. Print it for
+        the choices and their reasons.
 
     Raises:
         InputError: A ``ValueError`` that names what is wrong and what to do.
@@ -68,38 +72,40 @@ def fill(
     if isinstance(covariates, str):
         raise InputError(f"covariates must be arrays shaped like the values; got {covariates!r}.")
     mean = "constant" if covariates is None else covariates
-    whole = partial(_fill_whole, values, where, like, coords, mean, transform, seed, progress)
+    # What is given row by row could not reach rows that were added.
+    others = [where, *(covariates.values() if isinstance(covariates, Mapping) else [covariates])]
+    outages = like is None and all(each is None or is_array(each) for each in others)
+    given = adopt(placed_like(values, like), coords, outages=outages)
+    whole = partial(_fill_whole, given, where, like, mean, transform, seed, progress)
 
     def tiled() -> Callable[[], Filled]:
         from scoregp._filling.tiled import fill_tiles, lay_out_for_filling  # Dask is slow to load
 
         if like is not None:
             raise InputError("Tiles fill a grid's own cells, and not those of like.")
-        mosaic, notes = lay_out_for_filling(values, coords, mean, transform, tile)
+        mosaic, notes = lay_out_for_filling(given, mean, transform, tile)
         return partial(fill_tiles, mosaic, notes, where, seed, progress)
 
     if tile is not None:
         return tiled()()
-    return whole_or_tiled(whole, tiled, values, _MOST_LAZY if is_lazy(values) else MOST_WHOLE)
+    return whole_or_tiled(whole, tiled, given.size, _MOST_LAZY if is_lazy(values) else MOST_WHOLE)
 
 
 def _fill_whole(
-    values: Any,
+    given: Labelled,
     where: Any,
     like: Any,
-    coords: Any,
     mean: Any,
     transform: str | None,
     seed: int,
     progress: bool | None,
 ) -> Filled:
-    frame = choose_frame(values, coords)
+    frame = choose_frame(given, True)
     # A close choice must not turn on the order of the axes.
     data, model, kind, notes = gather(
-        values,
+        given,
         frame.model,
         None,
-        coords,
         mean,
         frame.distance,
         transform,
@@ -117,25 +123,23 @@ def _fill_whole(
         fitted = replace(fitted, model=calibration.guess.model, params=calibration.guess.params)
         request = new_request(fitted, new) if new else make_request(fitted, None, where, None, None)
         found = predict_quickly(request, calibration.scale, report)
-    if like is None and is_lazy(values) and values.chunks:
-        found = replace(
-            found, mean=_chunked_like(values, found.mean), sd=_chunked_like(values, found.sd)
-        )
+    if like is None and (chunks := getattr(given.given, "chunks", None)):
+        found = replace(found, mean=_chunked(found.mean, chunks), sd=_chunked(found.sd, chunks))
     counts = request.task.count, problem.layout.size
     filled = as_filled(found, counts, chosen, calibration, [*frame.notes, *notes])
     return replace(filled, _fitted=fitted if like is None else None)
 
 
-def _chunked_like(values: Any, result: Any) -> Any:
+def _chunked(result: Any, chunks: Any) -> Any:
     """So that lazy values give lazy results at any size."""
     import dask.array
 
-    bare = dask.array.from_array(np.asarray(result), values.chunks)
+    bare = dask.array.from_array(np.asarray(result), chunks)
     return result.copy(data=bare) if is_array(result) else bare
 
 
 def _rasters(mean: Any, data: Data, like: Any) -> dict[str, Any]:
     """The covariates that `like` lacks, and that may reach its cells."""
-    cells, given = adopted_cells(like), parse_mean(mean, data.values.shape)[1]
+    cells, given = adopt_cells(like).cells, parse_mean(mean, data.values.shape)[1]
     own = (cells.name, *cells.coords)
     return {name: each for name, each in given.items() if name not in own and is_array(each)}

@@ -2,15 +2,15 @@
 
 from contextlib import suppress
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from scoregp._errors import InputError
 from scoregp._footprint import MOST_WHOLE
 from scoregp._inputs.domains import Placement, find_placement
-from scoregp._inputs.values import check_type, checked_values
-from scoregp._labels.adopt import adopted_with_sites
+from scoregp._inputs.values import checked_values
+from scoregp._labels.adopt import Labelled
 from scoregp._labels.coordinates import geographic
 from scoregp._models.base import Model
 from scoregp._models.changes import first_model
@@ -26,29 +26,21 @@ class Frame(NamedTuple):
     notes: list[str]
 
 
-def choose_frame(values: Any, coords: Any) -> Frame:
+def choose_frame(given: Labelled, is_loaded: bool) -> Frame:
     """A region in degrees becomes a plane, where products are faster and directions may differ."""
-    values, coords = adopted_with_sites(values, coords)
-    check_type(values)
-    if (count := getattr(values, "size", 0)) <= MOST_WHOLE:  # more may not fit in memory
-        count = np.count_nonzero(~np.isnan(checked_values(values)))
-    return frame_of(values, np.shape(values), coords, int(count))
-
-
-def frame_of(values: Any, shape: tuple[int, ...], coords: Any, count: int) -> Frame:
-    """The same from the labels of so many adopted values, none of which is read."""
-    placement = find_placement(values, shape, None, coords, "auto", None)
+    count = given.size
+    if is_loaded and count <= MOST_WHOLE:  # more may not fit in memory
+        count = int(np.count_nonzero(~np.isnan(checked_values(given.values))))
+    placement = find_placement(given, None, "auto", None)
     if not placement.timed and _has_time(placement):
         with suppress(InputError):  # the first axis is plainly one of space
-            placement = find_placement(values, shape, None, coords, "auto", True)
+            placement = find_placement(given, None, "auto", True)
     space = [c for c in placement.columns if not (placement.timed and c.axis.role == "time")]
     model = partial(first_model, placement.timed, len(space), rich=count >= _FEWEST_FOR_EXTRAS)
     pair = geographic([column.axis for column in space])
     if not pair or len(space) > 2:
         return Frame(model(None), "auto", [])
     longitudes, latitudes = (space[k].numbers[np.isfinite(space[k].numbers)] for k in pair)
-    if not placement.spherical and np.abs(latitudes).max() > 90:
-        return Frame(model(None), "auto", [])
     rings = np.cos(np.radians(latitudes))
     width = min(np.ptp(longitudes % 360), np.ptp((longitudes + 180) % 360))
     is_region = max(width, np.ptp(latitudes)) < _MOST_DEGREES and rings.min() > 0

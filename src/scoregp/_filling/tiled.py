@@ -11,14 +11,14 @@ from scoregp._compute import serial_blas
 from scoregp._filling.calibrate import calibrate
 from scoregp._filling.choose import choose_model
 from scoregp._filling.filled import Filled, as_filled, krige_quickly
-from scoregp._filling.frame import frame_of
+from scoregp._filling.frame import choose_frame
+from scoregp._labels.adopt import Labelled
 from scoregp._models.changes import Guess
 from scoregp._models.kernel import Kernel
 from scoregp._progress import Report, progress_line
 from scoregp._tiles.graphs import Job, Layers, run
 from scoregp._tiles.kriging import krige_by_tiles, trials_of, wanted_layer
-from scoregp._tiles.layers import chunked
-from scoregp._tiles.mosaic import Mosaic, Surveyed, check_is_array, lay_out, surveyed
+from scoregp._tiles.mosaic import Mosaic, Surveyed, lay_out, surveyed
 from scoregp._tiles.room import bytes_in
 from scoregp._tiles.template import Template
 from scoregp._tiles.tiling import Box
@@ -28,12 +28,10 @@ from scoregp._vecchia.search import find_groups
 
 
 def lay_out_for_filling(
-    values: Any, coords: Any, mean: Any, transform: str | None, tile: Any
+    given: Labelled, mean: Any, transform: str | None, tile: Any
 ) -> tuple[Mosaic, list[str]]:
-    check_is_array(values, coords)
-    lazy = chunked(values)
-    model, distance, notes = frame_of(lazy, lazy.shape, None, lazy.size)
-    return lay_out(values, model, None, None, mean, distance, transform, tile, True)[0], notes
+    model, distance, notes = choose_frame(given, False)
+    return lay_out(given, model, None, mean, distance, transform, tile, True)[0], notes
 
 
 def fill_tiles(

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scoregp._inputs.data import Domain
-from scoregp._inputs.lattice import Lattice, find_lattice
+from scoregp._labels.lattice import Lattice, find_lattice
 from scoregp._layouts.latitudes import Globe
 from scoregp._layouts.sites import Grid, Scattered
 from scoregp._layouts.stack import Stack, Tracks

@@ -8,10 +8,10 @@ import numpy as np
 
 from scoregp._errors import InputError, warn
 from scoregp._inputs.data import Data
-from scoregp._labels.adopt import adopted_cells, is_array
+from scoregp._labels.adopt import adopt_cells
 from scoregp._labels.align import Match, per_cell
-from scoregp._labels.coordinates import has_geometry
 from scoregp._labels.gaps import as_floats
+from scoregp._labels.record import is_array
 from scoregp._labels.roles import role
 from scoregp._types import Floats, Mask
 
@@ -35,8 +35,8 @@ def parse_mean(mean: Any, shape: tuple[int, ...]) -> tuple[str, dict[str, Any]]:
             )
         return mean, {}
     if isinstance(mean, Mapping) or hasattr(mean, "columns"):
-        geometry = mean.geometry.name if has_geometry(mean) else None
-        return "constant", {str(name): mean[name] for name in mean if name != geometry}
+        kept = [name for name in mean if str(getattr(mean[name], "dtype", "")) != "geometry"]
+        return "constant", {str(name): mean[name] for name in kept}
     columns = [mean]
     if isinstance(mean, list | tuple) and len(mean):
         columns = list(mean) if is_array(mean[0]) or np.shape(mean[0]) == shape else columns
@@ -57,7 +57,7 @@ def at_data(
     found, seen = Covariates({}, {}, []), ~np.isnan(values)
     for name, covariate in given.items():
         what, is_class = f"The covariate {name}", name in classes or holds_classes(covariate)
-        array = _sampled(covariate, values.shape, what, cells, is_class)
+        array = sampled(covariate, values.shape, what, cells, is_class)
         array = _class_names(array) if is_class else as_floats(array, what)
         if count := np.count_nonzero(array[seen] == "" if is_class else ~np.isfinite(array[seen])):
             raise InputError(
@@ -107,8 +107,8 @@ def at_targets(
     for name in wanted:
         covariate, what = named[name] if name in named else offered[name], f"The covariate {name}"
         if table is not None and name in named and len(shape) > 1:  # a row for each cell
-            covariate = adopted_cells(table)[name]
-        array = _sampled(covariate, shape, what, cells, name in data.classes)
+            covariate = adopt_cells(table).cells[name]
+        array = sampled(covariate, shape, what, cells, name in data.classes)
         known = data.classes.get(name) or data.covariates[name][~np.isnan(data.values)]
         columns |= as_columns(name, array, known)
     return columns
@@ -134,7 +134,7 @@ def are_known(columns: Mapping[str, Floats], shape: tuple[int, ...]) -> Mask:
     return np.all([np.ones(shape, bool), *map(np.isfinite, columns.values())], axis=0)
 
 
-def _sampled(given: Any, shape: tuple[int, ...], what: str, cells: Any, is_class: bool) -> Any:
+def sampled(given: Any, shape: tuple[int, ...], what: str, cells: Any, is_class: bool) -> Any:
     return per_cell(given, shape, what, cells, Match.NEAREST if is_class else Match.LINEAR)
 
 

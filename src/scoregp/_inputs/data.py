@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scoregp._labels.axes import Axis
-from scoregp._labels.record import Labels, blank, labelled
+from scoregp._labels.record import Labels
 from scoregp._layouts.base import Layout
 from scoregp._types import Floats, Integers, Mask
 
@@ -42,9 +42,8 @@ class Data:
     domain: Domain
     covariates: dict[str, Floats] = field(default_factory=dict)
     known_mean: Floats | None = None
-    labels: Labels | None = None  # those of the user's DataArray, which results get
+    labels: Labels = field(default_factory=Labels)
     transform: str | None = None  # "log" if the model is of the logarithms of the values
-    places: Labels | None = None  # what arguments are matched by, if `labels` will not do
     classes: dict[str, list[str]] = field(default_factory=dict)  # behind some of the covariates
 
     def at_sites(self, array: NDArray[Any]) -> NDArray[Any]:
@@ -63,15 +62,6 @@ class Data:
         if (copies := self.domain.copies) is not None:
             flat[copies[0]] = flat[copies[1]]
         return flat.reshape(self.values.shape)
-
-    def labelled(self, array: Floats) -> Any:
-        """A DataArray if the user passed one."""
-        return labelled(array, self.labels)
-
-    @property
-    def cells(self) -> Any:
-        """What to `align` a labelled argument with."""
-        return blank(self.places or self.labels, self.values.shape)
 
     def covariates_at(self, sites: Mask) -> dict[str, Floats]:
         return {name: self.at_sites(array)[sites] for name, array in self.covariates.items()}

@@ -7,20 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from scoregp._arguments import check_choice
 from scoregp._errors import InputError
 from scoregp._inputs.arrange import in_plane, in_space_and_time, on_sphere
 from scoregp._inputs.data import Domain
+from scoregp._labels.adopt import Labelled
 from scoregp._labels.axes import Axis, Column
-from scoregp._labels.coordinates import (
-    geographic,
-    has_geometry,
-    of_data_array,
-    of_table,
-    suits_space_time,
-    varies_along,
-)
+from scoregp._labels.coordinates import geographic, suits_space_time
 from scoregp._labels.gaps import as_floats
-from scoregp._labels.roles import role
+from scoregp._labels.roles import per_unit, role
 from scoregp._layouts.sites import Grid
 from scoregp._types import Floats, Mask
 
@@ -33,7 +28,6 @@ class Placement:
 
     columns: list[Column]
     shape: tuple[int, ...]
-    names: tuple[str, ...]  # of the columns, in the coefficients of a linear mean
     spherical: bool = False
     timed: bool = False
     notes: tuple[str, ...] = ()
@@ -43,7 +37,7 @@ class Placement:
     @property
     def is_raster(self) -> bool:
         """Whether there is one coordinate along each axis, as there is for a grid or a series."""
-        along = sorted(sorted(varies_along(column)) for column in self.columns)
+        along = sorted(sorted(column.along) for column in self.columns)
         return along == [[axis] for axis in range(len(self.shape))]
 
     def known(self, values: Floats) -> Mask | None:
@@ -52,7 +46,7 @@ class Placement:
         for column in self.columns:
             known &= np.isfinite(column.numbers)
             if (lost := ~known.ravel() & ~np.isnan(values.ravel())).any():
-                index = np.array(np.unravel_index(lost.argmax(), values.shape)).tolist()
+                index = np.argwhere(lost.reshape(values.shape))[0].tolist()
                 raise InputError(
                     f"The coordinate {column.axis.name} is missing or not finite for the value at "
                     f"index {index}. Drop that site."
@@ -61,15 +55,15 @@ class Placement:
 
     def in_usual_order(self) -> "Placement":
         """The same, in whatever order and direction the axes came."""
-        order = sorted(range(len(self.columns)), key=lambda k: self.columns[k].axis.rank)
-        columns, names = [self.columns[k] for k in order], tuple(self.names[k] for k in order)
-        falling = [c for c in columns if c.numbers.flat[0] > c.numbers.flat[-1]]
-        axes = [varies_along(c) for c in falling if len(self.shape) > 1]
-        usual = replace(self, flipped=tuple({min(along) for along in axes if len(along) == 1}))
-        return usual if self.spherical else replace(usual, columns=columns, names=names)
+        falling = [c.along for c in self.columns if c.numbers.flat[0] > c.numbers.flat[-1]]
+        flipped = {min(along) for along in falling if len(along) == 1 < len(self.shape)}
+        columns = sorted(self.columns, key=lambda column: 0 if self.spherical else column.axis.rank)
+        return replace(self, columns=_in_one_unit(columns), flipped=tuple(flipped))
 
     def in_words(self, flat_index: int) -> str:
         """Where one element is."""
+        if self.spacing is not None:
+            return f"index {np.array(np.unravel_index(flat_index, self.shape)).tolist()}"
         return ", ".join(
             column.axis.in_words(np.broadcast_to(column.numbers, self.shape).item(flat_index))
             for column in self.columns
@@ -78,28 +72,26 @@ class Placement:
     def domain(self, keep: Mask | None = None) -> Domain:
         """The fastest layout that holds these elements, or those to `keep`."""
         columns, kept = list(self.columns), None
-        if keep is None and self.flipped:
-            kept = np.flip(
-                np.arange(math.prod(self.shape)).reshape(self.shape), self.flipped
-            ).ravel()
-            columns = [replace(c, numbers=np.flip(c.numbers, self.flipped)) for c in columns]
-        elif keep is not None:
+        if keep is not None:
             kept = np.flatnonzero(keep)
+            rows = (np.broadcast_to(c.numbers, self.shape).ravel()[keep] for c in columns)
             columns = [
-                replace(column, numbers=np.broadcast_to(column.numbers, self.shape).ravel()[keep])
-                for column in columns
+                Column(column.axis, row) for column, row in zip(self.columns, rows, strict=True)
             ]
+        elif self.flipped:
+            numbered = np.arange(math.prod(self.shape)).reshape(self.shape)
+            kept = np.flip(numbered, self.flipped).ravel()
+            columns = [Column(c.axis, np.flip(c.numbers, self.flipped)) for c in columns]
         pair = geographic([column.axis for column in columns])
         if pair and np.abs(columns[pair[1]].numbers).max() <= 90:
             columns[pair[0]] = columns[pair[0]].unwrapped()
         axes = tuple(column.axis for column in columns)
         numbers = in_model_order(axes, [c.numbers for c in columns], self.spherical, self.timed)
-        names = [self.names[k] for k in _model_order(axes, self.spherical, self.timed)]
+        names = [axes[k].name for k in _model_order(axes, self.spherical, self.timed)]
         _check_spread(numbers, names, self.timed)
         if self.spacing is not None:
-            found = Domain(
-                Grid(np.ones(self.shape, bool), self.spacing), (), None, (0.0,) * len(axes)
-            )
+            grid = Grid(np.ones(self.shape, bool), self.spacing)
+            found = Domain(grid, (), origin=(0.0,) * len(axes))
         elif self.timed:
             found = in_space_and_time(numbers[0], numbers[1:], self.spherical)
         else:
@@ -113,32 +105,23 @@ class Placement:
         )
 
 
-def find_placement(
-    values: Any,
-    shape: tuple[int, ...],
-    spacing: Any,
-    coords: Any,
-    distance: str,
-    timed: bool | None,
-) -> Placement:
+def find_placement(given: Labelled, spacing: Any, distance: str, timed: bool | None) -> Placement:
     """From the arguments of `sg.fit`. If `timed` is None, dates and space make it true."""
-    if distance not in ("auto", "euclidean", "chordal"):
-        raise InputError(f"distance must be 'auto', 'euclidean' or 'chordal'; got {distance!r}.")
-    kept = [k for k, m in enumerate(shape) if m > 1] or [0]
-    squeezed = tuple(shape[k] for k in kept)
+    check_choice("distance", distance, ("auto", "euclidean", "chordal"))
+    kept = [k for k, length in enumerate(given.shape) if length != 1] or [0]
+    if not given.shape or len(kept) > 3:
+        raise InputError(f"values must have 1 to 3 dimensions; their shape is {given.shape}.")
     notes: list[str] = []
-    if coords is not None:
-        if spacing is not None:
-            raise InputError("Give spacing (for a grid) or coords (for sites), not both.")
-        if len(kept) > 1:
-            raise InputError(f"With coords, values must be one-dimensional; got shape {shape}.")
-        columns = of_table(coords, math.prod(shape))
-    elif hasattr(values, "dims") and spacing is None and math.prod(shape) > 1:
-        columns, notes = of_data_array(values.squeeze(), timed, distance)
+    if given.listed and spacing is not None:
+        raise InputError("Give spacing (for a grid) or coords (for sites), not both.")
+    if given.listed:
+        columns = list(given.listed)
+    elif spacing is None and given.coordinates:
+        notes = given.coordinates.notes(columns := given.coordinates.checked(timed, distance))
         if timed and not any(column.axis.role == "time" for column in columns):
-            _refuse_single_time(values)
+            _refuse_single_time(given.given)
     else:
-        return _of_plain_array(shape, kept, spacing, distance, bool(timed))
+        return _of_plain_array(given.shape, kept, spacing, distance, bool(timed))
     if len(columns) > 3:
         raise InputError(
             f"The values have the coordinates {_listed(columns)}, and three is the most. "
@@ -149,24 +132,27 @@ def find_placement(
     if timed:
         columns = _with_one_time(columns, notes)
     space = [k for k, column in enumerate(columns) if not timed or column.axis.role != "time"]
-    pair = geographic([column.axis for column in columns])
-    if not pair and distance == "chordal" and coords is not None and len(space) == 2:
+    pair = geographic([column.axis for column in columns]) if len(space) == 2 else None
+    if distance == "chordal" and not pair:
+        if not given.listed or len(space) != 2:
+            raise InputError(
+                "Chordal distance needs exactly one longitude and one latitude, and for "
+                f"SpaceTime() a time; the coordinates are {_listed(columns)}."
+            )
         pair = east, north = space[0], space[1]
-        columns[east] = replace(columns[east], axis=Axis(columns[east].axis.name, "longitude"))
-        columns[north] = replace(columns[north], axis=Axis(columns[north].axis.name, "latitude"))
-    if distance == "chordal" and not (pair and len(space) == 2):
-        raise InputError(
-            "Chordal distance needs exactly one longitude and one latitude, and for SpaceTime() "
-            f"a time; the coordinates are {_listed(columns)}."
-        )
-    automatic = distance == "auto" and (coords is None or timed or has_geometry(coords))
-    spherical = bool(pair) and len(space) == 2 and (automatic or distance == "chordal")
+        columns[east] = Column(Axis(columns[east].axis.name, "longitude"), columns[east].numbers)
+        columns[north] = Column(Axis(columns[north].axis.name, "latitude"), columns[north].numbers)
+    spherical = bool(pair) and distance != "euclidean"
     if pair and spherical and not timed:
         columns = [columns[k] for k in pair]
-    if coords is not None and pair and distance == "auto" and not spherical and len(space) == 2:
-        notes.append("Degrees are taken as plane coordinates. For km, pass distance='chordal'.")
-    names = [f"axis_{k}" if coords is not None else c.axis.name for k, c in enumerate(columns)]
-    return Placement(columns, squeezed, tuple(names), spherical, timed, tuple(notes))
+    shape = tuple(given.shape[k] for k in kept)
+    return Placement(_in_one_unit(columns), shape, spherical, timed, tuple(notes))
+
+
+def _in_one_unit(columns: list[Column]) -> list[Column]:
+    """A model takes all lengths in the unit of its first axis of space."""
+    unit = next((column.axis.units for column in columns if column.axis.role != "time"), None)
+    return [Column(replace(c.axis, scale=per_unit(c.axis.units, unit)), c.numbers) for c in columns]
 
 
 def in_model_order(
@@ -174,14 +160,14 @@ def in_model_order(
 ) -> list[Floats]:
     """The user's columns as a model takes them: days first, and longitude before latitude."""
     order = _model_order(axes, spherical, timed)
-    ordered = [numbers[k] for k in order]
+    ordered = [numbers[k] * axes[k].scale for k in order]
     if timed:
         ordered[0] = axes[order[0]].days(ordered[0])
     if spherical and np.abs(ordered[-1]).max(initial=0) > 90:
         raise InputError(
             f"On the sphere, coordinates are ({', '.join(str(axis.role) for axis in axes)}) in "
-            "degrees, with latitudes from -90 to 90. For other coordinates, fit with "
-            "distance='euclidean'."
+            "degrees, with latitudes from -90 to 90. Check that the two are not swapped. If they "
+            "are no degrees, call them x and y."
         )
     return ordered
 
@@ -213,8 +199,8 @@ def _of_plain_array(
         Column(Axis(f"axis_{k}", "time" if timed and not k else None, units=unit), steps[k] * index)
         for k, index in zip(kept, indices, strict=True)
     ]
-    names, squeezed = tuple(c.axis.name for c in columns), tuple(shape[k] for k in kept)
-    return Placement(columns, squeezed, names, timed=timed, spacing=tuple(steps[k] for k in kept))
+    squeezed = tuple(shape[k] for k in kept)
+    return Placement(columns, squeezed, timed=timed, spacing=tuple(steps[k] for k in kept))
 
 
 def _refuse_single_time(array: Any) -> None:
@@ -267,18 +253,3 @@ def checked_spacing(spacing: Any, dimension: int) -> tuple[float, ...]:
     if steps.shape == () and steps < 0:
         raise InputError(f"A single spacing must be positive; got {spacing!r}.")
     return tuple(np.broadcast_to(steps, dimension).tolist())
-
-
-def checked_points(coords: Any) -> Floats:
-    """Coordinates of shape (n, d), turned into shape (d, n)."""
-    points = as_floats(coords, "coords")
-    points = points[:, None] if points.ndim == 1 else points
-    if points.ndim != 2 or not 1 <= points.shape[1] <= 3:
-        raise InputError(
-            "coords must have shape (n, d), one row for each site and d from 1 to 3; "
-            f"got {np.shape(coords)}."
-        )
-    if not np.isfinite(points).all():
-        row = int(np.argwhere(~np.isfinite(points))[0, 0])
-        raise InputError(f"Row {row} of the coordinates is not finite. Drop that site.")
-    return np.ascontiguousarray(points.T)

@@ -1,5 +1,6 @@
 """Check the arguments that describe the data, and say what was made of them."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -13,14 +14,13 @@ from scoregp._inputs.covariates import at_data, parse_mean
 from scoregp._inputs.data import Data
 from scoregp._inputs.domains import Placement, find_placement
 from scoregp._inputs.outliers import find_outliers
-from scoregp._inputs.values import check_transform, check_type, checked_values
-from scoregp._labels.adopt import adopted_with_sites, is_array, is_lazy, is_pandas
+from scoregp._inputs.values import check_transform, checked_values
+from scoregp._labels.adopt import Labelled
 from scoregp._labels.align import per_cell
 from scoregp._labels.coordinates import geographic
 from scoregp._labels.gaps import as_floats
-from scoregp._labels.record import Labels, labels_of, site_labels, with_rows
-from scoregp._labels.roles import degrees
-from scoregp._labels.systems import is_geographic, system_of
+from scoregp._labels.record import is_lazy, is_pandas
+from scoregp._labels.roles import DEGREES, role
 from scoregp._models.base import Model
 from scoregp._models.matern import Matern
 from scoregp._models.space_time import SpaceTime
@@ -37,10 +37,9 @@ class Gathered(NamedTuple):
 
 
 def gather(
-    values: Any,
+    given: Labelled,
     model: Model | None,
     spacing: Any,
-    coords: Any,
     mean: Any,
     distance: str,
     transform: str | None = None,
@@ -52,44 +51,30 @@ def gather(
 
     Memory must hold the first of the `works`; and the others too, if tiles could do them instead.
     """
-    given, (values, coords) = values, adopted_with_sites(values, coords, spacing)
-    check_type(values)
-    if getattr(values, "size", 0) < _FEW:
-        checked_values(values)  # which says more than the coordinates would of an empty array
-    placement, model = place(given, values, model, spacing, coords, distance, usual_order)
-    _require_room(values, placement, model, works)
-    array = checked_values(values)
+    if not given.size:
+        raise InputError("There are no observed values: the array is empty.")
+    placement, model = place(given, model, spacing, distance, usual_order)
+    _require_room(given.given, placement, model, works)
+    array = checked_values(given.values)
     check_transform(transform, array)
-    if is_lazy(values):
+    if given.values is not given.given or is_lazy(given.given):  # only now are the gaps known
         _require_room(array, placement, model, works)
-    data = Data(
-        array,
-        placement.domain(placement.known(array)),
-        labels=labels_of(given) if is_array(given) else None,
-        transform=transform,
-        places=_places(given, values, coords, placement),
-    )
-    kind, named = parse_mean(mean, array.shape)
-    cells = data.cells if named or np.ndim(model.nugget) else None
-    covariates = at_data(named, array, cells)
-    data = replace(data, covariates=covariates.columns, classes=covariates.classes)
-    what = "A nugget for each cell"
+    (kind, named), cells = parse_mean(mean, array.shape), given.labels.cells
+    covariates, what = at_data(named, array, cells), "A nugget for each cell"
     model = model._with_cells(lambda own: as_floats(per_cell(own, array.shape, what, cells), what))
+    domain = placement.domain(placement.known(array))
+    data = Data(
+        array, domain, covariates.columns, None, given.labels, transform, covariates.classes
+    )
     data, on_copies = without_copies(data, placement)
     if placement.timed:
         _check_times_seen(data)
-    notes = [
-        *placement.notes,
-        *_on_index(values, placement),
-        *covariates.notes,
-        *on_copies,
-        *on_outliers(data, placement),
-    ]
-    return Gathered(data, model, kind, notes)
+    notes = [*placement.notes, *_on_index(given.labels.own, placement), *covariates.notes]
+    return Gathered(data, model, kind, [*notes, *on_copies, *on_outliers(data, placement)])
 
 
 def _require_room(values: Any, placement: Placement, model: Model, works: Sequence[Work]) -> None:
-    if np.size(values) < _FEW:
+    if math.prod(placement.shape) < _FEW:
         return
     census = Census.of(values, len(placement.columns), placement.is_raster, placement.spherical)
     what = f"Fitting {' x '.join(f'{m:,}' for m in placement.shape)} values"
@@ -100,46 +85,21 @@ def _require_room(values: Any, placement: Placement, model: Model, works: Sequen
 
 
 def place(
-    given: Any,
-    values: Any,
-    model: Model | None,
-    spacing: Any,
-    coords: Any,
-    distance: str,
-    usual_order: bool,
+    given: Labelled, model: Model | None, spacing: Any, distance: str, usual_order: bool
 ) -> tuple[Placement, Model]:
-    """From the labels alone. `values` are the `given` ones, once adopted."""
+    """From the labels alone. The model is the default one, if there is none."""
     timed = None if model is None else model._is_timed
-    distance, on_plane = _distance_for(model, given, distance)
-    placement = find_placement(values, np.shape(values), spacing, coords, distance, timed)
+    placement, notes = find_placement(given, spacing, distance, timed), []
+    # An x and a y that only their reference system shows to be degrees may be a model's plane.
+    is_free = distance == "auto" and not any(
+        role(c.axis.name) in DEGREES for c in placement.columns
+    )
+    if is_free and placement.spherical and model and not model._is_isotropic:
+        placement = find_placement(given, spacing, "euclidean", timed)
+        notes = ["Degrees are taken as plane coordinates, as this model needs."]
     placement = placement.in_usual_order() if usual_order else placement
     model = model or (SpaceTime() if placement.timed else Matern())
-    notes = *placement.notes, *_on_units(placement, model), *on_plane
-    return replace(placement, notes=notes), model
-
-
-def _distance_for(model: Model | None, given: Any, distance: str) -> tuple[str, list[str]]:
-    """An x and a y that only their reference system shows to be degrees may be a model's plane."""
-    if distance == "auto" and model and not model._is_isotropic and is_array(given):
-        is_plane = not any(degrees(coordinate) for coordinate in given.coords.values())
-        if is_plane and is_geographic(system_of(given)):
-            return "euclidean", ["Degrees are taken as plane coordinates, as this model needs."]
-    return distance, []
-
-
-def _places(given: Any, values: Any, coords: Any, placement: Placement) -> Labels | None:
-    """Labels for values that came from pandas, or whose coordinates came apart from them."""
-    if coords is None and not is_pandas(given):
-        return None
-    index = next((each.index for each in (given, coords) if is_pandas(each)), None)
-    own = labels_of(values if coords is None else values.squeeze()) if is_array(values) else None
-    if coords is None:
-        return with_rows(own or site_labels([]), index) if np.ndim(values) == 1 else own
-    if index is None and all(
-        c.axis.name.startswith("axis_") and not c.axis.role for c in placement.columns
-    ):
-        return None
-    return with_rows(site_labels(placement.columns, own), index)
+    return replace(placement, notes=(*placement.notes, *_on_units(placement, model), *notes)), model
 
 
 def without_copies(data: Data, placement: Placement) -> tuple[Data, list[str]]:
@@ -184,7 +144,7 @@ def _on_units(placement: Placement, model: Model) -> list[str]:
     """A warning that one range serves axes of unlike units."""
     axes = [c.axis for c in placement.columns if not (placement.timed and c.axis.role == "time")]
     has_time = len(axes) > 1 and any(axis.role == "time" for axis in axes)
-    is_mixed = len({axis.unit for axis in axes} - {None, "cells"}) > 1
+    is_mixed = len({axis.unit for axis in axes if axis.scale == 1} - {None, "cells"}) > 1
     if not (has_time or is_mixed or (geographic(axes) and len(axes) > 2)):
         return []
     listed = ", ".join(axis.name + f" ({axis.unit})" * bool(axis.unit) for axis in axes)
@@ -200,11 +160,7 @@ def on_outliers(data: Data, placement: Placement) -> list[str]:
     if not len(outliers):
         return []
     named = [
-        f"{data.values.flat[index]:.7g} at {placement.in_words(index)}"
-        if placement.spacing is None
-        else f"{data.values.flat[index]:.7g} at index "
-        f"{np.array(np.unravel_index(index, data.values.shape)).tolist()}"
-        for index in outliers[:_MOST_NAMED]
+        f"{data.values.flat[k]:.7g} at {placement.in_words(k)}" for k in outliers[:_MOST_NAMED]
     ]
     more = f"; and {len(outliers) - len(named):,} more" * (len(outliers) > len(named))
     scale = "on the log scale " if data.transform else ""
@@ -213,6 +169,5 @@ def on_outliers(data: Data, placement: Placement) -> list[str]:
         f"Gross outlier{'s' * (len(outliers) > 1)}: {'; '.join(named)}{more}. Neighbours usually "
         f"differ {scale}by about {usual:.2g}. Such a value can inflate the noise and flatten the "
         "map. If it is a mistake, correct it or make it a gap."
-        + " If the data are skewed, try transform='log'."
-        * bool(skewed)
+        + (" If the data are skewed, try transform='log'." if skewed else "")
     ]

@@ -9,71 +9,50 @@ from scoregp._errors import InputError, warn
 from scoregp._inputs.arrange import scattered
 from scoregp._inputs.data import Domain
 from scoregp._inputs.domains import in_model_order
-from scoregp._labels.adopt import is_array
+from scoregp._labels.adopt import as_sites, listed_cells
 from scoregp._labels.axes import Axis, Column, holds_dates
-from scoregp._labels.coordinates import geographic, named_columns, placing_names, unnamed_columns
-from scoregp._labels.matching import cells_along, expressed, numbers_along
-from scoregp._labels.systems import system_of
+from scoregp._labels.coordinates import geographic
+from scoregp._labels.matching import cells_along, numbers_along
+from scoregp._labels.record import ROWS, is_array, is_pandas
 from scoregp._layouts.sites import Scattered
+from scoregp._messages import listed
 from scoregp._types import Floats, Mask
 
 _FAR = 5.0  # widths of the data, from their middle
 
 
-def _site_columns(domain: Domain, coords: Any) -> list[Column]:
-    """New sites along `domain.axes`: by meaning if their columns have names, or else in order."""
-    axes, named = _axes(domain), named_columns(coords)
-    numbers = named and expressed(axes, named, system_of(coords))
-    if named and numbers and hasattr(coords, "data_vars"):
-        names = [named[n].dims for n in placing_names(named) if named[n].size > 1]
-        if len(set(names)) > 1:
-            raise InputError("coords lists sites, but these are the axes of a grid. Use like=.")
-    if not numbers:
-        columns = unnamed_columns(coords) if named is None else list(named.values())
-        by_position = named is None or hasattr(coords, "columns")
-        by_position |= all(axis.name.startswith("axis_") for axis in axes)
-        if len(columns) != len(axes) or not by_position:
-            got = (
-                f" It has: {', '.join(named)}."
-                if named
-                else " For cells, use like=." * is_array(coords)
-            )
-            raise InputError(f"coords needs one column for each of: {_listed(axes)}.{got}")
-        numbers = [numbers_along(axis, column) for axis, column in zip(axes, columns, strict=True)]
-    shapes = {row.shape for row in numbers} - {(1,)}
-    if len(shapes) > 1 or any(len(shape) > 1 for shape in shapes):
-        raise InputError(
-            "Each column of coords needs one entry for each site, or a single one for all; got "
-            f"the shapes {', '.join(str(row.shape) for row in numbers)}."
+def as_targets(domain: Domain, coords: Any) -> Any:
+    """A list of sites as cells. Columns go by meaning if their names allow, and else in order."""
+    sites, axes = as_sites(coords), domain.axes
+    given = [column for name, column in sites.coords.items() if column.ndim and name != ROWS]
+    if not axes or cells_along(axes, sites) is not None:
+        return sites
+    is_unnamed = any(str(each[0].name).startswith("axis_") for each in (axes, given) if each)
+    if len(given) != len(axes) or not (is_unnamed or is_pandas(coords)):
+        got = (
+            "For cells, use like="
+            if is_array(coords)
+            else f"It has {listed(c.name for c in given)}"
         )
-    return list(map(Column, axes, np.broadcast_arrays(*numbers)))
+        raise InputError(f"coords needs one column for each of: {_listed(axes)}. {got}.")
+    columns = [Column(a, numbers_along(a, column)) for a, column in zip(axes, given, strict=True)]
+    return listed_cells(columns, coords.index if is_pandas(coords) else None).assign_attrs(
+        has_dates=any(map(holds_dates, given))
+    )
 
 
-def locate(domain: Domain, coords: Any) -> tuple[Scattered, list[Column]]:
-    """New sites in the frame of `domain.points`, and the same along `domain.axes`."""
-    columns, named = _site_columns(domain, coords), named_columns(coords)
-    numbers = [column.numbers for column in columns]
-    given = unnamed_columns(coords) if named is None else named.values()
-    return _checked(domain, numbers, any(map(holds_dates, given))), columns
-
-
-def locate_cells(domain: Domain, like: Any, wanted: Mask) -> Scattered:
-    """The wanted cells of a DataArray, in C order."""
-    numbers = cells_along(_axes(domain), like)
-    if numbers is None:
-        has = ", ".join(map(str, dict.fromkeys([*like.dims, *like.coords]))) or "none"
-        raise InputError(
-            f"The grid needs the coordinates {_listed(domain.axes)}; it has {has}. Rename them, "
-            "or add what is missing."
-        )
-    has_dates = any(map(holds_dates, like.coords.values()))
-    return _checked(domain, [np.broadcast_to(x, like.shape)[wanted] for x in numbers], has_dates)
-
-
-def _axes(domain: Domain) -> Sequence[Axis]:
+def locate(domain: Domain, cells: Any, wanted: Mask) -> Scattered:
+    """The wanted cells of a DataArray, in C order, in the frame of `domain.points`."""
     if not domain.axes:
         raise InputError("This fit can fill its own gaps, but cannot predict at other coordinates.")
-    return domain.axes
+    if (numbers := cells_along(domain.axes, cells)) is None:
+        raise InputError(
+            f"The grid needs the coordinates {_listed(domain.axes)}; it has "
+            f"{listed(dict.fromkeys([*cells.dims, *cells.coords]))}. Rename them, or add what is "
+            "missing; sg.targets gives a map the data's times."
+        )
+    has_dates = cells.attrs.get("has_dates") or any(map(holds_dates, cells.coords.values()))
+    return _checked(domain, [np.broadcast_to(x, cells.shape)[wanted] for x in numbers], has_dates)
 
 
 def _listed(axes: Sequence[Axis]) -> str:
@@ -107,11 +86,11 @@ def _checked(domain: Domain, numbers: list[Floats], has_dates: bool) -> Scattere
     if time and not has_dates and away(new, time) > _FAR:
         axis, ends = axes[times[0]], np.sort(own[time[0]])[[0, -1]]
         low, high = axis.clock.from_days(ends) if axis.clock and domain.timed else ends
-        message = f"The new sites have {axis.name} = {numbers[times[0]][0]:.8g}, far from the "
-        message += f"data's {low:.8g} to {high:.8g}" + (
-            f" {axis.clock.units}" if axis.clock else ""
+        warn(
+            f"The new sites have {axis.name} = {numbers[times[0]][0]:.8g}, far from the data's "
+            f"{low:.8g} to {high:.8g} {getattr(axis.clock, 'units', '')}".rstrip()
+            + (". Dates can be passed as they are." if axis.has_dates else ".")
         )
-        warn(message + ". Dates can be passed as they are" * axis.has_dates + ".")
     space, pair = [k for k in range(len(own)) if k not in time], geographic(axes)
     distance, cause = away(new, space), "Check their units and their reference system."
     if pair and distance > 1.5 and np.abs(numbers[pair[0]]).max() <= 90:

@@ -16,10 +16,8 @@ _FILL_VALUES += [-32768.0, -32767.0, 9999.0, 99999.0, 32767.0, 65535.0, -2147483
 
 def checked_values(values: Any) -> Floats:
     """The values, if a covariance can be estimated from them."""
-    check_type(values)
-    require_room(getattr(values, "shape", ()))
+    require_room(values.shape)
     array = as_floats(values, "values")
-    _check_shape(array.shape)
     if np.isinf(array).any():
         where = np.argwhere(np.isinf(array))[0].tolist()
         raise InputError(f"The value at index {where} is infinite. Mark gaps with NaN.")
@@ -33,22 +31,6 @@ def checked_values(values: Any) -> Floats:
         )
     _refuse_fill_values(present)
     return array
-
-
-def check_type(values: Any) -> None:
-    """What can be told without reading any."""
-    if hasattr(values, "data_vars"):
-        choices = ", ".join(map(str, values.data_vars))
-        raise InputError(f"Pass one variable of the Dataset, not all of it. It has: {choices}.")
-    if (shape := getattr(values, "shape", None)) is not None:
-        _check_shape(shape)
-    if getattr(getattr(values, "dtype", None), "kind", "f") in "cmM":
-        raise InputError(f"values must be an array of real numbers: their type is {values.dtype}.")
-
-
-def _check_shape(shape: tuple[int, ...]) -> None:
-    if not shape or sum(length != 1 for length in shape) > 3:
-        raise InputError(f"values must have 1 to 3 dimensions; their shape is {shape}.")
 
 
 def check_transform(transform: Any, values: Floats) -> None:

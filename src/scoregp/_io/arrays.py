@@ -2,15 +2,26 @@
 
 import zipfile
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 import xarray as xr
 
-from scoregp._io.fields import unlabelled
-from scoregp._io.messages import Choice, choose, reporting_damage
+from scoregp._labels.align import ARRAY_AXES
 from scoregp._labels.gaps import unpack
 from scoregp._memory import require_memory, require_room
+from scoregp._messages import Choice, choose, reporting_damage
+
+
+def unlabelled(values: Any, name: str = "values") -> xr.DataArray:
+    """An array whose file says nothing about its axes, so that they count 0, 1, 2 and so on."""
+    outer = [f"axis_{axis}" for axis in range(values.ndim - len(ARRAY_AXES))]
+    dims = ["x"] if values.ndim == 1 else [*outer, *ARRAY_AXES][len(outer) + 3 - values.ndim :]
+    return xr.DataArray(
+        values,
+        [(d, np.arange(float(m))) for d, m in zip(dims, values.shape, strict=True)],
+        name=name,
+    )
 
 
 def read_npy(path: Path) -> xr.DataArray:

@@ -1,184 +1,205 @@
-"""Split delimited text into rows of cells."""
+"""Split delimited text into cells. We look at its first rows, and pandas reads the rest."""
 
 import csv
+import io
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from itertools import repeat
+import warnings
+from collections import Counter
+from collections.abc import Collection, Iterator
+from contextlib import suppress
+from itertools import chain, islice
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+import pandas as pd
 
 from scoregp._errors import InputError, warn
-from scoregp._io.numerals import is_number
+from scoregp._io.text import read_text
+from scoregp._labels.numerals import GAP_WORDS, is_missing, is_number, marks_shown
 from scoregp._labels.spelled_dates import DATE
-from scoregp._types import Integers, Mask
 
 BLANKS = " "
 _DELIMITERS = ("\t", ";", "|", ",", BLANKS)  # a tie goes to the earlier one
-_SAMPLE = 60
+_HEAD, _HEAD_CHARACTERS = 400, 2**18  # rows, or fewer if they are long
 _COMMENT = re.compile(r"#(?!N/A|DIV/0!|NAME\?|[A-Z]+!)")  # but not a spreadsheet's error value
 _WHOLE_DATE = re.compile(rf"(?<![\w.])(?:{DATE.pattern})(?![\w.])", re.IGNORECASE)
+_GAPS = {case(word) for word in GAP_WORDS for case in (str.lower, str.upper, str.title)} | {"NaN"}
 
 
 class Row(NamedTuple):
     line: int
     cells: list[str]
+    is_comment: bool = False
 
 
-@dataclass(frozen=True)
-class Rows:
-    """Rows of any widths in one array of cells, since an object for each row is slow."""
+class Sheet:
+    """A file's delimiter, its first rows and comments, and the usual number of cells in a row."""
 
-    cells: NDArray[np.object_]
-    starts: Integers
-    widths: Integers
-    lines: Integers
+    def __init__(self, path: Path, decimal: str | None) -> None:
+        self._path, (self._text, self._encoding) = path, read_text(path)
+        end = self._text.find("\n", _HEAD_CHARACTERS) + 1 or None
+        self.lines = list(islice(_lines(self._text[:end]), _HEAD))
+        hint = re.fullmatch(r'"?sep=(.)"?\s*', self.lines[0], re.IGNORECASE)  # Excel's
+        self.delimiter, self.decimal = hint[1] if hint else _delimiter(self.lines), decimal
+        self.head = [row for row in self._rows(iter(self.lines)) if row.line > bool(hint)]
+        self.rows = [row for row in self.head if not row.is_comment]
+        widths = Counter(len(row.cells) for row in self.rows if any(row.cells))
+        if not widths:
+            raise InputError("The file holds no values.")
+        self.width = max(widths, key=lambda width: (widths[width], width))
+        self.shown = marks_shown(chain.from_iterable(row.cells for row in self.rows[1:]))
 
-    @classmethod
-    def of(cls, rows: Iterable[tuple[int, Sequence[str]]]) -> "Rows":
-        flat: list[str] = []
-        counts, lines = [], []
-        for line, cells in rows:
-            if cells:
-                flat += cells
-                counts.append(len(cells))
-                lines.append(line)
-        return cls.of_cells(map(str.strip, flat), np.array(counts, int), np.array(lines, int))
+    def _rows(self, lines: Iterator[str]) -> Iterator[Row]:
+        """All but blank lines."""
+        comments: list[Row] = []
 
-    @classmethod
-    def of_cells(cls, flat: Iterable[str], widths: Integers, lines: Integers) -> "Rows":
-        cells = np.fromiter(flat, object, int(widths.sum()))
-        return cls(cells, np.cumsum(widths) - widths, widths, lines)
+        def cleaned() -> Iterator[str]:
+            for number, line in enumerate(lines, 1):
+                line = " ".join(line.split()) if self.delimiter == BLANKS else line
+                if _COMMENT.match(line):
+                    cells = [cell.strip(' "\n') for cell in line.lstrip("# ").split(self.delimiter)]
+                    comments.append(Row(number, cells, True))
+                yield "" if _COMMENT.match(line) else line
 
-    def __len__(self) -> int:
-        return len(self.lines)
-
-    def __getitem__(self, i: int) -> Row:
-        start = self.starts[i]
-        return Row(int(self.lines[i]), self.cells[start : start + self.widths[i]].tolist())
-
-    def __iter__(self) -> Iterator[Row]:
-        return map(self.__getitem__, range(len(self)))
-
-    def take(self, which: Mask | Integers | slice) -> "Rows":
-        return Rows(self.cells, self.starts[which], self.widths[which], self.lines[which])
-
-    def have(self, test: Callable[[NDArray[np.object_]], Mask], start: int = 0) -> Mask:
-        """Which rows have a cell that passes the test, from the column `start` on."""
-        found, undecided = np.zeros(len(self), bool), np.arange(len(self))
-        for column in range(start, self.widths.max(initial=0)):
-            undecided = undecided[~found[undecided] & (self.widths[undecided] > column)]
-            if not len(undecided):
-                break
-            found[undecided] = test(self.cells[self.starts[undecided] + column])
-        return found
-
-    def are_filled(self, start: int = 0) -> Mask:
-        return self.have(lambda cells: cells.astype(bool), start)
-
-    def block(self, width: int) -> NDArray[np.object_]:
-        """The cells, which must fill the width and may run past it only with empty ones."""
-        if len(odd := np.flatnonzero((self.widths < width) | self.are_filled(width))):
+        reader, start = csv.reader(cleaned(), delimiter=self.delimiter, skipinitialspace=True), 1
+        try:
+            for cells in reader:
+                inner = "".join(
+                    cell.partition("\n")[2] for cell in cells if reader.line_num > start
+                )
+                if (
+                    sum(map(is_number, inner.replace("\n", self.delimiter).split(self.delimiter)))
+                    > 1
+                ):
+                    raise csv.Error("a quoted cell takes in whole rows")
+                if comments:
+                    yield comments.pop()
+                elif cells and (len(cells) > 1 or not cells[0].isspace()):
+                    yield Row(start, [cell.strip() for cell in cells])
+                start = reader.line_num + 1
+        except csv.Error as error:
             raise InputError(
-                f"Line {self.lines[odd[0]]} has {self.widths[odd[0]]} cells where {width} are "
-                "expected. Look for a truncated file, a stray delimiter, or a missing value that "
-                "needs NA in its place."
+                f"Line {start}: {error}. Look for a quote that is not closed."
+            ) from None
+
+    def below(
+        self, line: int, width: int, names: Collection[int] = ()
+    ) -> tuple[pd.DataFrame, pd.Series]:
+        """The cells of the rows after a line, by line, and the number that each row has.
+
+        Columns of plain numbers are converted, unless they hold `names`; the rest stay text.
+        """
+        if (
+            frame := self._by_pandas([r for r in self.rows if r.line > line], width, names)
+        ) is not None:
+            return frame, pd.Series(width, frame.index)
+        every = [row for row in self._rows(_lines(self._text)) if row.line > line]
+        hidden = [
+            n
+            for n, cells, is_comment in every
+            if is_comment and len(cells) == width and 2 * sum(map(is_number, cells)) > width
+        ]
+        if hidden:
+            warn(
+                f"Skipped {len(hidden)} row(s) of numbers that begin with #, from line {hidden[0]}."
             )
-        if len(self) and np.all(self.widths == width) and np.all(np.diff(self.starts) == width):
-            return self.cells[self.starts[0] : self.starts[-1] + width].reshape(-1, width)
-        return self.cells[self.starts[:, None] + np.arange(width)]
+        rows = [row for row in every if not row.is_comment]
+        index = pd.Index([row.line for row in rows], int, name="line")
+        widths = [
+            len(cells) if any(cells[width:]) else min(len(cells), width) for _, cells, _ in rows
+        ]
+        frame = pd.DataFrame([row.cells[:width] for row in rows], index, dtype=object)
+        return frame.reindex(columns=range(width)).astype(object).fillna(""), pd.Series(
+            widths, index, int
+        )
+
+    def empty_lines_at_end(self) -> int:
+        """Those that hold a row's delimiters and nothing else."""
+        lines = self._text[len(self._text.rstrip(self.delimiter + " \r\n")) :].splitlines()[1:]
+        return sum(line.count(self.delimiter) >= max(self.width - 1, 1) for line in lines) * (
+            self.delimiter != BLANKS
+        )
+
+    def _by_pandas(
+        self, sample: list[Row], width: int, names: Collection[int]
+    ) -> pd.DataFrame | None:
+        """None unless each line is one whole row: pandas pads a short one without a word."""
+        if not sample or any(len(row.cells) != width for row in sample):
+            return None
+        mark = self.decimal or ("," if self.shown == "," != self.delimiter else ".")
+        plain = re.compile(
+            rf"[-+]?((0|[1-9]\d*)([{mark}]\d*)?|[{mark}]\d+)([eE][-+]?\d+)?"
+        ).fullmatch
+        columns = enumerate(zip(*(row.cells for row in sample), strict=True))
+        numeric = {
+            k for k, cells in columns if all(plain(c) or is_missing(c) for c in cells)
+        } - set(names)
+        skipped, text = sample[0].line - 1, self._text
+        above = re.match(rf"(?:.*\n){{{skipped}}}", text)
+        if not above or ("#" in text and "\n#" in text[above.end() :]):
+            return None
+        with suppress(ValueError, OverflowError), warnings.catch_warnings(action="ignore"):
+            frame = pd.read_csv(
+                self._path.resolve(),
+                sep=r"\s+" if self.delimiter == BLANKS else self.delimiter,
+                header=None,
+                skiprows=skipped,
+                encoding="utf-8" if self._encoding == "ascii" else self._encoding,
+                compression=None,
+                dtype=dict.fromkeys(set(range(width)) - numeric, object),
+                na_values={k: _GAPS if k in numeric else [""] for k in range(width)},
+                keep_default_na=False,
+                skip_blank_lines=False,
+                skipinitialspace=True,
+                decimal=mark,
+            )
+            frame.index = pd.RangeIndex(skipped + 1, skipped + 1 + len(frame), name="line")
+            return frame if frame.shape[1] == width and self._is_whole(frame, above.end()) else None
+        return None
+
+    def _is_whole(self, frame: pd.DataFrame, start: int) -> bool:
+        text, delimiter = self._text, self.delimiter
+        inside = 0
+        if '"' in text:
+            if text.count("\n", start) - text.endswith("\n") + 1 != len(frame):
+                return False
+            counts = (cells.value_counts() for _, cells in frame.select_dtypes(object).items())
+            inside = sum(
+                str(cell).count(delimiter) * n for each in counts for cell, n in each.items()
+            )
+        if frame.iloc[:, -1].notna().all():
+            return True
+        if delimiter == BLANKS:
+            return '"' not in text and len(text[start:].split()) == frame.size
+        found = np.count_nonzero(np.frombuffer(text.encode(), np.uint8) == ord(delimiter))
+        found -= text.count(delimiter, 0, start)
+        return frame.shape[1] > 1 and found - inside == frame.size - len(frame)
 
 
-class Sheet(NamedTuple):
-    """A file's rows, apart from those that begin with #, and the usual number of cells in one."""
-
-    rows: Rows
-    comments: list[Row]
-    width: int
-    delimiter: str
+def _lines(text: str) -> Iterator[str]:
+    return io.StringIO(
+        text.replace("\r\r\n", "\n").replace("\ufeff", "").rstrip("\x1a"), newline=None
+    )
 
 
-def sheet_of(rows: Rows, comments: Sequence[Row] = (), delimiter: str = ",") -> Sheet:
-    """The rows with their usual width."""
-    counts = np.bincount(rows.widths[rows.are_filled()])
-    if not len(counts):
-        raise InputError("The file holds no values.")
-    width = int(np.flatnonzero(counts == counts.max())[-1])
-    hidden = [line for line, cells in comments if len(cells) == width and _mostly_numbers(cells)]
-    if hidden:
-        warn(f"Skipped {len(hidden)} row(s) of numbers that begin with #, from line {hidden[0]}.")
-    return Sheet(rows, list(comments), width, delimiter)
-
-
-def split_text(lines: list[str]) -> Sheet:
-    """The cells of the lines. Their delimiter is the one that sets the most numbers apart."""
-    if hint := re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE):  # Excel's
-        delimiter, lines[0] = hint[1], ""
-    else:
-        delimiter = _delimiter(lines)
-    comments = []
-    for index in [i for i, line in enumerate(lines) if "#" in line and _COMMENT.match(line)]:
-        (cells,) = csv.reader([lines[index].lstrip("# ")[:10_000]], delimiter=delimiter)
-        comments.append(Row(index + 1, [c.strip() for c in cells if c or delimiter != BLANKS]))
-        lines[index] = ""
-    is_quoted = '"' in "".join(lines)
-    rows = Rows.of(_split_quoted(lines, delimiter)) if is_quoted else _split(lines, delimiter)
-    return sheet_of(rows, comments, delimiter)
-
-
-def _mostly_numbers(cells: Sequence[str]) -> bool:
-    return 2 * sum(map(is_number, cells)) > len(cells)
-
-
-def _delimiter(lines: Sequence[str]) -> str:
-    some = lines[:: 1 + len(lines) // 50_000 * 2]  # an odd step, as every other line may be blank
-    filled = [line for line in some if line.strip() and line[0] != "#"]
+def _delimiter(lines: list[str]) -> str:
+    """The one that sets the most numbers apart."""
+    filled = [line for line in lines if line.strip() and line[0] != "#"]
     # A date, or what quotes enclose, is one cell, however many numbers it looks like.
-    sample = [
-        _WHOLE_DATE.sub("0", re.sub(r'"[^"]*"', "0", line[:2000]))
-        for line in filled[:: 1 + len(filled) // _SAMPLE]
-    ]
+    sample = [_WHOLE_DATE.sub("0", re.sub(r'"[^"]*"', "0", line[:2000])) for line in filled[-60:]]
 
     def merit(delimiter: str) -> tuple[int, bool]:
-        numbers = sum(is_number(cell.strip()) for line in sample for cell in line.split(delimiter))
+        numbers = sum(is_number(cell) for line in sample for cell in line.split(delimiter))
         return numbers, any(delimiter in line.strip(" ") for line in sample)
 
     return max(_DELIMITERS, key=merit)
 
 
-def _split(lines: list[str], delimiter: str) -> Rows:
-    if delimiter == BLANKS:
-        return Rows.of(enumerate(map(str.split, lines), 1))
-    widths = 1 + np.fromiter(map(str.count, lines, repeat(delimiter)), int, len(lines))
-    text = delimiter.join(lines)
-    is_padded = not text.isascii() or any(space in text for space in {" ", "\t"} - {delimiter})
-    cells = text.split(delimiter)
-    flat = map(str.strip, cells) if is_padded else cells
-    rows = Rows.of_cells(flat, widths, np.arange(len(lines)) + 1)
-    kept = widths > 1
-    kept[~kept] = rows.take(~kept).are_filled()
-    return rows.take(kept)
-
-
-def _split_quoted(lines: Sequence[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    if delimiter == BLANKS:
-        lines = [" ".join(line.split()) for line in lines]
-    reader = csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
-    start = 1
-    try:
-        for cells in reader:
-            if reader.line_num > start and _swallows_rows(cells, delimiter):
-                raise csv.Error("a quoted cell takes in whole rows")
-            if len(cells) > 1 or lines[start - 1].strip():
-                yield start, cells
-            start = reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(f"Line {start}: {error}. Look for a quote that is not closed.") from None
-
-
-def _swallows_rows(cells: Sequence[str], delimiter: str) -> bool:
-    """Tell a stray quote from a note of several lines."""
-    inner = [line for cell in cells for line in cell.split("\n")[1:]]
-    return any(sum(map(is_number, line.split(delimiter))) > 1 for line in inner)
+def require_width(widths: pd.Series, width: int) -> None:
+    if (is_odd := widths != width).any():
+        raise InputError(
+            f"Line {is_odd.idxmax()} has {widths[is_odd.idxmax()]} cells where {width} are expected. "
+            "Look for a truncated file, a stray delimiter, or a missing value that needs NA in its "
+            "place."
+        )

@@ -6,8 +6,8 @@ from enum import StrEnum
 from pathlib import Path
 
 from scoregp._errors import InputError
-from scoregp._io.messages import reporting_damage
-from scoregp._io.text import unicode_encoding
+from scoregp._io.text import decoded
+from scoregp._messages import reporting_damage
 
 
 class Format(StrEnum):
@@ -33,9 +33,11 @@ class Format(StrEnum):
     COMPRESSED = "compressed"
     OTHER_ARCHIVE = "a tar, 7z, RAR or Zstandard archive"
     SPREADSHEET = "a spreadsheet"
+    POINTS = "a layer of points"
     BINARY = "in an unknown binary format"
 
 
+TEXT_GRIDS = (Format.ESRI, Format.GRASS, Format.SURFER_TEXT)
 _SIGNATURES = {
     Format.NETCDF: rb"CDF[\x01\x02\x05]",
     Format.HDF5: rb"\x89HDF\r\n",
@@ -44,14 +46,16 @@ _SIGNATURES = {
     Format.SURFER_6: rb"DSBB",
     Format.SURFER_7: rb"DSRB",
     Format.SPREADSHEET: rb"\xd0\xcf\x11\xe0",
+    Format.POINTS: rb"SQLite format 3\0|\0\0\x27\x0a",
     Format.ZIP: rb"PK\x03\x04",
     Format.COMPRESSED: rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ",
     Format.OTHER_ARCHIVE: rb"(?s)\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a|.{257}ustar",
 }
 _OPENINGS = {
     Format.EMPTY: r"\s*\Z",
-    Format.BINARY: r"(?s).*[\x00-\x08]",
+    Format.BINARY: r"(?s).*[\x00-\x08]|\D{99,}\Z(?<![ -~\n])",
     Format.WEB_PAGE: r"(?s)\s*(?=<).*<(!doctype html|html|head|body)\b|HTTP Basic: Access denied",
+    Format.POINTS: r'(?s)\s*\{.*"(Feature(Collection)?|features)"',
     Format.MARKUP: r"\s*(<\?xml|\{\s*\"|\[\s*[\[{])",
     Format.OZONE_TEXT: r"(?s)\s*Day:\s*\d+\s+[a-z]{3}|.*\n\s*Longitudes:\s*\d+ bins",
     Format.ESRI: r"(?ms)(?=.*^[ \t]*ncols\s+\d)(?=.*^[ \t]*nrows\s+\d)",
@@ -60,12 +64,8 @@ _OPENINGS = {
 }
 _REMEDIES = {
     Format.EMPTY: "If a download or a copy failed, repeat it.",
-    Format.WEB_PAGE: "It is probably a login page saved in place of the data: log in, and "
-    "download the file again.",
-    Format.COMPRESSED: "Unpack it first.",
-    Format.ZIP: "Unpack it first.",
-    Format.OTHER_ARCHIVE: "Unpack it first.",
-}
+    Format.WEB_PAGE: "It is probably a login page: log in, and download the data again.",
+} | dict.fromkeys([Format.COMPRESSED, Format.ZIP, Format.OTHER_ARCHIVE], "Unpack it first.")
 
 
 def detect(path: Path) -> Format:
@@ -95,7 +95,7 @@ def format_of(start: bytes) -> Format:
     for kind, signature in _SIGNATURES.items():
         if re.match(signature, start):
             return kind
-    text = start.decode(unicode_encoding(start), errors="replace").replace("\r", "\n")
+    text = str(decoded(start) or "\0").removeprefix("ï»¿").replace("\r", "\n")
     for kind, opening in _OPENINGS.items():
         if re.match(opening, text, re.IGNORECASE):
             return kind

@@ -3,112 +3,83 @@
 import math
 import threading
 import warnings
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
-from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import rasterio
+import rioxarray
 import xarray as xr
 from rasterio.crs import CRS
-from rasterio.enums import ColorInterp, MaskFlags
+from rasterio.enums import ColorInterp
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.transform import Affine, from_gcps, rowcol
 from rasterio.windows import Window
+from rioxarray.rioxarray import affine_to_coords
 
 from scoregp._compute import batches, thread_count
-from scoregp._errors import InputError, warn
-from scoregp._inputs.lattice import find_lattice
+from scoregp._errors import InputError
+from scoregp._io.arrays import unlabelled
 from scoregp._io.detect import Format
-from scoregp._io.fields import axis_names, unlabelled
-from scoregp._io.georeference import georeferenced, in_crs_units
-from scoregp._io.messages import Choice, choose, listed, reporting_damage
-from scoregp._labels.gaps import unpack
-from scoregp._labels.roles import degrees, horizontal, role
-from scoregp._memory import require_room
+from scoregp._labels.axes import Column
+from scoregp._labels.coordinates import Positions, map_of
+from scoregp._labels.gaps import PACKING, unpacked
+from scoregp._labels.lattice import find_lattice
+from scoregp._labels.roles import per_unit, role
+from scoregp._labels.systems import WGS84, mapping_of, system_of, unit_of
+from scoregp._messages import Choice, choose, listed, reporting_damage
 from scoregp._types import Floats
 
 DRIVERS = {Format.TIFF: "GTiff", Format.SURFER_6: "GSBG", Format.SURFER_7: "GS7BG"}
 _BLOCK, _CACHE = 256, 2**27  # GDAL's side of a tile, in cells; and bytes
+_NOT_TAGS = (*PACKING, "grid_mapping", "coordinates", "AREA_OR_POINT")  # as GDAL has its own way
 _FILTERS = threading.RLock()  # of warnings, which all threads share
 
 
 def read_raster(
     path: Path, kind: Format, variable: Choice, nodata: float | None, most: float
 ) -> xr.DataArray:
-    """One band, with the coordinates of the cells' centres. Beyond the `most` cells, it is lazy."""
-    with _opened(path.resolve(), kind) as raster:
-        names = [text or f"band_{n}" for n, text in enumerate(raster.descriptions, 1)]
-        alphas = [i for i, use in enumerate(raster.colorinterp) if use is ColorInterp.alpha]
-        band = choose(variable, names, "band", [i for i in range(len(names)) if i not in alphas])
-        (transform, crs), units = _position(raster), raster.units[band]
-        stored = _Band(path.resolve(), kind, band, alphas, nodata, raster.shape)
-        blocks = raster.block_shapes[band]
-    if math.prod(stored.shape) > most:
-        import dask.array  # slow to load
+    """One band, as rioxarray masks it. Beyond the `most` cells, it is lazy."""
+    with reporting_damage("TIFF" if kind is Format.TIFF else "Surfer"), _plain_images_allowed():
+        with rasterio.open(path.resolve(), driver=DRIVERS[kind]) as raster:
+            names = [text or f"band_{n}" for n, text in enumerate(raster.descriptions, 1)]
+            alphas = [k for k, use in enumerate(raster.colorinterp) if use is ColorInterp.alpha]
+            band = choose(
+                variable, names, "band", [k for k in range(len(names)) if k not in alphas]
+            )
+            attrs = raster.tags() | raster.tags(band + 1) | {"units": raster.units[band]}
+            attrs = {key: text for key, text in attrs.items() if text and key not in _NOT_TAGS}
+            attrs |= {"scale_factor": raster.scales[band], "add_offset": raster.offsets[band]}
+            attrs["_FillValue"], position = raster.nodatavals[band], _position(raster)
+        how: Any = {"masked": True, "lock": False, "parse_coordinates": False}
+        bands: Any = rioxarray.open_rasterio(path.resolve(), driver=DRIVERS[kind], **how)
+        if math.prod(bands.shape[1:]) > most:
+            from scoregp._cluster import in_chunks  # Dask is slow to load
 
-        from scoregp._cluster import chunk_sizes
-
-        chunks = chunk_sizes(stored.shape, float, blocks)
-        values = dask.array.from_array(
-            stored, chunks, name=False, fancy=False, meta=np.empty((0, 0))
+            bands = in_chunks(bands)
+        # GDAL's own mask heeds only one of a code, a mask and an alpha band.
+        values = unpacked(
+            xr.DataArray(bands.variable[band]).drop_attrs().assign_attrs(attrs), nodata
         )
-    else:
-        require_room(stored.shape)
-        values = stored[tuple(slice(0, length) for length in stored.shape)]
-    field = unlabelled(values, names[band]).assign_attrs({"units": units} if units else {})
+        for alpha in set(alphas) - {band}:
+            values = values.where(bands.variable[alpha] > 0)
+    return georeferenced(values.data, names[band], *position).assign_attrs(values.attrs)
+
+
+def georeferenced(values: Any, name: str, transform: Affine, crs: Any) -> xr.DataArray:
+    """With the coordinates that rioxarray gives a raster, and its exact transform."""
     if transform.is_identity and not crs:
-        return field
+        return unlabelled(values, name)
     if transform.b or transform.d:
         raise InputError("The grid is rotated or sheared. Warp it to north-up with gdalwarp.")
-    y = transform.f + transform.e * (np.arange(values.shape[0]) + 0.5)
-    x = transform.c + transform.a * (np.arange(values.shape[1]) + 0.5)
-    return georeferenced(field.rename(row="y", col="x").assign_coords(y=y, x=x), crs)
-
-
-@dataclass(frozen=True)
-class _Band:
-    """An array that reads a window of its file when it is sliced."""
-
-    path: Path
-    kind: Format
-    number: int
-    alphas: list[int]
-    nodata: float | None
-    shape: tuple[int, int]
-    ndim, dtype = 2, np.dtype(float)
-
-    def __getitem__(self, index: tuple[Any, ...]) -> Floats:
-        lines = [np.arange(length)[at] for length, at in zip(self.shape, index, strict=True)]
-        if not all(np.size(line) for line in lines):
-            return np.empty([np.size(line) for line in lines if np.ndim(line)])
-        window, band = tuple((np.min(line), np.max(line) + 1) for line in lines), self.number
-        with _opened(self.path, self.kind) as raster:
-            code = raster.nodatavals[band]
-            packing = {"scale_factor": raster.scales[band], "add_offset": raster.offsets[band]}
-            packing["_FillValue"] = [] if code is None else code
-            values = unpack(raster.read(band + 1, window=window), packing, self.nodata)
-            # GDAL's own mask heeds only one of a code, a mask and an alpha band.
-            if MaskFlags.all_valid not in raster.mask_flag_enums[band]:
-                values[raster.read_masks(band + 1, window=window) == 0] = np.nan
-            for alpha in set(self.alphas) - {band}:
-                values[raster.read(alpha + 1, window=window) == 0] = np.nan
-        return values[
-            tuple(slice(None, None, at.step) if isinstance(at, slice) else 0 for at in index)
-        ]
-
-
-@contextmanager
-def _opened(path: Path, kind: Format) -> Iterator[rasterio.DatasetReader]:
-    with reporting_damage("TIFF" if kind is Format.TIFF else "Surfer"):
-        with _plain_images_allowed():
-            raster = rasterio.open(path, driver=DRIVERS[kind])
-        with raster:
-            yield raster
+    coords = affine_to_coords(transform, values.shape[1], values.shape[0])
+    field = xr.DataArray(values, coords, ("y", "x"), name).rio.write_transform(
+        transform, inplace=True
+    )
+    return field.rio.write_crs(crs, inplace=True) if crs else field
 
 
 def _position(raster: rasterio.DatasetReader) -> tuple[Affine, CRS | None]:
@@ -124,101 +95,116 @@ def _position(raster: rasterio.DatasetReader) -> tuple[Affine, CRS | None]:
             misses = np.transpose(cells) - [(p.row, p.col) for p in points]
             if np.abs(misses).max() < 0.05:  # of a cell
                 return upright, crs
-    warn(
-        "The image is placed by control points that do not make a north-up grid, so distances "
-        "are in cells and the output has no position. Warp it first with gdalwarp."
+    raise InputError(
+        "The image is placed by control points that do not make a north-up grid. Warp it first "
+        "with gdalwarp."
     )
-    return Affine.identity(), None
 
 
 def write_geotiff(data: xr.Dataset, path: Path) -> None:
-    """One band for each variable."""
-    y, x = _raster_axes(data)
-    data = in_crs_units(data)
-    for dim, backwards in ((y, y == horizontal(data)[0]), (x, False)):
-        if (data[dim][0] > data[dim][-1]) != backwards:
-            data = data.isel({dim: slice(None, None, -1)})
-    (top, height), (left, width) = _edge_and_step(data[y]), _edge_and_step(data[x])
-    in_degrees = degrees(data[y]) and degrees(data[x])
-    profile = {
-        "driver": "GTiff",
-        "height": data.sizes[y],
-        "width": data.sizes[x],
-        "count": len(data),
-        "dtype": "float64",
-        "nodata": np.nan,
-        "crs": data.rio.crs or ("EPSG:4326" if in_degrees else None),
-        "transform": Affine(width, 0, left, 0, height, top),
-        "compress": "deflate",
-        "zlevel": 1,  # the last digits are noise, which no more effort would shrink
-        "num_threads": thread_count(),
-        "tiled": min(data.sizes.values()) > _BLOCK,
-        "interleave": "band",
-        "bigtiff": "if_safer",
-    }
-    windows = list(product(*(batches(data.sizes[dim], 8 * _BLOCK) for dim in (y, x))))
+    """One band for each variable, or for each of its maps along a third axis."""
+    order, profile = raster_profile(next(iter(data.values())))
+    (y, x), bands = order, {}
+    for name, layer in data.isel(order).items():
+        maps = layer.squeeze().transpose(..., y, x)
+        for each in maps if maps.ndim > 2 else [maps]:
+            label = (
+                str(each[maps.dims[0]].values).partition("T00:00:00.0")[0] if maps.ndim > 2 else ""
+            )
+            bands[f"{name} {label}".strip()] = each
+    profile |= {"driver": "GTiff", "count": len(bands), "dtype": "float64", "nodata": np.nan}
+    # The last digits are noise, which no more effort would shrink.
+    profile |= {"compress": "deflate", "zlevel": 1, "num_threads": thread_count()}
+    profile |= {"tiled": min(data.sizes[y], data.sizes[x]) > _BLOCK, "interleave": "band"}
+    windows = product(*(batches(data.sizes[dim], 8 * _BLOCK) for dim in (y, x)))
+    parts = list(product(enumerate(bands.values(), 1), windows))
 
-    def values(window: tuple[slice, ...]) -> Floats:
-        part = data.isel({y: window[0], x: window[1]}).compute(scheduler="synchronous")
-        return np.array([layer.transpose(y, x) for layer in part.values()], float)
+    def values(layer: xr.DataArray, window: tuple[slice, ...]) -> Floats:
+        return np.asarray(layer.variable[window].compute(scheduler="synchronous"), float)
 
     # GDAL only logs a write that fails, so the file is read back.
     with suppress(RasterioError), _plain_images_allowed(), rasterio.Env(GDAL_CACHEMAX=_CACHE):
-        with rasterio.open(path, "w", **profile) as raster:
-            raster.update_tags(**{str(key): value for key, value in data.attrs.items()})
-            for band, (name, layer) in enumerate(data.items(), 1):
-                raster.set_band_description(band, str(name))
-                raster.set_band_unit(band, str(layer.attrs.get("units", "")))
-            for window in windows:
-                raster.write(values(window), window=Window.from_slices(*window))
+        with rasterio.open(path, "w", bigtiff="if_safer", **profile) as raster:
+            for band, part in enumerate([data, *bands.values()]):
+                tags = {
+                    str(k): v for k, v in part.attrs.items() if k not in (*_NOT_TAGS, "bidx", "ns")
+                }
+                raster.update_tags(band, **tags)
+            raster.descriptions = list(bands)
+            raster.units = [str(layer.attrs.get("units", "")) for layer in bands.values()]
+            for (band, layer), window in parts:
+                raster.write(values(layer, window), band, Window.from_slices(*window))
         with rasterio.open(path) as raster:
-            read = (raster.read(window=Window.from_slices(*window)) for window in windows)
-            if all(map(partial(np.array_equal, equal_nan=True), read, map(values, windows))):
+            if all(
+                np.array_equal(
+                    raster.read(band, window=Window.from_slices(*window)),
+                    values(layer, window),
+                    True,
+                )
+                for (band, layer), window in parts
+            ):
                 return
     raise InputError("The GeoTIFF could not be written whole. Is there space left on the disk?")
 
 
-def check_raster(data: xr.Dataset) -> None:
-    """Refuse what a GeoTIFF cannot hold, and say if it would lose its position."""
-    axes = _raster_axes(data)
-    for axis in axes:
-        _edge_and_step(data[axis])
-    if set(axis_names(data)) != set(axes):
-        lost = "the latitudes and longitudes of a curved grid"
-    elif data.rio.crs and not _holds(data.rio.crs):
-        lost = "this reference system"
-    else:
-        return
-    warn(f"A GeoTIFF cannot hold {lost}, so the map will have no position. Write .nc to keep it.")
+def raster_profile(array: xr.DataArray) -> tuple[dict[str, slice], dict[str, Any]]:
+    """How to run along the axes that go down and across, and where that image lies.
+
+    Refuses what would have no position.
+    """
+    array = array.squeeze()
+    columns = map_of(Positions(array).checked()) if array.ndim else []
+    if len(columns) != 2 or array.ndim > 3 or not all(c.axis.name in array.dims for c in columns):
+        raise InputError(
+            f"A GeoTIFF holds maps with one coordinate along each of two axes, and these data have "
+            f"{listed(dict.fromkeys([*array.dims, *(c.axis.name for c in columns)]))}. Write .nc or .csv instead."
+        )
+    down, across = columns[::-1] if role(columns[0].axis.name) == "col" else columns
+    crs = system_of(array) or (WGS84 if down.axis.role == "latitude" else None)
+    if not crs and (lost := array.attrs.get("grid_mapping")) and not mapping_of(array):
+        raise InputError(
+            f"The array lacks its grid mapping {lost!r}. Open it with decode_coords='all'."
+        )
+    if crs and not _holds(crs):
+        raise InputError("A GeoTIFF cannot hold this reference system. Write .nc instead.")
+    stored = array[name].attrs.get("GeoTransform", "") if (name := mapping_of(array)) else ""
+    own = np.array(stored.split() or [0, 0, 0, 0, 0, 0], float)
+    y, top, height = _edge_and_step(down, crs, own[3], own[5], -1 if down.axis.direction else 1)
+    x, left, width = _edge_and_step(across, crs, own[0], own[1], 1)
+    transform = Affine(width, 0, left, 0, height, top)
+    if not (down.axis.direction or crs) and transform == Affine.translation(-0.5, -0.5):
+        transform = Affine.identity()  # the cells were only counted
+    profile = {
+        "height": down.numbers.size,
+        "width": across.numbers.size,
+        "crs": crs,
+        "transform": transform,
+    }
+    return {down.axis.name: y, across.axis.name: x}, profile
 
 
-def _holds(crs: CRS) -> bool:
+def _edge_and_step(
+    column: Column, crs: Any, edge: float, step: float, sign: int
+) -> tuple[slice, float, float]:
+    """The raster's own `edge` and `step`, as far as they still hold; or else new ones of this sign."""
+    column = column.unwrapped() if column.axis.role == "longitude" else column
+    centres = column.numbers.ravel() * per_unit(column.axis.units, unit_of(crs))
+    line = find_lattice(centres) if np.isfinite(centres).all() else None
+    if line is None or line.size != len(centres) or np.abs(np.diff(line.index)).max() != 1:
+        raise InputError(f"A GeoTIFF needs {column.axis.name!r} evenly spaced. Write .nc or .csv.")
+    if np.allclose(np.diff(centres), step, rtol=1e-6, atol=0):
+        start = centres[0] - step / 2
+        return slice(None), edge if abs(start - edge) < 1e-6 * abs(step) else start, step
+    run = slice(None, None, 1 if np.sign(centres[1] - centres[0]) == sign else -1)
+    return run, (line.start if sign > 0 else line.stop) - sign * line.step / 2, sign * line.step
+
+
+def _holds(crs: str) -> bool:
     """GDAL puts a system such as a rotated pole in a second file, without a word."""
     with _plain_images_allowed(), rasterio.MemoryFile() as memory:
         memory.open(driver="GTiff", height=1, width=1, count=1, dtype="uint8", crs=crs).close()
         with rasterio.MemoryFile(bytes(memory.getbuffer())) as alone, alone.open() as raster:
             return bool(raster.crs)
-
-
-def _raster_axes(data: xr.Dataset) -> tuple[Hashable, Hashable]:
-    """The axes that go down and across the image."""
-    if len(data.dims) != 2 or min(data.sizes.values()) < 2:
-        raise InputError(
-            f"A GeoTIFF holds a grid of two axes, and these data have {listed(data.dims)}. "
-            "Write .nc or .csv instead."
-        )
-    first, second = next(iter(data.values())).dims
-    y, x = horizontal(data)
-    return (second, first) if first == x or second == y or role(first) == "col" else (first, second)
-
-
-def _edge_and_step(coord: xr.DataArray) -> tuple[float, float]:
-    given = coord.to_numpy()
-    axis = find_lattice(given.astype(float)) if given.dtype.kind in "iuf" else None
-    if axis is None or axis.size != len(given) or np.abs(np.diff(axis.index)).max() != 1:
-        raise InputError(f"A GeoTIFF needs {coord.name!r} evenly spaced. Write .nc or .csv.")
-    first, second = axis.points[axis.index[:2]]
-    return first - (second - first) / 2, second - first
 
 
 @contextmanager

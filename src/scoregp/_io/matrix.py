@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 
 from scoregp._errors import InputError, warn
-from scoregp._inputs.lattice import find_lattice
-from scoregp._io.cells import Rows, Sheet
-from scoregp._io.fields import unlabelled
-from scoregp._io.messages import listed
-from scoregp._io.numerals import is_number, is_word, parse_numbers
+from scoregp._io.arrays import unlabelled
+from scoregp._io.cells import Sheet, require_width
+from scoregp._labels.lattice import find_lattice
+from scoregp._labels.numerals import is_number, is_word, parse_numbers
+from scoregp._messages import listed
 from scoregp._types import Floats
 
 _WIDEST_TABLE = 4  # three coordinates and a value
@@ -21,57 +21,61 @@ _HOW_TO_SAY = (
 )
 
 
-def read_matrix(sheet: Sheet, decimal: str | None, *, insist: bool) -> xr.DataArray:
+def read_matrix(sheet: Sheet, *, insist: bool) -> xr.DataArray:
     """The matrix. Unless we `insist`, text that could as well be a table is refused."""
-    start = first_numeric_row(sheet)
-    rows, names = sheet.rows.take(slice(start, None)), sheet.rows[start - 1].cells if start else []
-    width = sheet.width
-    if width == 1:
-        return _series(rows, names, decimal)
+    start, width = _first_numeric_row(sheet), sheet.width
+    names, corner = sheet.rows[start - 1].cells if start else [], sheet.rows[start].cells[0]
+    frame, widths = sheet.below(sheet.rows[start].line - 1, width)
+    if width == 1 and len(skips := np.flatnonzero(np.diff(frame.index) > 1)):
+        raise InputError(
+            f"Line {frame.index[skips[0]] + 1} is blank, which in a single column may or may not "
+            "be a gap. Write NA there, or remove the line."
+        )
     # A line of bare delimiters is a row of gaps, except where a spreadsheet leaves it: at the end.
-    rows = rows.take(rows.are_filled() | (rows.widths >= width))
-    if not any(rows[-1].cells):
+    frame = frame[(widths == width) | frame.ne("").any(axis=1)]
+    if empty := sheet.empty_lines_at_end():
         warn("Empty lines at the end add no rows. Write NA to keep them.")
-        rows = rows.take(slice(1 + np.flatnonzero(rows.are_filled())[-1]))
-    cells = rows.block(width)
-    is_header = len(names) >= width - 1 and sum(map(bool, names)) >= max(2, width - 2)
-    if not insist:
-        _refuse_tables(names if is_header else [], width, len(cells))
+        frame = frame.iloc[:-empty]
+    require_width(widths[frame.index], width)
+    is_header = width > 1 and len(names) >= width - 1 and sum(map(bool, names)) >= max(2, width - 2)
+    if not insist and is_header and not all(_NUMBERED_NAME.fullmatch(n) for n in names if n):
+        raise InputError(
+            f"None of the columns {listed(names)} has the usual name of a coordinate. {_HOW_TO_SAY}"
+        )
+    if not insist and 1 < width <= _WIDEST_TABLE and len(frame) > width:
+        raise _table_or_matrix(width)
     if is_header and (len(names) < width or not names[0]):
-        cells = cells[:, 1:]  # the row names of R or pandas
-    if len(cells) > 1 and cells.shape[1] > 1 and not any(cells[:, -1]):
+        frame, corner = frame.iloc[:, 1:], ""  # the row names of R or pandas
+    elif is_word(corner):
+        frame.iloc[0, 0] = ""
+    values = np.column_stack(
+        [parse_numbers(c, sheet.decimal, sheet.shown) for _, c in frame.items()]
+    )
+    if width == 1:
+        return unlabelled(values[:, 0], names[0] if names else "values")
+    if (
+        len(frame) > 1
+        and np.isnan(values[:, -1]).all()
+        and not any(r.cells[-1] for r in sheet.rows[start:])
+    ):
         warn("Each line ends in a delimiter, which adds no column.")
-        cells = cells[:, :-1]
-    corner_is_word = is_word(cells[0, 0])
-    flat = cells.ravel().tolist()
-    flat[0] = "" if corner_is_word else flat[0]
-    (values,) = parse_numbers([flat], np.repeat(rows.lines, cells.shape[1]), decimal)
-    matrix = _without_labels(values.reshape(cells.shape), corner_is_word)
-    if not insist and not matrix.coords and _has_unlike_columns(matrix.to_numpy()):
+        values = values[:, :-1]
+    matrix = _without_labels(values, is_word(corner))
+    if not insist and matrix.shape[1] == values.shape[1] and _has_unlike_columns(matrix.to_numpy()):
         raise _table_or_matrix(width)
     return matrix
 
 
-def first_numeric_row(sheet: Sheet) -> int:
+def _first_numeric_row(sheet: Sheet) -> int:
     """The position of the first row below any titles and names."""
-    for position, (_, cells) in enumerate(sheet.rows):
+    for position, (_, cells, _) in enumerate(sheet.rows):
         numbers, words = sum(map(is_number, cells)), sum(map(is_word, cells))
-        is_wide = 2 * len(cells) > sheet.width
-        if is_wide and any(cells) and (numbers > words or not words):
+        if 2 * len(cells) > sheet.width and any(cells) and (numbers > words or not words):
             return position
     raise InputError(
         "No rows of numbers were found. A table needs a header with coordinate names, such as "
         f"x and y; its first line has {listed(sheet.rows[0].cells)}. {_HOW_TO_SAY}"
     )
-
-
-def _refuse_tables(names: list[str], width: int, height: int) -> None:
-    if names and not all(_NUMBERED_NAME.fullmatch(name) for name in names if name):
-        raise InputError(
-            f"None of the columns {listed(names)} has the usual name of a coordinate. {_HOW_TO_SAY}"
-        )
-    if width <= _WIDEST_TABLE and height > width:
-        raise _table_or_matrix(width)
 
 
 def _table_or_matrix(width: int) -> InputError:
@@ -96,16 +100,6 @@ def _has_unlike_columns(values: Floats) -> bool:
     apart = np.maximum(low[1:] - high[:-1], low[:-1] - high[1:]) > 0
     narrow, wide = np.sort([spread[1:], spread[:-1]], axis=0)
     return bool(np.any((narrow > 0) & (apart | (wide > 5 * narrow))))
-
-
-def _series(rows: Rows, names: list[str], decimal: str | None) -> xr.DataArray:
-    if len(skips := np.flatnonzero(np.diff(rows.lines) > 1)):
-        raise InputError(
-            f"Line {rows.lines[skips[0]] + 1} is blank, which in a single column may or may not "
-            "be a gap. Write NA there, or remove the line."
-        )
-    (values,) = parse_numbers([rows.block(1)[:, 0].tolist()], rows.lines, decimal)
-    return unlabelled(values, names[0] if names else "values")
 
 
 def _without_labels(values: Floats, corner_is_word: bool) -> xr.DataArray:

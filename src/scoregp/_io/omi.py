@@ -1,5 +1,6 @@
 """One file of daily total ozone, as text, HDF-EOS5 or a netCDF subset."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from datetime import date
@@ -12,11 +13,11 @@ import xarray as xr
 
 from scoregp._errors import InputError
 from scoregp._io.detect import Format, detect, refusal
-from scoregp._io.messages import listed, reporting_damage
-from scoregp._io.netcdf import load, open_netcdf
+from scoregp._io.netcdf import read_netcdf, variables_in
 from scoregp._io.omi_text import read_text_map
 from scoregp._labels.gaps import unpack
 from scoregp._memory import require_room
+from scoregp._messages import listed, reporting_damage
 from scoregp._types import Floats
 
 _FIELDS = "/HDFEOS/GRIDS/OMI Column Amount O3/Data Fields"
@@ -76,42 +77,30 @@ def _read_hdf_eos(path: Path) -> xr.DataArray:
 
 
 def _read_subset(path: Path) -> xr.DataArray:
-    with open_netcdf(path) as groups:
-        dataset = groups["/"]
-        names = [name for name in dataset.data_vars if str(name).endswith(OZONE)]
-        if len(names) != 1:
-            raise InputError(
-                f"Expected one variable whose name ends in {OZONE}; the file has "
-                f"{listed(dataset.data_vars) or 'no variables'}. Subset OMTO3d to that variable."
-            )
-        field = load(dataset[names[0]])
-        field = field.rename({dim: _axis_name(str(dim)) for dim in field.dims})
-        if not {"lat", "lon"} <= set(field.indexes) or set(field.dims) - {"time", "lat", "lon"}:
-            raise InputError(
-                f"{names[0]} needs latitude and longitude coordinates, and no other axis but "
-                f"time; it has the axes {listed(field.dims)}. Include them in the subset."
-            )
-        if "time" not in field.dims:
-            field = field.expand_dims("time")
-        field = field.transpose("time", "lat", "lon").sortby(["lat", "lon"])
-        days = _subset_days(field, dataset.attrs, path)
-        return ozone_maps(days, field["lat"].to_numpy(), field["lon"].to_numpy(), field.to_numpy())
-
-
-def _axis_name(dim: str) -> str:
-    return next((name for name in ("lat", "lon", "time") if dim.lower().startswith(name)), dim)
-
-
-def _subset_days(field: xr.DataArray, attrs: Mapping[Any, Any], path: Path) -> Any:
-    if len(field) == 1 and (day := _granule_date(attrs)):
-        return [day]
-    if "time" in field.coords:
-        times = xr.decode_cf(field.coords.to_dataset())["time"].to_numpy()
-        if times.dtype.kind == "M" and len(times) and not np.isnat(times).any():
-            return times
-    if len(field) != 1:
+    every = variables_in(path)
+    if len(names := [name for name in every if name.endswith(OZONE)]) != 1:
+        raise InputError(
+            f"Expected one variable whose name ends in {OZONE}; the file has "
+            f"{listed(every) or 'no variables'}. Subset OMTO3d to that variable."
+        )
+    field, attrs = read_netcdf(path, names[0], {}, None, math.inf)
+    short = {dim: re.match("lat|lon|time|.*", str(dim).lower()) for dim in field.dims}
+    field = field.rename({dim: match[0] for dim, match in short.items() if match})
+    if not {"lat", "lon"} <= set(field.indexes) or set(field.dims) - {"time", "lat", "lon"}:
+        raise InputError(
+            f"{names[0]} needs latitude and longitude coordinates, and no other axis but time; it "
+            f"has the axes {listed(field.dims)}. Include them in the subset."
+        )
+    field = field if "time" in field.dims else field.expand_dims("time")
+    field = field.transpose("time", "lat", "lon").sortby(["lat", "lon"])
+    days: Any = field["time"].values
+    has_dates = days.dtype.kind == "M" and not np.isnat(days).any()
+    if len(days) == 1:
+        days = [_granule_date(attrs) or (days[0] if has_dates else _date_in_name(path))]
+    elif not has_dates:
         raise InputError("The time axis has no dates. It needs units such as 'days since ...'.")
-    return [_date_in_name(path)]
+    lat, lon = (field[name].values.astype(float) for name in ("lat", "lon"))
+    return ozone_maps(days, lat, lon, field.values)
 
 
 def _granule_date(attrs: Mapping[Any, Any]) -> date | None:

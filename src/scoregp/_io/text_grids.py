@@ -3,156 +3,115 @@
 GDAL is not used here, because it reads a cell that is not a number as 0 and takes no UTF-16.
 """
 
+import math
 import re
-from collections.abc import Mapping, Sequence
+import tempfile
+from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pandas as pd
+import rasterio
 import xarray as xr
+from rasterio.transform import Affine
 
 from scoregp._errors import InputError
-from scoregp._io.georeference import georeferenced, sidecar_crs
-from scoregp._io.numerals import parse_numbers
+from scoregp._io.detect import Format
+from scoregp._io.geotiff import georeferenced
 from scoregp._io.text import read_lines
-from scoregp._labels.gaps import equal_as_stored, is_missing
+from scoregp._labels.numerals import is_number, is_word, parse_numbers
+from scoregp._labels.systems import parsed_system
 from scoregp._memory import require_room
+from scoregp._messages import naming
 from scoregp._types import Floats
 
-_ESRI_ENTRY = re.compile(
-    r"\s*(ncols|nrows|[xy]llcorner|[xy]llcenter|cellsize|dx|dy|nodata_value)\s+(\S+)\s*",
-    re.IGNORECASE,
-)
-_GRASS_ENTRY = re.compile(r"\s*([a-z][-a-z ]*?)\s*:\s*(\S+)\s*", re.IGNORECASE)
-_GRASS_NUMBERS = ("north", "south", "east", "west", "rows", "cols", "null", "multiplier")
+_ENTRY = re.compile(r"\s*(?!na|inf|none)([a-z][-_a-z ]*?)\s*[:\s]\s*(\S+)\s*", re.IGNORECASE)
 _ANGLE = re.compile(r"(\d+\.?\d*)(?::(\d+\.?\d*))?(?::(\d+\.?\d*))?([NSEW])", re.IGNORECASE)
-_SURFER_HEADER = ("nx", "ny", "xlo", "xhi", "ylo", "yhi", "zlo", "zhi")
+_SURFER_HEADER = ("ncols", "nrows", "xlo", "xhi", "ylo", "yhi", "zlo", "zhi")
+_ESRI_NAMES = {"rows": "nrows", "cols": "ncols", "null": "nodata_value"}  # for GRASS's
 _ESRI_GAP, _SURFER_GAP = -9999.0, 1.7014e38
 
 
-def read_esri(path: Path, decimal: str | None) -> xr.DataArray:
-    """An ESRI ASCII grid, whose first row is the north."""
-    lines = read_lines(path)
-    header, values = _numbers(lines, _take_header(lines, _ESRI_ENTRY), decimal)
-    values = _shaped(values, _count(header, "nrows"), _count(header, "ncols"))
-    _blank(values, header.get("nodata_value", _ESRI_GAP))
-    y, x = (
-        _esri_centres(header, axis, size) for axis, size in zip("yx", values.shape, strict=True)
-    )
-    return _placed(values, y[::-1], x, path)
+def read_text_grid(path: Path, kind: Format, decimal: str | None) -> xr.DataArray:
+    """ESRI's and GRASS's first row is the north, and Surfer's the south."""
+    header, values, in_degrees = _numbers(read_lines(path), kind, decimal)
 
+    def entry(*keys: str) -> float:
+        if not np.isfinite(number := next((header[k] for k in keys if k in header), np.nan)):
+            raise InputError(f"The header has no number for {keys[0].upper()}. Add that line.")
+        return number
 
-def read_grass(path: Path, decimal: str | None) -> xr.DataArray:
-    """A GRASS ASCII grid, whose header gives its outer edges."""
-    lines = read_lines(path)
-    entries = _take_header(lines, _GRASS_ENTRY)
-    in_degrees = any(_ANGLE.fullmatch(text) for key, (text, _) in entries.items() if key == "north")
-    if (code := entries.get("null", ("*", 0))[0]).isalpha() and not is_missing(code):
-        lines = [line.replace(code, "*") for line in lines]
-        del entries["null"]
-    entries = {key: entry for key, entry in entries.items() if key in _GRASS_NUMBERS}
-    angles = {key: angle for key, (text, _) in entries.items() if (angle := _ANGLE.fullmatch(text))}
-    header, values = _numbers(lines, {k: e for k, e in entries.items() if k not in angles}, decimal)
-    header |= {key: _degrees(angle) for key, angle in angles.items()}
-    if in_degrees and _entry(header, "east") <= _entry(header, "west"):
-        header["east"] += 360
-    values = _shaped(values, _count(header, "rows"), _count(header, "cols"))
-    _blank(values, header.get("null", np.nan))
-    values *= header.get("multiplier", 1)
-    y = np.linspace(*_span(header, "south", "north"), 2 * values.shape[0] + 1)[1::2]
-    x = np.linspace(*_span(header, "west", "east"), 2 * values.shape[1] + 1)[1::2]
-    return _placed(values, y[::-1], x, path, ("lat", "lon") if in_degrees else ("y", "x"))
-
-
-def read_surfer(path: Path, decimal: str | None) -> xr.DataArray:
-    """A Surfer text grid, whose first row is the south and whose header gives its outer nodes."""
-    lines = read_lines(path)
-    lines[next(i for i, line in enumerate(lines) if line.strip())] = ""  # DSAA
-    numbers = _numbers(lines, {}, decimal)[1]
-    header = dict(zip(_SURFER_HEADER, numbers[:8].tolist(), strict=False))
-    values = _shaped(numbers[8:], _count(header, "ny"), _count(header, "nx"))
-    values[values >= _SURFER_GAP] = np.nan
-    y = np.linspace(*_span(header, "ylo", "yhi"), values.shape[0])
-    x = np.linspace(*_span(header, "xlo", "xhi"), values.shape[1])
-    return _placed(values[::-1], y[::-1], x, path)
-
-
-def _take_header(lines: list[str], pattern: re.Pattern[str]) -> dict[str, tuple[str, int]]:
-    """The text and the line of each entry. Their lines are left blank."""
-    entries = {}
-    for index, line in enumerate(lines):
-        if entry := pattern.fullmatch(line):
-            entries[entry[1].lower()], lines[index] = (entry[2], index + 1), ""
-        elif line.strip():
-            break
-    return entries
+    require_room(shape := (int(entry("nrows")), int(entry("ncols"))))
+    if len(values) != math.prod(shape) or min(shape) < 1:
+        raise InputError(
+            f"The header promises {shape[0]} x {shape[1]} values and the file holds "
+            f"{len(values):,}. It is truncated or damaged; get a fresh copy."
+        )
+    values, code = values.reshape(shape), header.get("nodata_value", np.nan)
+    if kind is Format.SURFER_TEXT:
+        dy, dx = (
+            (entry(f"{k}hi") - entry(f"{k}lo")) / max(m - 1, 1)
+            for k, m in zip("yx", shape, strict=True)
+        )
+        west, north = entry("xlo") - dx / 2, entry("yhi") + dy / 2
+        values = np.where(values < _SURFER_GAP, values, np.nan)[::-1]
+    elif kind is Format.GRASS:
+        west, north, east = entry("west"), entry("north"), entry("east")
+        dy = (north - entry("south")) / shape[0]
+        dx = (east + 360 * (in_degrees and east <= west) - west) / shape[1]
+    else:
+        dx, dy, code = (
+            entry("cellsize", "dx"),
+            entry("cellsize", "dy"),
+            header.get("nodata_value", _ESRI_GAP),
+        )
+        west = entry("xllcorner", "xllcenter") - dx / 2 * ("xllcorner" not in header)
+        north = (
+            entry("yllcorner", "yllcenter") - dy / 2 * ("yllcorner" not in header) + shape[0] * dy
+        )
+    if min(dx, dy) <= 0:
+        raise InputError("The cells that the header describes have no positive size. Correct it.")
+    # Programs print the same single-precision code to different lengths in header and body.
+    is_code = np.isclose(values, code, rtol=1e-6 * (abs(code) > 1e30), atol=0)
+    values = np.where(is_code, np.nan, values) * header.get("multiplier", 1)
+    field = georeferenced(values, "values", Affine(dx, 0, west, 0, -dy, north), _sidecar(path))
+    return field.rename(y="lat", x="lon") if in_degrees else field
 
 
 def _numbers(
-    lines: Sequence[str], entries: Mapping[str, tuple[str, int]], decimal: str | None
-) -> tuple[dict[str, float], Floats]:
-    """The header's and the body's, read together since they share a decimal mark."""
-    cells, counts = [text for text, _ in entries.values()], []
-    for line in lines:
-        cells += (found := line.split())
-        counts.append(len(found))
-    where = [line for _, line in entries.values()], np.repeat(np.arange(len(lines)) + 1, counts)
-    (numbers,) = parse_numbers([cells], np.concatenate(where).astype(int), decimal)
-    return dict(zip(entries, numbers[: len(entries)].tolist(), strict=True)), numbers[
-        len(entries) :
-    ]
+    lines: list[str], kind: Format, decimal: str | None
+) -> tuple[dict[str, float], Floats, bool]:
+    """The header's and the body's, which share a decimal mark; and whether it gives degrees."""
+    keys, angles, code = [], {}, None
+    for k, line in enumerate(lines):
+        found = _ENTRY.fullmatch(line)
+        if line.strip() and not (found or line.strip() == "DSAA"):
+            break
+        key, text = (found[1].lower(), found[2]) if found else ("", "")
+        if angle := _ANGLE.fullmatch(text):
+            size = sum(float(part) / 60**j for j, part in enumerate(angle.groups("0")[:3]))
+            angles[key] = -size if angle[4] in "SWsw" else size
+        code = text if key == "null" and is_word(text) else code
+        lines[k] = text if is_number(text) else ""
+        keys += [_ESRI_NAMES.get(key, key)] * is_number(text)
+    keys = list(_SURFER_HEADER) if kind is Format.SURFER_TEXT else keys
+    rows = [line.replace(code, "*").split() if code else line.split() for line in lines]
+    index = pd.Index(np.repeat(np.arange(len(rows)) + 1, list(map(len, rows))), name="line")
+    numbers = parse_numbers(pd.Series(list(chain.from_iterable(rows)), index, object), decimal)
+    return dict(zip(keys, numbers, strict=False)) | angles, numbers[len(keys) :], bool(angles)
 
 
-def _shaped(values: Floats, height: int, width: int) -> Floats:
-    require_room((height, width))
-    if len(values) != height * width:
-        raise InputError(
-            f"The header promises {height} x {width} values and the file holds "
-            f"{len(values):,}. It is truncated or damaged; get a fresh copy."
-        )
-    return values.reshape(height, width)
-
-
-def _blank(values: Floats, code: float) -> None:
-    # Programs print the same single-precision code to different lengths in header and body.
-    with np.errstate(over="ignore"):
-        is_huge = np.abs(values) > 1e30
-        values[(values == code) | (is_huge & equal_as_stored(values.astype("f4"), code))] = np.nan
-
-
-def _placed(
-    values: Floats, y: Floats, x: Floats, path: Path, dims: tuple[str, str] = ("y", "x")
-) -> xr.DataArray:
-    field = xr.DataArray(values, [(dims[0], y), (dims[1], x)], name="values")
-    return georeferenced(field, sidecar_crs(path))
-
-
-def _entry(header: Mapping[str, float], *keys: str) -> float:
-    value = next((header[key] for key in keys if key in header), np.nan)
-    if not np.isfinite(value):
-        raise InputError(f"The header has no number for {keys[0].upper()}. Add that line.")
-    return value
-
-
-def _count(header: Mapping[str, float], key: str) -> int:
-    if (count := _entry(header, key)) < 1 or not count.is_integer():
-        raise InputError(f"{key.upper()} must be a positive whole number; it is {count:g}.")
-    return int(count)
-
-
-def _span(header: Mapping[str, float], low: str, high: str) -> tuple[float, float]:
-    if _entry(header, low) >= _entry(header, high):
-        raise InputError(f"{low.upper()} must be less than {high.upper()}. Correct the header.")
-    return header[low], header[high]
-
-
-def _degrees(angle: re.Match[str]) -> float:
-    *parts, side = angle.groups("0")
-    size = sum(float(part) / 60**k for k, part in enumerate(parts))
-    return -size if side.upper() in "SW" else size
-
-
-def _esri_centres(header: Mapping[str, float], axis: str, count: int) -> Floats:
-    if (step := _entry(header, "cellsize", f"d{axis}")) <= 0:
-        raise InputError(f"CELLSIZE must be positive; it is {step:g}.")
-    origin = _entry(header, f"{axis}llcorner", f"{axis}llcenter")
-    return origin + step * (np.arange(count) + (0.5 if f"{axis}llcorner" in header else 0.0))
+def _sidecar(path: Path) -> Any:
+    """The system in any .prj file. GDAL reads ArcInfo's old keywords, but only beside a grid."""
+    for sidecar in filter(Path.is_file, (path.with_suffix(".prj"), path.with_suffix(".PRJ"))):
+        with naming(sidecar), tempfile.TemporaryDirectory() as folder:
+            text, grid = "\n".join(read_lines(sidecar)).strip(), Path(folder, "grid.asc")
+            grid.write_text(
+                "ncols 1\nnrows 1\nxllcorner 1\nyllcorner 1\ncellsize 1\n0\n" + " " * 99
+            )
+            grid.with_suffix(".prj").write_text(text + "\n", "utf-8")
+            with rasterio.open(grid, driver="AAIGrid") as raster:
+                is_known = raster.crs and (raster.crs.is_projected or raster.crs.is_geographic)
+                return raster.crs if is_known else parsed_system(text)
+    return None

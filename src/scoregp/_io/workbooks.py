@@ -1,5 +1,6 @@
 """Spreadsheets, whose cells go the same way as those of a CSV file."""
 
+import csv
 import re
 import zipfile
 from datetime import date, time
@@ -7,41 +8,37 @@ from pathlib import Path
 
 from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
-from scoregp._errors import InputError, warn
-from scoregp._io.cells import Rows, Sheet, sheet_of
-from scoregp._io.messages import find, listed, reporting_damage
+from scoregp._errors import warn
 from scoregp._memory import require_memory
+from scoregp._messages import choose, reporting_damage
 
 _EXTENT = re.compile(rb'<dimension ref="[A-Z]+\d+:([A-Z]+)(\d+)"')
 _BYTES_PER_BYTE, _BYTES_PER_CELL = 6, 150
 
 
-def read_workbook(path: Path, sheet: str | int | None) -> Sheet:
-    """The sheet that was asked for, or else the only one with numbers."""
+def unpack_workbook(path: Path, sheet: str | int | None, folder: Path) -> Path:
+    """The sheet that was asked for, or else the only one with numbers, as a file of text."""
     with reporting_damage("spreadsheet"), path.open("rb") as file:
         _require_room(path)
         workbook = CalamineWorkbook.from_filelike(file)
         names = workbook.sheet_names
-        if sheet is not None:
-            names = [names[find(sheet, names, "sheet")]]
-        else:
-            shown = SheetVisibleEnum.Visible
-            names = [entry.name for entry in workbook.sheets_metadata if entry.visible == shown]
-        tables = {name: workbook.get_sheet_by_name(name) for name in names}
-        filled = [name for name, table in tables.items() if table.start is not None]
-        likely = [name for name in filled if _has_numbers(tables[name].to_python())] or filled
-        if not likely:
-            raise InputError("The file holds no values.")
-        if len(likely) > 1:
-            raise InputError(
-                f"More than one sheet could hold the values: {listed(likely)}. Choose one with "
-                "sheet= (--sheet)."
-            )
+        shown = [
+            k
+            for k, s in enumerate(workbook.sheets_metadata)
+            if s.visible == SheetVisibleEnum.Visible
+        ]
+        tables = {k: workbook.get_sheet_by_index(k) for k in (shown if sheet is None else ())}
+        filled = [k for k, table in tables.items() if table.start is not None]
+        likely = [k for k in filled if len(filled) < 2 or _has_numbers(tables[k].to_python())]
+        table = tables.get(
+            k := choose(sheet, names, "sheet", likely, "sheet")
+        ) or workbook.get_sheet_by_index(k)
         if len(filled) > 1:
-            warn(f"Read {likely[0]!r}, the only sheet with numbers.")
-        table = tables[likely[0]]
-        rows = enumerate(table.to_python(), 1 + (table.start or (0, 0))[0])
-        return sheet_of(Rows.of((line, list(map(_spelled, row))) for line, row in rows))
+            warn(f"Read {names[k]!r}, the only sheet with numbers.")
+        with (target := folder / "sheet.txt").open("w", encoding="utf-8-sig", newline="") as text:
+            rows = (map(_spelled, row) for row in table.to_python(skip_empty_area=False))
+            csv.writer(text, delimiter="\t", lineterminator="\n").writerows(rows)
+    return target
 
 
 def _require_room(path: Path) -> None:

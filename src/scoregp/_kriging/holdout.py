@@ -187,7 +187,7 @@ def _cells(data: Data) -> tuple[Integers | None, int | None]:
             )
         time = 0 if time is None and len(shape) == 3 else time
         ranks = [int(k != time) for k in range(len(shape))]
-        if (array := data.cells) is not None and array.ndim > 1:
+        if (array := data.labels.cells) is not None and array.ndim > 1:
             for k, dim in enumerate((array := array.squeeze()).dims):
                 ranks[k] *= 1 + Axis.of(dim, array[dim]).rank
                 if array.get_index(dim).is_monotonic_decreasing:

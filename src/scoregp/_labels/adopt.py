@@ -1,117 +1,199 @@
-"""Take what xarray, rioxarray or pandas hands over as `read` would have given its file."""
+"""Read the labels of what a user passes, once. All else sees plain values and coordinates."""
 
+import math
 from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from scoregp._errors import InputError, warn
-from scoregp._labels.axes import as_numpy, holds_dates
-from scoregp._labels.coordinates import SITE, named_columns, placing_names
-from scoregp._labels.gaps import unpacked_array
-from scoregp._labels.record import system_labels
-from scoregp._labels.systems import is_geographic, system_of, with_degrees
+from scoregp._labels.axes import Column, as_coordinate, as_numpy, holds_dates
+from scoregp._labels.coordinates import SITE, Positions
+from scoregp._labels.gaps import at_its_word
+from scoregp._labels.record import ROWS, Labels, blank, is_array, is_pandas
+from scoregp._labels.roles import role
+from scoregp._labels.systems import mapping_of, system_coords, system_of
 
 
-def is_array(given: Any) -> bool:
-    """Whether this is a DataArray."""
-    return hasattr(given, "dims") and hasattr(given, "coords") and not hasattr(given, "data_vars")
+@dataclass(frozen=True, eq=False)
+class Labelled:
+    """The one description of a user's values, for which none of them is read."""
+
+    given: Any  # a DataArray, if their labels place them
+    labels: Labels
+    listed: list[Column] | None = None  # the coordinates, if they came apart from the values
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.given.shape)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @cached_property
+    def values(self) -> Any:
+        """In physical units. They stay lazy if they are Dask's."""
+        return at_its_word(self.given) if is_array(self.given) else self.given
+
+    @cached_property
+    def coordinates(self) -> Positions | None:
+        """Those of the values themselves."""
+        is_placed = is_array(self.given) and self.listed is None and self.size > 1
+        return Positions(self.given.squeeze()) if is_placed else None
 
 
-def is_lazy(given: Any) -> bool:
-    """Whether an array's values are still to be read or computed."""
+def adopt(given: Any, coords: Any = None, indexed: bool = True, outages: bool = False) -> Labelled:
+    """If `indexed`, a pandas object is placed by its labels. A table may gain its `outages`."""
+    if hasattr(given, "data_vars"):
+        choices = ", ".join(map(str, given.data_vars))
+        raise InputError(f"Pass one variable of the Dataset, not all of it. It has: {choices}.")
     if is_array(given):
-        return not given.variable._in_memory
-    return hasattr(given, "chunks")
-
-
-def is_pandas(given: Any) -> bool:
-    return hasattr(given, "iloc")
-
-
-def adopted(given: Any) -> Any:
-    """A DataArray in physical units if the labels say where the values lie; else as given."""
-    if is_pandas(given):
-        given = _of_frame(given) if hasattr(given, "columns") else _of_series(given)
-    if not is_array(given):
-        return given
-    given = unpacked_array(given)
-    return with_degrees(given) if is_geographic(system_of(given)) else given
-
-
-def adopted_with_sites(values: Any, coords: Any, spacing: Any = None) -> tuple[Any, Any]:
-    """Values and their `coords`, row for row. An index places them only if nothing else does."""
+        found = Labelled(given, Labels(cells := blank(given), cells))
+    elif is_pandas(given):
+        found = _of_pandas(given.copy(), indexed and coords is None, outages)
+    else:
+        found = Labelled(given if hasattr(given, "dtype") else _rectangular(given), Labels())
     if coords is None:
-        return (values if is_pandas(values) and spacing is not None else adopted(values)), None
+        return found
+    if sum(length > 1 for length in found.shape) > 1:
+        raise InputError(f"With coords, values must be one-dimensional; got shape {found.shape}.")
+    own = found.labels.own
+    sites = as_sites(coords, own, only_places=True)
+    names = [name for name, column in sites.coords.items() if column.ndim and name != ROWS]
+    if sites.size != found.size or not 1 <= len(names) <= 3:
+        raise InputError(
+            f"coords must have shape ({found.size}, d), one row for each site and d from 1 to 3; "
+            f"got {len(names)} columns of {sites.size} rows."
+        )
+    columns = [Column.read(name, sites[name], system_of(sites)) for name in names]
+    cells = listed_cells(columns, next((e.index for e in (own, coords) if is_pandas(e)), None))
+    if is_array(own):  # whose own labels still serve
+        own_list = own.squeeze().drop_indexes(list(own.squeeze().xindexes))
+        cells = own_list.assign_coords(cells.rename({SITE: own_list.dims[0]}).coords)
+    return Labelled(found.given, replace(found.labels, cells=cells), columns)
+
+
+def _of_pandas(given: Any, indexed: bool, outages: bool) -> Labelled:
+    """An index without a name that holds whole numbers or text merely tells the rows apart."""
+    import xarray
+
+    from scoregp._labels.rows import with_outages  # pandas is slow to load
+    from scoregp._labels.tables import Table
+
+    index, column = given.index, None
+    is_time = holds_dates(index) or index.dtype.kind == "m"
+    if indexed and given.ndim == 2 and Table.of(given).has_places:
+        given = with_outages(given) if outages else given
+        table = Table.of(given).settled(None, None)
+        values, column = table.listed(), table.value.label
+    elif indexed and given.ndim == 2 and (is_time or (index.name and given.columns.name)):
+        values = xarray.DataArray(given)
+    elif indexed and given.ndim == 1 and index.nlevels > 1 and all(index.names):
+        levels = {str(name): (SITE, index.get_level_values(name)) for name in index.names}
+        values = xarray.DataArray(given.to_numpy(na_value=np.nan), levels, SITE, given.name)
+    elif indexed and given.ndim == 1 and (index.name or is_time or index.dtype.kind == "f"):
+        values = xarray.DataArray(given.rename_axis(str(index.name or "time" * is_time or "index")))
+    else:
+        cells = listed_cells([], index) if given.ndim == 1 else None
+        return Labelled(given.to_numpy(na_value=np.nan), Labels(cells, given))
+    rows = {ROWS: (values.dims, as_numpy(given.index))} if values.ndim == 1 else {}
+    return Labelled(values, Labels(blank(values).assign_coords(rows), given, column))
+
+
+def adopt_cells(like: Any) -> Labels:
+    """The same for places alone. The columns of a table or a Dataset become coordinates."""
+    import pandas as pd
+    import xarray
+
+    if is_array(like):
+        return Labels(like, blank(like))
+    if is_pandas(like):
+        return Labels(as_sites(like), pd.Series(np.nan, like.index))
+    if not hasattr(like, "data_vars"):
+        raise InputError(f"like must be a DataArray, a Dataset or a table; got {type(like)}.")
+    layers = [layer.sizes for layer in like.data_vars.values() if layer.ndim]
+    sizes = max(map(dict, layers or [like.sizes]), key=len)
+    every = like.set_coords(list(like.data_vars)).coords
+    coords = {name: c for name, c in every.items() if set(c.dims) <= set(sizes)}
+    cells = xarray.DataArray(np.broadcast_to(np.nan, [*sizes.values()]), coords, list(sizes))
+    layers = [n for n in like.data_vars if n in coords and coords[n].ndim and not role(n)]
+    return Labels(cells, cells.drop_vars(layers))
+
+
+def as_sites(coords: Any, values: Any = None, only_places: bool = False) -> Any:
+    """A blank list whose coordinates are the columns of a table, a mapping, a Dataset or an array.
+
+    Where labels allow, the rows are in the order of those of the `values`.
+    """
+    import xarray
 
     def in_order(given: Any, what: str) -> Any:
         if is_array(values) and getattr(given, "sizes", None) == values.sizes:
             return given.reindex_like(values)
         return in_rows_of(values.index, given, what) if is_pandas(values) else given
 
-    if isinstance(coords, Mapping) and not hasattr(coords, "data_vars"):
-        coords = {name: in_order(column, name) for name, column in coords.items()}
-    return (adopted(values) if is_array(values) else values), in_order(coords, "coords")
-
-
-def adopted_cells(like: Any) -> Any:
-    """The same for places alone. The columns of a table or a Dataset become coordinates."""
-    import xarray
-
-    if hasattr(like, "data_vars"):
-        layers = [layer.sizes for layer in like.data_vars.values() if layer.ndim]
-        sizes = max(map(dict, layers or [like.sizes]), key=len)
-        like = like.set_coords(list(like.data_vars))
-        coords = {n: c for n, c in like.coords.items() if set(c.dims) <= set(sizes)}
-        like = xarray.DataArray(np.broadcast_to(np.nan, tuple(sizes.values())), coords, list(sizes))
-    elif is_pandas(like) and (columns := named_columns(like)):
-        like = _listed(np.full(len(like), np.nan), columns, system_of(like))
-    if not is_array(like):
+    columns, coords = {}, in_order(coords, "coords")
+    for name, given in _columns(coords, only_places).items():
+        given = in_order(given, name)
+        columns[str(name)] = as_coordinate(given), getattr(given, "attrs", {})
+    size = max((len(cells) for cells, _ in columns.values()), key=lambda n: n != 1, default=0)
+    if any(cells.shape not in ((1,), (size,)) for cells, _ in columns.values()):
+        shapes = ", ".join(str(cells.shape) for cells, _ in columns.values())
         raise InputError(
-            f"like must be a DataArray or a table, whose coordinates say where to predict; got "
-            f"{type(like).__name__}. For an array of sites, use coords."
+            "Each column of coords needs one entry for each site, or a single one for all; got "
+            f"the shapes {shapes}. For the cells of a grid, use like=."
         )
-    return with_degrees(like) if is_geographic(system_of(like)) else like
+    rows = {n: (SITE, c if len(c) == size else c.repeat(size), a) for n, (c, a) in columns.items()}
+    rows |= {ROWS: (SITE, as_numpy(coords.index), {})} if is_pandas(coords) else {}
+    return xarray.DataArray(np.full(size, np.nan), rows | system_coords(system_of(coords)), SITE)
 
 
-def _of_series(series: Any) -> Any:
-    """An index without a name that holds whole numbers or text merely tells the rows apart."""
+def _columns(coords: Any, only_places: bool) -> dict[Any, Any]:
+    """Beside a geometry, other columns may be anything."""
+    if hasattr(coords, "data_vars"):
+        if len(coords.dims) > 1:
+            raise InputError("coords lists sites, but these are the axes of a grid. Use like=.")
+        # The dimension merely counts the sites, unless it is their time or their place.
+        axes = [dim for dim in coords.dims if role(dim) or coords[dim].dtype.kind in "fM"]
+        names = [name for name in coords.variables if name in axes or name not in coords.dims]
+        return {name: coords[name] for name in names or coords.dims if name != mapping_of(coords)}
+    if hasattr(type(coords), "geometry"):
+        from scoregp._labels.tables import Table  # pandas is slow to load
+
+        table = Table.of(
+            coords if coords.ndim == 2 else coords.to_frame("geometry"), not only_places
+        )
+        places = table.points + [c for c in table.columns if c.is_dates and role(c.name)]
+        return {c.name: c.cells for c in (places if only_places else table.columns)}
+    if isinstance(coords, Mapping) or hasattr(coords, "columns"):
+        return {name: column for name, column in coords.items() if name != "crs"}
+    if (array := _rectangular(coords)).dtype.names:
+        return {name: array[name] for name in array.dtype.names}
+    columns = list(array.swapaxes(0, 1)) if array.ndim > 1 else [coords]
+    return {f"axis_{k}": column for k, column in enumerate(columns)}
+
+
+def listed_cells(columns: list[Column], index: Any) -> Any:
+    """Sites by which to match arguments, with any pandas index."""
     import xarray
 
-    index = series.index
-    if index.nlevels > 1 and all(index.names):
-        return _listed(series, {str(n): index.get_level_values(n) for n in index.names}, None)
-    is_time = holds_dates(index) or index.dtype.kind == "m"
-    if index.nlevels > 1 or not (index.name or is_time or index.dtype.kind == "f"):
-        return series
-    name = str(index.name or ("time" if is_time else "index"))
-    return xarray.DataArray(series.to_numpy(), {name: index.rename(name)}, name, series.name)
+    coords = system_coords(next((c.axis.system for c in columns if c.axis.system), None))
+    for axis, numbers in ((column.axis, column.numbers) for column in columns):
+        coords[axis.name] = SITE, numbers + (axis.clock.zero if axis.clock else 0), axis.attrs
+    coords |= {} if index is None else {ROWS: (SITE, as_numpy(index))}
+    return xarray.DataArray(
+        np.full(len(columns[0].numbers if columns else index), np.nan), coords, SITE
+    )
 
 
-def _of_frame(table: Any) -> Any:
-    """A row for each site, or else a matrix."""
-    import xarray
-
-    columns = named_columns(table) or {}
-    if placing := placing_names(columns):
-        others = [n for n, c in columns.items() if n not in placing and c.dtype.kind in "biuf"]
-        if len(others) != 1:
-            raise InputError(
-                f"Beside {', '.join(placing)}, the table must have one column of numbers; it has "
-                f"{', '.join(others) or 'none'}. Pass that column, and the coordinates as coords."
-            )
-        return _listed(columns[others[0]], {n: columns[n] for n in placing}, system_of(table))
-    is_labelled = holds_dates(table.index) or (table.index.name and table.columns.name)
-    return xarray.DataArray(table) if is_labelled else table
-
-
-def _listed(values: Any, columns: dict[str, Any], system: str | None) -> Any:
-    import xarray
-
-    dim = next(name for name in (SITE, "row", "entry") if name not in columns)
-    coords = {name: (dim, column.array) for name, column in columns.items()}
-    name = getattr(values, "name", None)
-    return xarray.DataArray(np.asarray(values), coords | system_labels(system), dim, name)
+def _rectangular(given: Any) -> Any:
+    try:
+        return np.asanyarray(given)
+    except ValueError:
+        raise InputError("Every row of an array must have the same length.") from None
 
 
 def in_rows_of(index: Any, given: Any, what: str) -> Any:

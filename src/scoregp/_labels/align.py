@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from scoregp._errors import InputError, warn
-from scoregp._labels.adopt import adopted, in_rows_of, is_array, is_pandas
+from scoregp._labels.adopt import adopt, in_rows_of
 from scoregp._labels.axes import Axis, as_numpy
-from scoregp._labels.coordinates import is_name, of_data_array, only_counts, spread
+from scoregp._labels.coordinates import is_name, only_counts, placing, spread
 from scoregp._labels.gaps import as_floats
 from scoregp._labels.lookup import positions_in, values_at
-from scoregp._labels.record import ROWS
+from scoregp._labels.record import ROWS, is_array, is_pandas
 from scoregp._labels.roles import role
 from scoregp._labels.systems import parsed_system, system_of
 from scoregp._types import Floats, Mask
@@ -34,17 +34,14 @@ class Match(Enum):
 
 def align(given: Any, cells: Any, what: str, match: Match = Match.ALL) -> Any:
     """An array shaped like the DataArray `cells`; or `given`, if labels cannot place it."""
-    if hasattr(given, "data_vars"):
-        raise InputError(f"{what} must be one array, not a Dataset. Pick a variable.")
     if cells is not None and is_pandas(given) and ROWS in cells.coords:
         given = in_rows_of(cells[ROWS].values, given, what)
         if given.ndim == 1 and np.array_equal(as_numpy(given.index), cells[ROWS].values):
             return given.to_numpy()
-    given = adopted(given)
+    given = adopt(given).values
     if cells is None or not is_array(given):
         return given
-    cells, whole = adopted(cells), given
-    given = given.squeeze()
+    whole, given = given, given.squeeze()
     if match is Match.SOME:
         varying = {kind for name, kind in _meanings(cells.coords).items() if cells[name].size > 1}
         single = [name for name, kind in _meanings(given.coords).items() if kind in varying]
@@ -109,33 +106,40 @@ def checked_mask(where: Any, shape: tuple[int, ...], cells: Any) -> Mask:
 
 def _meanings(coords: Any) -> dict[Any, str]:
     """Of those coordinates that say where or when."""
-    axes = {name: Axis.of(name, coordinate) for name, coordinate in coords.items()}
+    axes = {name: Axis.of(name, c) for name, c in coords.items() if name != ROWS}
     return {name: kind for name, axis in axes.items() if (kind := axis.role or axis.direction)}
+
+
+def twin_of(given: Any, cells: Any, dim: Any) -> Any:
+    """The axis of the cells that is the same as this one of `given`, if any is."""
+    twins = [own for own in cells.dims if own == dim or (role(own) == role(dim) is not None)]
+    if not twins or cells.sizes[twin := dim if dim in twins else twins[0]] != given.sizes[dim]:
+        return None
+    theirs = {name: c for name, c in given.coords.items() if dim in c.dims and name != ROWS}
+    ours = {name: c for name, c in cells.coords.items() if twin in c.dims}
+    systems, common = (system_of(given), system_of(cells)), theirs.keys() & ours.keys()
+    is_same = all(
+        theirs[name].variable.equals(ours[name].variable)
+        and Axis.of(name, theirs[name], systems[0]) == Axis.of(name, ours[name], systems[1])
+        for name in common
+    )
+    is_renamed = set(_meanings(theirs)) - set(ours) and set(_meanings(ours)) - set(theirs)
+    return twin if (common and is_same and not is_renamed) or not (theirs and ours) else None
 
 
 def _by_identity(given: Any, cells: Any, dim: Any) -> Floats | None:
     """Positions along an axis that the two share, or whose entries have names."""
-    theirs = {name: c for name, c in given.coords.items() if dim in c.dims}
-    twins = [own for own in cells.dims if own == dim or (role(own) == role(dim) is not None)]
-    if twins and cells.sizes[twin := dim if dim in twins else twins[0]] == given.sizes[dim]:
-        ours = {name: c for name, c in cells.coords.items() if twin in c.dims}
-        common = [(theirs[name], ours[name]) for name in theirs if name in ours]
-        systems = system_of(given), system_of(cells)
-        is_same = all(
-            one.variable.equals(other.variable)
-            and Axis.of(one.name, one, systems[0]) == Axis.of(one.name, other, systems[1])
-            for one, other in common
-        )
-        is_renamed = set(_meanings(theirs)) - set(ours) and set(_meanings(ours)) - set(theirs)
-        if (common and is_same and not is_renamed) or not (theirs and ours):
-            return spread(np.arange(given.sizes[dim]), [twin], cells)
+    if twin := twin_of(given, cells, dim):
+        return spread(np.arange(given.sizes[dim]), [twin], cells)
     ours = {str(name).lower(): c for name, c in cells.coords.items() if c.ndim}
+    theirs = {name: c for name, c in given.coords.items() if dim in c.dims}
     for name, names in theirs.items():
         own = ours.get(str(name).lower())
         # Sites may have been numbered anew, but they cannot have moved.
         if own is None or names.ndim > 1 or (names.dtype.kind in "iu" and len(theirs) > 1):
             continue
-        if is_name(names) and (index := names.to_index().astype(str)).is_unique:
+        is_key = is_name(names) and (name == dim or len(_meanings(theirs)) < 2)
+        if is_key and (index := names.to_index().astype(str)).is_unique:
             found = index.get_indexer(own.values.ravel().astype(str))
             return spread(np.where(found < 0, np.nan, found), own.dims, cells)
     return None
@@ -145,7 +149,7 @@ def _may_go_by_position(given: Any, cells: Any) -> bool:
     """If they are lists with nothing to compare, or if either says nothing of where it lies."""
 
     def is_mute(array: Any) -> bool:
-        columns = [c for c in of_data_array(array, None, "auto")[0] if c.axis.name != ROWS]
+        columns = [c for c in placing(array) if c.axis.name != ROWS]
         return all(
             c.axis.name.startswith(("axis_", *ARRAY_AXES))
             or (only_counts(array[c.axis.name], c) and not (c.axis.role or c.axis.plane))

@@ -8,9 +8,9 @@ import numpy as np
 
 from scoregp._labels.clock import Clock, count_days
 from scoregp._labels.gaps import as_floats
-from scoregp._labels.roles import DEGREES, DIRECTIONS, bare_name, role, stated_unit
+from scoregp._labels.roles import DEGREES, DIRECTIONS, bare_name, in_degrees, role, stated_unit
 from scoregp._labels.spelled_dates import DAYS, are_compact_dates, is_date
-from scoregp._labels.systems import is_geographic, unit_of
+from scoregp._labels.systems import is_geographic, unit_of, unit_of_angles
 from scoregp._types import Floats
 
 Role = Literal["time", "longitude", "latitude"]
@@ -30,12 +30,13 @@ class Axis:
     units: str | None = None  # of a length
     system: str | None = None  # the reference system of a map's axis
     zone: str | None = None  # the time zone that the dates came with
+    scale: float = 1.0  # that gives it the same unit as a model's other lengths
 
     @classmethod
     def of(cls, name: Any, column: Any, system: str | None = None) -> "Axis":
         """What a column's name, attributes and type say. Dates get their clock in `Column`."""
         attrs, name = getattr(column, "attrs", {}), str(name)
-        kind = role(name, attrs)
+        kind = role(name, attrs, is_geographic(system))
         if holds_dates(column):
             return cls(name, "time", Clock(DAYS), zone=zone_of(column))
         if kind == "time":
@@ -46,6 +47,8 @@ class Axis:
         plane = DIRECTIONS.get(kind or "")
         system = system if plane else None
         units = stated_unit(name, attrs) or unit_of(system)
+        if system and units in ("rad", "radian", "radians"):
+            units = unit_of_angles(system)
         return cls(name, plane=plane, units=units, system=system)
 
     @property
@@ -88,7 +91,9 @@ class Axis:
         return np.where(is_outside, (numbers - self.west) % 360 + self.west, numbers)
 
     def in_words(self, number: float) -> str:
-        return f"{self.name} = {self.clock.date(number) if self.clock else f'{number:.10g}'}"
+        if self.clock is None or not self.has_dates:
+            return f"{self.name} = {number:.10g}"
+        return f"{self.name} = {self.clock.dates(np.array([number]))[0]}".removesuffix(" 00:00:00")
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +112,15 @@ class Column:
             return cls(axis, values)
         days, clock = count_days(values)
         return cls(Axis(axis.name, "time", clock, zone=axis.zone), days)
+
+    @property
+    def along(self) -> set[int]:
+        """The axes along which it may vary."""
+        return {k for k, length in enumerate(self.numbers.shape) if length > 1}
+
+    @property
+    def varies(self) -> bool:
+        return bool(np.nanmax(self.numbers) > np.nanmin(self.numbers))
 
     def unwrapped(self) -> "Column":
         """Longitudes made continuous across 0 or 180 degrees, where a region straddles them."""
@@ -129,7 +143,8 @@ class Column:
 
 
 def numbers_or_dates(given: Any, axis: Axis) -> Any:
-    """Floats if these are numbers, and otherwise the array as it is. 20200131 may be a date."""
+    """Floats if these are numbers, and otherwise the array as it is. Angles are in degrees east
+    or north, and 20200131 may be a date."""
     if is_zoned(given):
         return as_numpy(given)
     values = np.asanyarray(given.to_numpy() if hasattr(given, "to_numpy") else given)
@@ -143,6 +158,8 @@ def numbers_or_dates(given: Any, axis: Axis) -> Any:
     if values.dtype.kind in "mM" and values.size:
         return values
     values = as_floats(values, f"The coordinate {axis.name}")
+    if axis.role in DEGREES:
+        return values * in_degrees(getattr(given, "name", ""), getattr(given, "attrs", {}))
     if axis.role == "time" and axis.unit in ("days", None) and values.size and values.min() > 1e7:
         cells = np.char.mod("%.15g", values)
         return cells if are_compact_dates(np.unique(cells).tolist()) else values
@@ -150,8 +167,8 @@ def numbers_or_dates(given: Any, axis: Axis) -> Any:
 
 
 def _first(column: Any) -> Any:
-    if hasattr(column, "dims"):
-        return column.variable[(0,) * column.ndim].values[()] if column.size else None
+    if hasattr(column := getattr(column, "variable", column), "dims"):
+        return column[(0,) * column.ndim].values[()] if column.size else None
     return next(iter(column), None) if np.ndim(column) else column
 
 
@@ -172,6 +189,15 @@ def as_numpy(column: Any) -> Any:
         return np.asarray(column)
     moments = column.data if hasattr(column, "dims") else column
     return np.asarray(moments, f"datetime64[{column.dtype.unit}]")
+
+
+def as_coordinate(column: Any) -> Any:
+    """As xarray can hold it: it keeps a time zone only in an index."""
+    if not is_zoned(column):
+        return np.atleast_1d(np.asanyarray(column))
+    import pandas as pd
+
+    return pd.Index(column.data if hasattr(column, "dims") else column)
 
 
 def zone_of(column: Any) -> str | None:

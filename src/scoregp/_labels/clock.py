@@ -1,6 +1,7 @@
 """Dates of any kind and calendar, as numbers on a time axis with CF units."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any
@@ -9,6 +10,7 @@ import cftime
 import numpy as np
 
 from scoregp._errors import InputError
+from scoregp._labels.numerals import is_missing
 from scoregp._labels.spelled_dates import GREGORIAN, parse_dates
 from scoregp._types import Floats
 
@@ -73,6 +75,7 @@ class Clock:
         if not (parts := _ORIGIN.fullmatch(self.units.split(" ", 2)[-1])):
             raise ValueError(self.units)
         year, month, day, hour, rest = parts.groups("")
+        rest = re.sub(r"(?<=[-+])(?=\d(:\d\d)?$)", "0", rest)  # cftime would skip the zone -6:00
         text = f"{year}-{month}-{day or 1}" + (f" {hour}:00" if hour else rest)
         return cftime.num2date(0, f"days since {text}", self.calendar)
 
@@ -106,12 +109,10 @@ class Clock:
         ]
         return months / per_unit, np.subtract(starts, starts[-months[0]], dtype=float)
 
-    def date(self, number: float) -> str:
-        """One number in words, to the second."""
-        if not self.has_dates:
-            return f"{number:.10g}"
-        seconds = round(86400 * float(self.days(np.array([number]))[0]))
-        return str(self._origin + timedelta(seconds=seconds)).removesuffix(" 00:00:00")
+    def dates(self, numbers: Floats) -> Any:
+        """As those of cftime, to the millisecond."""
+        steps = (timedelta(milliseconds=round(864e5 * day)) for day in self.days(numbers).tolist())
+        return self._origin + np.array(list(steps), object)
 
     def numbers(self, times: Any, attrs: Any) -> Floats:
         """Dates, durations, or numbers with units of their own, as numbers on this clock."""
@@ -134,10 +135,23 @@ class Clock:
             origin = origin.change_calendar(ours.calendar, ours.has_year_zero)
         if origin.calendar == ours.calendar:
             return self.from_days(days + (origin - ours) / _DAY)
-        distinct, which = np.unique(days, return_inverse=True)
-        named = [origin + timedelta(milliseconds=round(864e5 * day)) for day in distinct.tolist()]
-        days = np.array([(_same_name(day, self.calendar) - ours) / _DAY for day in named])
-        return self.from_days(days[which].reshape(times.shape))
+        distinct, which = np.unique(numbers, return_inverse=True)
+        named = np.array([_same_name(day, self.calendar) for day in theirs.dates(distinct)])
+        return self.from_days(((named - ours) / _DAY).astype(float)[which].reshape(times.shape))
+
+
+def with_dates(variable: Any) -> Any:
+    """An xarray Variable as xarray decodes it. Months since a date, which it cannot, stay numbers."""
+    import pandas as pd
+    import xarray
+
+    with suppress(ValueError, OverflowError, KeyError):
+        variable = xarray.coders.CFDatetimeCoder().decode(variable).load()
+        if variable.dtype.kind == "M" and variable.ndim == 1 and "time_zone" in variable.attrs:
+            moments = pd.DatetimeIndex(variable.values, tz="UTC")
+            attrs = dict(variable.attrs)
+            return xarray.Variable(variable.dims, moments.tz_convert(attrs.pop("time_zone")), attrs)
+    return variable
 
 
 def count_days(times: Any, calendar: str = GREGORIAN) -> tuple[Floats, Clock]:
@@ -163,20 +177,14 @@ def _as_dates(times: Any, calendar: str) -> Any:
     import pandas as pd  # slow to load
 
     which, distinct = pd.factorize(times.ravel().astype(object))
-    if which.min() < 0:
-        raise InputError(f"Time number {which.argmin()} is missing. Drop it.")
+    if (is_lost := np.array([*map(is_missing, map(str, distinct)), True])[which]).any():
+        raise InputError(f"Time number {is_lost.argmax()} is missing. Drop it.")
     if all(isinstance(time, timedelta | np.timedelta64) for time in distinct):
         distinct = pd.to_timedelta(distinct).to_numpy()
     elif not all(isinstance(time, cftime.datetime) for time in distinct):
-        cells = [str(getattr(time, "start_time", time)).strip() for time in distinct]
-        if np.isnan(days := parse_dates(cells, None, None, calendar)).any():
-            raise InputError(f"Time number {np.isnan(days)[which].argmax()} is missing. Drop it.")
-        ticks = np.rint(864e8 * days).astype(np.int64)
-        distinct = (
-            ticks.astype("datetime64[us]")
-            if calendar == GREGORIAN
-            else cftime.num2date(ticks, "microseconds since 1970-01-01", calendar)
-        )
+        cells = [str(getattr(time, "start_time", time)) for time in distinct]
+        dates = parse_dates(pd.Series(cells, dtype=object), None, calendar)
+        distinct = np.asarray(dates, "datetime64[us]" if calendar == GREGORIAN else object)
     return distinct[which].reshape(times.shape)
 
 

@@ -1,7 +1,6 @@
-"""Choose the coordinates that place the values: of a DataArray, or from `coords`."""
+"""Choose the coordinates that place the values of a DataArray, or refuse it."""
 
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,16 +8,15 @@ import numpy as np
 
 from scoregp._errors import InputError
 from scoregp._labels.axes import Axis, Column, holds_dates
-from scoregp._labels.roles import DIRECTIONS, IDENTIFIER, role
-from scoregp._labels.systems import is_geographic, system_of
+from scoregp._labels.roles import IDENTIFIER, is_usual, role
+from scoregp._labels.systems import system_of
 
-_HEIGHT = re.compile(r"(.*_)?(alt|altitude|elev|elevation|height)", re.IGNORECASE)
-SITE = "site"  # `read` lists a table along this dimension, with only the wanted coordinates
+SITE = "site"  # the dimension of a list
 
 
 def suits_space_time(columns: Sequence[Column]) -> bool:
     """Dates and space do. So do days or hours beside degrees, which no one range could serve."""
-    varying = [c.axis for c in columns if np.nanmax(c.numbers) > np.nanmin(c.numbers)]
+    varying = [column.axis for column in columns if column.varies]
     is_timed = any(axis.has_dates or (axis.clock and geographic(varying)) for axis in varying)
     return is_timed and any(axis.role != "time" for axis in varying)
 
@@ -31,148 +29,130 @@ def geographic(axes: Sequence[Axis]) -> tuple[int, int] | None:
     return None
 
 
-def named_columns(coords: Any) -> dict[str, Any] | None:
-    """The columns of a table, a mapping or a Dataset. A geometry gives the first two."""
-    if hasattr(coords, "data_vars"):
-        # The dimension of a list merely counts the sites, unless it is their time or their place.
-        counts = [
-            d for d in coords.dims if len(coords.variables) > 1 and not _says_where(coords[d])
+def pairs_among(axes: Sequence[Axis]) -> list[list[int]]:
+    """Which are northward and eastward: first any in degrees, then any in a plane."""
+    order = sorted(range(len(axes)), key=lambda k: (is_usual(axes[k].name), -k))
+    best = {axes[k].role or axes[k].plane: k for k in order}
+    kinds = ("latitude", "longitude"), ("y", "x")
+    return [[best[north], best[east]] for north, east in kinds if {north, east} <= set(best)]
+
+
+def map_of(columns: Sequence[Column]) -> list[Column]:
+    """The northward and eastward coordinates, or else the last two that are not times."""
+    pair = [columns[k] for found in pairs_among([c.axis for c in columns])[:1] for k in found]
+    return pair or [c for c in columns if c.axis.role != "time"][-2:] or list(columns)
+
+
+def placing(array: Any) -> list[Column]:
+    """The coordinates of a DataArray that place its values, unless a model wants others."""
+    return Positions(array).chosen(None, "auto")
+
+
+class Positions:
+    """Those of a DataArray, each read once. Their numbers broadcast to its shape."""
+
+    def __init__(self, array: Any) -> None:
+        self._array, self._system = array, system_of(array)
+        self._own = [self._column(dim) for dim in array.dims]
+        self._others = [
+            self._column(name)
+            for name, coordinate in array.coords.items()
+            if name not in array.dims and coordinate.ndim and not is_name(coordinate)
         ]
-        given = {name: coords[name] for name in coords.variables if name not in counts}
-    elif has_geometry(coords):
-        pair = ("lon", "lat") if is_geographic(system_of(coords)) else ("x", "y")
-        try:
-            given = dict(zip(pair, (coords.geometry.x, coords.geometry.y), strict=True))
-        except ValueError:
+        self._counters = {
+            k for k, dim in enumerate(array.dims) if only_counts(array[dim], self._own[k])
+        }
+
+    def _column(self, name: Any) -> Column:
+        """Where there are only names, or nothing, the cells count 0, 1, 2 and so on."""
+        coordinate = self._array[name]
+        if name in self._array.coords and _measures(coordinate):
+            column = Column.read(name, coordinate, self._system)
+        else:
+            axis = replace(Axis.of(name, []), units="cells")
+            column = Column(axis, np.arange(float(coordinate.size)))
+        return replace(column, numbers=spread(column.numbers, coordinate.dims, self._array))
+
+    def chosen(self, timed: bool | None, distance: str) -> list[Column]:
+        """`timed` says whether the model has a time axis, and is None if the data are to choose."""
+        own, others, counters = self._own, self._others, self._counters
+        is_list = len(own) == 1 and self._array.dims[0] not in self._array.coords
+        pair = self._pair()
+        if is_list and others and not pair:
+            return others
+        spanned = {k for column in pair for k in column.along}
+        space = {k for k in spanned if own[k].axis.role != "time"}
+        has_dates = timed or (timed is None and any(own[k].axis.has_dates for k in spanned))
+        is_track = has_dates and any(column.varies for column in pair)
+        if not (distance == "chordal" or (space <= counters if space else is_track)):
+            pair, space = [], set()
+        if timed is False and not space and pair:
+            space = spanned  # a track on the sphere, without its times
+        columns = [column for k, column in enumerate(own) if k not in space]
+        at = min(space, default=len(own))
+        columns[at:at] = pair
+        rest = [c for c in others if c not in pair and not c.axis.direction and c.varies]
+        for column in sorted(rest, key=lambda c: (not c.axis.has_dates, c.axis.role != "time")):
+            is_time = column.axis.role == "time" and all(c.axis.role != "time" for c in columns)
+            is_level = role(column.axis.name, self._array[column.axis.name].attrs) == "height"
+            if column.along <= space:  # a third coordinate of the sites, or what describes them
+                is_wanted = is_time and (timed or len(space) == 1 or len(column.along) > 1)
+                is_wanted |= is_list and is_level and len(columns) < 3
+                may_count = is_level or (is_list and len(columns) < 3)
+                if is_wanted or (may_count and _tells_apart(column, columns)):
+                    columns.insert(0, column)
+            elif len(column.along) == 1 and column.along <= counters:  # of an axis that only counts
+                is_wanted = (is_time and timed is not False) or is_level
+                if is_wanted and (counter := own[min(column.along)]) in columns:
+                    columns[columns.index(counter)] = column
+        return [column for column in others if column in columns] if is_list and pair else columns
+
+    def _pair(self) -> list[Column]:
+        """The two coordinates that give a place, if they are not both dimensions already."""
+        if geographic([column.axis for column in self._own]):
+            return []
+        candidates = self._others + [column for column in self._own if column.axis.role]
+        pairs = pairs_among([column.axis for column in candidates])
+        return [candidates[k] for k in pairs[0]] if pairs else []
+
+    def checked(self, timed: bool | None = None, distance: str = "auto") -> list[Column]:
+        """The chosen ones. Cells are counted only where nothing says that they lie elsewhere."""
+        columns, array = self.chosen(timed, distance), self._array
+        has_map = pairs_among([c.axis for c in columns if c.axis.units != "cells"])
+        for k, (dim, column) in enumerate(zip(array.dims, self._own, strict=True)):
+            if column not in columns or column.axis.role == "time":
+                continue
+            unused = [c.axis.name for c in self._others if k in c.along and c not in columns]
+            if is_name(array[dim]):
+                reason = "it names the sites, and none has a position"
+            elif dim not in array.coords and unused:
+                reason = f"it has no coordinate, and the meaning of {', '.join(unused)} is unknown"
+            elif dim not in array.coords and self._system and not has_map:
+                reason = "it has a reference system, but no coordinate"
+            else:
+                continue
             raise InputError(
-                "The geometry must be points. For areas, pass their centroids."
-            ) from None
-        others = [n for n in getattr(coords, "columns", ()) if role(n) not in DIRECTIONS]
-        given |= {name: coords[name] for name in others if name != coords.geometry.name}
-    elif isinstance(coords, Mapping) or hasattr(coords, "columns"):
-        given = {name: coords[name] for name in getattr(coords, "columns", coords)}
-    elif names := getattr(getattr(coords, "dtype", None), "names", None):
-        given = {name: coords[name] for name in names}
-    else:
-        return None
-    return {str(n): column for n, column in given.items() if n not in ("crs", "spatial_ref")}
+                f"The values cannot be placed along {dim!r}: {reason}. Give them coordinates such "
+                "as x and y, or lon and lat. To count cells instead, pass the bare array."
+            )
+        return columns
+
+    def notes(self, columns: Sequence[Column]) -> list[str]:
+        """On any choice that was made."""
+        replaced = [c.axis.name for c in self._own if c not in columns]
+        used = " and ".join(c.axis.name for c in self._others if c in columns)
+        unused = [c.axis.name for c in self._others if c not in columns]
+        instead = ", ".join([name for name in replaced if name != SITE] + unused)
+        return [f"The values are placed by {used}, not by {instead}."] if used and instead else []
 
 
-def _says_where(coordinate: Any) -> bool:
-    return (
-        bool(role(coordinate.name, coordinate.attrs))
-        or holds_dates(coordinate)
-        or coordinate.dtype.kind == "f"
-    )
-
-
-def has_geometry(given: Any) -> bool:
-    """Whether this is a GeoDataFrame or a GeoSeries, without importing geopandas."""
-    return hasattr(type(given), "geometry") and hasattr(given, "crs")
-
-
-def placing_names(columns: Mapping[str, Any]) -> list[str]:
-    """Among other columns, those of one pair of map axes and of any time, in the table's order."""
-    axes = [Axis.of(name, column) for name, column in columns.items()]
-    pair = [axis for axis in axes if axis.direction]
-    pair = [axis for axis in pair if axis.role] if geographic(pair) else pair
-    pair = pair if sorted(str(axis.direction) for axis in pair) == ["x", "y"] else []
-    times = [axis for axis in axes if axis.clock and (role(axis.name) == "time" or not pair)]
-    return [axis.name for axis in axes if axis in (*pair, *times)]
-
-
-def unnamed_columns(coords: Any) -> list[Any]:
-    """The columns of an array with a row for each site. Some may hold dates."""
-    if np.ndim(array := _rectangular(coords)) <= 1:
-        return [coords if np.ndim(array) else array.reshape(1)]
-    if array.ndim > 2:
-        raise InputError(f"coords must have one row for each site; got shape {array.shape}.")
-    return list(array.T)
-
-
-def _rectangular(coords: Any) -> Any:
-    try:
-        return np.asanyarray(coords.to_numpy() if hasattr(coords, "to_numpy") else coords)
-    except ValueError:
-        raise InputError("Every row of coords must have the same length.") from None
-
-
-def of_table(coords: Any, count: int) -> list[Column]:
-    """The coordinates of `count` sites, from an array or a table."""
-    named = named_columns(coords)
-    if named is None:
-        named = {f"axis_{k}": column for k, column in enumerate(unnamed_columns(coords))}
-    elif has_geometry(coords):
-        named = {name: named[name] for name in placing_names(named)}
-    shapes = {np.shape(column) for column in named.values()}
-    if shapes != {(count,)} or not 1 <= len(named) <= 3:
-        lengths = " or ".join(sorted({str(shape[0] if shape else 1) for shape in shapes})) or 0
-        raise InputError(
-            f"coords must have shape ({count}, d), one row for each site and d from 1 to 3; "
-            f"got {len(named)} columns of {lengths} rows."
-        )
-    system = system_of(coords)
-    return [Column.read(name, column, system) for name, column in named.items()]
-
-
-def of_data_array(array: Any, timed: bool | None, distance: str) -> tuple[list[Column], list[str]]:
-    """The coordinates of a squeezed DataArray, and notes on any choice that was made.
-
-    `timed` says whether the model has a time axis, and is None if the data are to choose it.
-    """
-    system = system_of(array)
-    others = [
-        _column(array, name, system)
-        for name, coordinate in array.coords.items()
-        if name not in array.dims and coordinate.ndim and not is_name(coordinate)
-    ]
-    if array.ndim == 1 and array.dims[0] not in array.coords and others:
-        return _of_list(others, array.dims[0])
-    own = [_column(array, dim, system) for dim in array.dims]
-    counters = {k for k, dim in enumerate(array.dims) if only_counts(array[dim], own[k])}
-    pair = _horizontal_pair(own, others)
-    spanned = {k for column in pair for k in varies_along(column)}
-    space = {k for k in spanned if own[k].axis.role != "time"}
-    moves = any(np.nanmax(column.numbers) > np.nanmin(column.numbers) for column in pair)
-    is_track = moves and (timed or (timed is None and any(own[k].axis.has_dates for k in spanned)))
-    if not pair or not (distance == "chordal" or (space <= counters if space else is_track)):
-        pair, spanned, space = [], set(), set()
-    if not timed and timed is not None and not space:
-        space = spanned  # a track on the sphere, without its times
-
-    columns = [column for k, column in enumerate(own) if k not in space]
-    at = min(space, default=len(own))
-    columns[at:at] = pair
-    if not any(column.axis.role == "time" for column in columns):
-        for dates in (column for column in others if column.axis.has_dates):
-            along = varies_along(dates)
-            if along <= space and (timed or len(space) == 1 or len(along) > 1):
-                columns.insert(0, dates)
-                break
-            if len(along) == 1 and along <= counters - space and timed is not False:
-                columns[columns.index(own[min(along)])] = dates
-                break
-    replaced = ", ".join(own[k].axis.name for k in sorted(space))
-    names = " and ".join(column.axis.name for column in pair)
-    notes = [f"The values are placed by {names}, not by {replaced}."] if space else []
-    return columns, notes + [
-        f"{dim} names the sites but does not place them, so they are taken to lie along a line. "
-        "If they have positions, make those coordinates of the values."
-        for dim, column in zip(array.dims, own, strict=True)
-        if column in columns and not column.axis.role and is_name(array[dim])
-    ]
-
-
-def _of_list(columns: list[Column], dim: Any) -> tuple[list[Column], list[str]]:
-    """Every coordinate of a list of sites, but for what merely describes a station."""
-    kept = columns
-    if geographic([column.axis for column in columns]) and (dim != SITE or len(columns) > 3):
-        kept = [column for column in columns if not _HEIGHT.fullmatch(column.axis.name)]
-        if len(kept) > 3 and dim != SITE:
-            kept = [column for column in kept if column.axis.role]
-    if unused := ", ".join(column.axis.name for column in columns if column not in kept):
-        return kept, [f"Not used as coordinates: {unused}. To choose them yourself, pass coords."]
-    return kept, []
+def _tells_apart(column: Column, columns: Sequence[Column]) -> bool:
+    """Whether some sites differ by this coordinate alone, as the depths of a borehole do."""
+    rows = [c.numbers for c in (*columns, column) if c.along <= column.along]
+    points = np.nan_to_num([row.ravel() for row in np.broadcast_arrays(*rows)])
+    points = points[:, np.lexsort(points[::-1])]
+    differs = points[:, 1:] != points[:, :-1]
+    return len(rows) > 1 and bool(np.any(differs[-1] & ~differs[:-1].any(axis=0)))
 
 
 def is_name(coordinate: Any) -> bool:
@@ -186,21 +166,9 @@ def _measures(coordinate: Any) -> bool:
     """Text is a date only along its own axis, or under a name for time."""
     if coordinate.dtype.kind in "iufmM":
         return True
-    is_axis = (
-        coordinate.name in coordinate.dims or role(coordinate.name, coordinate.attrs) == "time"
-    )
+    name = coordinate.name
+    is_axis = name in coordinate.dims or role(name, coordinate.attrs) == "time"
     return holds_dates(coordinate) and (is_axis or not isinstance(coordinate.values.flat[0], str))
-
-
-def _column(array: Any, name: Any, system: str | None) -> Column:
-    """A coordinate, with an axis for each of the array's. Labels count 0, 1, 2 and so on."""
-    coordinate = array[name]
-    if name in array.coords and _measures(coordinate):
-        column = Column.read(name, coordinate, system)
-    else:
-        axis = replace(Axis.of(name, []), units="cells")
-        column = Column(axis, np.arange(float(coordinate.size)))
-    return replace(column, numbers=spread(column.numbers, coordinate.dims, array))
 
 
 def spread(values: Any, dims: Sequence[Any], array: Any) -> Any:
@@ -208,10 +176,6 @@ def spread(values: Any, dims: Sequence[Any], array: Any) -> Any:
     in_order = [dims.index(dim) for dim in array.dims if dim in dims]
     shape = [size if dim in dims else 1 for dim, size in array.sizes.items()]
     return values.reshape([array.sizes[dim] for dim in dims]).transpose(in_order).reshape(shape)
-
-
-def varies_along(column: Column) -> set[int]:
-    return {k for k, length in enumerate(column.numbers.shape) if length > 1}
 
 
 def only_counts(coordinate: Any, column: Column) -> bool:
@@ -222,15 +186,3 @@ def only_counts(coordinate: Any, column: Column) -> bool:
     if "cf_role" in attrs or (np.all(np.abs(np.diff(numbers)) == 1) and not np.any(numbers % 1)):
         return not str(attrs.get("standard_name", "")).startswith(("projection", "grid"))
     return not (column.axis.role or column.axis.plane or np.any(numbers % 1))
-
-
-def _horizontal_pair(own: list[Column], others: list[Column]) -> list[Column]:
-    """The two coordinates that give a place, if they are not both dimensions already."""
-    if geographic([column.axis for column in own]):
-        return []
-    candidates = others + own
-    roles = [column.axis.role for column in candidates]
-    if "latitude" in roles and "longitude" in roles:
-        return [candidates[roles.index("latitude")], candidates[roles.index("longitude")]]
-    by_plane = {column.axis.plane: column for column in reversed(others)}
-    return [by_plane["y"], by_plane["x"]] if {"y", "x"} <= set(by_plane) else []

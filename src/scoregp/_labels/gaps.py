@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -14,17 +15,9 @@ from scoregp._types import Floats, Mask
 
 _CODES = ("_FillValue", "missing_value")
 _LIMITS = ("valid_range", "valid_min", "valid_max")
-PACKING = (*_CODES, *_LIMITS, "scale_factor", "add_offset", "_Unsigned")
-GAP_WORDS = frozenset(
-    {"", "na", "n/a", "n.a.", "<na>", "nan", "-nan", "null", "none", "missing", "nodata"}
-    | {".", "-", "--", "\N{EN DASH}", "\N{EM DASH}", "?", "*"}
-    | {"#n/a", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!", "#spill!", "#calc!"}
-    | {"#nv", "#wert!", "#valeur!", "#¡div/0!", "#¡valor!", "err:502"}  # other spreadsheets' errors
-)
-
-
-def is_missing(cell: str) -> bool:
-    return cell.lower() in GAP_WORDS
+_SCALING = ("scale_factor", "add_offset", "_Unsigned")
+PACKING = (*_CODES, *_LIMITS, *_SCALING)
+_SAMPLE = 64  # cells a side
 
 
 def as_floats(array: Any, what: str) -> Floats:
@@ -44,41 +37,94 @@ def _quiet(numbers: NDArray[Any]) -> Floats:
         return np.add(numbers, 0.0, out=np.empty(numbers.shape), dtype=float)
 
 
-def unpacked_array(array: Any) -> Any:
-    """A DataArray as its file would be read, whatever part of that work xarray has done."""
-    attrs = {key: value for key, value in array.attrs.items() if key in PACKING}
+def at_its_word(array: Any) -> Any:
+    """A user's DataArray with NaN for gaps.
+
+    Attributes and encodings outlive arithmetic, so a valid range counts only if the values are
+    still those of their file; and so does a scale, except on whole numbers.
+    """
+    attrs = {key: array.attrs[key] for key in (*PACKING, "flag_values") if key in array.attrs}
     if not attrs or array.dtype.kind not in "iuf":
         return array
-    encoding = array.encoding
-    if "scale_factor" in encoding or "add_offset" in encoding:  # whole limits are still packed
-        scale, offset = encoding.get("scale_factor", 1), encoding.get("add_offset", 0)
-        for key in set(_LIMITS) & set(attrs):
-            if (limits := _numbers(attrs[key])).dtype.kind in "iu":
-                margins = {"valid_min": -0.5, "valid_max": 0.5}.get(key, np.array([-0.5, 0.5]))
-                attrs[key] = (limits + margins) * scale + offset
-    # Arithmetic keeps the attributes and drops the encoding, so they may no longer hold.
-    convert = _with_codes_alone if array.dtype.kind == "f" and not encoding else unpack
-    array = array.copy(deep=False, data=by_chunks(partial(convert, attrs=attrs), array))
-    array.attrs = {key: value for key, value in array.attrs.items() if key not in PACKING}
+    if _is_as_in_file(array):
+        if array.dtype.kind != "f" or not set(_SCALING) & set(array.encoding):
+            return unpacked(array)
+        attrs = _packing(array, array.encoding | array.attrs)
+        return _converted(array, partial(_with_limits, attrs=attrs), attrs)
+    kept = {
+        key: attrs[key] for key in _CODES + _SCALING * (array.dtype.kind != "f") if key in attrs
+    }
+    if _scaling(kept) != _scaling(attrs):
+        warn("The values are taken as they are: their scale_factor and add_offset are not applied.")
+    for code in (code for key in _CODES for code in _numbers(attrs.get(key, []))):
+        if not array.chunks and array.min() < code < array.max() and (array == code).any():
+            raise InputError(
+                f"The attribute that marks {code:g} as a gap may be out of date, as other values "
+                "lie on both sides of it. Make the gaps NaN, and remove _FillValue or missing_value."
+            )
+    return _converted(array, partial(unpack, attrs=kept), {})
+
+
+def _sample(array: Any) -> Any:
+    """Cells from all over; or if that would read them all, from the middle."""
+    if array.variable._in_memory:
+        return array[tuple(slice(None, None, 1 + length // _SAMPLE) for length in array.shape)]
+    return array[tuple(slice(max(m - _SAMPLE, 0) // 2, (m + _SAMPLE) // 2) for m in array.shape)]
+
+
+def _is_as_in_file(array: Any) -> bool:
+    import rioxarray
+    import xarray
+
+    with suppress(KeyError, OSError, ValueError, IndexError):
+        source, ours = array.encoding["source"], _sample(array)
+        how: Any = {"mask_and_scale": bool(set(_SCALING) & set(array.encoding))}
+        is_raster = "rasterio_dtype" in array.encoding
+        with (rioxarray.open_rasterio if is_raster else xarray.open_dataset)(source, **how) as file:
+            whole: Any = file if is_raster else file[array.name]  # type: ignore[index]
+            labels = {dim: ours[dim].values for dim in whole.dims if dim in ours.coords}
+            theirs = whole.sel(labels) if labels else _sample(whole.load())
+            return bool(((ours.variable == theirs.variable) | ours.isnull()).all())
+    return False
+
+
+def unpacked(stored: Any, nodata: float | None = None) -> Any:
+    """A DataArray of a file's own numbers, in physical units."""
+    attrs = _packing(stored, stored.attrs)
+    return _converted(stored, partial(unpack, attrs=attrs, nodata=nodata), attrs)
+
+
+def _packing(array: Any, attrs: Mapping[str, Any]) -> dict[str, Any]:
+    """Flags among the values of a quantity, such as one for land, are gaps. Classes are not."""
+    packing = {key: attrs[key] for key in (*PACKING, "dtype") if key in attrs}
+    flags = _numbers(attrs.get("flag_values", []))
+    if len(flags) and (
+        _scaling(attrs) != (1, 0) or len(np.unique(_sample(array))) > 2 * len(flags) + 1
+    ):
+        packing["flag_values"] = flags
+    return packing
+
+
+def _converted(array: Any, convert: Callable[[Any], Floats], used: Mapping[str, Any]) -> Any:
+    """Lazily if the values are Dask's, and otherwise now."""
+    if array.chunks:
+        values = array.data.map_blocks(convert, meta=np.empty((0,) * array.ndim))
+    else:
+        require_room(array.shape)
+        values = convert(array.values)
+    spent = PACKING + ("flag_values", "flag_meanings") * ("flag_values" in used)
+    array = array.copy(deep=False, data=values)
+    array.attrs = {key: value for key, value in array.attrs.items() if key not in spent}
+    array.encoding = {key: array.encoding[key] for key in {"grid_mapping"} & set(array.encoding)}
     return array
 
 
-def by_chunks(convert: Callable[[NDArray[Any]], Floats], array: Any) -> Any:
-    """Convert the values of an xarray object: lazily if they are Dask's, and otherwise now."""
-    if array.chunks:
-        return array.data.map_blocks(convert, meta=np.empty((0,) * array.ndim))
-    require_room(array.shape)
-    return convert(array.values)
-
-
-def _with_codes_alone(stored: NDArray[Any], attrs: Mapping[str, Any]) -> Floats:
-    values = unpack(stored, {key: attrs[key] for key in _CODES if key in attrs})
-    if not np.array_equal(unpack(stored, attrs), values, equal_nan=True):
-        warn(
-            f"The attributes {', '.join(key for key in attrs if key not in _CODES)} are not "
-            "applied, as the values are no longer those of a file. Apply or remove them."
-        )
-    return values
+def _with_limits(values: Floats, attrs: Mapping[str, Any]) -> Floats:
+    """xarray scales the values, but leaves their valid range and flags as they were stored."""
+    (scale, offset), kind = _scaling(attrs), np.dtype(attrs["dtype"])
+    stored = (np.nan_to_num(values.astype(float)) - offset) / scale
+    stored = stored if kind.kind == "f" else np.rint(stored).astype(np.int64)
+    return np.where(np.isnan(unpack(stored.astype(kind), attrs)), np.nan, values.astype(float))
 
 
 def unpack(stored: NDArray[Any], attrs: Mapping[str, Any], nodata: float | None = None) -> Floats:
@@ -86,16 +132,15 @@ def unpack(stored: NDArray[Any], attrs: Mapping[str, Any], nodata: float | None 
     if stored.dtype.kind not in "biuf":
         raise InputError(f"The values are of type {stored.dtype}, and real numbers are needed.")
     gaps = equal_as_stored(stored, [] if nodata is None else nodata)
-    for name in _CODES:
-        gaps |= equal_as_stored(stored, _numbers(attrs.get(name, [])))
+    codes = np.concatenate([_numbers(attrs.get(key, [])) for key in (*_CODES, "flag_values")])
+    gaps |= equal_as_stored(stored, codes)
     low, high = _valid_range(attrs)
     if stored.dtype.kind == "i" and _is_unsigned(stored, attrs, low, high):
         stored = stored.view(stored.dtype.str.replace("i", "u"))
-        for name in _CODES:
-            gaps |= equal_as_stored(stored, _numbers(attrs.get(name, [])))
-    values = _quiet(stored)
-    values *= _scalar(attrs.get("scale_factor", 1))
-    values += _scalar(attrs.get("add_offset", 0))
+        gaps |= equal_as_stored(stored, codes)
+    values, (scale, offset) = _quiet(stored), _scaling(attrs)
+    values *= scale
+    values += offset
     for limit, beyond in ((low, np.less), (high, np.greater)):
         if limit is not None:
             gaps |= beyond(*_comparable(stored, values, np.asarray(limit)))
@@ -116,20 +161,14 @@ def _numbers(attribute: Any) -> NDArray[Any]:
     given = np.ravel(attribute)
     if given.dtype.kind in "biuf":
         return given
-    words = re.split(r"[\s,]+", " ".join(given.astype(str)))
-    import pandas as pd  # slow to load
-
-    numbers = np.array([pd.to_numeric(word.rstrip("fF"), errors="coerce") for word in words])
-    return numbers[~np.isnan(numbers)]
+    words = re.findall(r"[-+]?\.?\d[\d.]*(?:e[-+]?\d+)?", " ".join(given.astype(str)).lower())
+    return np.array([int(word) if word.lstrip("-+").isdecimal() else float(word) for word in words])
 
 
-def _valid_range(attrs: Mapping[str, Any]) -> tuple[Any, Any]:
-    if len(both := _numbers(attrs.get("valid_range", []))) == 2:
-        return both[0], both[1]
-    low, high = (
-        next(iter(_numbers(attrs.get(f"valid_{end}", []))), None) for end in ("min", "max")
-    )
-    return low, high
+def _valid_range(attrs: Mapping[str, Any]) -> list[Any]:
+    both = list(_numbers(attrs.get("valid_range", [])))
+    ends = [next(iter(_numbers(attrs.get(key, []))), None) for key in _LIMITS[1:]]
+    return both if len(both) == 2 else ends
 
 
 def _is_unsigned(stored: NDArray[Any], attrs: Mapping[str, Any], low: Any, high: Any) -> bool:
@@ -153,6 +192,7 @@ def _comparable(
     return stored, limit.astype(stored.dtype) if same_kind else limit
 
 
-def _scalar(attribute: Any) -> float:
-    """Through its shortest decimal form, so that a float32 0.01 scales by 0.01."""
-    return float(str(np.ravel(attribute)[0]))
+def _scaling(attrs: Mapping[str, Any]) -> tuple[float, float]:
+    """Through their shortest decimal form, so that a float32 0.01 scales by 0.01."""
+    scale, offset = (np.ravel(attrs.get(key, 1 - k))[0] for k, key in enumerate(_SCALING[:2]))
+    return float(str(scale)), float(str(offset))

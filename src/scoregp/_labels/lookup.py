@@ -8,11 +8,11 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from scoregp._errors import InputError
-from scoregp._labels.coordinates import of_data_array, varies_along
+from scoregp._labels.coordinates import placing
+from scoregp._labels.lattice import ROUNDING
 from scoregp._labels.matching import cells_along
 from scoregp._types import Floats, Integers
 
-ROUNDING = 0.12  # of a step: the most that single precision and printing may do to an axis
 _SAME_SITE = 0.05  # of the usual distance between sites
 
 
@@ -22,7 +22,7 @@ def positions_in(given: Any, cells: Any, what: str, between: bool) -> dict[Any, 
     NaN is nowhere. With `between`, or if the cells are not on its lines, a position may be a
     fraction.
     """
-    columns = of_data_array(given, None, "auto")[0]
+    columns = placing(given)
     if given.ndim == 1 and any(column.axis.direction for column in columns):
         columns = [c for c in columns if c.axis.role or c.axis.plane]  # the rest describe the sites
     columns = [c.unwrapped() if c.axis.role == "longitude" else c for c in columns]
@@ -31,7 +31,7 @@ def positions_in(given: Any, cells: Any, what: str, between: bool) -> dict[Any, 
         return None
     shapes = [row.shape for c, row in zip(columns, wanted, strict=True) if c.axis.direction]
     is_off_lines = len(set(shapes)) < len(shapes)  # sites, or the cells of another projection
-    spans = [tuple(sorted(varies_along(column))) for column in columns]
+    spans = [tuple(sorted(column.along)) for column in columns]
     if sum(map(len, set(spans))) > given.ndim:
         spans = [tuple(range(given.ndim))] * len(spans)
     found: dict[Any, Floats] = {}

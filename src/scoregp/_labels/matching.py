@@ -8,13 +8,14 @@ import numpy as np
 
 from scoregp._errors import InputError, warn
 from scoregp._labels.axes import Axis, numbers_or_dates, zone_of
-from scoregp._labels.coordinates import geographic, spread
-from scoregp._labels.roles import bare_name, per_unit, role
+from scoregp._labels.coordinates import pairs_among, spread
+from scoregp._labels.record import ROWS
+from scoregp._labels.roles import bare_name, is_usual, per_unit, role
 from scoregp._labels.systems import WGS84, are_same, reprojected, system_of, unit_of
 from scoregp._types import Floats
 
 
-def counterparts(axes: Sequence[Axis], given: Mapping[Any, Axis]) -> list[Any] | None:
+def _counterparts(axes: Sequence[Axis], given: Mapping[Any, Axis]) -> list[Any] | None:
     """For each axis, the key of the one among `given` that means the same."""
 
     def likeness(axis: Axis, other: Axis) -> tuple[bool, ...]:
@@ -22,7 +23,8 @@ def counterparts(axes: Sequence[Axis], given: Mapping[Any, Axis]) -> list[Any] |
         is_alike = kind is not None and kind == (other.role or other.plane)
         spellings = (f(axis.name) == f(other.name) for f in (str, str.casefold, bare_name))
         is_parallel = axis.direction is not None and axis.direction == other.direction
-        return is_alike, *spellings, is_alike and other.has_dates, is_parallel
+        is_plain = is_parallel and is_usual(other.name)
+        return is_alike, *spellings, is_alike and other.has_dates, is_parallel, is_plain
 
     names = []
     for axis in axes:
@@ -35,26 +37,21 @@ def counterparts(axes: Sequence[Axis], given: Mapping[Any, Axis]) -> list[Any] |
     return names if len(set(names)) == len(names) else None
 
 
-def expressed(
-    axes: Sequence[Axis],
-    columns: Mapping[Any, Any],
-    system: str | None,
-    array: Any = None,
-    *,
-    on_trust: bool = False,
-) -> list[Floats] | None:
-    """Named columns as numbers along `axes`, or None if one of those has no counterpart.
+def cells_along(axes: Sequence[Axis], array: Any, *, on_trust: bool = False) -> list[Floats] | None:
+    """A DataArray's cells as numbers along `axes`, or None if one of those has no counterpart.
 
-    The columns may be coordinates of `array`. With `on_trust`, an x and a y that have no reference
-    system may be degrees, because the caller will see whether they fit.
+    They broadcast to its shape. With `on_trust`, an x and a y that have no reference system may be
+    degrees, because the caller will see whether they fit.
     """
+    system, columns = system_of(array), {n: c for n, c in array.coords.items() if n != ROWS}
+    if not pairs_among([Axis.of(name, column) for name, column in columns.items()]):
+        columns |= {dim: array[dim] for dim in array.dims}  # a bare axis counts its cells
     theirs = {name: Axis.of(name, column, system) for name, column in columns.items()}
-    if (names := counterparts(axes, theirs)) is None:
+    if (names := _counterparts(axes, theirs)) is None:
         return None
     sources = [theirs[name] for name in names]
     numbers = [numbers_along(axis, columns[n]) for axis, n in zip(axes, names, strict=True)]
-    if array is not None:
-        numbers = [spread(x, columns[n].dims, array) for x, n in zip(numbers, names, strict=True)]
+    numbers = [spread(x, columns[n].dims, array) for x, n in zip(numbers, names, strict=True)]
     pair = [k for along in "xy" for k, axis in enumerate(axes) if axis.direction == along]
     source, target = (_system(each[pair[0]]) if pair else None for each in (sources, axes))
     if len(pair) == 2 and source and target and not are_same(source, target):
@@ -66,20 +63,12 @@ def expressed(
         if is_unlike and not (on_trust or (source and target and are_same(source, target))):
             raise InputError(
                 f"Of {axes[k].name} and {sources[k].name}, one is in degrees and the other has no "
-                "reference system. Give it one, or call the coordinates lon and lat."
+                "reference system. Give it one, or place both by coordinates of one kind."
             )
     return [
         row * per_unit(own.units, axis.units)
         for row, own, axis in zip(numbers, sources, axes, strict=True)
     ]
-
-
-def cells_along(axes: Sequence[Axis], array: Any, *, on_trust: bool = False) -> list[Floats] | None:
-    """The same for the cells of a DataArray. The numbers broadcast to its shape."""
-    columns = dict(array.coords.items())
-    if not geographic([Axis.of(name, column) for name, column in columns.items()]):
-        columns |= {dim: array[dim] for dim in array.dims}  # a bare axis counts its cells
-    return expressed(axes, columns, system_of(array), array, on_trust=on_trust)
 
 
 def _system(axis: Axis) -> str | None:

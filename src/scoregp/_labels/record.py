@@ -1,116 +1,88 @@
-"""Keep an array's labels in plain types, and put them on results."""
+"""What is kept of the user's object: enough to match others with it, and to copy it."""
 
-import math
 import re
-from collections.abc import Sequence
-from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from scoregp._labels.axes import Column, as_numpy, is_zoned
-from scoregp._labels.coordinates import SITE
 from scoregp._labels.gaps import PACKING
-from scoregp._labels.roles import degrees, horizontal
-from scoregp._labels.systems import is_geographic, system_of
-
-Labels = dict[str, Any]  # the arguments of a DataArray; part of a saved fit's format
 
 ROWS = "pandas index"  # the coordinate that keeps one
 # They describe the stored numbers, or other variables of the source.
 _OF_SOURCE = re.compile(
     r"actual_(range|min|max)|(data_)?(min|max)(imum)?(_value)?|statistics_.*|flag_.*|nodata.*"
-    r"|ancillary_variables|cell_measures|least_significant_digit|_chunksizes",
+    r"|ancillary_variables|cell_measures|least_significant_digit|_chunksizes|scales|offsets",
     re.IGNORECASE,
 )
 
 
-def labels_of(array: Any) -> Labels:
-    """What it takes to give another array the coordinates of a DataArray."""
-    attrs = {k: v for k, v in array.attrs.items() if k not in PACKING}
-    attrs |= {k: v for k, v in array.encoding.items() if k == "grid_mapping" and v != "spatial_ref"}
-    levels = {name: list(index.names) for name, index in array.indexes.items() if index.nlevels > 1}
-    coords = {
-        name: c for name, c in array.coords.items() if name not in set(levels) & set(array.dims)
-    }
-    return {
-        "dims": list(array.dims),
-        "coords": {name: [list(c.dims), as_numpy(c), dict(c.attrs)] for name, c in coords.items()},
-        "stacked": {dim: levels[dim] for dim in array.dims if dim in levels},
-        "zones": {name: c.dtype.tz for name, c in coords.items() if is_zoned(c)},
-        "name": array.name,
-        "attrs": {key: value for key, value in attrs.items() if not _OF_SOURCE.fullmatch(str(key))},
-    }
+def is_array(given: Any) -> bool:
+    """Whether this is a DataArray."""
+    return hasattr(given, "dims") and hasattr(given, "coords") and not hasattr(given, "data_vars")
 
 
-def site_labels(columns: Sequence[Column], own: Labels | None = None) -> Labels:
-    """Those of a list of sites, beside any that the values have of their `own`."""
-    labels = own or {"dims": [SITE], "coords": {}, "name": None, "attrs": {}}
-    coords = system_labels(next((c.axis.system for c in columns if c.axis.system), None))
-    for axis, numbers in ((column.axis, column.numbers) for column in columns):
-        zero = axis.clock.zero if axis.clock else 0.0
-        coords[axis.name] = labels["dims"], numbers + zero, axis.attrs
-    return labels | {"coords": labels["coords"] | coords, "stacked": {}}
+def is_pandas(given: Any) -> bool:
+    return hasattr(given, "iloc")
 
 
-def with_rows(labels: Labels, index: Any) -> Labels:
-    """With a pandas index, if there is one, by which other pandas objects are matched."""
-    if index is None:
-        return labels
-    return labels | {"coords": labels["coords"] | {ROWS: (labels["dims"], as_numpy(index), {})}}
+def is_lazy(given: Any) -> bool:
+    """Whether an array's values are still to be read or computed."""
+    return not given.variable._in_memory if is_array(given) else hasattr(given, "chunks")
 
 
-def system_labels(system: str | None) -> dict[str, Any]:
-    return {"spatial_ref": ([], 0, {"crs_wkt": system, "spatial_ref": system})} if system else {}
+def blank(array: Any) -> Any:
+    """A DataArray without its values, which take no memory, and without what describes them."""
+    cells = array.copy(deep=False, data=np.broadcast_to(np.nan, array.shape))
+    stale = {key for key in array.attrs if key in PACKING or _OF_SOURCE.fullmatch(str(key))}
+    cells.attrs = {key: value for key, value in array.attrs.items() if key not in stale}
+    cells.encoding = {key: value for key, value in array.encoding.items() if key == "grid_mapping"}
+    return cells
 
 
-def labelled(array: Any, labels: Labels | None) -> Any:
-    """A DataArray, if there are labels. An extra first axis is called "draw"."""
-    if labels is None:
-        return array
-    import pandas as pd
-    import xarray
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """A plain array has none."""
 
-    coords = {name: tuple(parts) for name, parts in labels["coords"].items()}
-    for name, zone in labels.get("zones", {}).items():
-        dims, moments, attrs = coords[name]
-        with suppress(KeyError, TypeError):  # a saved zone that is not known here stays UTC
-            coords[name] = dims, pd.DatetimeIndex(moments, tz="UTC").tz_convert(zone), attrs
-    dims = ["draw"] * (array.ndim - len(labels["dims"])) + list(labels["dims"])
-    result = xarray.DataArray(array, coords, dims, labels["name"], labels["attrs"])
-    return result.set_index(labels["stacked"]) if labels.get("stacked") else result
+    cells: Any = None  # a blank DataArray, by which labelled arguments are matched
+    own: Any = None  # what results are copies of: a blank DataArray, a Series or a table
+    column: Any = None  # the name of a table's values, unless it is a matrix
 
+    @property
+    def units(self) -> str:
+        return str(getattr(self.cells, "attrs", {}).get("units", ""))
 
-def on_grid_of(like: Any, own: Labels | None, system: str | None) -> Labels:
-    """The coordinates of `like`, with the name and attributes of the values.
+    def around(self, values: Any) -> Any:
+        """The user's object with these numbers. In a DataArray, an extra first axis is "draw"."""
+        own = self.own
+        if is_array(own):
+            own = own.expand_dims(draw=len(values)) if values.ndim > own.ndim else own
+            return own.copy(deep=False, data=values)
+        if own is None or values.ndim > (1 if self.column is not None else own.ndim):
+            return values
+        if self.column is None:
+            names = {"name": own.name} if own.ndim == 1 else {"columns": own.columns}
+            return type(own)(values, own.index, **names)
+        table = own.copy()
+        table[self.column] = values
+        return table
 
-    `system` is that of the values, which serves a grid that is given in it.
-    """
-    labels, own = labels_of(like), own or {"name": None, "attrs": {}}
-    of_grid = ("grid_mapping", "coordinates", "crs", "transform", "res")
-    attrs = {key: value for key, value in own["attrs"].items() if key not in of_grid}
-    attrs |= {key: value for key, value in labels["attrs"].items() if key in of_grid}
-    in_degrees = any(degrees(like[name]) for name in horizontal(like) if name)
-    if not system_of(like) and in_degrees == is_geographic(system):
-        labels["coords"] |= system_labels(system)
-    return labels | {"name": own["name"], "attrs": attrs}
+    def around_spread(self, sd: Any) -> Any:
+        """It has the units of the values, but is not the quantity that they name."""
+        if is_array(sd := self.around(sd)):
+            forms = {"standard_name": "{} standard_error", "long_name": "sd of {}"}
+            return sd.assign_attrs(
+                {k: forms[k].format(v) for k, v in sd.attrs.items() if k in forms}
+            )
+        return sd
 
+    def around_marks(self, mask: Any) -> Any:
+        """True and false have no units, and need no other columns."""
+        own = self.own if self.column is None else self.own[self.column]
+        return Labels(own=own.drop_attrs(deep=False) if is_array(own) else own).around(mask)
 
-def as_spread(sd: Any) -> Any:
-    """A standard deviation has the units of the values, but is not the quantity that they name."""
-    attrs = getattr(sd, "attrs", {})
-    for key, form in (("standard_name", "{} standard_error"), ("long_name", "sd of {}")):
-        if key in attrs:
-            attrs[key] = form.format(attrs[key])
-    return sd
-
-
-def as_marks(mask: Any) -> Any:
-    """True and false have no units."""
-    return mask.drop_attrs(deep=False) if hasattr(mask, "dims") else mask
-
-
-def blank(labels: Labels | None, shape: tuple[int, ...]) -> Any:
-    """A DataArray that has only these labels, or None. A list of sites has one axis."""
-    shape = (math.prod(shape),) if labels and len(labels["dims"]) == 1 else shape
-    return labels and labelled(np.broadcast_to(np.nan, shape), labels)
+    def numbers(self, result: Any) -> Any:
+        """The inverse of `around`. They stay lazy if they are."""
+        if is_pandas(result):
+            return np.asarray(result if self.column is None else result[self.column])
+        return result.data if is_array(result) else result

@@ -3,16 +3,15 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from itertools import chain, repeat
+from datetime import timedelta, timezone
 from typing import Any, Literal
 
 import cftime
 import numpy as np
-from numpy.typing import NDArray
 
 from scoregp._errors import InputError
-from scoregp._labels.gaps import is_missing
-from scoregp._types import Floats, Integers
+from scoregp._labels.numerals import is_missing, line_of
+from scoregp._types import Floats
 
 Order = Literal["dmy", "mdy", "ymd"]
 
@@ -32,7 +31,7 @@ _SPELLINGS = (
     rf"\d{{4}}[-/ ]{_MONTH}[-/ ]\d\d?",
     rf"\d{{4}}[-/](?:0[1-9]|1[0-2])|\d\d?/\d{{4}}|{_MONTH}[-/ ]\d{{4}}",  # a month
 )
-_CLOCK = r"(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([ap]m)? ?(?:z|utc|gmt)?(?:([-+]\d\d):?(\d\d)?)?"
+_CLOCK = r"(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([ap]m)? ?(z|utc|gmt)?(?:([-+]\d\d):?(\d\d)?)?"
 CLOCK = re.compile(_CLOCK, re.IGNORECASE)
 DATE = re.compile(
     rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?({'|'.join(_SPELLINGS)})"
@@ -58,38 +57,38 @@ def are_compact_dates(cells: Sequence[str], *, months: bool = False) -> bool:
     return bool(next(matches, False)) and all(matches)
 
 
-def parse_dates(
-    cells: Sequence[str], lines: Integers | None, order: Order | None, calendar: str = GREGORIAN
-) -> Floats:
-    """Days since 1970 in UTC, with NaN for gaps. The whole column settles day or month first."""
+def parse_dates(cells: Any, order: Order | None, calendar: str = GREGORIAN) -> Any:
+    """A Series of text as an index of dates. The whole column settles day or month first.
+
+    Times that all have one offset keep it, and those with several come in UTC.
+    """
     import pandas as pd  # slow to load
 
-    codes, distinct = pd.factorize(np.asarray(cells, object))
-    lines = np.zeros(len(cells), int) if lines is None else lines
-    if calendar == GREGORIAN and re.match(r"\d{4}-\d\d-\d\d", distinct[0]):
+    codes, distinct = pd.factorize(cells.to_numpy(object), use_na_sentinel=False)
+    if calendar == GREGORIAN and re.match(r"\d{4}-\d\d-\d\d", str(distinct[0])):
         with suppress(ValueError):  # the quick way, for columns that a program wrote
-            moments = pd.to_datetime(distinct, format="ISO8601", utc=True).tz_localize(None)
-            elapsed = (moments - pd.Timestamp(0, unit="s")).to_numpy()
-            return (elapsed / np.timedelta64(1, "D"))[codes]
+            return pd.to_datetime(distinct, format="ISO8601", cache=False)[codes]
     # Long columns have few different dates and clock times, however many pairs of them.
-    dates, clocks = _dates_and_clocks(list(distinct))
-    (date_codes, spelled), (clock_codes, times) = pd.factorize(dates), pd.factorize(clocks)
-    seconds = np.array([_seconds(time) for time in times])[clock_codes][codes]
-    date_codes = date_codes[codes]
-    plain = [_plain_date(date) for date in spelled]
-    is_faulty = np.array([date is None for date in plain])[date_codes] | np.isnan(seconds)
-    if is_faulty.any():
-        raise _no_date(cells[is_faulty.argmax()], lines[is_faulty.argmax()], calendar)
-    first_lines = lines[np.unique(date_codes, return_index=True)[1]]
-    days = _settled_days([date or "" for date in plain], first_lines, order, calendar)
-    return np.asarray(days[date_codes] + seconds / 86400)
-
-
-def _dates_and_clocks(cells: list[str]) -> tuple[NDArray[Any], NDArray[Any]]:
-    cells = [_uncompacted(cell) if cell[:6].isdecimal() else cell for cell in cells]
-    marked = _BEFORE_CLOCK.sub("\1", _AFTER_BARE_HOUR.sub(":00", "\0".join(cells))).split("\0")
-    parts = np.fromiter(chain.from_iterable(map(str.partition, marked, repeat("\1"))), object)
-    return parts[::3], parts[2::3]
+    joined = "\0".join(_uncompacted(str(cell).strip()) for cell in distinct)
+    marked = _BEFORE_CLOCK.sub("\1", _AFTER_BARE_HOUR.sub(":00", joined)).split("\0")
+    halves = np.array([cell.partition("\1")[::2] for cell in marked], object)
+    (of_date, dates), (of_clock, clocks) = map(pd.factorize, halves.T)
+    seconds, offsets = np.array(list(map(_seconds, clocks))).T
+    seconds, of_date = seconds[of_clock][codes], of_date[codes]
+    plain = [_plain_date(date) for date in dates]
+    if (is_faulty := np.array([date is None for date in plain])[of_date] | np.isnan(seconds)).any():
+        raise _no_date(cells, int(is_faulty.argmax()), calendar)
+    firsts = cells.iloc[np.unique(of_date, return_index=True)[1]]
+    days = _settled_days([date or "" for date in plain], firsts, order, calendar)[of_date]
+    ticks = np.rint(1e6 * (86400 * days + seconds))
+    if calendar != GREGORIAN:
+        found = cftime.num2date(np.nan_to_num(ticks), "microseconds since 1970-01-01", calendar)
+        return pd.Index(np.where(np.isnan(ticks), None, found), object)
+    moments, zones = pd.DatetimeIndex(ticks.astype("M8[us]")), set(offsets[~np.isnan(offsets)])
+    if not zones:
+        return moments
+    zone = timezone(timedelta(minutes=zones.pop())) if len(zones) == 1 else "UTC"
+    return moments.tz_localize("UTC").tz_convert(zone)
 
 
 def _uncompacted(cell: str) -> str:
@@ -104,44 +103,43 @@ def _plain_date(text: str) -> str | None:
     return match[1] if match else "" if is_missing(text) else None
 
 
-def _seconds(clock: str) -> float:
-    """From midnight in UTC, or NaN for what is no time of day."""
+def _seconds(clock: str) -> tuple[float, float]:
+    """From midnight in UTC, or NaN for what is no time of day; and any offset, in minutes."""
     if not (match := CLOCK.fullmatch(clock.lower() or "0:00")):
-        return np.nan
-    hour, minute, second, half, zone, zone_minutes = match.groups("0")
+        return np.nan, np.nan
+    hour, minute, second, half, _, zone, zone_minutes = match.groups("0")
     hours, minutes, seconds = int(hour), int(minute), float(second.replace(",", "."))
-    if hours > (24 if half == "0" else 12) or minutes >= 60 or seconds >= 61:
-        return np.nan
-    hours = hours if half == "0" else hours % 12 + 12 * (half == "pm")
     ahead = 60 * int(zone) + int(zone_minutes) * (-1 if zone[0] == "-" else 1)
-    return 3600 * hours + 60 * (minutes - ahead) + seconds
+    if hours > (24 if half == "0" else 12) or minutes >= 60 or seconds >= 61 or abs(ahead) > 900:
+        return np.nan, np.nan
+    hours = hours if half == "0" else hours % 12 + 12 * (half == "pm")
+    return 3600 * hours + 60 * (minutes - ahead) + seconds, ahead if match[5] or match[
+        6
+    ] else np.nan
 
 
-def _no_date(cell: str, line: int, calendar: str) -> InputError:
-    where = f"Line {line}: " * bool(line)
+def _no_date(cells: Any, row: int, calendar: str) -> InputError:
     which = f" in the {calendar} calendar" * (calendar not in (GREGORIAN, "standard"))
-    return InputError(f"{where}{cell[:60]!r} is not a date{which}. Write it as YYYY-MM-DD.")
+    return InputError(f"{line_of(cells, row)} is not a date{which}. Write it as YYYY-MM-DD.")
 
 
-def _settled_days(dates: list[str], lines: Integers, order: Order | None, calendar: str) -> Floats:
+def _settled_days(dates: list[str], cells: Any, order: Order | None, calendar: str) -> Floats:
     orders = [order] if order else ["dmy", "mdy", "ymd"]
     readings = {each: np.array([_day(date, each, calendar) for date in dates]) for each in orders}
     # Infinity marks an impossible date. The order that lasts longest points to the faulty line.
     lasts = {each: np.append(np.isinf(days), True).argmax() for each, days in readings.items()}
     if (best := max(lasts.values())) < len(dates):
-        raise _no_date(dates[best], lines[best], calendar)
+        raise _no_date(cells, int(best), calendar)
     possible = [each for each in orders if lasts[each] == best]
     if "dmy" in possible and all("." in date for date in dates if date):
         return readings["dmy"]  # nobody who writes dots puts the month first
     days = readings[possible[0]]
     for other in possible[1:]:
-        if len(differing := np.flatnonzero(np.abs(readings[other] - days) > 0)):
-            line = lines[differing[0]]
-            remedy = f"Give it with date_order= (--date-order): {' or '.join(possible)}."
+        if (differs := np.abs(readings[other] - days) > 0).any():
             raise InputError(
-                f"{f'Line {line}: ' * bool(line)}{dates[differing[0]]!r} is ambiguous, and no "
-                "other date settles the order of day, month and year. "
-                + (remedy if line else "Write the year first.")
+                f"{line_of(cells, int(differs.argmax()))} is ambiguous, and no other date settles "
+                "the order of day, month and year. Write the year first, or read the file with "
+                f"date_order= (--date-order): {' or '.join(possible)}."
             )
     return days
 
@@ -152,11 +150,8 @@ def _day(date: str, order: str, calendar: str) -> float:
         return np.nan
     parts = re.findall(r"\d+|[a-z]{3,}", date)
     if len(parts) == 2:
-        parts, order = (
-            [*sorted(parts, key=lambda part: len(part) != 4 or part.isalpha()), "1"],
-            "ymd",
-        )
-    elif parts[0].isalpha():
+        parts = [*sorted(parts, key=lambda part: len(part) != 4 or part.isalpha()), "1"]
+    if parts[0].isalpha():
         order = "mdy"
     elif len(parts[0]) == 4:
         order = "ymd"

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import lru_cache
 from typing import Any
@@ -11,13 +11,14 @@ import numpy as np
 from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
-from scoregp._errors import InputError, warn
-from scoregp._labels.roles import DEGREES, METRES, role
+from scoregp._errors import InputError
+from scoregp._labels.roles import DEGREES, METRES, metres, role, stated_unit
 from scoregp._types import Floats
 
 WGS84 = "EPSG:4326"  # of longitudes and latitudes that name no system
 _WHOLE_SYSTEM = re.compile(
-    r"crs_wkt|spatial_ref|epsg(_code)?|proj4?(_?(string|text|params))?|esri_pe_string|wkt|crs"
+    r"crs_wkt|spatial_ref|epsg(_code)?|proj4?(_?(string|text|params))?|esri_pe_string|wkt|_?crs"
+    r"|proj:(code|epsg|wkt2)"
 )
 
 
@@ -36,37 +37,55 @@ def parsed_system(text: str) -> CRS:
         ) from None
 
 
-def system_of_mapping(name: Hashable, attrs: Mapping[Any, Any]) -> str | None:
-    """That of a netCDF grid mapping: by the CF conventions, or in the usual other ways."""
+def stated_system(attrs: Mapping[Any, Any]) -> str | None:
+    """That which some attribute spells out. GDAL's Zarr stores have it in a dictionary."""
     for key in sorted(attrs, key=lambda key: key not in ("crs_wkt", "spatial_ref")):
-        if _WHOLE_SYSTEM.fullmatch(key.lower()):
+        if _WHOLE_SYSTEM.fullmatch(str(key).lower()):
             with suppress(InputError):
-                return parsed_system(str(attrs[key])).to_wkt()
-    with suppress(ProjError, KeyError, ValueError, TypeError):
-        return CRS.from_cf(dict(attrs)).to_wkt()
-    warn(
-        f"The grid mapping {name!r} was not understood, so the data have no reference system. "
-        "Give that variable the attribute crs_wkt."
-    )
+                text = attrs[key].get("wkt") if isinstance(attrs[key], dict) else attrs[key]
+                return parsed_system(str(text)).to_wkt()
     return None
 
 
-def is_mapping(attrs: Mapping[Any, Any]) -> bool:
-    return not {"crs_wkt", "spatial_ref", "grid_mapping_name"}.isdisjoint(attrs)
+def mapping_of(array: Any) -> Any:
+    """The name of the coordinate that holds the reference system, or the transform alone."""
+    declared = array.encoding.get("grid_mapping") or array.attrs.get("grid_mapping")
+    marks = {"crs_wkt", "spatial_ref", "grid_mapping_name", "GeoTransform"}
+    found = (name for name, coord in array.coords.items() if marks & set(coord.attrs))
+    return declared if str(declared) in array.coords else next(found, None)
+
+
+def _of_mapping(array: Any, name: Any) -> str | None:
+    attrs, coords = dict(array[name].attrs), array.coords.items()
+    if (system := stated_system(attrs)) or set(attrs) <= {"GeoTransform"}:
+        return system
+    roles = {role(name, coord.attrs): stated_unit(name, coord.attrs) for name, coord in coords}
+    with suppress(ProjError, KeyError, ValueError, TypeError):
+        for key in {"false_easting", "false_northing"} & set(attrs):  # in the unit of the axes
+            attrs[key] = attrs[key] * (metres(roles.get("x") or roles.get("easting")) or 1)
+        return CRS.from_cf(attrs).to_wkt()
+    if set(DEGREES) <= set(roles):
+        return None  # which place the values without it
+    raise InputError(
+        f"The grid mapping {name!r} is not understood, so the values have no known position. Give "
+        "that variable the attribute crs_wkt."
+    )
 
 
 def system_of(given: Any) -> str | None:
     """That of a DataArray, a Dataset, a GeoDataFrame or a table with the column `crs`."""
+    if hasattr(given, "data_vars"):
+        given = given.set_coords(list(given.data_vars))
     if hasattr(given, "dims"):
-        parts = {**given.coords, **getattr(given, "data_vars", {})}
-        found = [(name, part.attrs) for name, part in parts.items() if is_mapping(part.attrs)]
-        found += [("crs", {"crs": given.attrs["crs"]})] if "crs" in given.attrs else []
-        return system_of_mapping(*found[0]) if found else None
-    if "crs" not in getattr(given, "columns", ()):
+        name = mapping_of(given)
+        return (name and _of_mapping(given, name)) or stated_system(given.attrs)
+    if not (
+        names := [name for name in getattr(given, "columns", ()) if str(name).lower() == "crs"]
+    ):
         return crs.to_wkt() if (crs := getattr(given, "crs", None)) else None
-    if len(texts := given["crs"].dropna().unique()) > 1:
+    if len(texts := sorted(set(map(str, given[names[0]].dropna().unique())) - {""})) > 1:
         raise InputError("The crs column mixes several systems. Use one throughout.")
-    return parsed_system(str(texts[0])).to_wkt() if len(texts) else None
+    return parsed_system(texts[0].removeprefix("'")).to_wkt() if texts else None
 
 
 def is_geographic(system: str | None) -> bool:
@@ -78,9 +97,14 @@ def unit_of(system: str | None) -> str | None:
     """A projected system's unit, as CF spells it."""
     if system is None or not parsed_system(system).is_projected:
         return None
-    metres = parsed_system(system).axis_info[0].unit_conversion_factor
-    names = (name for name, size in METRES.items() if math.isclose(size, metres))
-    return next(names, f"{metres!r} m")
+    unit = parsed_system(system).axis_info[0].unit_conversion_factor
+    return next((name for name, size in METRES.items() if math.isclose(size, unit)), f"{unit!r} m")
+
+
+def unit_of_angles(system: str) -> str | None:
+    """A geostationary grid counts in radians, each as long as the satellite is high."""
+    height = parsed_system(system).to_cf().get("perspective_point_height")
+    return height and f"{float(height)!r} m"
 
 
 @lru_cache
@@ -102,19 +126,6 @@ def reprojected(east: Floats, north: Floats, source: str, target: str) -> tuple[
     )
 
 
-def with_degrees(field: Any) -> Any:
-    """A DataArray whose longitudes and latitudes say so in their units."""
-    field, in_degrees = field.copy(deep=False), is_geographic(system_of(field))
-    roles = {name: role(name, coord.attrs, in_degrees) for name, coord in field.coords.items()}
-    angles = {name: kind for name, kind in roles.items() if kind in DEGREES}
-    for name, kind in angles.items():
-        if np.abs(field[name]).max() > (limit := 90.001 if kind == "latitude" else 720):
-            warn(
-                f"{name!r} goes beyond {limit:.0f}, so the coordinates are taken as a plane's, "
-                "not as degrees. Check that latitude and longitude are not swapped."
-            )
-            for other in angles:
-                field[other].attrs.pop("units", None)
-            break
-        field[name].attrs["units"] = DEGREES[kind]
-    return field
+def system_coords(system: str | None) -> dict[str, Any]:
+    """The coordinate in which rioxarray looks for it."""
+    return {"spatial_ref": ((), 0, {"crs_wkt": system, "spatial_ref": system})} if system else {}

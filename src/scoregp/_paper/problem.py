@@ -21,6 +21,7 @@ from scoregp._estimation.whitened import Whitened
 from scoregp._inputs.data import Data
 from scoregp._inputs.gather import gather
 from scoregp._inputs.pose import pose
+from scoregp._labels.adopt import adopt
 from scoregp._labels.gaps import as_floats
 from scoregp._memory import require_memory
 from scoregp._models.base import Model
@@ -113,7 +114,8 @@ class Problem:
         reml: bool = False,
         distance: str = "auto",
     ) -> None:
-        data, model, kind, _ = gather(values, model, spacing, coords, mean, distance)
+        given = adopt(values, coords, indexed=spacing is None)
+        data, model, kind, _ = gather(given, model, spacing, mean, distance)
         self._pose(data, model, kind, bool(reml))
 
     def _pose(self, data: Data, model: Model, mean: str, reml: bool) -> None:

@@ -88,7 +88,7 @@ class Fit(Summarized):
     @property
     def values(self) -> Any:
         """A copy of the fitted data, with NaN for gaps, labelled as they were given."""
-        return self._data.labelled(self._data.values.copy())
+        return self._data.labels.around(self._data.values.copy())
 
     @property
     def transform(self) -> str | None:
@@ -196,7 +196,8 @@ class Fit(Summarized):
         Args:
             coords: New sites, one a row, with the columns in the order of the data's axes;
                 (longitude, latitude) on the sphere. A table, dict or GeoDataFrame is matched by
-                meaning, in any units or reference system. Times may be dates.
+                meaning, in any units or reference system. Times may be dates. A table gives a
+                Series with its index.
             where: True for the cells to fill, of the data or of ``like``. The other gaps stay
                 NaN and cost no time. One map serves all times.
             like: A DataArray at whose cells to predict. The results get its coordinates.

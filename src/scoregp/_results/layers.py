@@ -36,12 +36,12 @@ def maps_of(fitted: Fitted, prediction: Prediction | None, time: Any, predict: P
     if has_maps or (len(layout.shape) == 3 and not data.domain.timed):
         shown, seen, at = _slice(data, day)
         wanted &= shown & (seen | (not has_maps))
-    filled = prediction or predict(gaps_request(fitted, wanted))
-    if np.shape(filled.mean) != data.values.shape:
+    laws = (prediction or predict(gaps_request(fitted, wanted)))._laws
+    if laws.mean.shape != data.values.shape:
         raise InputError(
             "plot draws the filled data: the result of predict without coords or like."
         )
-    arrays = [data.at_sites(np.asarray(a))[shown] for a in (data.values, filled.mean, filled.sd)]
+    arrays = [data.at_sites(np.asarray(a))[shown] for a in (data.values, laws.mean, laws.sd)]
     return _of_cells(data, layout.select(shown), arrays, at)
 
 
@@ -100,9 +100,8 @@ def _of_cells(data: Data, layout: Layout, arrays: list[Floats], at: str) -> Maps
         mesh[indices] = array
     if len(axes) == 1 or len(axes[0]) == 1:
         return Maps([Layer(axes[-1], None, mesh.ravel()) for mesh in meshes], names[-1], "")
-    if _runs_east(data, names[-2]) or (
-        names[-2] == "axis_0" and (domain.order is not None or data.labels)
-    ):
+    is_listed = data.values.squeeze().ndim == 1 and not _runs_east(data, names[-1])
+    if _runs_east(data, names[-2]) or is_listed:
         return Maps([Layer(axes[0], axes[1], mesh.T) for mesh in meshes], names[-2], names[-1], at)
     return Maps([Layer(axes[1], axes[0], mesh) for mesh in meshes], names[-1], names[-2], at)
 
@@ -126,8 +125,8 @@ def _of_sites(fitted: Fitted, day: float | None, predict: Predictor) -> Maps:
     labels = names[first], "" if up is None else names[first + 1]
     values = data.at_sites(data.values)
     if data.covariates:
-        filled = predict(gaps_request(fitted, ~data.observed))
-        arrays = [values, *(data.at_sites(np.asarray(a)) for a in (filled.mean, filled.sd))]
+        laws = predict(gaps_request(fitted, ~data.observed))._laws
+        arrays = [values, data.at_sites(laws.mean), data.at_sites(laws.sd)]
         return Maps([Layer(across, up, array) for array in arrays], *labels)
 
     axes = [np.linspace(row.min(), row.max(), 8 * _MESH if up is None else _MESH) for row in rows]

@@ -20,7 +20,7 @@ def plot_fit(
     maps = maps_of(fitted, prediction, time, predict)
     figure, axes = subplots(2, 2, (10, 8))
     data = fitted.data
-    draw_maps(figure, maps, (data.labels or {}).get("attrs", {}), data.transform)
+    draw_maps(figure, maps, getattr(data.labels.cells, "attrs", {}), data.transform)
     _draw_variogram(axes[1, 1], fitted)
     return figure
 

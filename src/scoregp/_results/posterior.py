@@ -104,7 +104,7 @@ class Posterior(Summarized):
         for index, weight in zip(*chosen, strict=True):
             drawn = {name: float(draws[index]) for name, draws in self.draws.items()}
             one = self._predict_with(drawn, coords, **options)
-            laws = Laws(np.asarray(one.mean), np.asarray(one.sd), one.transform)
+            laws = one._laws
             centre, spread = laws.normal()
             change = (
                 centre - mean
@@ -114,8 +114,8 @@ class Posterior(Summarized):
             scatter = scatter + weight * (spread**2 + (1 - weight / total) * change**2)
             error = max(error, one.sd_error)
         mixed = Laws.of_normal(np.asarray(mean), np.sqrt(scatter / total), one.transform)
-        means = _like(one.mean, np.where(mixed.sd == 0, laws.mean, mixed.mean))
-        return replace(one, mean=means, sd=_like(one.sd, mixed.sd), sd_error=error)
+        means = one._labels.around(np.where(mixed.sd == 0, laws.mean, mixed.mean))
+        return replace(one, mean=means, sd=one._labels.around_spread(mixed.sd), sd_error=error)
 
     def to_dict(self) -> dict[str, Any]:
         """The results without the draws, in plain types."""
@@ -168,8 +168,3 @@ def posterior_of(
         message = f"The posterior is not to be trusted: {posterior.message}."
         warn(message, ConvergenceWarning)
     return posterior
-
-
-def _like(example: Any, values: Any) -> Any:
-    """The values with the example's labels, if it has any."""
-    return example.copy(data=values) if hasattr(example, "dims") else values

@@ -16,10 +16,9 @@ from scoregp._kriging.holdout import Targets, hold_outs
 from scoregp._kriging.local_scale import FEWEST_FOR_LOCAL_SCALE, LocalScale, Outcome, outcome_of
 from scoregp._kriging.targets import Task
 from scoregp._kriging.universal import Kriged, Kriging, krige_by_cholesky
-from scoregp._labels.adopt import is_array
 from scoregp._labels.align import Match, per_cell
 from scoregp._labels.gaps import as_floats
-from scoregp._labels.record import Labels, as_marks, blank
+from scoregp._labels.record import Labels
 from scoregp._memory import require_memory
 from scoregp._progress import Report, progress_line
 from scoregp._results.laws import Laws
@@ -37,7 +36,7 @@ class Prediction(Summarized):
     """Kriging under the exact model, with the fitted parameters taken as known.
 
     Attributes:
-        mean: The expected value, given the data.
+        mean: The expected value, given the data, in a copy of the user's own array or table.
         sd: The standard deviation of a new observation about it, nugget included; or with
             ``noise=False``, that of the field.
         sd_error: A bound on the relative error of any ``sd``; most are far closer. It is 0 if
@@ -50,15 +49,14 @@ class Prediction(Summarized):
     sd: Any
     sd_error: float
     transform: str | None = None
-    _places: Labels | None = field(default=None, repr=False)
+    _labels: Labels = field(default=Labels(), repr=False)
     notes: list[str] = field(default_factory=list)
 
     def quantile(self, probability: float) -> Any:
         """The value below which a new observation falls with this probability."""
         check_number("probability", probability, 0.0, 1.0)
-        mean, sd = (each.data if is_array(each) else each for each in (self.mean, self.sd))
-        laws = Laws(mean, sd, self.transform)
-        return self._labelled(np.where(laws.sd == 0, laws.mean, laws.quantile(probability)))
+        laws = self._laws
+        return self._labels.around(np.where(laws.sd == 0, laws.mean, laws.quantile(probability)))
 
     def interval(self, level: float = 0.95) -> tuple[Any, Any]:
         """The lower and upper ends of the central prediction intervals."""
@@ -71,9 +69,8 @@ class Prediction(Summarized):
         Cells that were observed or not filled are skipped, as are those where ``truth`` is NaN.
         """
         check_number("level", level, 0.0, 1.0)
-        mean, sd = np.asarray(self.mean), np.asarray(self.sd)
-        cells = blank(self._places, mean.shape) if self._places else self.mean
-        truth = per_cell(truth, mean.shape, "truth", cells if is_array(cells) else None, Match.SOME)
+        mean, sd = np.asarray(self._laws.mean), np.asarray(self._laws.sd)
+        truth = per_cell(truth, mean.shape, "truth", self._labels.cells, Match.SOME)
         truth = as_floats(truth, "truth")
         if not (scored := np.isfinite(truth) & (sd > 0)).any():
             raise InputError("truth has no value at any cell that was predicted.")
@@ -82,20 +79,19 @@ class Prediction(Summarized):
                 f"The predictions are lognormal, but {count:,} of truth are not positive."
             )
         laws = Laws(mean[scored], sd[scored], self.transform)
-        return score(
-            truth[scored], laws, level, as_marks(self._labelled(scored)), f"{scored.sum():,} values"
-        )
+        marks = self._labels.around_marks(scored)
+        return score(truth[scored], laws, level, marks, f"{scored.sum():,} values")
 
     def summary(self) -> Summary:
         """A table of the predicted values. It is a string, which Jupyter shows as a table."""
-        size = " x ".join(f"{length:,}" for length in np.shape(self.mean))
-        below = [f"Note: {note}" for note in self.notes]
-        if hasattr(getattr(self.mean, "data", None), "dask"):
+        laws, below = self._laws, [f"Note: {note}" for note in self.notes]
+        size = " x ".join(f"{length:,}" for length in laws.mean.shape)
+        if hasattr(laws.mean, "dask"):
             return assemble([f"Predictions in an array of {size}, not yet computed"], [], below)
-        predicted = np.asarray(self.sd) > 0
+        predicted = laws.sd > 0
         rows: list[Row] = [("", "least", "median", "greatest")] * bool(predicted.any())
         for name in ("mean", "sd") * bool(rows):
-            ends = np.quantile(np.asarray(getattr(self, name))[predicted], [0, 0.5, 1])
+            ends = np.quantile(getattr(laws, name)[predicted], [0, 0.5, 1])
             rows.append((name, *(f"{end:.5g}" for end in ends)))
         law = "lognormal" if self.transform else "normal"
         if self.sd_error > 0:
@@ -112,10 +108,11 @@ class Prediction(Summarized):
         """
         from scoregp._results.prediction_plot import plot_prediction  # Matplotlib is slow to load
 
-        return plot_prediction(self.mean, self.sd, self._places, self.transform, time)
+        return plot_prediction(self._laws, self._labels.cells, time)
 
-    def _labelled(self, array: Any) -> Any:
-        return self.mean.copy(data=array) if hasattr(self.mean, "dims") else array
+    @property
+    def _laws(self) -> Laws:
+        return Laws(self._labels.numbers(self.mean), self._labels.numbers(self.sd), self.transform)
 
 
 @dataclass(frozen=True)
@@ -139,7 +136,7 @@ def predict(request: Request, settings: Settings) -> Prediction:
 
 def answer(request: Request, laws: Laws, sd_error: float) -> Prediction:
     mean, sd = request.values(laws.mean), request.spreads(laws.sd)
-    return Prediction(mean, sd, sd_error, laws.transform, request.places)
+    return Prediction(mean, sd, sd_error, laws.transform, request.labels)
 
 
 def predictive_laws(request: Request, settings: Settings) -> tuple[Laws, float]:

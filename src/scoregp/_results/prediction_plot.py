@@ -8,21 +8,19 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from scoregp._errors import InputError
-from scoregp._labels.adopt import is_array
-from scoregp._labels.record import ROWS, Labels, labelled
-from scoregp._labels.roles import horizontal
+from scoregp._labels.coordinates import map_of, placing
+from scoregp._labels.record import ROWS
 from scoregp._results.figures import subplots
+from scoregp._results.laws import Laws
 from scoregp._results.maps import Layer, Maps, draw_maps
 
 _MOST_CELLS = 2000  # on a side; a larger map is thinned
 
 
-def plot_prediction(
-    mean: Any, sd: Any, places: Labels | None, transform: str | None, time: Any
-) -> Figure:
-    maps = _maps_of([_as_labelled(each, places) for each in (mean, sd)], time)
+def plot_prediction(laws: Laws, cells: Any, time: Any) -> Figure:
+    maps = _maps_of([_as_labelled(each, cells) for each in (laws.mean, laws.sd)], time)
     figure, _ = subplots(1, 2, (10, 4.2))
-    draw_maps(figure, maps, getattr(mean, "attrs", {}), transform)
+    draw_maps(figure, maps, getattr(cells, "attrs", {}), laws.transform)
     return figure
 
 
@@ -37,10 +35,10 @@ def _maps_of(arrays: list[Any], time: Any) -> Maps:
         arrays = [array[index] for array in arrays]
     elif time is not None:
         raise InputError("time picks one of several maps, and this prediction has no such axis.")
-    north, east = horizontal(arrays[0])
+    drawn = map_of(placing(arrays[0]))
+    east = next((c.axis.name for c in drawn if c.axis.direction == "x"), None)
     if arrays[0].ndim == 1:
-        along = [name for name, c in arrays[0].coords.items() if c.ndim and name != ROWS]
-        names = [east, north] if north and east else along[-2:] or arrays[0].dims
+        names = sorted((c.axis.name for c in drawn), key=lambda name: name != east)
         across, up, *_ = *(arrays[0][name].values for name in names), None
         x_label, y_label, *_ = *map(str, names), ""
         return Maps([Layer(across, up, array.values) for array in arrays], x_label, y_label, at)
@@ -52,11 +50,10 @@ def _maps_of(arrays: list[Any], time: Any) -> Maps:
     return Maps(layers, str(x.name), str(y.name), at)
 
 
-def _as_labelled(array: Any, places: Labels | None) -> Any:
-    if places and not is_array(array):
-        array = labelled(np.ravel(array), places)
-    elif not is_array(array):
-        array = xr.DataArray(array, dims=[f"axis_{k}" for k in range(np.ndim(array))])
+def _as_labelled(array: Any, cells: Any) -> Any:
+    if cells is None:
+        cells = xr.DataArray(array, dims=[f"axis_{k}" for k in range(array.ndim)])
+    array = cells.drop_vars(ROWS, errors="ignore").copy(data=array.reshape(cells.shape))
     return array.squeeze() if array.size > 1 else array.squeeze(array.dims[1:])
 
 

@@ -1,9 +1,9 @@
 """The file of a saved fit: strict JSON, with a format version.
 
 An object with the key "$" stands for something that JSON lacks: an array (little-endian,
-zlib-compressed, in base64), dates of a CF calendar, a number that is not finite, or one of
-`_CLASSES` with its fields. Those fields are therefore part of the format: a change to them needs a
-new version and a migration in `read`.
+zlib-compressed, in base64), dates of a CF calendar, a number that is not finite, the labels of a
+DataArray, a table, or one of `_CLASSES` with its fields. Those fields are therefore part of the
+format: a change to them needs a new version and a migration in `read`.
 """
 
 import base64
@@ -26,6 +26,7 @@ from scoregp._errors import InputError
 from scoregp._inputs.data import Data, Domain
 from scoregp._labels.axes import Axis, Column
 from scoregp._labels.clock import Clock
+from scoregp._labels.record import Labels, is_array, is_pandas
 from scoregp._labels.roles import role
 from scoregp._labels.systems import system_of
 from scoregp._layouts.latitudes import Band, Globe
@@ -38,17 +39,18 @@ from scoregp._models.matern import Matern
 from scoregp._models.power_law import PowerLaw
 from scoregp._models.space_time import SpaceTime
 from scoregp._models.sums import Sum
+from scoregp._results import stored_labels
 
 Result = TypeVar("Result")
 
-FORMAT, VERSION = "scoregp-fit", 3
+FORMAT, VERSION = "scoregp-fit", 4
 _EPOCH = "microseconds since 1970-01-01"
 
 _CLASSES: dict[str, type] = {
     kind.__name__: kind
     for kind in (
         *(Matern, Sum, PowerLaw, DriftingWhittle, SpaceTime),
-        *(Data, Domain, Axis, Clock),
+        *(Data, Domain, Axis, Clock, Labels),
         *(Grid, Band, Globe, Scattered, Stack, Tracks),
     )
 }
@@ -88,6 +90,8 @@ def read(path: str | os.PathLike[str], build: Callable[..., Result]) -> Result:
             "Upgrade scoregp."
         )
     try:
+        if version < 4:
+            _from_version_3(document["data"])
         contents = _decode(document)
         data = contents.pop("data")
         data = _from_version_1(data) if version == 1 else data
@@ -98,29 +102,43 @@ def read(path: str | os.PathLike[str], build: Callable[..., Result]) -> Result:
 
 def _from_version_1(data: Data) -> Data:
     """Recover what the axes mean from the labels. Dates saved as text stay plain numbers."""
-    domain, labels = data.domain, (data.labels or {}).get("coords", {})
+    domain, labels = data.domain, getattr(data.labels.cells, "coords", {})
     if domain.spherical:
-        names = {role(name, attrs): name for name, (dims, _, attrs) in labels.items() if dims}
+        names = {role(name, c.attrs): name for name, c in labels.items() if c.ndim}
         axes = [Axis(names.get(kind, kind), kind) for kind in ("longitude", "latitude")]
     else:
         axes = []
         for name in domain.axis_names:
-            _, values, attrs = labels.get(name, ((), np.empty(0), {}))
-            if values.dtype.kind in "mM":
-                axes.append(Column.read(name, values).axis)
+            own = labels[name] if name in labels else np.empty(0)
+            if own.dtype.kind in "mM":
+                axes.append(Column.read(name, own).axis)
             else:
-                axes.append(Axis.of(name, SimpleNamespace(attrs=attrs)))
+                axes.append(Axis.of(name, SimpleNamespace(attrs=getattr(own, "attrs", {}))))
     return replace(data, domain=replace(domain, axes=tuple(axes)))
 
 
 def _from_version_2(data: Data) -> Data:
     """Recover the axes' units and reference system."""
-    cells, axes = data.cells, []
+    cells, axes = data.labels.cells, []
     for axis in data.domain.axes:
         is_labelled = cells is not None and axis.name in cells.coords
         told = Axis.of(axis.name, cells[axis.name] if is_labelled else [], system_of(cells))
         axes.append(replace(axis, plane=told.plane, units=told.units, system=told.system))
     return replace(data, domain=replace(data.domain, axes=tuple(axes)))
+
+
+def _from_version_3(data: dict[str, Any]) -> None:
+    """In the file's own terms: its two sets of labels become one description."""
+    shape = data["shape"] if data["$"] == "Mosaic" else data["values"]["shape"]
+
+    def blank(labels: dict[str, Any] | None) -> Any:
+        sizes = [math.prod(shape)] if labels and len(labels["dims"]) == 1 else shape
+        return labels and {"$": "DataArray", "shape": sizes, **labels}
+
+    own = blank(data.get("labels"))
+    data["labels"] = {"$": "Labels", "cells": blank(data.pop("places", None)) or own, "own": own}
+    if data["$"] == "Mosaic":
+        del data["template"]["placement"]["names"]
 
 
 def encode(value: Any) -> Any:
@@ -144,6 +162,10 @@ def encode(value: Any) -> Any:
     if type(value) is _class_called(type(value).__name__):
         own = {field.name: encode(getattr(value, field.name)) for field in fields(value)}
         return {"$": type(value).__name__, **own}
+    if is_array(value):
+        return {"$": "DataArray", **encode(stored_labels.of_array(value))}
+    if is_pandas(value):
+        return {"$": "table", **encode(stored_labels.of_table(value))}
     if isinstance(value, Model):
         raise InputError(
             f"A fit of {type(value).__name__} cannot be saved: a file holds only scoregp's own "
@@ -177,6 +199,8 @@ def _decode(value: Any) -> Any:
         return np.asarray(cftime.num2date(units=_EPOCH, **contents))
     if kind == "float":
         return float(contents["value"])
+    if kind in ("DataArray", "table"):
+        return (stored_labels.as_table if kind == "table" else stored_labels.as_array)(**contents)
     if kind == "dict":
         return dict(contents["items"])
     return contents if kind is None else _class_called(kind)(**contents)

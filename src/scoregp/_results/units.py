@@ -11,7 +11,7 @@ def parameter_units(model: Model, data: Data) -> dict[str, str]:
     length = "km" if domain.spherical and space else space[0].unit if space else None
     clocks = [axis for axis in domain.axes if axis not in space]
     time = next(("days" if axis.clock else axis.units and "steps" for axis in clocks), None)
-    values = str((data.labels or data.places or {"attrs": {}})["attrs"].get("units", ""))
+    values = data.labels.units
     values = "log" if data.transform else values.strip() if values != "1" else ""
     squared = values and (values if values.isalpha() else f"({values})") + "^2"
     of_kind = {

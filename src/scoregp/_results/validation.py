@@ -11,7 +11,6 @@ from scoregp._inputs.data import Data
 from scoregp._kriging.baseline import simple_baseline
 from scoregp._kriging.fitted import Fitted
 from scoregp._kriging.holdout import HoldOuts, Targets, hold_outs, sparing_classes
-from scoregp._labels.record import as_marks
 from scoregp._results.laws import Laws
 from scoregp._results.prediction import Settings, predictive_laws
 from scoregp._results.request import gaps_request, sites_in
@@ -50,7 +49,7 @@ def scored(folds: list[Fold], shapes: str, level: float, is_local: bool) -> Vali
     )
     heading = f"{count:,} of {n:,} values held out {shapes}"
     heading += f", in {len(folds)} folds" * (len(folds) > 1) + "; local scale" * is_local
-    cells = as_marks(data.labelled(data.like_values(anywhere[data])))
+    cells = data.labels.around_marks(data.like_values(anywhere[data]))
     return replace(
         score(truth, Laws(mean, sd, data.transform), level, cells, heading),
         baseline=name,

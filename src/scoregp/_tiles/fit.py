@@ -15,7 +15,6 @@ from scoregp._compute import serial_blas
 from scoregp._errors import InputError, warn
 from scoregp._inputs.data import Data
 from scoregp._kriging.local_scale import LocalScale
-from scoregp._labels.record import labelled
 from scoregp._models.kernel import Kernel
 from scoregp._progress import progress_line, silent
 from scoregp._results import storage
@@ -48,7 +47,7 @@ class CompositeFit(Fit):
         mosaic = self._opened()
         survey_again(mosaic, layers := mosaic.layers(), silent)
         values = layers[VALUES].reshape(mosaic.shape)
-        return labelled(values if mosaic.is_lazy else values.compute(), mosaic.labels)
+        return mosaic.labels.around(values if mosaic.is_lazy else values.compute())
 
     @property
     def transform(self) -> str | None:

@@ -17,7 +17,6 @@ from scoregp._errors import ConvergenceWarning, InputError, warn
 from scoregp._kriging.fitted import Fitted
 from scoregp._kriging.holdout import Targets
 from scoregp._labels.align import Match, checked_mask
-from scoregp._labels.record import as_spread, labelled
 from scoregp._progress import Report
 from scoregp._results.prediction import Prediction
 from scoregp._results.request import Request, find_targets, make_request
@@ -26,7 +25,7 @@ from scoregp._tiles.graphs import Job, Layers, by_tiles
 from scoregp._tiles.margins import Surround, find_windows
 from scoregp._tiles.mosaic import Mosaic
 from scoregp._tiles.room import bytes_in
-from scoregp._tiles.survey import Survey, survey
+from scoregp._tiles.survey import Survey, digest, survey
 from scoregp._tiles.template import VALUES, WANTED, Template
 from scoregp._tiles.tiling import Box, compact_sides, within
 from scoregp._types import Floats, Params
@@ -52,9 +51,7 @@ def _checked_mask(block: Any) -> Any:
 def survey_again(mosaic: Mosaic, layers: Layers, report: Report) -> Survey:
     """Refuses data that are not those of the fit."""
     found = survey(mosaic.template, layers, frozenset(mosaic.classes), None, report)
-    if changed := [
-        name for name, digest in mosaic.digests.items() if found.digests[name] != digest
-    ]:
+    if changed := [name for name, own in mosaic.digests.items() if found.digests[name] != own]:
         raise InputError(
             f"The data have changed since the fit, in: {', '.join(changed)}. Fit them again, or "
             "give load the original ones."
@@ -103,6 +100,7 @@ def krige_by_tiles(
         window = windows.get(number)
         loaded = box if window is None else _covering(box, window.box)
         work = partial(_of_tile, template, params, mosaic.gram, krige, noise, box, window, loaded)
+        work = partial(_if_unchanged, found.of_tiles[number], within(box, loaded), work)
         jobs.append(
             Job(loaded, work, bytes_in(window.box, "predict", template, found) if window else 0)
         )
@@ -112,8 +110,10 @@ def krige_by_tiles(
     maps = by_tiles(tiling, layers, jobs, f"{KRIGED}-{token}", 2)
     if not mosaic.is_lazy:
         (maps,) = compute([maps], lambda share: report(f"kriging the tiles: {share}"))
-    mean, sd = (labelled(each.reshape(mosaic.shape), mosaic.labels) for each in maps)
-    prediction = Prediction(mean, as_spread(sd), sd_error, template.transform)
+    labels, (mean, sd) = mosaic.labels, (each.reshape(mosaic.shape) for each in maps)
+    prediction = Prediction(
+        labels.around(mean), labels.around_spread(sd), sd_error, template.transform, labels
+    )
     if not (short := [window.core for window in windows.values() if not window.is_enough]):
         return prediction
     first = template.window(short[0]).in_words(0)
@@ -130,6 +130,18 @@ def krige_by_tiles(
 def _covering(one: Box, other: Box) -> Box:
     pairs = zip(one, other, strict=True)
     return tuple(slice(min(a.start, b.start), max(a.stop, b.stop)) for a, b in pairs)
+
+
+def _if_unchanged(
+    digests: dict[str, bytes], own: Box, work: Callable[[Layers], Floats], layers: Layers
+) -> Floats:
+    """A lazy map is kriged later, by when a file may have changed. Zarr hides a lost chunk."""
+    if changed := [name for name, layer in layers.items() if digest(layer[own]) != digests[name]]:
+        raise InputError(
+            f"The data have changed or gone since they were surveyed, in: {', '.join(changed)}. "
+            "Leave their files in place until the map is written."
+        )
+    return work(layers)
 
 
 def _of_tile(

@@ -9,20 +9,23 @@ import numpy as np
 
 from scoregp._cluster import chunk_sizes, in_chunks
 from scoregp._errors import InputError
-from scoregp._labels.adopt import adopted, is_array, is_lazy
-from scoregp._labels.align import Match, align, per_cell
+from scoregp._labels.adopt import adopt
+from scoregp._labels.align import Match, align, per_cell, twin_of
 from scoregp._labels.lookup import positions_in
-from scoregp._labels.systems import system_of
+from scoregp._labels.record import is_array, is_lazy
+from scoregp._memory import require_room
 from scoregp._tiles.tiling import Tiling
 
 
-def chunked(given: Any) -> Any:
+def _chunked(given: Any) -> Any:
     """A Dask array, or a DataArray of one in physical units. Chunks that it has are kept."""
     if not is_array(given):
-        return _in_chunks(given if hasattr(given, "dtype") else np.asanyarray(given))
-    if not is_lazy(given):
+        given = _in_chunks(adopt(given).values)
+    elif not is_lazy(given):
         given = given.copy(deep=False, data=_in_chunks(given.values))
-    return adopted(in_chunks(given))
+    given = adopt(in_chunks(given)).values
+    require_room([max(sizes) for sizes in given.chunks or ()])  # a chunk is loaded whole
+    return given
 
 
 def _in_chunks(array: Any) -> Any:
@@ -39,11 +42,9 @@ def _in_chunks(array: Any) -> Any:
 
 def per_cell_lazily(given: Any, cells: Any, tiling: Tiling, what: str, match: Match) -> Any:
     """As `per_cell`. Neither `cells`, which may be None, nor the tiling has an axis of length 1."""
-    if hasattr(given, "data_vars"):
-        return align(given, cells, what)  # which refuses it
-    given = chunked(given).squeeze()
+    given = _chunked(given).squeeze()
     if is_array(given):
-        if cells is not None and _shares_axes(given, cells):
+        if cells is not None and all(twin_of(given, cells, dim) == dim for dim in given.dims):
             return given.variable.set_dims(cells.sizes).transpose(*cells.dims).data
         if (
             cells is not None
@@ -56,11 +57,6 @@ def per_cell_lazily(given: Any, cells: Any, tiling: Tiling, what: str, match: Ma
             f"{what} must have the shape of the values, {tuple(tiling.shape)}; got {given.shape}."
         )
     return da.broadcast_to(given, tiling.shape)
-
-
-def _shares_axes(given: Any, cells: Any) -> bool:
-    is_same = (d in cells.dims and given[d].variable.equals(cells[d].variable) for d in given.dims)
-    return all(is_same) and len({system_of(given), system_of(cells)} - {None}) < 2
 
 
 def _sampled(given: Any, cells: Any, tiling: Tiling, what: str, match: Match) -> Any:

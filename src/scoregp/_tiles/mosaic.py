@@ -12,20 +12,19 @@ from scoregp._estimation.problem import PosedProblem
 from scoregp._inputs.covariates import at_data, holds_classes, parse_mean
 from scoregp._inputs.domains import Placement
 from scoregp._inputs.gather import on_outliers, place
-from scoregp._inputs.lattice import find_lattice
 from scoregp._inputs.pose import check_suits_sphere, pose_unfiltered
-from scoregp._inputs.values import check_transform, check_type, checked_values
-from scoregp._labels.adopt import is_array, is_lazy, is_pandas
+from scoregp._inputs.values import check_transform, checked_values
+from scoregp._labels.adopt import Labelled
 from scoregp._labels.align import Match
 from scoregp._labels.axes import Column
-from scoregp._labels.coordinates import varies_along
-from scoregp._labels.record import Labels, blank, labels_of
+from scoregp._labels.lattice import find_lattice
+from scoregp._labels.record import Labels, is_lazy, is_pandas
 from scoregp._models.base import Model
 from scoregp._models.parameters import Sizes
 from scoregp._progress import Report, silent
 from scoregp._tiles.graphs import Job, Layers, run
-from scoregp._tiles.layers import chunked, per_cell_lazily
-from scoregp._tiles.room import cells_in_tile
+from scoregp._tiles.layers import per_cell_lazily
+from scoregp._tiles.room import cells_in_tile, require_room_for
 from scoregp._tiles.survey import Picked, Survey, survey
 from scoregp._tiles.template import VALUES, Template, covariate_layer, nugget_layer
 from scoregp._tiles.tiling import Box, Tiling, compact_sides
@@ -44,7 +43,7 @@ class Mosaic:
 
     template: Template
     shape: list[int]  # the user's, with any axes of length 1
-    labels: Labels | None
+    labels: Labels
     classes: list[str]  # the layers that hold such
     digests: dict[str, str] = field(default_factory=dict)
     given: dict[str, Any] = field(default_factory=dict)  # each layer as it came, or a `Reference`
@@ -57,8 +56,7 @@ class Mosaic:
 
     @property
     def cells(self) -> Any:
-        cells = blank(self.labels, tuple(self.shape))
-        return None if cells is None else cells.squeeze()
+        return None if self.labels.cells is None else self.labels.cells.squeeze()
 
     def layers(self) -> dict[str, Any]:
         return {
@@ -72,7 +70,7 @@ class Mosaic:
     def _match(self, name: str) -> Match:
         if name.startswith(covariate_layer("")):
             return Match.NEAREST if name in self.classes else Match.LINEAR
-        return Match.ALL
+        return Match.SOME if name == VALUES else Match.ALL  # a fingerprint checks the values
 
     def windows(self, layers: Layers, boxes: list[Box]) -> list[Layers]:
         """Some small ones, loaded."""
@@ -89,10 +87,9 @@ class Surveyed(NamedTuple):
 
 
 def lay_out(
-    values: Any,
+    values: Labelled,
     model: Model | None,
     spacing: Any,
-    coords: Any,
     mean: Any,
     distance: str,
     transform: str | None,
@@ -100,19 +97,19 @@ def lay_out(
     usual_order: bool = False,
 ) -> tuple[Mosaic, Model]:
     """The arguments are those of `sg.fit`. No value is read."""
-    check_is_array(values, coords)
-    lazy = chunked(values)
-    placement, model = place(values, lazy, model, spacing, None, distance, usual_order)
+    if values.listed or is_pandas(values.labels.own):
+        raise InputError(_NOT_A_GRID)
+    placement, model = place(values, model, spacing, distance, usual_order)
     if model._is_intrinsic:
         raise InputError(
             "A power law cannot be fitted by tiles, as no margin screens it. Use Matern(scales=4)."
         )
     check_suits_sphere(model, placement.spherical)
     placement, periods = _on_even_axes(placement)
-    if np.ndim(tile) and len(tile) == lazy.ndim:
-        tile = [side for side, length in zip(tile, lazy.shape, strict=True) if length > 1]
-    kind, covariates = parse_mean(mean, lazy.shape)
-    given = {VALUES: values} | {covariate_layer(k): each for k, each in covariates.items()}
+    if np.ndim(tile) and len(tile) == len(values.shape):
+        tile = [side for side, length in zip(tile, values.shape, strict=True) if length > 1]
+    kind, covariates = parse_mean(mean, values.shape)
+    given = {VALUES: values.given} | {covariate_layer(k): each for k, each in covariates.items()}
     numbers = count()
 
     def set_aside(nugget: Any) -> Any:
@@ -122,23 +119,17 @@ def lay_out(
     if tile is None:
         tile = compact_sides(placement.shape, cells_in_tile(placement, model))
     tiling = Tiling.of(placement.shape, tile, periods)
+    require_room_for(tiling.sides, placement, model)
     template = Template(placement, tiling, model._with_cells(set_aside), kind, transform)
     classes = [covariate_layer(name) for name, each in covariates.items() if holds_classes(each)]
-    labels = labels_of(values) if is_array(values) else None
-    return Mosaic(template, list(lazy.shape), labels, classes, given=given), model
-
-
-def check_is_array(values: Any, coords: Any) -> None:
-    check_type(values)
-    if coords is not None or is_pandas(values):
-        raise InputError(_NOT_A_GRID)
+    return Mosaic(template, list(values.shape), values.labels, classes, given=given), model
 
 
 def _on_even_axes(placement: Placement) -> tuple[Placement, list[int]]:
     """With the rounding taken out of the coordinates, so that all tiles agree on their steps."""
     if not placement.is_raster:
         raise InputError(_NOT_A_GRID)
-    along = [varies_along(column) for column in placement.columns]
+    along = [column.along for column in placement.columns]
     columns: list[Column] = []
     periods = [0] * len(along)
     for column, (axis,) in zip(placement.columns, along, strict=True):

@@ -5,9 +5,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from scoregp._errors import InputError
-from scoregp._labels.adopt import is_array
 from scoregp._labels.axes import as_numpy
+from scoregp._labels.clock import with_dates
+from scoregp._labels.record import is_array
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +63,7 @@ class Reference:
             else:
                 array = rioxarray.open_rasterio(self.path, lock=False)
             for dim in set(array.indexes) & set(self.coords):
-                if array[dim].values.tolist() != self.coords[dim].tolist():
-                    array = array.sel({dim: self.coords[dim]})
+                array = _at(array, dim, self.coords[dim])
             return array.squeeze([d for d in array.dims if d not in self.dims]).transpose(
                 *self.dims
             )
@@ -69,3 +71,16 @@ class Reference:
             raise InputError(
                 f"{self.path} has changed, and no longer holds them ({error})"
             ) from None
+
+
+def _at(array: Any, dim: str, labels: Any) -> Any:
+    """The same part again. Format 3 counted dates in the file's units, and evened out its axes."""
+    import xarray
+
+    if labels.dtype.kind == "f" and "since" in (own := array[dim].encoding).get("units", ""):
+        clock = {key: own[key] for key in ("units", "calendar") if key in own}
+        labels = with_dates(xarray.Variable([dim][: labels.ndim], labels, clock)).values
+    if not labels.ndim:
+        return array.sel({dim: labels}, method="nearest" if labels.dtype.kind in "fM" else None)
+    is_part = not np.array_equal(labels, array[dim]) and np.isin(labels, array[dim]).all()
+    return array.sel({dim: labels}) if is_part else array  # which is then matched by its labels

@@ -1,6 +1,7 @@
 """How much memory a tile takes, and so how large it may be."""
 
 import math
+from collections.abc import Sequence
 
 from scoregp._footprint import Census, Work
 from scoregp._inputs.domains import Placement
@@ -29,6 +30,12 @@ def cells_in_tile(placement: Placement, model: Model) -> int:
     ):
         cells //= 2
     return cells
+
+
+def require_room_for(sides: Sequence[int], placement: Placement, model: Model) -> None:
+    """Before any is read, so as if it had no gaps."""
+    what = f"A tile of {math.prod(sides):,} cells"
+    _census(placement, math.prod(sides), 0.0).require_room("fit", model, what, "Use smaller tiles.")
 
 
 def largest_window(template: Template, found: Survey) -> float:

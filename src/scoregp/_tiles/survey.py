@@ -41,6 +41,7 @@ class Survey(NamedTuple):
     counts: Integers  # of values, in each tile
     gaps: Integers  # that are wanted, in each tile
     digests: dict[str, str]  # of each layer
+    of_tiles: Sequence[dict[str, bytes]]  # the same, tile by tile
     blocks: Blocks
     sample: Picked
     near_gaps: float  # the share of values whose block has a gap
@@ -74,9 +75,8 @@ def survey(
     blocks = Blocks(edges, observed, *marks)
     is_partial = observed < reduce(np.multiply, np.ix_(*map(np.diff, edges)))
     near_gaps = float(observed[is_partial].sum() / max(observed.sum(), 1))
-    return Survey(
-        np.array(counts), np.array(gaps), whole, blocks, _pooled(samples, classes), near_gaps
-    )
+    sample = _pooled(samples, classes)
+    return Survey(np.array(counts), np.array(gaps), whole, digests, blocks, sample, near_gaps)
 
 
 def _pooled(samples: Sequence[Picked], classes: frozenset[str]) -> Picked:
@@ -126,11 +126,11 @@ def _of_tile(block: list[int], sampler: Any, layers: Layers) -> tuple[Any, ...]:
     sample = (
         sampler(layers) if sampler else Picked(np.empty((seen.ndim, 0), int), {}, np.empty(0, bool))
     )
-    digests = {name: _digest(layer) for name, layer in layers.items()}
+    digests = {name: digest(layer) for name, layer in layers.items()}
     return int(observed.sum()), int(gaps.sum()), digests, maps, sample
 
 
-def _digest(array: Any) -> bytes:
+def digest(array: Any) -> bytes:
     if array.dtype.kind != "f":
         return hashlib.sha1("\0".join(map(str, array.flat)).encode()).digest()
     # Every NaN counts alike, and so do both zeros.

@@ -13,7 +13,6 @@ from scoregp._inputs.gather import without_copies
 from scoregp._inputs.pose import pose_unfiltered
 from scoregp._inputs.trend import Trend
 from scoregp._kriging.fitted import Fitted, Whole
-from scoregp._labels.coordinates import varies_along
 from scoregp._models.base import Model
 from scoregp._models.parameters import Sizes
 from scoregp._tiles.graphs import Layers
@@ -48,7 +47,7 @@ class Template:
     @property
     def time_axis(self) -> int | None:
         columns = [c for c in self.placement.columns if c.axis.role == "time"]
-        return min(varies_along(columns[0])) if self.placement.timed else None
+        return min(columns[0].along) if self.placement.timed else None
 
     def window(self, box: Box) -> Placement:
         lines = np.ix_(*self.tiling.indices(box))
@@ -61,7 +60,7 @@ class Template:
 
     def _placed(self, indices: Any, shape: tuple[int, ...], flipped: tuple[int, ...]) -> Placement:
         columns = [
-            replace(column, numbers=column.numbers.ravel()[indices[min(varies_along(column))]])
+            replace(column, numbers=column.numbers.ravel()[indices[min(column.along)]])
             for column in self.placement.columns
         ]
         return replace(self.placement, columns=columns, shape=shape, flipped=flipped, spacing=None)

@@ -10,9 +10,8 @@ from scoregp._arguments import check_whole
 from scoregp._errors import InputError
 from scoregp._inputs.data import Data, Domain
 from scoregp._inputs.values import checked_values
-from scoregp._labels.adopt import is_array
 from scoregp._labels.gaps import as_floats
-from scoregp._labels.record import labels_of
+from scoregp._labels.record import Labels, blank
 from scoregp._layouts.latitudes import Band
 from scoregp._types import Floats
 
@@ -43,7 +42,7 @@ def band_data(
         )
     maps = maps.isel(time=slice(days))
     domain = band_domain(_day_numbers(maps["time"].values), maps["lat"].values, maps["lon"].values)
-    values, labels = checked_values(maps), labels_of(maps) if is_array(maps) else None
+    values, labels = checked_values(maps), Labels(blank(maps), blank(maps))
     if demean:
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # pixels never seen
             return Data(values, domain, known_mean=np.nanmean(month, axis=0), labels=labels)

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from scoregp._errors import InputError, warn
-from scoregp._io.messages import listed, naming
 from scoregp._io.omi import read_ozone_file
+from scoregp._messages import listed, naming
 from scoregp.ozone._read import days_of
 
 _INSTALL = "Downloading needs earthaccess 0.15 or later: pip install 'earthaccess>=0.15'."

@@ -9,9 +9,9 @@ import xarray as xr
 
 from scoregp._errors import InputError, warn
 from scoregp._io.detect import Format, detect
-from scoregp._io.messages import listed, naming
 from scoregp._io.omi import ozone_maps, read_ozone_file
 from scoregp._memory import require_room
+from scoregp._messages import listed, naming
 
 _CLUTTER = re.compile(
     r"^(\.|readme|licen[cs]e|thumbs\.db|desktop\.ini)|\.(xml|json|md|md5|sha\d*|pdf|png|jpe?g|log)$",

@@ -1,5 +1,6 @@
 """Errors that name the file, and choices that list the alternatives."""
 
+import errno
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -30,6 +31,10 @@ def reporting_damage(format_name: str) -> Iterator[None]:
     except InputError:
         raise
     except Exception as error:
+        if getattr(error, "errno", None) == errno.ENOSPC:
+            raise InputError(
+                "It could not be unpacked. Set TMPDIR to a folder with room."
+            ) from error
         raise InputError(
             f"This {format_name} file is truncated or damaged ({error}). Get a fresh copy."
         ) from error
@@ -58,7 +63,11 @@ def find(wanted: str | int, names: Sequence[str], what: str) -> int:
 
 
 def choose(
-    wanted: Choice, names: Sequence[str], what: str, likely: Sequence[int] | None = None
+    wanted: Choice,
+    names: Sequence[str],
+    what: str,
+    likely: Sequence[int] | None = None,
+    option: str = "variable",
 ) -> int:
     """The position of the name that was asked for, or else of the only `likely` one."""
     if wanted is not None and wanted is not ...:
@@ -69,6 +78,6 @@ def choose(
     if len(likely) > 1 and wanted is None:
         raise InputError(
             f"More than one {what} could hold the values: {listed(names[i] for i in likely)}. "
-            "Choose one with variable= (--variable)."
+            f"Choose one with {option}= (--{option})."
         )
     return likely[0]

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scoregp._labels.lookup import ROUNDING
 from scoregp._types import Floats, Integers
 
+ROUNDING = 0.12  # of a step: the most that single precision and printing may do to an axis
 _NEGLIGIBLE = 1e-3  # of a step: an offset that no fit could notice
 
 

@@ -1,0 +1,106 @@
+"""The user's DataArray or table in plain types, as a saved fit holds it."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from scoregp._labels.axes import as_numpy, is_zoned
+
+
+def of_array(array: Any) -> dict[str, Any]:
+    """Its labels, without its values."""
+    levels = {name: list(index.names) for name, index in array.indexes.items() if index.nlevels > 1}
+    stacked = {dim: levels[dim] for dim in array.dims if dim in levels}
+    coords = {name: c for name, c in array.coords.items() if name not in stacked}
+    return {
+        "shape": array.shape,
+        "dims": array.dims,
+        "coords": {name: [c.dims, as_numpy(c), c.attrs] for name, c in coords.items()},
+        "stacked": stacked,
+        "zones": {name: c.dtype.tz for name, c in coords.items() if is_zoned(c)},
+        "name": array.name,
+        "attrs": array.attrs | array.encoding,
+    }
+
+
+def as_array(
+    shape: Any,
+    dims: Any,
+    coords: Any,
+    name: Any,
+    attrs: Any,
+    stacked: Any = None,
+    zones: Any = None,
+) -> Any:
+    import xarray
+
+    for key, zone in (zones or {}).items():
+        coords[key][1] = _in_zone(coords[key][1], zone)
+    coords = {key: tuple(parts) for key, parts in coords.items()}
+    array = xarray.DataArray(np.broadcast_to(np.nan, shape), coords, dims, name, attrs)
+    return array.set_index(stacked) if stacked else array
+
+
+def of_table(table: Any) -> dict[str, Any]:
+    """A Series, a DataFrame or a GeoDataFrame, whole."""
+    levels = map(table.index.get_level_values, range(table.index.nlevels))
+    columns = [table] if table.ndim == 1 else [column for _, column in table.items()]
+    header = None if table.ndim == 1 else _of_column(table.columns)
+    return {
+        "index": [*map(_of_column, levels)],
+        "columns": [*map(_of_column, columns)],
+        "header": header,
+    }
+
+
+def as_table(index: Any, columns: Any, header: Any) -> Any:
+    import pandas as pd
+
+    levels, series = ([_as_column(**column) for column in each] for each in (index, columns))
+    table = series[0]
+    if header:
+        table = pd.concat(series, axis=1).set_axis(pd.Index(_as_column(**header)), axis=1)
+    if shapes := [column["name"] for column in columns if column["kind"] == "geometry"]:
+        import geopandas
+
+        table = geopandas.GeoDataFrame(table, geometry=shapes[0])
+    return table.set_axis(pd.MultiIndex.from_arrays(levels) if levels[1:] else pd.Index(levels[0]))
+
+
+def _of_column(column: Any) -> dict[str, Any]:
+    kind, stated = str(column.dtype), {}
+    if kind == "geometry":
+        values, stated = (
+            column.to_wkb(hex=True).tolist(),
+            {"crs": column.crs and column.crs.to_wkt()},
+        )
+    elif column.dtype.kind in "mM" or (isinstance(column.dtype, np.dtype) and kind != "object"):
+        values, stated = as_numpy(column), {"zone": getattr(column.dtype, "tz", None)}
+    else:
+        values = np.where(column.isna(), None, column.astype(object)).tolist()
+    return {"name": column.name, "kind": kind, "values": values, **stated}
+
+
+def _as_column(name: Any, kind: str, values: Any, zone: Any = None, crs: Any = None) -> Any:
+    import pandas as pd
+
+    if kind == "geometry":
+        import geopandas
+
+        return geopandas.GeoSeries.from_wkb(values, crs=crs).rename(name)
+    name = tuple(name) if isinstance(name, list) else name
+    return (
+        pd.Series(_in_zone(values, zone), name=name)
+        if zone
+        else pd.Series(values, None, kind, name)
+    )
+
+
+def _in_zone(moments: Any, zone: str) -> Any:
+    import pandas as pd
+
+    moments = pd.DatetimeIndex(moments, tz="UTC")
+    with suppress(KeyError, TypeError):  # a zone that is not known here stays UTC
+        return moments.tz_convert(zone)
+    return moments
