@@ -4,6 +4,7 @@ import sys
 import uuid
 import warnings
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import dask
@@ -11,7 +12,7 @@ import numpy as np
 from dask.array.core import normalize_chunks
 
 from scoregp._compute import thread_count
-from scoregp._errors import ConvergenceWarning
+from scoregp._errors import ConvergenceWarning, InputError
 from scoregp._progress import Report, silent
 
 KRIGED = "scoregp-kriged"  # begins the name of an array whose name follows from its contents
@@ -53,6 +54,17 @@ def in_chunks(array: Any) -> Any:
     variable = getattr(array, "variable", array)
     chunks = dict(zip(array.dims, sizes, strict=True))
     return array.copy(deep=False, data=variable.chunk(chunks, f"file-{uuid.uuid4().hex}").data)
+
+
+def while_there(path: Path, array: Any) -> Any:
+    """A lazy variable that fails once its file has gone. Zarr would give its fill value."""
+
+    def checked(chunk: Any) -> Any:
+        if not path.exists():
+            raise InputError(f"{path} has gone since it was opened, or a worker cannot reach it.")
+        return chunk
+
+    return array.copy(deep=False, data=array.data.map_blocks(checked, meta=array.data._meta))
 
 
 def warn_client(message: str) -> None:

@@ -86,7 +86,7 @@ def tables(draw):
 @st.composite
 def points(draw):
     table = draw(tables())
-    geometry = geopandas.points_from_xy(table.x, table.y, crs=32633)
+    geometry = geopandas.points_from_xy(table.x.round(6), table.y.round(6), crs=32633)
     return geopandas.GeoDataFrame(table.drop(columns=["x", "y"]), geometry=geometry)
 
 

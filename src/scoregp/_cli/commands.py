@@ -18,15 +18,15 @@ from scoregp._cli.models import MODEL_FLAGS, build_model, flags, given
 from scoregp._cli.remedies import in_flags
 from scoregp._errors import ConvergenceWarning, InputError, warn
 from scoregp._inputs.covariates import covariate_names
-from scoregp._inputs.targets import placed_like
 from scoregp._io.arrays import unlabelled
 from scoregp._io.reading import Contents
 from scoregp._io.to_table import with_system
 from scoregp._io.writing import TABLES, check_writable
+from scoregp._labels.adopt import placed_like
 from scoregp._labels.align import Match, checked_mask, per_cell
 from scoregp._labels.coordinates import placing, suits_space_time
 from scoregp._labels.record import Labels, blank
-from scoregp._labels.spelled_dates import DAYS, parse_dates
+from scoregp._labels.spelled_dates import DAYS, is_date, parse_dates
 
 _METHOD_FLAGS = ("mean", "reml", "distance", "method", "added_variance")
 _ESTIMATION_FLAGS = ("transform", "tile", *_METHOD_FLAGS)
@@ -49,26 +49,21 @@ def fill(options: Namespace) -> None:
     job = {"like": like, "where": _mask(files, options, like is None)}
     check_writable(files.field if like is None else like, options.output)
     how = {"seed": options.seed, "progress": _progress(options)}
-    is_named = given(options, (*MODEL_FLAGS, *_METHOD_FLAGS))
-    if not (is_named or any(getattr(options, name) for name in _FIT_FLAGS.split())):
+    if not given(options, (*MODEL_FLAGS, *_METHOD_FLAGS, *_FIT_FLAGS.split())):
         how |= given(options, ("transform", "tile"))
         filled = sg.fill(files.field, covariates=files.covariates() or None, **job, **how)
         _print_summary(filled.summary())
         if options.validate and filled.validation:
             print(f"\n{filled.validation.summary()}", flush=True)
-        method = f"{filled.model!r}, {filled.params}" + ", with a local scale" * filled.local_scale
-        return _write(filled, method, source, like, options)
-    result = saved or _fit(files, options, resume=True)
-    posterior = _report(result, job, options)
+        return _write(filled, filled, {"with a local scale": filled.local_scale}, source, options)
+    posterior = _report(result := saved or _fit(files, options, resume=True), job, options)
     if not (result.converged or saved):
-        message = f"{options.output} was not written. To fill from this fit all the same, keep it "
-        return warn(message + "with --save and pass it with --fit.", ConvergenceWarning)
+        remedy = "To fill from this fit all the same, keep it with --save and pass it with --fit."
+        return warn(f"{options.output} was not written. {remedy}", ConvergenceWarning)
     how |= {"noise": not options.no_noise, "local_scale": options.local_scale}
-    method = f"{result.model!r}, {result.params}" + ", with a local scale" * options.local_scale
-    method += (
-        ", averaged over the posterior" * bool(posterior) + ", without its noise" * options.no_noise
-    )
-    _write((posterior or result).predict(**job, **how), method, source, like, options)
+    choices = {"with a local scale": options.local_scale, "without its noise": options.no_noise}
+    choices["averaged over the posterior"] = posterior
+    _write((posterior or result).predict(**job, **how), result, choices, source, options)
 
 
 def simulate(options: Namespace) -> None:
@@ -121,10 +116,8 @@ def _read(options: Namespace, output: Any = None, *inputs: Any) -> Files:
     rasters = [flag.at_targets for flag in covariate_flags(options).values()]
     check_outputs([output, options.save], [options.file, options.mask, *rasters, *inputs])
     field = (files := Files(options)).field.squeeze()
-    count, shape = (
-        "" if field.chunks else f"{int(field.count()):,} ",
-        " x ".join(map(str, field.shape)),
-    )
+    count = "" if field.chunks else f"{int(field.count()):,} "
+    shape = " x ".join(map(str, field.shape))
     where = f"on a grid of {shape}" if set(files.axes) <= set(field.dims) else f"at {shape} sites"
     _note(f"read {field.name!r}, {count}values {where} ({', '.join(files.axes)})", options)
     return files
@@ -135,45 +128,36 @@ def _mask(files: Files, options: Namespace, is_of_data: bool = False) -> xr.Data
         if options.mask_value is not None:
             raise InputError("--mask-value goes with --mask.")
         return None
-    mask, field = files.named(options.mask), files.field
-    mask = mask.fillna(0) != 0 if options.mask_value is None else mask == options.mask_value
-    if not mask.any():
+    mask, field, is_plain = files.named(options.mask), files.field, options.mask_value is None
+    if not (mask := mask.fillna(0) != 0 if is_plain else mask == options.mask_value).any():
         raise InputError(f"--mask {options.mask} leaves no cell to fill.")
-    if is_of_data and options.mask_value is None and not field.chunks:
-        if field.isnull().values[checked_mask(mask, field.shape, field)].all():
-            warn(
-                f"No value lies where {options.mask} is non-zero. If it marks the land, add --mask-value 0."
-            )
+    is_doubtful = is_of_data and is_plain and not field.chunks
+    if is_doubtful and np.isnan(field.values[checked_mask(mask, field.shape, field)]).all():
+        warn("No value lies where the mask is non-zero. If it marks the land, add --mask-value 0.")
     return mask
 
 
 def _targets(files: Files, saved: Any, options: Namespace) -> tuple[Contents, xr.DataArray | None]:
     """The file of which the output is a copy, and any cells other than the data's."""
-    wanted = covariate_flags(options)
+    wanted, cells, time = covariate_flags(options), options.at or options.like, options.time
     if saved:  # it knows which it needs
-        names = covariate_names(saved._outline)
+        names, classes = covariate_names(saved._outline), saved._outline.classes
         if unused := [name for name in wanted if name not in names]:
             raise InputError(f"--fit settles the covariates, and has no {', '.join(unused)}.")
-        known = {name: wanted.get(name, CovariateFlag(name, None, False)) for name in names}
-        wanted = {
-            n: flag._replace(is_class=n in saved._outline.classes) for n, flag in known.items()
-        }
-    source, cells = Contents(files.field, {}), options.grid
-    if options.at or options.like:
-        source = files.other(options.at or options.like, ..., layout=options.at and "sites")
-        source, cells = source._replace(attrs={}), source.field
-    elif cells is None:
-        if options.time:
+        rasters = {name: flag.at_targets for name, flag in wanted.items()}
+        wanted = {name: CovariateFlag(name, rasters.get(name), name in classes) for name in names}
+    if cells is None and options.grid is None:
+        if time:
             raise InputError("--time goes with --grid, --like or --at.")
         return files.data, None
-    covariates = {name: files.covariate_at_targets(name, flag) for name, flag in wanted.items()}
-    time = options.time and _times(options)
-    return source, sg.targets(files.field, cells, time=time, covariates=covariates)
-
-
-def _times(options: Namespace) -> Any:
-    is_open = options.date_order and not options.time[0].replace(".", "", 1).isdecimal()
-    return parse_dates(pd.Series(options.time), options.date_order) if is_open else options.time
+    source = cells and files.other(cells, ..., options.at and "sites")
+    if time and options.date_order and is_date(time[0]):
+        time = parse_dates(pd.Series(time), options.date_order)
+    how = {"time": time, "covariates": {n: files.at_targets(n, flag) for n, flag in wanted.items()}}
+    like = sg.targets(files.field, source.field if source else options.grid, **how)
+    return Contents(
+        like, {}, source.rows if source and source.field.size == like.size else None
+    ), like
 
 
 def _fit(files: Files, options: Namespace, resume: bool = False) -> "sg.Fit":
@@ -209,10 +193,6 @@ def _load(files: Files, options: Namespace) -> "sg.Fit":
 
 def _on_cells(result: Any, cells: xr.DataArray) -> Any:
     """A saved fit may have had the same data in another arrangement."""
-    if not isinstance(result, xr.DataArray) or result.sizes == cells.sizes:
-        return getattr(result, "data", None) if hasattr(result, "dims") else np.asarray(result)
-    if result.squeeze().sizes == cells.squeeze().sizes:
-        return result.data.reshape(cells.shape)
     return per_cell(result, cells.shape, "The saved fit", cells, Match.SOME)
 
 
@@ -262,37 +242,31 @@ def _prior(options: Namespace) -> dict[str, Any]:
 
 
 def _write(
-    found: "sg.Prediction", method: str, source: Contents, like: Any, options: Namespace
+    found: "sg.Prediction", fit: Any, choices: dict[str, Any], source: Contents, options: Namespace
 ) -> None:
     """A copy of the file that gave the cells, with the predictions in it."""
     layers = {"mean": found.mean, "sd": found.sd}
     layers |= {f"q{p:g}": found.quantile(p) for p in options.quantile or ()}
-    if like is None:
-        own = Labels(own=blank(source.field))
+    if options.fit and not getattr(found.mean, "chunks", None):
+        own = Labels(own=blank(source.field).assign_attrs(getattr(found.mean, "attrs", {})))
         for name, layer in layers.items():
-            layers[name] = (own.around_spread if name == "sd" else own.around)(
-                _on_cells(layer, source.field)
-            )
-    output: Any
-    if (
-        source.rows
-        and options.output.suffix.lower() in TABLES
-        and layers["mean"].size == source.field.size
-    ):
-        output = source.rows.frame({name: layer.values for name, layer in layers.items()})
-        output = with_system(output, source.rows.table.system)
+            copy = own.around_spread if name == "sd" else own.around
+            layers[name] = copy(_on_cells(layer, source.field))
+    if source.rows and options.output.suffix.lower() in TABLES:
+        table = source.rows.frame({name: layer.values for name, layer in layers.items()})
+        output: Any = with_system(table, source.rows.table.system)
     else:
+        chosen = [
+            key for key, on in (choices | {"on the log scale": found.transform}).items() if on
+        ]
+        method = ", ".join([f"{fit.model!r}, {fit.params}", *chosen])
         ours = {
-            "source": f"Kriged by scoregp {sg.__version__} with {method}"
-            + ", on the log scale" * bool(found.transform)
+            "source": [f"Kriged by scoregp {sg.__version__} with {method}"],
+            "comment": found.notes,
         }
-        ours["comment"] = " ".join(found.notes)
         attrs = {
-            k: "\n".join(filter(None, [str(source.attrs.get(k, "")), v]))
-            for k, v in ours.items()
-            if v
+            k: f"{source.attrs.get(k, '')} {' '.join(v)}".strip() for k, v in ours.items() if v
         }
-        output = xr.Dataset(layers, attrs=source.attrs | attrs)
+        output = xr.Dataset(layers, attrs={**source.attrs, **attrs})
     sg.write(output, options.output, progress=_progress(options))
-    *names, last = layers
-    _note(f"wrote {', '.join(names)} and {last} to {options.output}", options)
+    _note(f"wrote {', '.join(layers)} to {options.output}", options)

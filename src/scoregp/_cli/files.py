@@ -5,6 +5,8 @@ import os
 from argparse import Namespace
 from collections.abc import Iterable
 from contextlib import suppress
+from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,7 +21,7 @@ from scoregp._io.reading import Contents, read_file
 from scoregp._labels.coordinates import placing
 from scoregp._messages import Choice
 
-_SPELLING = ("decimal", "date_order")
+_HOW_TO_READ = ("decimal", "date_order", "coords", "layout", "sheet")
 
 
 class CovariateFlag(NamedTuple):
@@ -27,89 +29,72 @@ class CovariateFlag(NamedTuple):
     at_targets: str | None  # a file, if the targets' own does not hold it
     is_class: bool
 
+    def marked(self, covariate: xr.DataArray) -> xr.DataArray:
+        """As CF marks classes, whose meanings we do not know."""
+        return covariate.assign_attrs(flag_meanings="") if self.is_class else covariate
+
 
 class Files:
     """The data's file, and what goes with it."""
 
     def __init__(self, options: Namespace) -> None:
         self._options, most = options, 0 if asks_for_tiles(options) else MOST_WHOLE
-        self._how = given(options, ("coords", "layout", "sheet", *_SPELLING))
-        how = self._how | given(options, ["nodata"]) | {"select": dict(options.select or ())}
+        self._how, self._select = given(options, _HOW_TO_READ), dict(options.select or ())
+        how = self._how | {"select": self._select, "nodata": options.nodata}
         self.data = read_file(options.file, options.variable, most, **how)
         # Only lazy results are written a tile at a time, and so can be carried on from.
         self.field = self.data.field if most or self.data.field.chunks else self.data.field.chunk()
         self.axes = [column.axis.name for column in placing(self.field.squeeze())]
         self._most = 0 if self.field.chunks else math.inf
 
-    def named(self, argument: str, is_class: bool = False) -> xr.DataArray:
-        """Another file, or a variable of the data's, which may lack an axis that --select slices."""
+    def named(self, argument: str) -> xr.DataArray:
+        """Another file; or a variable of the data's, which may lack an axis of --select."""
         if _names_a_file(argument):
-            return _marked(self.other(argument).field, is_class)
-        how = self._how | ({"coords": self._options.coords or self.axes} if self.data.rows else {})
+            return self.other(argument).field
+        how = ({"coords": self.axes} if self.data.rows else {}) | self._how
+        read = partial(read_file, self._options.file, argument, self._most, **how)
         with suppress(InputError):
-            select = dict(self._options.select or ())
-            return _marked(
-                read_file(self._options.file, argument, self._most, select=select, **how).field,
-                is_class,
-            )
+            return read(select=self._select).field
         try:
-            return _marked(
-                read_file(self._options.file, argument, self._most, **how).field, is_class
-            )
+            return read().field
         except InputError as error:
             raise InputError(f"There is no file {argument!r}, and in {error}") from error
 
-    def other(self, argument: str, otherwise: Choice = None, **how: Any) -> Contents:
-        """What FILE or FILE:VARIABLE names. A table's axes are sought first under the data's names."""
-        (path, variable), how = split_variable(argument), how | given(self._options, _SPELLING)
+    def other(self, argument: str, otherwise: Choice = None, layout: Any = None) -> Contents:
+        """What FILE or FILE:VARIABLE names. A table may have the data's names for its axes."""
+        (path, variable), how = split_variable(argument), given(self._options, _HOW_TO_READ[:2])
+        read = partial(read_file, path, variable or otherwise, self._most, layout=layout, **how)
         with suppress(InputError):
-            return read_file(path, variable or otherwise, self._most, coords=self.axes, **how)
+            return read(coords=self.axes)
         try:
-            return read_file(path, variable or otherwise, self._most, **how)
+            return read()
         except InputError as error:
-            raise InputError(
-                str(error).replace("variable= (--variable)", f"{path}:NAME")
-            ) from error
+            raise InputError(str(error).replace("variable= (--variable)", "FILE:NAME")) from error
 
     def covariates(self) -> dict[str, xr.DataArray]:
-        flags = covariate_flags(self._options)
-        return {name: self.named(flag.at_data, flag.is_class) for name, flag in flags.items()}
+        flags = covariate_flags(self._options).items()
+        return {name: flag.marked(self.named(flag.at_data)) for name, flag in flags}
 
-    def covariate_at_targets(self, name: str, flag: CovariateFlag) -> xr.DataArray:
-        options = self._options
-        if source := flag.at_targets or (options.grid and self.field.squeeze().ndim > 1 and name):
-            return self.named(source, flag.is_class)
-        if options.grid:
-            raise InputError(
-                f"A new grid needs {name} at its cells. Give a raster of it, as --covariate "
-                f"{name}=FILE, or use --like with a file that has it."
-            )
-        path, how = (
-            split_variable(options.at or options.like)[0],
-            {"layout": options.at and "sites"},
-        )
-        return _marked(self.other(f"{path}:{name}", **how).field, flag.is_class)
-
-
-def _marked(covariate: xr.DataArray, is_class: bool) -> xr.DataArray:
-    """As CF marks classes, whose meanings we do not know."""
-    return covariate.assign_attrs(flag_meanings="") if is_class else covariate
+    def at_targets(self, name: str, flag: CovariateFlag) -> xr.DataArray:
+        """A covariate at new cells."""
+        at, like = self._options.at, self._options.like
+        if flag.at_targets or not (at or like or self.field.squeeze().ndim == 1):
+            return flag.marked(self.named(flag.at_targets or name))
+        if not (at or like):
+            raise InputError(f"A new grid needs a raster of {name}: give --covariate {name}=FILE.")
+        variable = f"{split_variable(at or like)[0]}:{name}"
+        return flag.marked(self.other(variable, layout=at and "sites").field)
 
 
 def covariate_flags(options: Namespace) -> dict[str, CovariateFlag]:
     """Each flag is NAME, FILE, FILE:VARIABLE or NAME=FILE, or a list of them with commas."""
     found: dict[str, CovariateFlag] = {}
-    for is_class, arguments in ((False, options.covariate), (True, options.classes)):
-        for argument in (
-            a
-            for whole in arguments or ()
-            for a in ([whole] if _names_a_file(whole) else whole.split(","))
-        ):
+    for is_class, wholes in ((False, options.covariate or ()), (True, options.classes or ())):
+        for argument in chain(*([w] if _names_a_file(w) else w.split(",") for w in wholes)):
             if _names_a_file(argument):
                 path, variable = split_variable(argument)
-                name = variable or path.stem
-                is_taken = name in found and found[name].at_data != argument
-                found[argument if is_taken else name] = CovariateFlag(argument, argument, is_class)
+                flag, name = CovariateFlag(argument, argument, is_class), variable or path.stem
+                found[name if found.get(name, flag).at_data == argument else argument] = flag
             else:
                 name, _, file = argument.partition("=")
                 found[name] = CovariateFlag(name, file or None, is_class)

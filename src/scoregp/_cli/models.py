@@ -23,7 +23,10 @@ _MOST_PARTS = 8
 
 def given(options: Namespace, names: Iterable[str]) -> dict[str, Any]:
     """Those of the named flags that the user set."""
-    return {name: value for name in names if (value := getattr(options, name)) is not None}
+    values = {name: getattr(options, name) for name in names}
+    return {
+        name: value for name, value in values.items() if value is not None and value is not False
+    }
 
 
 def flags(names: Iterable[str]) -> str:

@@ -128,7 +128,7 @@ def _add_model(parser: argparse.ArgumentParser, note: str) -> None:
     add = parser.add_argument_group("model", note).add_argument
     kinds = "matern", "space-time", "power-law"
     add("--model", choices=kinds, help="(default: space-time for dates and space, else matern)")
-    add("--drift", action="store_true", default=None, help="estimate a velocity in space-time")
+    add("--drift", action="store_true", help="estimate a velocity in space-time")
     add("--scales", type=int, metavar="K", help="K fields, each with 4 times the range of the last")
     add("--parts", type=int, metavar="N", help="a sum of N fields, each with its own parameters")
     add("--anisotropy", choices=("axes", "rotated"), help="a range for each axis, or turned axes")
@@ -136,7 +136,7 @@ def _add_model(parser: argparse.ArgumentParser, note: str) -> None:
         add(f"--{name}", type=float, metavar="X", help=meaning)
     add("--lengths", type=float, nargs="+", metavar="X", help="the power law's length on each axis")
     for term, meaning in TERMS.items():
-        add(f"--{term}", action="store_true", default=None, help=f"add {meaning}")
+        add(f"--{term}", action="store_true", help=f"add {meaning}")
         add(f"--{term}-variance", type=float, metavar="X", help="its variance")
         add(f"--{term}-range", type=float, metavar="X", help="its range")
 
@@ -147,7 +147,7 @@ def _add_estimation(parser: argparse.ArgumentParser) -> None:
     add("--covariate", action="append", metavar="NAME", help="a variable of FILE, or a raster")
     add("--classes", action="append", metavar="NAME", help="the same, if its numbers are classes")
     add("--transform", choices=("log",), help="fit the logarithms of positive, skewed values")
-    add("--reml", action="store_true", default=None, help="use the restricted likelihood")
+    add("--reml", action="store_true", help="use the restricted likelihood")
     add("--distance", choices=("auto", "euclidean", "chordal"), help="auto is chordal for degrees")
     methods = "auto", "exact", "matrix-free", "composite", "vecchia", "paper"
     add("--method", choices=methods, help="auto is exact, matrix-free or composite as data grow")

@@ -19,9 +19,8 @@ from scoregp._inputs.covariates import parse_mean
 from scoregp._inputs.data import Data
 from scoregp._inputs.gather import gather
 from scoregp._inputs.pose import pose
-from scoregp._inputs.targets import placed_like
 from scoregp._kriging.fitted import Fitted
-from scoregp._labels.adopt import Labelled, adopt, adopt_cells
+from scoregp._labels.adopt import Labelled, adopt, adopt_cells, placed_like
 from scoregp._labels.record import is_array, is_lazy
 from scoregp._progress import progress_line
 from scoregp._results.request import find_targets, make_request, new_places, new_request

@@ -6,16 +6,18 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from scoregp._arguments import check_number
 from scoregp._errors import InputError
 from scoregp._inputs.covariates import holds_classes, sampled
-from scoregp._labels.adopt import adopt, adopt_cells
-from scoregp._labels.axes import Axis, Column, numbers_or_dates
+from scoregp._labels.adopt import adopt, adopt_cells, placed_like
+from scoregp._labels.axes import Axis, Column, as_coordinate, holds_dates, numbers_or_dates
 from scoregp._labels.clock import with_dates
-from scoregp._labels.coordinates import map_of, pairs_among, placing
+from scoregp._labels.coordinates import map_of, placing
 from scoregp._labels.matching import cells_along, numbers_along
-from scoregp._labels.record import blank, is_array
+from scoregp._labels.record import blank
+from scoregp._labels.roles import role
 from scoregp._labels.systems import mapping_of, system_coords, system_of
 from scoregp._memory import require_room
 from scoregp._messages import listed
@@ -38,116 +40,75 @@ def targets(
     """
     if (data := adopt(placed_like(values, cells)).labels.cells) is None:
         raise InputError("targets needs values that have coordinates: a DataArray or a table.")
-    columns = placing(data := data.squeeze())
-    flat = map_of(columns)
-    others = [column for column in columns if column not in flat]
-    if time is not None and not any(column.axis.role == "time" for column in others):
-        names = listed(column.axis.name for column in columns)
-        raise InputError(f"time (--time) needs maps in time; the data have {names}.")
+    flat = map_of(columns := placing(data := data.squeeze()))
+    third = next((column for column in columns if column not in flat), None)
+    if time is not None and (third is None or third.axis.role != "time"):
+        raise InputError("Times (--time) are for a series of maps in time, which the data are not.")
     if isinstance(cells, Real):
-        grid = _covering(data, flat, float(cells))
+        grid = _covering(flat, float(cells)).assign_coords(system_coords(system_of(data)))
     else:
-        grid = _as_map(adopt_cells(cells).cells, flat, others if time is None else [])
-    for column in others:
-        for name in [n for n, c in grid.coords.items() if Axis.of(n, c).role == "time"]:
-            if grid[name].dtype.kind in "iuf" and "units" not in grid[name].attrs:
-                counted = grid[name].assign_attrs(_file_units(data[column.axis.name])).variable
-                grid = grid.assign_coords({name: counted})
-        if cells_along([column.axis], grid) is None:
-            line = _line(data, column, time)
-            require_room([line.size, *grid.shape])
-            grid = grid.expand_dims({column.axis.name: line.size}).assign_coords(
-                {line.dims[0]: line}
-            )
+        grid = _as_map(blank(adopt_cells(cells).cells), flat, None if time is not None else third)
+    if third:
+        grid = _along(grid, third, data, time)
     for name, given in (covariates or {}).items():
         array = sampled(given, grid.shape, f"The covariate {name}", grid, holds_classes(given))
         grid = grid.assign_coords({name: (grid.dims, array)})
     return grid
 
 
-def placed_like(values: Any, like: Any) -> Any:
-    """Sites that have degrees and plane coordinates too are placed as their targets are."""
-    if not is_array(values) or like is None or isinstance(like, Real):
-        return values
-    cells = adopt_cells(like).cells
-    ours, theirs = ([Axis.of(*item) for item in each.coords.items()] for each in (values, cells))
-    pairs, wanted = pairs_among(ours), pairs_among(theirs)
-    if len(pairs) == 2 and wanted and theirs[wanted[0][0]].plane and not system_of(cells):
-        return values.drop_vars([ours[k].name for k in pairs[0]])
-    return values
-
-
-def _covering(data: Any, columns: list[Column], step: float) -> Any:
+def _covering(columns: list[Column], step: float) -> xr.DataArray:
     """A series gets points at the multiples of the step, which for dates is in days."""
-    import xarray
-
     check_number("The step of a grid", step, 0, math.inf)
-    columns = [c.unwrapped() if c.axis.role == "longitude" else c for c in columns]
-    ends = [np.array([np.nanmin(c.numbers), np.nanmax(c.numbers)]) for c in columns]
-    spans = [c.axis.days(each) / step for c, each in zip(columns, ends, strict=True)]
-    require_room([np.ptp(span) for span in spans])
-    coords = []
-    for axis, (low, high) in zip((c.axis for c in columns), spans, strict=True):
-        edges = np.arange(np.floor(low), np.ceil(high) + 1)
+    spans, coords = [c.axis.days(c.unwrapped().numbers) / step for c in columns], {}
+    require_room([np.nanmax(span) - np.nanmin(span) for span in spans])
+    for axis, span in zip((column.axis for column in columns), spans, strict=True):
+        edges = np.arange(np.floor(np.nanmin(span)), np.ceil(np.nanmax(span)) + 1)
         points = step * (edges if len(columns) == 1 else edges[:-1] + 0.5)
-        points = points[np.abs(points) <= 90] if axis.role == "latitude" else points
-        if len(points) < 2:
-            raise InputError(
-                f"A step of {step:g} leaves fewer than two cells along {axis.name!r}, which runs "
-                f"from {low * step:.6g} to {high * step:.6g}. The step is in those units."
-            )
-        attrs = {key: text for key, text in axis.attrs.items() if key != "axis"}
-        coords.append((axis.name, axis.clock.from_days(points) if axis.clock else points, attrs))
-    grid = xarray.DataArray(np.broadcast_to(np.nan, [len(axis[1]) for axis in coords]), coords)
-    return grid.assign_coords(system_coords(system_of(data)))
-
-
-def _as_map(cells: Any, flat: list[Column], others: list[Column]) -> Any:
-    """Without any further axis but those of the `others`."""
-    numbers = cells_along([column.axis for column in flat], cells)
-    if numbers is None:
-        raise InputError(
-            f"The targets need coordinates like {listed(c.axis.name for c in flat)}; they have "
-            f"{listed(dict.fromkeys([*cells.dims, *cells.coords]))}."
+        if len(points := points[np.abs(points) <= 90] if axis.role == "latitude" else points) < 2:
+            raise InputError(f"A step of {step:g} leaves fewer than two cells along {axis.name!r}.")
+        coords[axis.name] = _coordinate(
+            axis, axis.clock.from_days(points) if axis.clock else points
         )
-    for column, at in zip(flat, numbers, strict=True):
+    return xr.DataArray(np.broadcast_to(np.nan, [c.size for c in coords.values()]), coords, coords)
+
+
+def _as_map(cells: Any, flat: list[Column], third: Column | None) -> Any:
+    """Without any further axis, unless it is like the data's `third`."""
+    if (numbers := cells_along([column.axis for column in flat], cells)) is None:
+        raise InputError(f"The targets need coordinates like {listed(c.axis.name for c in flat)}.")
+    for column, at in zip(flat, numbers, strict=True) if cells.ndim > 1 else ():
         low, high = np.nanmin(column.numbers), np.nanmax(column.numbers)
-        is_apart = np.nanmax(at) < low or np.nanmin(at) > high
-        if is_apart and cells.ndim > 1 and column.axis.role not in ("longitude", "time"):
+        if (np.nanmax(at) < low or np.nanmin(at) > high) and column.axis.role != "longitude":
             raise InputError(
-                f"The grid does not overlap the data: its {column.axis.name} runs from "
-                f"{np.nanmin(at):.7g} to {np.nanmax(at):.7g}, and theirs from {low:.7g} to "
+                f"The grid lies outside the data, whose {column.axis.name} runs from {low:.7g} to "
                 f"{high:.7g}. Check the reference system and the units of each."
             )
-    numbers += cells_along([column.axis for column in others], cells) or []
-    spanned = np.max([at.shape for at in numbers], axis=0) > 1
-    extra = [dim for dim, is_kept in zip(cells.dims, spanned, strict=True) if not is_kept]
-    cells = blank(cells).isel(dict.fromkeys(extra * (cells.ndim > 1), 0), drop=True).rename(None)
-    return cells.drop_vars(
-        [n for n, c in cells.coords.items() if not (c.ndim or n == mapping_of(cells))]
-    )
+    numbers += (third and cells_along([third.axis], cells)) or []
+    lengths = zip(cells.dims, np.max([at.shape for at in numbers], axis=0), strict=True)
+    cells = cells.isel({dim: 0 for dim, length in lengths if length < 2 <= cells.ndim})
+    single = [name for name, coord in cells.coords.items() if not coord.ndim]
+    return cells.drop_vars(set(single) - {mapping_of(cells)}).rename(None)
 
 
-def _line(data: Any, column: Column, time: Any) -> Any:
-    """The given times, or else each time or level of the data."""
-    import xarray
+def _along(grid: Any, third: Column, data: Any, time: Any) -> Any:
+    """At the given times; or else at its own, or at each time or level of the data."""
+    axis, own = third.axis, data[third.axis.name]
+    in_file = {key: own.encoding[key] for key in ("units", "calendar") if key in own.encoding}
+    if time is None and cells_along([axis], grid) is not None:
+        bare = [c for name, c in grid.coords.items() if role(name) == "time" and not holds_dates(c)]
+        return grid.assign_coords({c.name: (c.dims, c.values, in_file | c.attrs) for c in bare})
+    if time is not None:
+        given = xr.DataArray(np.atleast_1d(numbers_or_dates(time, axis)), attrs=in_file)
+        line = _coordinate(axis, np.unique(numbers_along(axis, given)))
+    elif data.size >= _REPEATED * len(firsts := np.unique(third.numbers, return_index=True)[1]):
+        points = as_coordinate(own.transpose(*data.dims, missing_dims="ignore")).ravel()[firsts]
+        line = xr.Variable(axis.name, points, own.attrs, own.encoding)
+    else:
+        raise InputError(f"Nearly every value has its own {axis.name!r}. Say when (--time).")
+    require_room([line.size, *grid.shape])
+    return grid.expand_dims({axis.name: line.size}).assign_coords({axis.name: line})
 
-    axis, own = column.axis, data[column.axis.name]
-    if time is None:
-        points = np.unique(column.numbers, return_index=True)[1]
-        if data.size < _REPEATED * len(points):
-            remedy = (
-                "Say when with time= (--time)" if axis.role == "time" else "List the sites (--at)"
-            )
-            raise InputError(f"Nearly every value has its own {axis.name!r}. {remedy}.")
-        values = own.transpose(*data.dims, missing_dims="ignore").data.ravel()
-        return xarray.Variable(axis.name, values[points], own.attrs, own.encoding)
-    given = xarray.DataArray(np.atleast_1d(numbers_or_dates(time, axis)))
-    numbers = numbers_along(axis, given.assign_attrs(_file_units(own)))
-    zone = {"time_zone": axis.zone} if axis.zone else {}
-    return with_dates(xarray.Variable(axis.name, np.unique(numbers), axis.attrs | zone))
 
-
-def _file_units(times: Any) -> dict[str, Any]:
-    """Those in which the file counted what are now dates."""
-    return {key: times.encoding[key] for key in ("units", "calendar") if key in times.encoding}
+def _coordinate(axis: Axis, numbers: Any) -> Any:
+    attrs = axis.attrs | ({"time_zone": axis.zone} if axis.zone else {})
+    return with_dates(xr.Variable(axis.name, numbers, attrs))

@@ -1,22 +1,20 @@
 """Split delimited text into cells. We look at its first rows, and pandas reads the rest."""
 
 import csv
-import io
 import re
 import warnings
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from contextlib import suppress
-from itertools import chain, islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from scoregp._errors import InputError, warn
-from scoregp._io.text import read_text
-from scoregp._labels.numerals import GAP_WORDS, is_missing, is_number, marks_shown
+from scoregp._io.text import as_lines, read_text
+from scoregp._labels.numerals import GAP_WORDS, is_number, marks_shown
 from scoregp._labels.spelled_dates import DATE
 
 BLANKS = " "
@@ -24,13 +22,13 @@ _DELIMITERS = ("\t", ";", "|", ",", BLANKS)  # a tie goes to the earlier one
 _HEAD, _HEAD_CHARACTERS = 400, 2**18  # rows, or fewer if they are long
 _COMMENT = re.compile(r"#(?!N/A|DIV/0!|NAME\?|[A-Z]+!)")  # but not a spreadsheet's error value
 _WHOLE_DATE = re.compile(rf"(?<![\w.])(?:{DATE.pattern})(?![\w.])", re.IGNORECASE)
+_PLAIN = r"[-+]?((0|[1-9]\d*)([{0}]\d*)?|[{0}]\d+)([eE][-+]?\d+)?"  # not so a code such as 007
 _GAPS = {case(word) for word in GAP_WORDS for case in (str.lower, str.upper, str.title)} | {"NaN"}
 
 
 class Row(NamedTuple):
     line: int
     cells: list[str]
-    is_comment: bool = False
 
 
 class Sheet:
@@ -39,148 +37,102 @@ class Sheet:
     def __init__(self, path: Path, decimal: str | None) -> None:
         self._path, (self._text, self._encoding) = path, read_text(path)
         end = self._text.find("\n", _HEAD_CHARACTERS) + 1 or None
-        self.lines = list(islice(_lines(self._text[:end]), _HEAD))
+        self.lines = as_lines(self._text[:end])[:_HEAD]
         hint = re.fullmatch(r'"?sep=(.)"?\s*', self.lines[0], re.IGNORECASE)  # Excel's
         self.delimiter, self.decimal = hint[1] if hint else _delimiter(self.lines), decimal
-        self.head = [row for row in self._rows(iter(self.lines)) if row.line > bool(hint)]
-        self.rows = [row for row in self.head if not row.is_comment]
-        widths = Counter(len(row.cells) for row in self.rows if any(row.cells))
-        if not widths:
+        self.rows, self.comments = self._split(self.lines, bool(hint))
+        if not (widths := Counter(len(row.cells) for row in self.rows if any(row.cells))):
             raise InputError("The file holds no values.")
         self.width = max(widths, key=lambda width: (widths[width], width))
-        self.shown = marks_shown(chain.from_iterable(row.cells for row in self.rows[1:]))
+        self.shown = marks_shown(cell for row in self.rows[1:] for cell in row.cells)
 
-    def _rows(self, lines: Iterator[str]) -> Iterator[Row]:
-        """All but blank lines."""
-        comments: list[Row] = []
-
-        def cleaned() -> Iterator[str]:
-            for number, line in enumerate(lines, 1):
-                line = " ".join(line.split()) if self.delimiter == BLANKS else line
-                if _COMMENT.match(line):
-                    cells = [cell.strip(' "\n') for cell in line.lstrip("# ").split(self.delimiter)]
-                    comments.append(Row(number, cells, True))
-                yield "" if _COMMENT.match(line) else line
-
-        reader, start = csv.reader(cleaned(), delimiter=self.delimiter, skipinitialspace=True), 1
+    def _split(self, lines: list[str], after: int) -> tuple[list[Row], list[Row]]:
+        """The rows and the comments after a line."""
+        mark, rows, comments = self.delimiter, [], []
+        lines = [" ".join(line.split()) if mark == BLANKS else line for line in lines]
+        for k in (k for k, line in enumerate(lines) if k >= after and _COMMENT.match(line)):
+            comments.append(Row(k + 1, [c.strip(' "') for c in lines[k].lstrip("# ").split(mark)]))
+            lines[k] = ""
+        ended, start = (line + "\n" for line in lines[after:]), after + 1
+        reader = csv.reader(ended, delimiter=mark, skipinitialspace=True)
         try:
             for cells in reader:
-                inner = "".join(
-                    cell.partition("\n")[2] for cell in cells if reader.line_num > start
-                )
-                if (
-                    sum(map(is_number, inner.replace("\n", self.delimiter).split(self.delimiter)))
-                    > 1
-                ):
+                if after + reader.line_num > start and _swallows_rows(cells, mark):
                     raise csv.Error("a quoted cell takes in whole rows")
-                if comments:
-                    yield comments.pop()
-                elif cells and (len(cells) > 1 or not cells[0].isspace()):
-                    yield Row(start, [cell.strip() for cell in cells])
-                start = reader.line_num + 1
+                if len(cells) > 1 or lines[start - 1].strip():
+                    rows.append(Row(start, list(map(str.strip, cells))))
+                start = after + reader.line_num + 1
         except csv.Error as error:
-            raise InputError(
-                f"Line {start}: {error}. Look for a quote that is not closed."
-            ) from None
+            raise InputError(f"Line {start}: {error}. Is a quote not closed?") from None
+        return rows, comments
 
-    def below(
-        self, line: int, width: int, names: Collection[int] = ()
-    ) -> tuple[pd.DataFrame, pd.Series]:
+    def below(self, line: int, width: int, names: Collection[int] = ()) -> tuple[Any, Any]:
         """The cells of the rows after a line, by line, and the number that each row has.
 
-        Columns of plain numbers are converted, unless they hold `names`; the rest stay text.
+        Columns of plain numbers may come as such, unless they hold `names`; the rest are text.
         """
-        if (
-            frame := self._by_pandas([r for r in self.rows if r.line > line], width, names)
-        ) is not None:
+        with suppress(ValueError, OverflowError), warnings.catch_warnings(action="ignore"):
+            frame = self._by_pandas([row for row in self.rows if row.line > line], width, names)
             return frame, pd.Series(width, frame.index)
-        every = [row for row in self._rows(_lines(self._text)) if row.line > line]
-        hidden = [
-            n
-            for n, cells, is_comment in every
-            if is_comment and len(cells) == width and 2 * sum(map(is_number, cells)) > width
-        ]
-        if hidden:
-            warn(
-                f"Skipped {len(hidden)} row(s) of numbers that begin with #, from line {hidden[0]}."
-            )
-        rows = [row for row in every if not row.is_comment]
+        rows, comments = self._split(as_lines(self._text), line)
+        if lost := [n for n, c in comments if len(c) == width < 2 * sum(map(is_number, c))]:
+            warn(f"Skipped {len(lost)} row(s) of numbers that begin with #, from line {lost[0]}.")
         index = pd.Index([row.line for row in rows], int, name="line")
-        widths = [
-            len(cells) if any(cells[width:]) else min(len(cells), width) for _, cells, _ in rows
-        ]
-        frame = pd.DataFrame([row.cells[:width] for row in rows], index, dtype=object)
-        return frame.reindex(columns=range(width)).astype(object).fillna(""), pd.Series(
-            widths, index, int
-        )
+        widths = [len(cells) if any(cells[width:]) else len(cells[:width]) for _, cells in rows]
+        padded = [(cells + [""] * (width - len(cells)))[:width] for _, cells in rows]
+        return pd.DataFrame(padded, index, range(width), object), pd.Series(widths, index, int)
 
+    def _by_pandas(self, sample: list[Row], width: int, names: Collection[int]) -> pd.DataFrame:
+        """Raises a ValueError unless each line is one whole row."""
+        mark = self.decimal or ("," if self.shown == "," != self.delimiter else ".")
+        columns = enumerate(zip(*(row.cells for row in sample), strict=True))
+        is_plain = re.compile(_PLAIN.format(mark)).fullmatch
+        numeric = {k for k, cells in columns if all(is_plain(c) or c in _GAPS for c in cells)}
+        numeric, first = numeric - set(names), min(row.line for row in sample)
+        frame = pd.read_csv(
+            self._path.resolve(),
+            sep=r"\s+" if self.delimiter == BLANKS else self.delimiter,
+            header=None,
+            skiprows=first - 1,
+            encoding=self._encoding.replace("ascii", "utf-8"),
+            compression=None,
+            dtype=dict.fromkeys(set(range(width)) - numeric, object),
+            na_values={k: _GAPS if k in numeric else [""] for k in range(width)},
+            keep_default_na=False,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+            decimal=mark,
+        )
+        if frame.shape[1] != width or not self._is_whole(frame, first - 1):
+            raise ValueError
+        return frame.set_axis(pd.RangeIndex(first, first + len(frame), name="line"))
+
+    def _is_whole(self, frame: pd.DataFrame, skipped: int) -> bool:
+        """pandas pads a short row without a word, so the delimiters are counted."""
+        text, above = self._text, re.match(rf"(?:.*\n){{{skipped}}}", self._text)
+        if not above or ("#" in text and text.find("\n#", above.end()) > 0):
+            return False
+        if '"' not in text and frame.iloc[:, -1].notna().all():
+            return True
+        if self.delimiter == BLANKS or frame.shape[1] == 1:
+            return '"' not in text and len(text[above.end() :].split()) == frame.size
+        codes = np.frombuffer(text.encode(), np.uint8)[len(above[0].encode()) :]
+        if '"' in text:
+            is_quoted = np.logical_xor.accumulate(codes == ord('"'))
+            codes = codes[~is_quoted] if ord("\n") not in codes[is_quoted] else codes[:0]
+        return np.count_nonzero(codes == ord(self.delimiter)) == frame.size - len(frame)
+
+    @property
     def empty_lines_at_end(self) -> int:
         """Those that hold a row's delimiters and nothing else."""
-        lines = self._text[len(self._text.rstrip(self.delimiter + " \r\n")) :].splitlines()[1:]
-        return sum(line.count(self.delimiter) >= max(self.width - 1, 1) for line in lines) * (
-            self.delimiter != BLANKS
-        )
-
-    def _by_pandas(
-        self, sample: list[Row], width: int, names: Collection[int]
-    ) -> pd.DataFrame | None:
-        """None unless each line is one whole row: pandas pads a short one without a word."""
-        if not sample or any(len(row.cells) != width for row in sample):
-            return None
-        mark = self.decimal or ("," if self.shown == "," != self.delimiter else ".")
-        plain = re.compile(
-            rf"[-+]?((0|[1-9]\d*)([{mark}]\d*)?|[{mark}]\d+)([eE][-+]?\d+)?"
-        ).fullmatch
-        columns = enumerate(zip(*(row.cells for row in sample), strict=True))
-        numeric = {
-            k for k, cells in columns if all(plain(c) or is_missing(c) for c in cells)
-        } - set(names)
-        skipped, text = sample[0].line - 1, self._text
-        above = re.match(rf"(?:.*\n){{{skipped}}}", text)
-        if not above or ("#" in text and "\n#" in text[above.end() :]):
-            return None
-        with suppress(ValueError, OverflowError), warnings.catch_warnings(action="ignore"):
-            frame = pd.read_csv(
-                self._path.resolve(),
-                sep=r"\s+" if self.delimiter == BLANKS else self.delimiter,
-                header=None,
-                skiprows=skipped,
-                encoding="utf-8" if self._encoding == "ascii" else self._encoding,
-                compression=None,
-                dtype=dict.fromkeys(set(range(width)) - numeric, object),
-                na_values={k: _GAPS if k in numeric else [""] for k in range(width)},
-                keep_default_na=False,
-                skip_blank_lines=False,
-                skipinitialspace=True,
-                decimal=mark,
-            )
-            frame.index = pd.RangeIndex(skipped + 1, skipped + 1 + len(frame), name="line")
-            return frame if frame.shape[1] == width and self._is_whole(frame, above.end()) else None
-        return None
-
-    def _is_whole(self, frame: pd.DataFrame, start: int) -> bool:
-        text, delimiter = self._text, self.delimiter
-        inside = 0
-        if '"' in text:
-            if text.count("\n", start) - text.endswith("\n") + 1 != len(frame):
-                return False
-            counts = (cells.value_counts() for _, cells in frame.select_dtypes(object).items())
-            inside = sum(
-                str(cell).count(delimiter) * n for each in counts for cell, n in each.items()
-            )
-        if frame.iloc[:, -1].notna().all():
-            return True
-        if delimiter == BLANKS:
-            return '"' not in text and len(text[start:].split()) == frame.size
-        found = np.count_nonzero(np.frombuffer(text.encode(), np.uint8) == ord(delimiter))
-        found -= text.count(delimiter, 0, start)
-        return frame.shape[1] > 1 and found - inside == frame.size - len(frame)
+        end = self._text[len(self._text.rstrip(self.delimiter + " \r\n")) :].splitlines()[1:]
+        return sum(line.strip(" ").count(self.delimiter) >= self.width - 1 > 0 for line in end)
 
 
-def _lines(text: str) -> Iterator[str]:
-    return io.StringIO(
-        text.replace("\r\r\n", "\n").replace("\ufeff", "").rstrip("\x1a"), newline=None
-    )
+def _swallows_rows(cells: list[str], delimiter: str) -> bool:
+    """Tell a stray quote from a note of several lines."""
+    inner = [line for cell in cells for line in cell.split("\n")[1:]]
+    return any(sum(map(is_number, line.split(delimiter))) > 1 for line in inner)
 
 
 def _delimiter(lines: list[str]) -> str:
@@ -197,9 +149,8 @@ def _delimiter(lines: list[str]) -> str:
 
 
 def require_width(widths: pd.Series, width: int) -> None:
-    if (is_odd := widths != width).any():
+    for line, found in widths[widths != width].items():
         raise InputError(
-            f"Line {is_odd.idxmax()} has {widths[is_odd.idxmax()]} cells where {width} are expected. "
-            "Look for a truncated file, a stray delimiter, or a missing value that needs NA in its "
-            "place."
+            f"Line {line} has {found} cells where {width} are expected. Look for a truncated file, "
+            "a stray delimiter, or a missing value that needs NA in its place."
         )

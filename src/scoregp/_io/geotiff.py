@@ -1,6 +1,5 @@
 """GeoTIFF in and out, and the other binary rasters that GDAL reads for us."""
 
-import math
 import threading
 import warnings
 from collections.abc import Iterator
@@ -13,10 +12,9 @@ import numpy as np
 import rasterio
 import rioxarray
 import xarray as xr
-from rasterio.crs import CRS
 from rasterio.enums import ColorInterp
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
-from rasterio.transform import Affine, from_gcps, rowcol
+from rasterio.transform import Affine, from_gcps
 from rasterio.windows import Window
 from rioxarray.rioxarray import affine_to_coords
 
@@ -35,7 +33,6 @@ from scoregp._types import Floats
 
 DRIVERS = {Format.TIFF: "GTiff", Format.SURFER_6: "GSBG", Format.SURFER_7: "GS7BG"}
 _BLOCK, _CACHE = 256, 2**27  # GDAL's side of a tile, in cells; and bytes
-_NOT_TAGS = (*PACKING, "grid_mapping", "coordinates", "AREA_OR_POINT")  # as GDAL has its own way
 _FILTERS = threading.RLock()  # of warnings, which all threads share
 
 
@@ -46,27 +43,27 @@ def read_raster(
     with reporting_damage("TIFF" if kind is Format.TIFF else "Surfer"), _plain_images_allowed():
         with rasterio.open(path.resolve(), driver=DRIVERS[kind]) as raster:
             names = [text or f"band_{n}" for n, text in enumerate(raster.descriptions, 1)]
-            alphas = [k for k, use in enumerate(raster.colorinterp) if use is ColorInterp.alpha]
-            band = choose(
-                variable, names, "band", [k for k in range(len(names)) if k not in alphas]
-            )
-            attrs = raster.tags() | raster.tags(band + 1) | {"units": raster.units[band]}
-            attrs = {key: text for key, text in attrs.items() if text and key not in _NOT_TAGS}
+            alphas = {k for k, use in enumerate(raster.colorinterp) if use is ColorInterp.alpha}
+            band = choose(variable, names, "band", sorted(set(range(len(names))) - alphas))
+            attrs = _tags(raster.tags() | raster.tags(band + 1) | {"units": raster.units[band]})
             attrs |= {"scale_factor": raster.scales[band], "add_offset": raster.offsets[band]}
             attrs["_FillValue"], position = raster.nodatavals[band], _position(raster)
         how: Any = {"masked": True, "lock": False, "parse_coordinates": False}
         bands: Any = rioxarray.open_rasterio(path.resolve(), driver=DRIVERS[kind], **how)
-        if math.prod(bands.shape[1:]) > most:
+        if bands[0].size > most:
             from scoregp._cluster import in_chunks  # Dask is slow to load
 
             bands = in_chunks(bands)
-        # GDAL's own mask heeds only one of a code, a mask and an alpha band.
-        values = unpacked(
-            xr.DataArray(bands.variable[band]).drop_attrs().assign_attrs(attrs), nodata
-        )
-        for alpha in set(alphas) - {band}:
+        values = unpacked(bands[band].drop_attrs().assign_attrs(attrs), nodata).variable
+        for alpha in alphas - {band}:  # GDAL heeds only one of a code, a mask and an alpha band
             values = values.where(bands.variable[alpha] > 0)
     return georeferenced(values.data, names[band], *position).assign_attrs(values.attrs)
+
+
+def _tags(attrs: dict[Any, Any]) -> dict[str, Any]:
+    """Without what GDAL has its own way to say."""
+    own = (*PACKING, "grid_mapping", "coordinates", "AREA_OR_POINT", "bidx", "ns")
+    return {str(key): text for key, text in attrs.items() if text is not None and key not in own}
 
 
 def georeferenced(values: Any, name: str, transform: Affine, crs: Any) -> xr.DataArray:
@@ -75,123 +72,91 @@ def georeferenced(values: Any, name: str, transform: Affine, crs: Any) -> xr.Dat
         return unlabelled(values, name)
     if transform.b or transform.d:
         raise InputError("The grid is rotated or sheared. Warp it to north-up with gdalwarp.")
-    coords = affine_to_coords(transform, values.shape[1], values.shape[0])
-    field = xr.DataArray(values, coords, ("y", "x"), name).rio.write_transform(
-        transform, inplace=True
-    )
+    field = xr.DataArray(values, affine_to_coords(transform, *values.shape[::-1]), ("y", "x"), name)
+    field.rio.write_transform(transform, inplace=True)
     return field.rio.write_crs(crs, inplace=True) if crs else field
 
 
-def _position(raster: rasterio.DatasetReader) -> tuple[Affine, CRS | None]:
+def _position(raster: rasterio.DatasetReader) -> tuple[Affine, Any]:
     """The transform, or the one that control points give if they describe a north-up grid."""
     points, crs = raster.gcps
     if not raster.transform.is_identity or not (points or raster.rpcs):
         return raster.transform, raster.crs
-    if len(points) > 1:
-        fitted = from_gcps(points)
-        upright = Affine(fitted.a, 0, fitted.c, 0, fitted.e, fitted.f)
-        if not upright.is_degenerate:
-            cells = rowcol(upright, [p.x for p in points], [p.y for p in points], op=float)
-            misses = np.transpose(cells) - [(p.row, p.col) for p in points]
-            if np.abs(misses).max() < 0.05:  # of a cell
-                return upright, crs
-    raise InputError(
-        "The image is placed by control points that do not make a north-up grid. Warp it first "
-        "with gdalwarp."
-    )
+    fitted = from_gcps(points) if points else Affine.identity()
+    upright = Affine(fitted.a, 0, fitted.c, 0, fitted.e, fitted.f)
+    misses = [np.subtract(upright * (p.col, p.row), (p.x, p.y)) for p in points]
+    if len(points) < 2 or not np.all(np.abs(misses) < 0.05 * np.abs([fitted.a, fitted.e])):
+        raise InputError("Its control points make no north-up grid. Warp it first with gdalwarp.")
+    return upright, crs
 
 
 def write_geotiff(data: xr.Dataset, path: Path) -> None:
     """One band for each variable, or for each of its maps along a third axis."""
     order, profile = raster_profile(next(iter(data.values())))
-    (y, x), bands = order, {}
-    for name, layer in data.isel(order).items():
-        maps = layer.squeeze().transpose(..., y, x)
-        for each in maps if maps.ndim > 2 else [maps]:
-            label = (
-                str(each[maps.dims[0]].values).partition("T00:00:00.0")[0] if maps.ndim > 2 else ""
-            )
-            bands[f"{name} {label}".strip()] = each
-    profile |= {"driver": "GTiff", "count": len(bands), "dtype": "float64", "nodata": np.nan}
+    bands = {}
+    for name, layer in data.isel(order).squeeze().transpose(..., *order).items():
+        layer = layer.assign_coords({layer.dims[0]: layer[layer.dims[0]]})
+        for each in layer if layer.ndim > 2 else [layer]:
+            label = f"{name} {each[layer.dims[0]].values}" if layer.ndim > 2 else str(name)
+            bands[label.split("T00:00:00.0")[0]] = each
+    profile |= {"count": len(bands), "dtype": "float64", "nodata": np.nan, "bigtiff": "if_safer"}
     # The last digits are noise, which no more effort would shrink.
     profile |= {"compress": "deflate", "zlevel": 1, "num_threads": thread_count()}
-    profile |= {"tiled": min(data.sizes[y], data.sizes[x]) > _BLOCK, "interleave": "band"}
-    windows = product(*(batches(data.sizes[dim], 8 * _BLOCK) for dim in (y, x)))
-    parts = list(product(enumerate(bands.values(), 1), windows))
+    profile |= {"tiled": min(profile["height"], profile["width"]) > _BLOCK, "interleave": "band"}
 
-    def values(layer: xr.DataArray, window: tuple[slice, ...]) -> Floats:
-        return np.asarray(layer.variable[window].compute(scheduler="synchronous"), float)
+    def parts() -> Iterator[tuple[Floats, int, Window]]:
+        boxes = product(*(batches(data.sizes[dim], 8 * _BLOCK) for dim in order))
+        for (band, layer), box in product(enumerate(bands.values(), 1), boxes):
+            part = layer.variable[box].compute(scheduler="synchronous")
+            yield np.asarray(part, float), band, Window.from_slices(*box)
 
     # GDAL only logs a write that fails, so the file is read back.
     with suppress(RasterioError), _plain_images_allowed(), rasterio.Env(GDAL_CACHEMAX=_CACHE):
-        with rasterio.open(path, "w", bigtiff="if_safer", **profile) as raster:
+        with rasterio.open(path, "w", "GTiff", **profile) as raster:
             for band, part in enumerate([data, *bands.values()]):
-                tags = {
-                    str(k): v for k, v in part.attrs.items() if k not in (*_NOT_TAGS, "bidx", "ns")
-                }
-                raster.update_tags(band, **tags)
+                raster.update_tags(band, **_tags(part.attrs))
             raster.descriptions = list(bands)
             raster.units = [str(layer.attrs.get("units", "")) for layer in bands.values()]
-            for (band, layer), window in parts:
-                raster.write(values(layer, window), band, Window.from_slices(*window))
+            for arguments in parts():
+                raster.write(*arguments)
         with rasterio.open(path) as raster:
-            if all(
-                np.array_equal(
-                    raster.read(band, window=Window.from_slices(*window)),
-                    values(layer, window),
-                    True,
-                )
-                for (band, layer), window in parts
-            ):
+            if all(np.array_equal(raster.read(k, window=box), v, True) for v, k, box in parts()):
                 return
     raise InputError("The GeoTIFF could not be written whole. Is there space left on the disk?")
 
 
 def raster_profile(array: xr.DataArray) -> tuple[dict[str, slice], dict[str, Any]]:
-    """How to run along the axes that go down and across, and where that image lies.
-
-    Refuses what would have no position.
-    """
-    array = array.squeeze()
-    columns = map_of(Positions(array).checked()) if array.ndim else []
-    if len(columns) != 2 or array.ndim > 3 or not all(c.axis.name in array.dims for c in columns):
+    """How to run along the axes that go down and across, and where that image lies."""
+    columns = map_of(Positions(array := array.squeeze()).checked())
+    if len(columns) != 2 or array.ndim > 3 or any(c.axis.name not in array.dims for c in columns):
         raise InputError(
-            f"A GeoTIFF holds maps with one coordinate along each of two axes, and these data have "
-            f"{listed(dict.fromkeys([*array.dims, *(c.axis.name for c in columns)]))}. Write .nc or .csv instead."
+            "A GeoTIFF holds maps with one coordinate along each of two axes, and these data are "
+            f"placed by {listed(c.axis.name for c in columns)}. Write .nc or .csv instead."
         )
     down, across = columns[::-1] if role(columns[0].axis.name) == "col" else columns
-    crs = system_of(array) or (WGS84 if down.axis.role == "latitude" else None)
-    if not crs and (lost := array.attrs.get("grid_mapping")) and not mapping_of(array):
-        raise InputError(
-            f"The array lacks its grid mapping {lost!r}. Open it with decode_coords='all'."
-        )
+    crs, mapping = system_of(array) or (down.axis.role == "latitude" and WGS84), mapping_of(array)
+    if not (crs or mapping) and "grid_mapping" in array.attrs:
+        raise InputError("The array has lost its grid mapping. Open it with decode_coords='all'.")
     if crs and not _holds(crs):
         raise InputError("A GeoTIFF cannot hold this reference system. Write .nc instead.")
-    stored = array[name].attrs.get("GeoTransform", "") if (name := mapping_of(array)) else ""
-    own = np.array(stored.split() or [0, 0, 0, 0, 0, 0], float)
-    y, top, height = _edge_and_step(down, crs, own[3], own[5], -1 if down.axis.direction else 1)
-    x, left, width = _edge_and_step(across, crs, own[0], own[1], 1)
+    stored = array[mapping].attrs.get("GeoTransform") if mapping else None
+    own = Affine.from_gdal(*map(float, stored.split())) if stored else Affine.scale(0)
+    y, top, height = _edge_and_step(down, own.f, own.e, -1 if down.axis.direction else 1)
+    x, left, width = _edge_and_step(across, own.c, own.a, 1)
     transform = Affine(width, 0, left, 0, height, top)
     if not (down.axis.direction or crs) and transform == Affine.translation(-0.5, -0.5):
         transform = Affine.identity()  # the cells were only counted
-    profile = {
-        "height": down.numbers.size,
-        "width": across.numbers.size,
-        "crs": crs,
-        "transform": transform,
-    }
-    return {down.axis.name: y, across.axis.name: x}, profile
+    place = {"height": down.numbers.size, "width": across.numbers.size, "transform": transform}
+    return {down.axis.name: y, across.axis.name: x}, place | {"crs": crs or None}
 
 
-def _edge_and_step(
-    column: Column, crs: Any, edge: float, step: float, sign: int
-) -> tuple[slice, float, float]:
-    """The raster's own `edge` and `step`, as far as they still hold; or else new ones of this sign."""
-    column = column.unwrapped() if column.axis.role == "longitude" else column
-    centres = column.numbers.ravel() * per_unit(column.axis.units, unit_of(crs))
-    line = find_lattice(centres) if np.isfinite(centres).all() else None
-    if line is None or line.size != len(centres) or np.abs(np.diff(line.index)).max() != 1:
-        raise InputError(f"A GeoTIFF needs {column.axis.name!r} evenly spaced. Write .nc or .csv.")
+def _edge_and_step(column: Column, edge: float, step: float, sign: int) -> tuple[Any, ...]:
+    """The raster's own `edge` and `step`, as far as they hold; or else new ones of this sign."""
+    axis, centres = column.axis, column.unwrapped().numbers.ravel()
+    centres = centres * per_unit(axis.units, unit_of(axis.system))
+    line = find_lattice(centres, len(centres)) if np.isfinite(centres).all() else None
+    if line is None or set(np.diff(line.index)) not in ({1}, {-1}):
+        raise InputError(f"A GeoTIFF needs {axis.name!r} evenly spaced. Write .nc or .csv.")
     if np.allclose(np.diff(centres), step, rtol=1e-6, atol=0):
         start = centres[0] - step / 2
         return slice(None), edge if abs(start - edge) < 1e-6 * abs(step) else start, step

@@ -1,5 +1,6 @@
 """Find a table's header among titles and comments, and its rows among notes."""
 
+import math
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -26,10 +27,7 @@ def find_table(sheet: Sheet, coords: Sequence[Any] | None) -> pd.DataFrame | Non
     if (frame := _gslib(sheet)) is not None:
         return frame
     first = next((row for row in sheet.rows if _is_data(row.cells, sheet.width)), Row(10**9, []))
-    above = sorted(
-        (row for row in sheet.head if row.line < first.line),
-        key=lambda row: row.is_comment * (10**9 - row.line),
-    )
+    above = [row for row in sheet.rows + sheet.comments[::-1] if row.line < first.line]
     wanted = {str(name).strip().casefold() for name in coords or ()}
 
     def merit(row: Row) -> tuple[bool, int]:
@@ -57,18 +55,13 @@ def _gslib(sheet: Sheet) -> pd.DataFrame | None:
     names = [re.split(r"\s{2,}|\t", line)[0] for line in lines[2 : 2 + int(count[1])]]
     frame, widths = sheet.below(2 + len(names), len(names))
     require_width(widths, len(names))
-    sizes = _GRID_SIZE.search(count[2] or lines[0])
-    shape = [int(size) for size in sizes.groups()[::-1]] if sizes else [0]
-    frame = frame.set_axis(names, axis=1)
-    if (
-        sizes
-        and np.prod(shape, dtype=float) == len(frame)
-        and not any(role(n) in ("x", "easting") for n in names)
-    ):
-        # Without coordinates the rows are a grid's cells, with x changing fastest.
-        cells = zip("zyx", np.indices(shape), strict=True)
-        return frame.assign(**{name: at.ravel() for name, at in cells if at.any()})
-    return frame
+    frame, sizes = frame.set_axis(names, axis=1), _GRID_SIZE.search(count[2] or lines[0])
+    shape = [int(size) for size in sizes.groups()[::-1]] if sizes else [-1]
+    if math.prod(shape) != len(frame) or any(role(name) in ("x", "easting") for name in names):
+        return frame
+    # Without coordinates the rows are a grid's cells, with x changing fastest.
+    cells = zip("zyx", np.indices(shape), strict=True)
+    return frame.assign(**{name: at.ravel() for name, at in cells if at.any()})
 
 
 def _is_datum(cell: str) -> bool:
@@ -98,19 +91,15 @@ def _below(header: Row, sheet: Sheet) -> pd.DataFrame:
         names = _with_unnamed_column(names, rows)
     identifiers = [k for k, name in enumerate(names) if IDENTIFIER.fullmatch(name)]
     frame, widths = sheet.below(max([header.line, *skipped]), len(names), identifiers)
-    others = frame
+    notes = frame
     for k in sorted(frame, key=lambda k: frame[k].dtype == object):  # a row of data has a digit
-        cells = others[k]
-        others = others[
-            ~cells.astype(str).str.contains(r"\d") if cells.dtype == object else cells.isna()
-        ]
-    if any(map(str.isdigit, "".join(names))) and (frame.dtypes == "object").all():
-        others = pd.concat([others, frame[(frame == names).all(axis=1)]])  # the header again
-    if skipped := skipped + others.index[others.fillna("").ne("").any(axis=1)].tolist():
-        warn(
-            f"Skipped {len(skipped)} line(s) without numbers: {', '.join(map(str, skipped[:10]))}."
-        )
-    frame = _without_totals(frame.drop(others.index) if len(others) else frame)
+        is_text = frame[k].dtype == object
+        notes = notes[~notes[k].astype(str).str.contains(r"\d") if is_text else notes[k].isna()]
+    if re.search(r"\d", "".join(names)) and (frame.dtypes == "object").all():
+        notes = pd.concat([notes, frame[(frame == names).all(axis=1)]])  # the header again
+    if skipped := skipped + notes.index[notes.fillna("").ne("").any(axis=1)].tolist():
+        warn(f"Skipped {len(skipped)} line(s) without numbers: {str(skipped[:10])[1:-1]}.")
+    frame = _without_totals(frame.drop(notes.index) if len(notes) else frame)
     if frame.empty:
         raise InputError("The table has a header and no rows.")
     require_width(widths[frame.index] if len(frame) < len(widths) else widths, len(names))

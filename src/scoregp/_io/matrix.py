@@ -24,64 +24,48 @@ _HOW_TO_SAY = (
 def read_matrix(sheet: Sheet, *, insist: bool) -> xr.DataArray:
     """The matrix. Unless we `insist`, text that could as well be a table is refused."""
     start, width = _first_numeric_row(sheet), sheet.width
-    names, corner = sheet.rows[start - 1].cells if start else [], sheet.rows[start].cells[0]
-    frame, widths = sheet.below(sheet.rows[start].line - 1, width)
-    if width == 1 and len(skips := np.flatnonzero(np.diff(frame.index) > 1)):
-        raise InputError(
-            f"Line {frame.index[skips[0]] + 1} is blank, which in a single column may or may not "
-            "be a gap. Write NA there, or remove the line."
-        )
+    names, rows = sheet.rows[start - 1].cells if start else [], sheet.rows[start:]
+    frame, widths = sheet.below(rows[0].line - 1, width)
+    if width == 1 and len(skips := frame.index[:-1][np.diff(frame.index) > 1]):
+        raise InputError(f"Line {skips[0] + 1} is blank. Write NA for a gap, or remove the line.")
     # A line of bare delimiters is a row of gaps, except where a spreadsheet leaves it: at the end.
     frame = frame[(widths == width) | frame.ne("").any(axis=1)]
-    if empty := sheet.empty_lines_at_end():
+    if sheet.empty_lines_at_end:
         warn("Empty lines at the end add no rows. Write NA to keep them.")
-        frame = frame.iloc[:-empty]
+        frame = frame.iloc[: -sheet.empty_lines_at_end]
     require_width(widths[frame.index], width)
-    is_header = width > 1 and len(names) >= width - 1 and sum(map(bool, names)) >= max(2, width - 2)
-    if not insist and is_header and not all(_NUMBERED_NAME.fullmatch(n) for n in names if n):
-        raise InputError(
-            f"None of the columns {listed(names)} has the usual name of a coordinate. {_HOW_TO_SAY}"
-        )
-    if not insist and 1 < width <= _WIDEST_TABLE and len(frame) > width:
-        raise _table_or_matrix(width)
-    if is_header and (len(names) < width or not names[0]):
-        frame, corner = frame.iloc[:, 1:], ""  # the row names of R or pandas
-    elif is_word(corner):
+    is_header = len(names) >= width - 1 > 0 and sum(map(bool, names)) >= max(2, width - 2)
+    if not insist and is_header and not all(map(_NUMBERED_NAME.fullmatch, filter(None, names))):
+        raise InputError(f"None of the columns {listed(names)} names a coordinate. {_HOW_TO_SAY}")
+    has_row_names = is_header and (len(names) < width or not names[0])  # of R or pandas
+    if has_corner := is_word(rows[0].cells[0]) and not has_row_names:
         frame.iloc[0, 0] = ""
-    values = np.column_stack(
-        [parse_numbers(c, sheet.decimal, sheet.shown) for _, c in frame.items()]
-    )
+    columns = [frame[k] for k in range(has_row_names, width)]
+    values = np.column_stack([parse_numbers(each, sheet.decimal, sheet.shown) for each in columns])
     if width == 1:
         return unlabelled(values[:, 0], names[0] if names else "values")
-    if (
-        len(frame) > 1
-        and np.isnan(values[:, -1]).all()
-        and not any(r.cells[-1] for r in sheet.rows[start:])
-    ):
+    if rows[1:] and np.isnan(values[:, -1]).all() and not any(row.cells[-1] for row in rows):
         warn("Each line ends in a delimiter, which adds no column.")
         values = values[:, :-1]
-    matrix = _without_labels(values, is_word(corner))
-    if not insist and matrix.shape[1] == values.shape[1] and _has_unlike_columns(matrix.to_numpy()):
-        raise _table_or_matrix(width)
+    matrix = _without_labels(values, has_corner)
+    is_unlike = matrix.shape[1] == values.shape[1] and _has_unlike_columns(matrix.values)
+    if not insist and (is_unlike or width <= min(_WIDEST_TABLE, len(frame) - 1)):
+        raise InputError(
+            f"These {width} columns could be coordinates and values, or a narrow matrix. "
+            f"{_HOW_TO_SAY} Columns are numbered from 1."
+        )
     return matrix
 
 
 def _first_numeric_row(sheet: Sheet) -> int:
     """The position of the first row below any titles and names."""
-    for position, (_, cells, _) in enumerate(sheet.rows):
+    for position, (_, cells) in enumerate(sheet.rows):
         numbers, words = sum(map(is_number, cells)), sum(map(is_word, cells))
         if 2 * len(cells) > sheet.width and any(cells) and (numbers > words or not words):
             return position
     raise InputError(
         "No rows of numbers were found. A table needs a header with coordinate names, such as "
         f"x and y; its first line has {listed(sheet.rows[0].cells)}. {_HOW_TO_SAY}"
-    )
-
-
-def _table_or_matrix(width: int) -> InputError:
-    return InputError(
-        f"These {width} columns could be coordinates and values, or a narrow matrix. "
-        f"{_HOW_TO_SAY} Columns are numbered from 1."
     )
 
 
@@ -124,10 +108,8 @@ def _without_labels(values: Floats, corner_is_word: bool) -> xr.DataArray:
 
 
 def _is_monotonic(labels: Floats) -> bool:
-    steps = np.diff(labels)
-    return bool(np.isfinite(labels).all() and (np.all(steps > 0) or np.all(steps < 0)))
+    return bool(np.all(np.diff(labels) > 0) or np.all(np.diff(labels) < 0))
 
 
 def _is_axis(labels: Floats) -> bool:
-    axis = find_lattice(labels) if len(labels) > 1 and _is_monotonic(labels) else None
-    return axis is not None and axis.size == len(labels)
+    return len(labels) > 1 and _is_monotonic(labels) and bool(find_lattice(labels, len(labels)))

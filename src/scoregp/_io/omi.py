@@ -13,7 +13,7 @@ import xarray as xr
 
 from scoregp._errors import InputError
 from scoregp._io.detect import Format, detect, refusal
-from scoregp._io.netcdf import read_netcdf, variables_in
+from scoregp._io.netcdf import opened, read_netcdf
 from scoregp._io.omi_text import read_text_map
 from scoregp._labels.gaps import unpack
 from scoregp._memory import require_room
@@ -77,7 +77,8 @@ def _read_hdf_eos(path: Path) -> xr.DataArray:
 
 
 def _read_subset(path: Path) -> xr.DataArray:
-    every = variables_in(path)
+    with opened(path) as groups:
+        every = list(map(str, groups["/"].data_vars))
     if len(names := [name for name in every if name.endswith(OZONE)]) != 1:
         raise InputError(
             f"Expected one variable whose name ends in {OZONE}; the file has "

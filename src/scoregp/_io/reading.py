@@ -27,12 +27,6 @@ from scoregp._labels.rows import Rows
 from scoregp._labels.tables import Table
 from scoregp._messages import Choice, find, naming
 
-_CHOICES = {
-    "layout": ("grid", "sites", "matrix"),
-    "decimal": (".", ","),
-    "date_order": ("dmy", "mdy", "ymd"),
-}
-
 
 def read(
     path: str | os.PathLike[str],
@@ -70,109 +64,94 @@ def read(
         Axes of length one are dropped. A table gives a grid, or else one axis ``site``.
     """
     check_flag("lazy", lazy)
-    how = {"coords": coords, "layout": layout, "select": select, "nodata": nodata, "sheet": sheet}
-    how |= {"decimal": decimal, "date_order": date_order}
+    how: dict[str, Any] = {"coords": coords, "layout": layout, "select": select, "nodata": nodata}
+    how |= {"decimal": decimal, "date_order": date_order, "sheet": sheet}
+    check_choice("layout", layout or "grid", ("grid", "sites", "matrix"))
+    check_choice("decimal", decimal or ".", (".", ","))
+    check_choice("date_order", date_order or "dmy", ("dmy", "mdy", "ymd"))
     return read_file(path, variable, 0 if lazy else math.inf, **how).field.squeeze()
 
 
 class Contents(NamedTuple):
     field: xr.DataArray
-    attrs: dict[str, Any]  # of the whole file
+    attrs: Mapping[str, Any] = {}  # of the whole file
     rows: Rows | None = None  # if it is a table
 
 
 def read_file(path: str | os.PathLike[str], variable: Choice, most: float, **how: Any) -> Contents:
     """The work of `read`, with axes of length one. It is lazy beyond the `most` cells."""
-    given, how = (
-        Path(path).expanduser(),
-        {key: value for key, value in how.items() if value is not None},
-    )
-    for name in _CHOICES.keys() & how.keys():
-        check_choice(name, how[name], _CHOICES[name])
-    select, nodata, decimal = how.get("select", {}), how.get("nodata"), how.get("decimal")
+    given, select, nodata = Path(path).expanduser(), how.get("select") or {}, how.get("nodata")
     with naming(given), unpacked(given, how.get("sheet")) as (file, kind):
-        most, rows = most if file == given else math.inf, None  # what was unpacked does not last
-        attrs: dict[str, Any] = {}
+        most = most if file == given else math.inf  # what was unpacked does not last
         if kind in (Format.TEXT, Format.POINTS):
-            field, rows = _read_table(file, kind, variable, how)
-        elif how.keys() & {"coords", "layout"}:
+            found = _read_table(file, kind, variable, how)
+        elif how.get("coords") or how.get("layout"):
             raise InputError(f"coords and layout are for tables, and the file is {kind}.")
         elif kind in (Format.NETCDF, Format.ZARR) or (kind is Format.HDF5 and not is_hdf_eos(file)):
-            field, attrs = read_netcdf(file, variable, select, nodata, most)
+            found = Contents(*read_netcdf(file, variable, select, nodata, most))
             select = {}  # it was sliced on disk
         elif kind in DRIVERS:
-            field = read_raster(file, kind, variable, nodata, most)
-        elif kind is Format.NUMPY_ARCHIVE:
-            field = read_npz(file, variable)
+            found = Contents(read_raster(file, kind, variable, nodata, most))
         else:
-            field = _only_variable(_read_grid(file, kind, decimal), variable)
-        field = _checked(selected(field, select), variable is ...)
+            found = Contents(_read_grid(file, kind, variable, how.get("decimal")))
+        field = selected(found.field, select) if select else found.field
+        if field.size < 2 and variable is not ...:
+            raise InputError("The file holds fewer than two values.")
+        if not found.rows:
+            _check_axes(field.squeeze())
     if nodata is not None and field.dtype.kind == "f":
         with np.errstate(over="ignore"):  # the file may have held the code in single precision
-            is_code = (field.variable == nodata) | (field.variable == float(np.float32(nodata)))
-        field = field.copy(data=field.variable.where(~is_code).data)
+            field = field.where(~field.isin([nodata, float(np.float32(nodata))]).variable)
     # By these, a saved composite fit finds its data again.
     field.encoding |= {"source": str(given.resolve()), "scoregp": how | {"variable": variable}}
-    return Contents(field, attrs, None if select else rows)
+    return Contents(field, found.attrs, None if select else found.rows)
 
 
-def _read_grid(path: Path, kind: Format, decimal: str | None) -> xr.DataArray:
+def _read_grid(path: Path, kind: Format, variable: Choice, decimal: str | None) -> xr.DataArray:
     if kind in TEXT_GRIDS:
-        return read_text_grid(path, kind, decimal)
+        return _only(read_text_grid(path, kind, decimal), variable)
     if kind in (Format.OZONE_TEXT, Format.HDF5):
-        return read_ozone_file(path)
-    if kind is Format.NUMPY:
-        return read_npy(path)
+        return _only(read_ozone_file(path), variable, OZONE)
+    if kind in (Format.NUMPY, Format.NUMPY_ARCHIVE):
+        return _only(read_npy(path), variable) if kind is Format.NUMPY else read_npz(path, variable)
     raise refusal(kind, "Convert it to netCDF, GeoTIFF, GeoPackage, .npy or CSV.")
 
 
-def _read_table(
-    path: Path, kind: Format, variable: Choice, how: dict[str, Any]
-) -> tuple[xr.DataArray, Rows | None]:
-    layout, coords = how.get("layout"), how.get("coords")
-    coords, shown = [coords] if isinstance(coords, str) else coords, ""
+def _read_table(path: Path, kind: Format, variable: Choice, how: dict[str, Any]) -> Contents:
+    layout, coords, decimal, shown = how.get("layout"), how.get("coords"), how.get("decimal"), ""
+    coords, is_pooled = [coords] if isinstance(coords, str) else coords, layout == "sites"
     if kind is Format.POINTS:
         frame, layout = read_points(path, how.get("sheet")), layout or "sites"
     elif layout == "matrix" and coords:
         raise InputError("A matrix has no coordinate columns. Leave out coords or layout.")
     else:
-        sheet = Sheet(path, how.get("decimal"))
+        sheet = Sheet(path, decimal)
         frame, shown = None if layout == "matrix" else find_table(sheet, coords), sheet.shown
         if frame is None and layout in ("grid", "sites"):
             raise InputError("No coordinate columns were found. Name them with coords= (--coords).")
         if frame is None:
-            return _only_variable(read_matrix(sheet, insist=layout == "matrix"), variable), None
-    table = Table.of(
-        frame, decimal=how.get("decimal"), date_order=how.get("date_order"), shown=shown
-    )
-    rows = Rows(table.settled(variable, coords, pooled=how.get("layout") == "sites"), layout)
-    if len(lost := frame.index[~rows.given]):
-        warn(
-            f"Skipped {len(lost):,} line(s) that lack a coordinate: {', '.join(map(str, lost[:10]))}."
-        )
-    return rows.field(), rows
+            return Contents(_only(read_matrix(sheet, insist=layout == "matrix"), variable))
+    table = Table.of(frame, decimal=decimal, shown=shown, date_order=how.get("date_order"))
+    rows = Rows(table.settled(variable, coords, is_pooled), layout)
+    if lost := frame.index[~rows.given].tolist():
+        warn(f"Skipped {len(lost):,} line(s) that lack a coordinate: {str(lost[:10])[1:-1]}.")
+    return Contents(rows.field(), {}, rows)
 
 
-def _only_variable(field: xr.DataArray, variable: Choice) -> xr.DataArray:
+def _only(field: xr.DataArray, variable: Choice, *aliases: str) -> xr.DataArray:
     if variable is not None and variable is not ...:
-        find(variable, [str(field.name), *[OZONE] * (field.name == "ozone")], "variable")
+        find(variable, [str(field.name), *aliases], "variable")
     return field
 
 
-def _checked(field: xr.DataArray, is_target: bool) -> xr.DataArray:
-    """One to three axes, along which the values can be placed."""
-    if field.size < 2 - is_target:
-        raise InputError("The file holds fewer than two values.")
-    if (array := field.squeeze()).ndim > 3:
-        sizes = ", ".join(f"{dim} ({size})" for dim, size in array.sizes.items())
+def _check_axes(field: xr.DataArray) -> None:
+    """There are three at most, along which the values can be placed."""
+    if field.ndim > 3:
         raise InputError(
-            f"The values have {array.ndim} axes, {sizes}, and three is the most. Take a slice "
-            f"with select={{{array.dims[0]!r}: 0}} (--select {array.dims[0]}=0)."
+            f"The values have the axes {dict(field.sizes)}, and three is the most. Take a slice "
+            f"with select={{{field.dims[0]!r}: 0}} (--select {field.dims[0]}=0)."
         )
-    columns = Positions(array).checked()
-    for name in (c.axis.name for c in columns if len(columns) == array.ndim):
-        if name in array.indexes and not (index := array.indexes[name]).is_unique:
-            raise InputError(
-                f"{name} = {index[index.duplicated()][0]} is duplicated. Remove one of its slices."
-            )
-    return field
+    names = [column.axis.name for column in Positions(field).checked()]
+    for name, index in field.indexes.items() if set(names) <= set(field.dims) else ():
+        for twice in index[index.duplicated()]:
+            raise InputError(f"{name} = {twice} is duplicated. Remove one of its slices.")

@@ -1,5 +1,6 @@
 """The one place where bytes become text."""
 
+import re
 from pathlib import Path
 
 from charset_normalizer import CharsetMatch, from_bytes
@@ -30,7 +31,11 @@ def read_text(path: Path) -> tuple[str, str]:
 
 
 def read_lines(path: Path) -> list[str]:
-    return read_text(path)[0].replace("\r\r\n", "\n").rstrip("\x1a").splitlines()
+    return as_lines(read_text(path)[0])
+
+
+def as_lines(text: str) -> list[str]:
+    return re.split(r"\r*\n|\r", text.replace("\ufeff", "").rstrip("\x1a"))
 
 
 def memory_per_byte(start: bytes) -> float:

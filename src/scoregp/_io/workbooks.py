@@ -5,6 +5,7 @@ import re
 import zipfile
 from datetime import date, time
 from pathlib import Path
+from typing import Any
 
 from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
@@ -22,22 +23,19 @@ def unpack_workbook(path: Path, sheet: str | int | None, folder: Path) -> Path:
         _require_room(path)
         workbook = CalamineWorkbook.from_filelike(file)
         names = workbook.sheet_names
-        shown = [
-            k
-            for k, s in enumerate(workbook.sheets_metadata)
-            if s.visible == SheetVisibleEnum.Visible
-        ]
-        tables = {k: workbook.get_sheet_by_index(k) for k in (shown if sheet is None else ())}
-        filled = [k for k, table in tables.items() if table.start is not None]
-        likely = [k for k in filled if len(filled) < 2 or _has_numbers(tables[k].to_python())]
-        table = tables.get(
-            k := choose(sheet, names, "sheet", likely, "sheet")
-        ) or workbook.get_sheet_by_index(k)
+        kinds = [entry.visible for entry in workbook.sheets_metadata] if sheet is None else []
+        shown = [k for k, kind in enumerate(kinds) if kind == SheetVisibleEnum.Visible]
+        filled = [k for k in shown if workbook.get_sheet_by_index(k).start is not None]
+
+        def rows(number: int) -> list[list[Any]]:
+            return workbook.get_sheet_by_index(number).to_python(skip_empty_area=False)
+
+        likely = [k for k in filled if len(filled) < 2 or _has_numbers(rows(k))]
+        chosen = choose(sheet, names, "sheet", likely, "sheet")
         if len(filled) > 1:
-            warn(f"Read {names[k]!r}, the only sheet with numbers.")
+            warn(f"Read {names[chosen]!r}, the only sheet with numbers.")
         with (target := folder / "sheet.txt").open("w", encoding="utf-8-sig", newline="") as text:
-            rows = (map(_spelled, row) for row in table.to_python(skip_empty_area=False))
-            csv.writer(text, delimiter="\t", lineterminator="\n").writerows(rows)
+            csv.writer(text, delimiter="\t").writerows(map(_spelled, row) for row in rows(chosen))
     return target
 
 

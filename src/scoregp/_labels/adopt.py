@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from scoregp._errors import InputError, warn
-from scoregp._labels.axes import Column, as_coordinate, as_numpy, holds_dates
-from scoregp._labels.coordinates import SITE, Positions
+from scoregp._labels.axes import Axis, Column, as_coordinate, as_numpy, holds_dates
+from scoregp._labels.coordinates import SITE, Positions, pairs_among
 from scoregp._labels.gaps import at_its_word
 from scoregp._labels.record import ROWS, Labels, blank, is_array, is_pandas
 from scoregp._labels.roles import role
@@ -121,6 +121,17 @@ def adopt_cells(like: Any) -> Labels:
     cells = xarray.DataArray(np.broadcast_to(np.nan, [*sizes.values()]), coords, list(sizes))
     layers = [n for n in like.data_vars if n in coords and coords[n].ndim and not role(n)]
     return Labels(cells, cells.drop_vars(layers))
+
+
+def placed_like(values: Any, like: Any) -> Any:
+    """Sites that have degrees and plane coordinates too are placed as their targets are."""
+    if not is_array(values) or like is None or np.isscalar(like):
+        return values
+    cells = adopt_cells(like).cells
+    ours, theirs = ([Axis.of(*item) for item in each.coords.items()] for each in (values, cells))
+    pairs, wanted = pairs_among(ours), pairs_among(theirs)
+    is_plane = len(pairs) == 2 and wanted and theirs[wanted[0][0]].plane and not system_of(cells)
+    return values.drop_vars([ours[k].name for k in pairs[0]]) if is_plane else values
 
 
 def as_sites(coords: Any, values: Any = None, only_places: bool = False) -> Any:

@@ -125,7 +125,7 @@ class Column:
     def unwrapped(self) -> "Column":
         """Longitudes made continuous across 0 or 180 degrees, where a region straddles them."""
         given, turns = self.numbers, np.zeros(1)
-        if not np.ptp(given) <= 360:
+        if self.axis.role != "longitude" or not np.ptp(given) <= 360:
             return self
         along = np.unwrap(given.ravel(), period=360)
         if given.size == max(given.shape) and abs(np.sign(np.diff(along)).sum()) == given.size - 1:
@@ -167,9 +167,10 @@ def numbers_or_dates(given: Any, axis: Axis) -> Any:
 
 
 def _first(column: Any) -> Any:
-    if hasattr(column := getattr(column, "variable", column), "dims"):
+    column = column.array if hasattr(column, "iloc") else getattr(column, "variable", column)
+    if hasattr(column, "dims"):
         return column[(0,) * column.ndim].values[()] if column.size else None
-    return next(iter(column), None) if np.ndim(column) else column
+    return next(iter(column[:1]), None) if np.ndim(column) else column
 
 
 def holds_dates(column: Any) -> bool:

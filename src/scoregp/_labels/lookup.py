@@ -25,7 +25,7 @@ def positions_in(given: Any, cells: Any, what: str, between: bool) -> dict[Any, 
     columns = placing(given)
     if given.ndim == 1 and any(column.axis.direction for column in columns):
         columns = [c for c in columns if c.axis.role or c.axis.plane]  # the rest describe the sites
-    columns = [c.unwrapped() if c.axis.role == "longitude" else c for c in columns]
+    columns = [column.unwrapped() for column in columns]
     wanted = cells_along([c.axis for c in columns], cells, on_trust=True)
     if wanted is None:
         return None

@@ -142,23 +142,20 @@ class Rows:
         """The values, or another column. Sites keep any column that names them."""
         table, column = self.table, column or self.table.value
         values = np.asarray(self.column(column.cells, True)) if column else np.nan + self._at[0]
-        points = {n: p for line in self._lines for n, p in line.points.items()}
-        points, coords = points if self.is_grid else self.coordinates(), {}
-        for axis in table.axes:
-            own = as_coordinate(points[axis.name])
-            coords[axis.name] = axis.name if self.is_grid else SITE, own, table.attrs_of(axis)
+        lines = {name: own for line in self._lines for name, own in line.points.items()}
+        points = lines if self.is_grid else self.coordinates()
+        coords = system_coords(table.system)
+        for axis in table.axes[::-1]:
+            own = as_coordinate(points[axis.name]), table.attrs_of(axis)
+            coords = {axis.name: (axis.name if self.is_grid else SITE, *own)} | coords
+        name = column.name if column else "values"
         if self.is_grid:
-            values, listed_values = np.empty(self._shape, values.dtype), values
-            values[self._at] = listed_values
-        for other in table.columns if not self.is_grid else ():
-            if IDENTIFIER.fullmatch(other.name) and other.name not in (
-                SITE,
-                *coords,
-                column and column.name,
-            ):
-                coords[other.name] = SITE, np.asarray(self.column(other.cells)), {}
-        dims, name = list(points) if self.is_grid else SITE, column.name if column else "values"
-        return xr.DataArray(values, coords | system_coords(table.system), dims, name)
+            (grid := np.empty(self._shape, values.dtype))[self._at] = values
+            return xr.DataArray(grid, coords, [axis.name for axis in table.axes], name)
+        names = [c for c in table.columns if IDENTIFIER.fullmatch(c.name)]
+        names = [c for c in names if c.name not in (SITE, name, *coords)]
+        coords |= {c.name: (SITE, np.asarray(self.column(c.cells))) for c in names}
+        return xr.DataArray(values, dims=SITE, name=name).assign_coords(coords)
 
     def frame(self, layers: dict[str, Any]) -> pd.DataFrame:
         """The whole table, and beside it these arrays, which are shaped like the `field`.

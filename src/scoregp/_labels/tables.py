@@ -64,7 +64,8 @@ class TableColumn:
     @cached_property
     def first(self) -> list[str]:
         """Some of its cells, as text."""
-        texts = (f"{c:.15g}" if isinstance(c, float) else str(c).strip() for c in self.cells.array)
+        cells = (self.cells.array[k] for k in range(len(self.cells)))  # most are never needed
+        texts = (f"{c:.15g}" if isinstance(c, float) else str(c).strip() for c in cells)
         return list(islice((text for text in texts if not is_missing(text)), 20))
 
     @cached_property
@@ -175,6 +176,8 @@ class Table:
     ) -> "Table":
         """With its axes and its values. Unless rows may be `pooled`, nothing may tell them apart."""
         names = [column.name for column in self.columns]
+        if not len(self.columns[0].cells):
+            raise InputError("The table has no rows.")
         value = None if variable in (None, ...) else self.columns[find(variable, names, "column")]
         columns = _with_whole_dates(self.columns, value)
         if "sd" in names and "mean" in names:  # the column that was filled is no axis
@@ -342,11 +345,11 @@ def _single(named: list[TableColumn], numeric: list[TableColumn], is_chosen: boo
 
 def _is_label(column: TableColumn, sites: list[TableColumn]) -> bool:
     """Whether a column may merely count the rows, the sites, or the visits to each site."""
-    if (is_named := _LABEL.fullmatch(column.name.lower())) or not sites:
+    if (is_named := _LABEL.fullmatch(column.name.lower())) or column.cells.dtype.kind not in "iu":
         return bool(is_named)
-    rows, count, places = len(column.cells), distinct([column]), distinct(sites)
-    is_run = column.cells.dtype.kind in "iu" and np.ptp(column.cells.to_numpy()) + 1 == count
-    return is_run and count in (rows, places, rows / places)
+    rows, count = len(column.cells), distinct([column])
+    is_run = bool(sites) and np.ptp(column.cells.to_numpy()) + 1 == count
+    return is_run and count in (rows, distinct(sites), rows / distinct(sites))
 
 
 def combined(columns: Sequence[TableColumn]) -> Integers:

@@ -20,26 +20,21 @@ def of_array(array: Any) -> dict[str, Any]:
         "stacked": stacked,
         "zones": {name: c.dtype.tz for name, c in coords.items() if is_zoned(c)},
         "name": array.name,
-        "attrs": array.attrs | array.encoding,
+        "attrs": array.attrs,
+        "encoding": array.encoding,
     }
 
 
-def as_array(
-    shape: Any,
-    dims: Any,
-    coords: Any,
-    name: Any,
-    attrs: Any,
-    stacked: Any = None,
-    zones: Any = None,
-) -> Any:
+def as_array(shape: Any, dims: Any, coords: Any, name: Any, attrs: Any, **later: Any) -> Any:
+    """Earlier formats lack the `later` entries."""
     import xarray
 
-    for key, zone in (zones or {}).items():
+    for key, zone in later.get("zones", {}).items():
         coords[key][1] = _in_zone(coords[key][1], zone)
     coords = {key: tuple(parts) for key, parts in coords.items()}
     array = xarray.DataArray(np.broadcast_to(np.nan, shape), coords, dims, name, attrs)
-    return array.set_index(stacked) if stacked else array
+    array.encoding = later.get("encoding", {})
+    return array.set_index(later["stacked"]) if later.get("stacked") else array
 
 
 def of_table(table: Any) -> dict[str, Any]:

@@ -134,7 +134,7 @@ def _on_even_axes(placement: Placement) -> tuple[Placement, list[int]]:
     periods = [0] * len(along)
     for column, (axis,) in zip(placement.columns, along, strict=True):
         is_longitude = column.axis.role == "longitude"
-        line = (column := column.unwrapped() if is_longitude else column).numbers.ravel()
+        line = (column := column.unwrapped()).numbers.ravel()
         if abs(np.sign(np.diff(line)).sum()) != len(line) - 1:
             raise InputError(f"Tiles need {column.axis.name} in order. Sort the values along it.")
         if even := find_lattice(line, 2 * len(line), exact=column.axis.role == "time"):
