@@ -394,3 +394,11 @@ def test_targets_are_a_map_at_the_datas_times_or_at_others():
     assert_array_equal(grid.x, 490_500 + 1000 * np.arange(4))
     later = sg.targets(values, values[0, :2], time=["2021-03-09"])
     assert later.shape == (1, 2, 5) and later.time[0] == np.datetime64("2021-03-09")
+
+
+def test_unnamed_degrees_find_a_raster(wells):
+    options = {"coords": wells[["lon", "lat"]].values, "distance": "chordal"}
+    model = sg.Matern(1, 1.5, 1.5, 0.1)
+    listed = sg.fit(wells["head"].values, model, mean=[wells.slope.values], **options)
+    sampled = sg.fit(wells["head"].values, model, mean=[slope_raster()], **options)
+    assert sampled.loglik == pytest.approx(listed.loglik)

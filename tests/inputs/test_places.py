@@ -199,7 +199,7 @@ def test_a_plain_matern_is_told_its_units_and_is_not_torn_at_the_seam():
     [
         (cube([0, 1])[0], "several times"),
         (cube([0, 1])[:, 0, 0], "one or two coordinates of space"),
-        (MAPS["uneven latitudes"], "Call the time axis"),
+        (MAPS["uneven latitudes"], "call the time axis"),
         (cube([0, 1]).where(lambda a: a.time == a.time[0]), "Only one time has any values"),
         (np.arange(9.0), "several times along axis 0"),
     ],

@@ -58,3 +58,13 @@ def test_a_row_without_a_place_comes_back_unfilled(tmp_path):
 def test_tracks_gain_no_rows(export, rng):
     track = export.assign(lon=rng.uniform(0, 9, 50))[["date", "lat", "lon", "pm"]]
     assert sg.fill(track).mean.equals(track)
+
+
+def test_stations_at_round_coordinates_or_at_times_of_their_own_stay_stations(tmp_path, rng):
+    days = pd.date_range("2022-01-01", periods=30)
+    places = {"station": list("abc") * 10, "x": [0, 1, 2] * 10, "y": [0, 2, 1] * 10}
+    table = pd.DataFrame({"date": days, **places, "v": rng.normal(size=30)})
+    table.to_csv(tmp_path / "a.csv", index=False)
+    field = sg.read(tmp_path / "a.csv")
+    assert (field.sizes, field.count()) == ({"site": 90}, 30)
+    assert field.groupby("station").count().values.tolist() == [10, 10, 10]

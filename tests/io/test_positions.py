@@ -7,6 +7,7 @@ import pyproj
 import pytest
 import rasterio
 import rasterio.shutil
+import rioxarray  # noqa: F401
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 from rasterio.control import GroundControlPoint

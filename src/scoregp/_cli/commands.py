@@ -46,7 +46,7 @@ def fill(options: Namespace) -> None:
     saved = _load(files, options) if options.fit else None
     source, like = _targets(files, saved, options)
     files.field = placed_like(files.field, like)
-    job = {"like": like, "where": _mask(files, options, like is None)}
+    job: dict[str, Any] = {"like": like, "where": _mask(files, options, like is None)}
     check_writable(files.field if like is None else like, options.output)
     how = {"seed": options.seed, "progress": _progress(options)}
     if not given(options, (*MODEL_FLAGS, *_METHOD_FLAGS, *_FIT_FLAGS.split())):
@@ -247,8 +247,9 @@ def _write(
     """A copy of the file that gave the cells, with the predictions in it."""
     layers = {"mean": found.mean, "sd": found.sd}
     layers |= {f"q{p:g}": found.quantile(p) for p in options.quantile or ()}
-    if options.fit and not getattr(found.mean, "chunks", None):
-        own = Labels(own=blank(source.field).assign_attrs(getattr(found.mean, "attrs", {})))
+    is_own = not (options.at or options.like or options.grid)
+    if options.fit and is_own and not getattr(found.mean, "chunks", None):
+        own = Labels(own=blank(source.field))
         for name, layer in layers.items():
             copy = own.around_spread if name == "sd" else own.around
             layers[name] = copy(_on_cells(layer, source.field))

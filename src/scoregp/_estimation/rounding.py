@@ -25,7 +25,7 @@ def within_precision(vecchia: VecchiaEquations, start: Params) -> tuple[PosedPro
     return problem.varied(ceilings=ceilings), min(0.3 * ratio / _WIDEST_RATIO, 0.1)
 
 
-def with_least_noise(model: Model, params: Params) -> Params:
+def with_least_noise(model: Model, params: Params) -> dict[str, float]:
     """A nugget that keeps any number of neighbours from determining a value, and moves no map."""
     kinds = model._kinds
     least = sum(params[name] for name in params if kinds[name].is_variance) / _WIDEST_RATIO

@@ -118,8 +118,6 @@ def find_placement(given: Labelled, spacing: Any, distance: str, timed: bool | N
         columns = list(given.listed)
     elif spacing is None and given.coordinates:
         notes = given.coordinates.notes(columns := given.coordinates.checked(timed, distance))
-        if timed and not any(column.axis.role == "time" for column in columns):
-            _refuse_single_time(given.given)
     else:
         return _of_plain_array(given.shape, kept, spacing, distance, bool(timed))
     if len(columns) > 3:
@@ -203,12 +201,6 @@ def _of_plain_array(
     return Placement(columns, squeezed, timed=timed, spacing=tuple(steps[k] for k in kept))
 
 
-def _refuse_single_time(array: Any) -> None:
-    for name, coordinate in array.coords.items():
-        if coordinate.size == 1 and (coordinate.dtype.kind == "M" or name == "time"):
-            raise InputError(f"SpaceTime() needs several times, but {name} has one. Use Matern().")
-
-
 def _with_one_time(columns: list[Column], notes: list[str]) -> list[Column]:
     """The same, with the role of time given to the likeliest column alone."""
     axes = [column.axis for column in columns]
@@ -216,8 +208,8 @@ def _with_one_time(columns: list[Column], notes: list[str]) -> list[Column]:
     is_space = time.role not in ("time", None) or time.plane or role(time.name) in ("row", "col")
     if len(columns) < 2 or is_space:
         raise InputError(
-            "SpaceTime() needs a time and one or two coordinates of space, but the coordinates "
-            f"are {_listed(columns)}. Call the time axis 'time', or use Matern()."
+            "SpaceTime() needs several times and one or two coordinates of space, but the "
+            f"coordinates are {_listed(columns)}. Use Matern(), or call the time axis 'time'."
         )
     if time.role is None and not time.name.startswith("axis_"):
         notes.append(f"{time.name}, the first axis, is taken as time.")

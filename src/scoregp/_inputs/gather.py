@@ -59,13 +59,12 @@ def gather(
     check_transform(transform, array)
     if given.values is not given.given or is_lazy(given.given):  # only now are the gaps known
         _require_room(array, placement, model, works)
-    (kind, named), cells = parse_mean(mean, array.shape), given.labels.cells
+    labels = given.labels_by(placement.columns)
+    (kind, named), cells = parse_mean(mean, array.shape), labels.cells
     covariates, what = at_data(named, array, cells), "A nugget for each cell"
     model = model._with_cells(lambda own: as_floats(per_cell(own, array.shape, what, cells), what))
     domain = placement.domain(placement.known(array))
-    data = Data(
-        array, domain, covariates.columns, None, given.labels, transform, covariates.classes
-    )
+    data = Data(array, domain, covariates.columns, None, labels, transform, covariates.classes)
     data, on_copies = without_copies(data, placement)
     if placement.timed:
         _check_times_seen(data)

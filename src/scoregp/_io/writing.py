@@ -82,9 +82,7 @@ def check_writable(data: Any, path: Path) -> None:
         if path.is_dir() and not (ending == ".zarr" and is_zarr(path)):
             raise InputError("It is a folder. Give a file's name.")
         if path.is_dir() and (others := [p.name for p in path.iterdir() if not _is_of_dataset(p)]):
-            raise InputError(
-                f"Replacing this store would also remove {listed(sorted(others))}. Choose another name."
-            )
+            raise InputError(f"Replacing this store would also remove {listed(sorted(others))}.")
         if ending in (*TABLES, ".npy") and not is_pandas(data):
             require_room(list(data.sizes.values()))
         if _WRITERS[ending] is write_geotiff:

@@ -24,6 +24,7 @@ class Labelled:
     given: Any  # a DataArray, if their labels place them
     labels: Labels
     listed: list[Column] | None = None  # the coordinates, if they came apart from the values
+    index: Any = None  # of their rows in pandas
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -43,6 +44,17 @@ class Labelled:
         """Those of the values themselves."""
         is_placed = is_array(self.given) and self.listed is None and self.size > 1
         return Positions(self.given.squeeze()) if is_placed else None
+
+    def labels_by(self, columns: list[Column]) -> Labels:
+        """Listed values are matched by their columns, in the roles that these have been given."""
+        is_mute = all(c.axis.name.startswith("axis_") and not c.axis.role for c in columns)
+        if not self.listed or (is_mute and self.index is None):
+            return self.labels
+        cells = listed_cells(columns, self.index)
+        if is_array(own := self.labels.own):  # whose own labels still serve
+            own = own.squeeze().drop_indexes(list(own.squeeze().xindexes))
+            cells = own.assign_coords(cells.rename({SITE: own.dims[0]}).coords)
+        return replace(self.labels, cells=cells)
 
 
 def adopt(given: Any, coords: Any = None, indexed: bool = True, outages: bool = False) -> Labelled:
@@ -69,11 +81,8 @@ def adopt(given: Any, coords: Any = None, indexed: bool = True, outages: bool = 
             f"got {len(names)} columns of {sites.size} rows."
         )
     columns = [Column.read(name, sites[name], system_of(sites)) for name in names]
-    cells = listed_cells(columns, next((e.index for e in (own, coords) if is_pandas(e)), None))
-    if is_array(own):  # whose own labels still serve
-        own_list = own.squeeze().drop_indexes(list(own.squeeze().xindexes))
-        cells = own_list.assign_coords(cells.rename({SITE: own_list.dims[0]}).coords)
-    return Labelled(found.given, replace(found.labels, cells=cells), columns)
+    index = next((each.index for each in (own, coords) if is_pandas(each)), None)
+    return replace(found, listed=columns, index=index)
 
 
 def _of_pandas(given: Any, indexed: bool, outages: bool) -> Labelled:

@@ -141,7 +141,7 @@ class Clock:
 
 
 def with_dates(variable: Any) -> Any:
-    """An xarray Variable as xarray decodes it. Months since a date, which it cannot, stay numbers."""
+    """A Variable as xarray decodes it. Months since a date, which it cannot, stay numbers."""
     import pandas as pd
     import xarray
 

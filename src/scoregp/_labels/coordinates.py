@@ -78,7 +78,7 @@ class Positions:
         own, others, counters = self._own, self._others, self._counters
         is_list = len(own) == 1 and self._array.dims[0] not in self._array.coords
         pair = self._pair()
-        if is_list and others and not pair:
+        if is_list and others and (not pair or self._array.size == 1):
             return others
         spanned = {k for column in pair for k in column.along}
         space = {k for k in spanned if own[k].axis.role != "time"}

@@ -51,40 +51,42 @@ def at_its_word(array: Any) -> Any:
             return unpacked(array)
         attrs = _packing(array, array.encoding | array.attrs)
         return _converted(array, partial(_with_limits, attrs=attrs), attrs)
-    kept = {
-        key: attrs[key] for key in _CODES + _SCALING * (array.dtype.kind != "f") if key in attrs
-    }
+    stale = _LIMITS + ("flag_values",) + _SCALING * (array.dtype.kind == "f")
+    kept = {key: value for key, value in attrs.items() if key not in stale}
     if _scaling(kept) != _scaling(attrs):
         warn("The values are taken as they are: their scale_factor and add_offset are not applied.")
     for code in (code for key in _CODES for code in _numbers(attrs.get(key, []))):
         if not array.chunks and array.min() < code < array.max() and (array == code).any():
             raise InputError(
                 f"The attribute that marks {code:g} as a gap may be out of date, as other values "
-                "lie on both sides of it. Make the gaps NaN, and remove _FillValue or missing_value."
+                "lie on both sides of it. Make the gaps NaN, and remove that attribute."
             )
     return _converted(array, partial(unpack, attrs=kept), {})
 
 
-def _sample(array: Any) -> Any:
+def _sample(array: Any) -> dict[Any, slice]:
     """Cells from all over; or if that would read them all, from the middle."""
     if array.variable._in_memory:
-        return array[tuple(slice(None, None, 1 + length // _SAMPLE) for length in array.shape)]
-    return array[tuple(slice(max(m - _SAMPLE, 0) // 2, (m + _SAMPLE) // 2) for m in array.shape)]
+        return {dim: slice(0, m, 1 + m // _SAMPLE) for dim, m in array.sizes.items()}
+    return {
+        dim: slice(max(m - _SAMPLE, 0) // 2, m // 2 + _SAMPLE) for dim, m in array.sizes.items()
+    }
 
 
 def _is_as_in_file(array: Any) -> bool:
     import rioxarray
     import xarray
 
-    with suppress(KeyError, OSError, ValueError, IndexError):
-        source, ours = array.encoding["source"], _sample(array)
-        how: Any = {"mask_and_scale": bool(set(_SCALING) & set(array.encoding))}
-        is_raster = "rasterio_dtype" in array.encoding
-        with (rioxarray.open_rasterio if is_raster else xarray.open_dataset)(source, **how) as file:
-            whole: Any = file if is_raster else file[array.name]  # type: ignore[index]
-            labels = {dim: ours[dim].values for dim in whole.dims if dim in ours.coords}
-            theirs = whole.sel(labels) if labels else _sample(whole.load())
-            return bool(((ours.variable == theirs.variable) | ours.isnull()).all())
+    ours, is_raster = array[(box := _sample(array))], "rasterio_dtype" in array.encoding
+    opener: Any = rioxarray.open_rasterio if is_raster else xarray.open_dataset
+    is_decoded = bool(set(_SCALING) & set(array.encoding))
+    with (
+        suppress(KeyError, OSError, ValueError, IndexError),
+        opener(array.encoding["source"], mask_and_scale=is_decoded) as file,
+    ):
+        whole = file if is_raster else file[array.name]
+        at = {dim: ours[dim].values if dim in ours.coords else box[dim] for dim in whole.dims}
+        return bool(((ours.variable == whole.sel(at).variable) | ours.isnull()).all())
     return False
 
 
@@ -98,11 +100,9 @@ def _packing(array: Any, attrs: Mapping[str, Any]) -> dict[str, Any]:
     """Flags among the values of a quantity, such as one for land, are gaps. Classes are not."""
     packing = {key: attrs[key] for key in (*PACKING, "dtype") if key in attrs}
     flags = _numbers(attrs.get("flag_values", []))
-    if len(flags) and (
-        _scaling(attrs) != (1, 0) or len(np.unique(_sample(array))) > 2 * len(flags) + 1
-    ):
-        packing["flag_values"] = flags
-    return packing
+    kinds = len(np.unique(array[_sample(array)])) if len(flags) else 0
+    is_quantity = kinds > 2 * len(flags) + 1 or _scaling(attrs) != (1, 0)
+    return packing | {"flag_values": flags} if kinds and is_quantity else packing
 
 
 def _converted(array: Any, convert: Callable[[Any], Floats], used: Mapping[str, Any]) -> Any:

@@ -89,5 +89,5 @@ def parse_numbers(cells: Any, decimal: str | None = None, shown: str = "") -> Fl
                 "or a thousands separator. Give the decimal mark with decimal= (--decimal)."
             )
         marks = shown or "."
-    plain = text.translate(str.maketrans({marks[0]: ".", _OTHER_MARK[marks[0]]: None, " ": None}))
+    plain = text.translate(str.maketrans(marks[0], ".", f"{_OTHER_MARK[marks[0]]} "))
     return np.fromiter(map(float, plain.split("\0")), float)

@@ -1,6 +1,7 @@
 """The cells that a table's rows stand for, with those that it leaves out: of a grid, or outages."""
 
 import math
+import re
 from datetime import timedelta
 from typing import Any, NamedTuple
 
@@ -21,6 +22,7 @@ from scoregp._types import Integers
 
 # The shares of their cells below which a lattice is a coincidence, and stations are mere visits.
 _SPARSEST_GRID, _SPARSEST_NETWORK = 0.05, 0.25
+_STATION = re.compile(r"^(station|site)s?([_ ]?(id|code|no|number|name))?$", re.IGNORECASE)
 _CLOCK_ERROR = 5 / 1440  # in days
 
 
@@ -85,7 +87,10 @@ class Rows:
         if not self.given.any():
             raise InputError("No row has all its coordinates.")
         axes = [TableColumn(c.label, c.cells[self.given]) for c in table.axes]
-        grid = None if layout == "sites" else _grid(axes, layout == "grid")
+        is_named = any(_STATION.search(column.name) for column in table.columns)
+        is_network = is_named and len(axes) > 1 and any(axis.role == "time" for axis in axes)
+        may_be_grid = layout == "grid" or not (layout or is_network)
+        grid = _grid(axes, layout == "grid") if may_be_grid else None
         self.is_grid = grid is not None and self._has_one_value_a_cell(grid, axes, layout)
         found = grid if self.is_grid else table.value and _stations(axes)
         self._n = len(axes[0].cells)
@@ -103,9 +108,7 @@ class Rows:
         rows = pd.DataFrame({"cell": cells, "value": self.table.value.cells[self.given]})
         if not (clashes := rows.cell.duplicated() & ~rows.duplicated()).any():
             copies = rows.index[rows.duplicated()]
-            warn(
-                f"{len(copies):,} row(s) repeat another exactly, from line {copies[0]}, and count once."
-            )
+            warn(f"Left out {len(copies):,} row(s) that repeat exactly, from line {copies[0]}.")
             return True
         if layout or all(line.is_regular for line in grid):
             first, *others = rows.index[rows.cell == rows.cell[clashes].iloc[0]]
@@ -123,11 +126,12 @@ class Rows:
         if len(source := np.arange(len(self._at[0]))) == n:
             return own
         source[n:] = -1
-        has_time = any(axis.role == "time" for axis in self.table.axes)
-        for at in self._at if has_time and len(self._at) == 2 else ():
+        by_time, *by_station = self._at
+        for at in () if self.is_grid else [*by_station, *[by_time] * (not is_measured)]:
             first = np.full(at.max() + 1, -1)
             first[at[:n]] = source[:n]
-            if all(own[:m].equals(own.take(first[at[:m]])) for m in (min(n, 999), n)):
+            is_shared = n >= SHARED * np.count_nonzero(first >= 0)
+            if is_shared and all(own[:m].equals(own.take(first[at[:m]])) for m in (min(n, 99), n)):
                 source[n:] = np.maximum(source[n:], first[at[n:]])
         if not is_measured and own.dtype.kind in "biu" and source.min() < 0:
             own = pd.array(own.to_numpy())  # which keeps whole numbers whole
@@ -171,10 +175,8 @@ class Rows:
         frame.columns = [c.name + "_given" * (c.name in layers) for c in columns]
         for name, points in self.coordinates().items():
             if name not in frame or frame[name][index].isna().any():
-                whole, own = pd.Series(points, index), frame.get(name)
-                frame[name] = (
-                    whole.astype("Int64") if str(getattr(own, "dtype", "")) == "Int64" else whole
-                )
+                is_whole = name in frame and frame[name].dtype.kind in "iu"
+                frame[name] = pd.Series(points, index, "Int64" if is_whole else None)
         for name, layer in layers.items():
             frame[name] = pd.Series(layer[self._at] if self.is_grid else layer, index)
         for at in (self._at, self._at[::-1]) if self.given.all() else ():
@@ -230,11 +232,7 @@ def with_outages(frame: Any) -> Any:
     index = frame.index.append(pd.RangeIndex(start, start + count - len(frame))).rename(levels[0])
     if {name or "time" for name in levels} & (coordinates.keys() - set(frame)):
         own = [extended(n or "time", frame.index.get_level_values(k)) for k, n in enumerate(levels)]
-        index = (
-            pd.MultiIndex.from_arrays(own, names=levels)
-            if own[1:]
-            else pd.Index(own[0], name=levels[0])
-        )
-    return type(frame)({name: extended(name, cells) for name, cells in frame.items()}).set_axis(
-        index
-    )
+        index = pd.MultiIndex.from_arrays(own, names=levels)
+        index = index if own[1:] else index.get_level_values(0)
+    columns = {name: extended(name, cells) for name, cells in frame.items()}
+    return type(frame)(columns).set_axis(index)

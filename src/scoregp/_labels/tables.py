@@ -150,10 +150,7 @@ class Table:
             if not frame.geom_type.dropna().eq("Point").all():
                 raise InputError("The geometry must be points. For areas, pass their centroids.")
             names = ("lon", "lat", "z") if is_geographic(system) else "xyz"
-            points = [
-                TableColumn(n, getattr(frame.geometry, k))
-                for n, k in zip(names, "xyz", strict=True)
-            ]
+            points = list(map(TableColumn, names, (getattr(frame.geometry, k) for k in "xyz")))
             is_solid = (has_z and frame.has_z.all()) or distinct(points) > distinct(points[:2])
             points = points[: 2 + bool(is_solid)]
             copies = {name: f"{name}_given" for name in frame if role(name) in DIRECTIONS}
@@ -166,45 +163,30 @@ class Table:
     def has_places(self) -> bool:
         """Whether it lists sites or times. Otherwise it is a matrix."""
         roles = {DIRECTIONS.get(column.role or "") for column in self.columns}
-        is_dated = any(c.is_dates for c in self.columns) and not holds_dates(
-            self.columns[0].cells.index
-        )
+        is_dated = any(c.is_dates and not holds_dates(c.cells.index) for c in self.columns)
         return {"x", "y"} <= roles or is_dated
 
-    def settled(
-        self, variable: Choice, coords: Sequence[Any] | None, pooled: bool = False
-    ) -> "Table":
-        """With its axes and its values. Unless rows may be `pooled`, nothing may tell them apart."""
+    def settled(self, variable: Choice, coords: Any = None, pooled: bool = False) -> "Table":
+        """With its axes and its values. Unless rows are `pooled`, nothing may tell them apart."""
         names = [column.name for column in self.columns]
         if not len(self.columns[0].cells):
             raise InputError("The table has no rows.")
         value = None if variable in (None, ...) else self.columns[find(variable, names, "column")]
         columns = _with_whole_dates(self.columns, value)
-        if "sd" in names and "mean" in names:  # the column that was filled is no axis
-            mean = self.columns[names.index("mean")].cells
-            columns = [
-                c for c in columns if not (c.role and (c.cells.isna() | (c.cells == mean)).all())
-            ]
         if coords:
             whole = {c.name.casefold(): c for c in columns if c not in self.columns}
-            axes = [
-                whole.get(str(name).strip().casefold()) or self.columns[find(name, names, "column")]
-                for name in coords
-            ]
-            if len(set(axes)) != len(axes) or len(axes) > 3:
-                raise InputError(f"Give one to three different coordinates; got {listed(coords)}.")
+            found = ((whole.get(str(name).strip().casefold()), name) for name in coords)
+            axes = [column or self.columns[find(name, names, "column")] for column, name in found]
             columns = columns if set(whole.values()) & set(axes) else self.columns
         else:
-            axes = _usual_axes(columns, value, variable, self.points[2:])
+            axes = _usual_axes(_without_filled(columns), value, variable, self.points[2:])
         if variable is None:
             value = _value_column([c for c in columns if c.is_numeric and c not in axes], axes)
-        if value in axes:
-            raise InputError(
-                f"{axes[axes.index(value)].name!r} cannot be both a coordinate and the values."
-            )
+        if len({value, *axes}) <= len(axes) or len(axes) > 3:
+            raise InputError("Give one to three different coordinates, and values that are none.")
         if value and not (coords or pooled):
             _refuse_pooling(axes, [column for column in columns if column not in (value, *axes)])
-        axes = [self._parsed(c, names) for c in axes]
+        axes = [self._parsed(column, names) for column in axes]
         return replace(self, axes=axes, value=value and self._values(value))
 
     def _parsed(self, column: TableColumn, names: list[str]) -> TableColumn:
@@ -238,7 +220,7 @@ class Table:
         return TableColumn(column.label, pd.Series(cells, column.cells.index, copy=False))
 
     def listed(self) -> xr.DataArray:
-        """The values of a settled table, a site for each row, with the axes in the table's order."""
+        """The values of a settled table, a site for each row, with the axes in their order."""
         order = {column.name: k for k, column in enumerate(self.columns)}
         axes = sorted(self.axes, key=lambda column: order.get(column.name, 0))
         coords = {c.name: (SITE, as_coordinate(c.cells), self.attrs_of(c)) for c in axes}
@@ -276,6 +258,13 @@ def _with_whole_dates(columns: list[TableColumn], value: TableColumn | None) -> 
         cells = cells + ":" + hand.texts.str.zfill(2) if k else cells + " " + hand.texts
     joined = TableColumn(name, cells + ":00" * (len(hands) == 1 and hands is not clocks))
     return [joined, *(c for c in columns if c not in parts + hands)] if joined.is_dates else columns
+
+
+def _without_filled(columns: list[TableColumn]) -> list[TableColumn]:
+    """In our own output, the column that `mean` has filled is no axis, whatever its name."""
+    mean = next((column.cells for column in columns if column.name == "mean"), None)
+    copies = [c for c in columns if mean is not None and (c.cells.isna() | (c.cells == mean)).all()]
+    return [column for column in columns if not (column.role and column in copies)]
 
 
 def _usual_axes(
@@ -390,5 +379,5 @@ def _refuse_pooling(axes: list[TableColumn], unused: list[TableColumn]) -> None:
                 f"Rows with the same {listed(axis.name for axis in axes)} are told apart by "
                 f"{column.name!r}, which does not place them. Give it as numbers or dates among "
                 "the coordinates (coords=, --coords), or take a part of the rows. If they are "
-                "replicates, name the coordinates without it, and give layout='sites' (--layout sites)."
+                "replicates, name the coordinates without it, or give layout='sites'."
             )

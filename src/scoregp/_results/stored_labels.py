@@ -73,7 +73,7 @@ def _of_column(column: Any) -> dict[str, Any]:
     elif column.dtype.kind in "mM" or (isinstance(column.dtype, np.dtype) and kind != "object"):
         values, stated = as_numpy(column), {"zone": getattr(column.dtype, "tz", None)}
     else:
-        values = np.where(column.isna(), None, column.astype(object)).tolist()
+        values = column.astype(object).where(column.notna(), None).tolist()
     return {"name": column.name, "kind": kind, "values": values, **stated}
 
 
