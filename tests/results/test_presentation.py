@@ -6,6 +6,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+import rioxarray  # noqa: F401  (adds the .rio accessor)
 import xarray as xr
 from cases import OZONE_TRUTH, cloudy_field
 
@@ -69,17 +70,32 @@ def test_a_fit_survives_saving_and_can_be_plotted(name, tmp_path):
     assert titles == ["Data", "Filled", "Standard", "Variogram"]
 
 
+def wavy():
+    """The data of the stored composite fit, which does not hold them."""
+    y, x = np.indices((64, 64))
+    values = np.where((7 * y + 3 * x) % 11, np.sin(y / 5) + np.cos(x * y / 90), np.nan)
+    return xr.DataArray(values.round(2), {"y": 5e3 - np.arange(64), "x": np.arange(64.0)})
+
+
 @pytest.mark.parametrize(
     ("version", "name"),
     [(1, name) for name in ("labelled", "globe", "sum", "power", "sites", "ozone")]
-    + [(2, name) for name in ("lasting", "sum", "tracks", "ozone")],
+    + [(2, name) for name in ("lasting", "sum", "tracks", "ozone")]
+    + [(3, name) for name in ("raster", "table", "columns", "cube", "tiles")],
 )
 def test_files_of_earlier_formats_still_open(version, name):
     """The stored files hold simulated data. Never rewrite them: users have files like them."""
-    stored = sg.load(STORED / f"version_{version}_{name}.json")
+    values = wavy() if name == "tiles" else None
+    stored = sg.load(STORED / f"version_{version}_{name}.json", values=values)
     wanted = json.loads((STORED / f"version_{version}_predictions.json").read_text())[name]
     filled = stored.predict()
     assert [float(np.nansum(filled.mean)), float(np.nansum(filled.sd))] == pytest.approx(wanted)
+
+
+def test_labels_of_format_3_survive():
+    raster = sg.load(STORED / "version_3_raster.json").predict().mean
+    assert raster.rio.crs == "EPSG:32630" and raster.units == "K" and raster.y[1] == 4999
+    assert sg.load(STORED / "version_3_cube.json").values.time[3] == np.datetime64("2020-01-04")
 
 
 @pytest.mark.parametrize(

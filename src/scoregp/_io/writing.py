@@ -21,6 +21,7 @@ from scoregp._messages import listed, naming
 from scoregp._progress import progress_line
 
 TABLES = (".csv", ".tsv")
+_SIDECARS = (".ovr", ".msk", ".msk.ovr", ".aux.xml")  # by which a GIS would show the old raster
 _WRITERS: dict[str, Any] = {
     **dict.fromkeys((".nc", ".zarr"), write_by_cf),
     **dict.fromkeys((".tif", ".tiff"), write_geotiff),
@@ -56,10 +57,7 @@ def write(data: Any, path: str | os.PathLike[str], *, progress: bool | None = No
             data = staged(data, folder := work_folder(target), report)
         with atomic_path(target, folder) as temporary:
             _WRITERS[ending](data, temporary)
-        # What a GIS kept beside the old raster would show it in place of the new one.
-        for sidecar in (".ovr", ".msk", ".msk.ovr", ".aux.xml") * (
-            ending != ".zarr" and ending not in TABLES
-        ):
+        for sidecar in _SIDECARS if _WRITERS[ending] is write_geotiff else ():
             Path(f"{target}{sidecar}").unlink(missing_ok=True)
     shutil.rmtree(work_folder(target), ignore_errors=True)
 
