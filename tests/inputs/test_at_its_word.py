@@ -58,7 +58,7 @@ def test_scaled_values_are_not_scaled_again(tmp_path):
     assert_allclose(seen(opened), 0.02 * STORED)
     moved = (0.02 * opened).assign_attrs(opened.attrs).rio.write_crs(32633)
     opened *= 0.02
-    for array in (moved, opened):
+    for array in (moved, moved.astype(int), opened):
         with pytest.warns(UserWarning, match="taken as they are"):
             assert_array_equal(seen(array), array)
 

@@ -7,10 +7,11 @@ from typing import IO, Any
 import numpy as np
 import xarray as xr
 
+from scoregp._errors import InputError
 from scoregp._labels.align import ARRAY_AXES
 from scoregp._labels.gaps import unpack
 from scoregp._memory import require_memory, require_room
-from scoregp._messages import Choice, choose, reporting_damage
+from scoregp._messages import Choice, choose, listed, reporting_damage
 
 
 def unlabelled(values: Any, name: str = "values") -> xr.DataArray:
@@ -51,6 +52,8 @@ def read_npz(path: Path, variable: Choice) -> xr.DataArray:
 
 def write_npy(data: xr.Dataset, path: Path) -> None:
     """One variable as it is; several stacked along a new first axis."""
+    if texts := [name for name, layer in data.items() if layer.dtype.kind not in "biuf"]:
+        raise InputError(f"It holds only numbers, which {listed(texts)} is not. Write .nc or .csv.")
     stacked = data.to_dataarray().to_numpy()
     with path.open("wb") as file:
         np.save(file, stacked[0] if len(stacked) == 1 else stacked, allow_pickle=False)

@@ -130,8 +130,9 @@ def raster_profile(array: xr.DataArray) -> tuple[dict[str, slice], dict[str, Any
     columns = map_of(Positions(array := array.squeeze()).checked())
     if len(columns) != 2 or array.ndim > 3 or any(c.axis.name not in array.dims for c in columns):
         raise InputError(
-            "A GeoTIFF holds maps with one coordinate along each of two axes, and these data are "
-            f"placed by {listed(c.axis.name for c in columns)}. Write .nc or .csv instead."
+            "A GeoTIFF holds maps with one coordinate along each of two axes, and these data have "
+            f"{listed(c.axis.name for c in columns)} along {listed(array.dims)}. Write .nc or .csv "
+            "instead, or predict on a grid (--grid)."
         )
     down, across = columns[::-1] if role(columns[0].axis.name) == "col" else columns
     crs, mapping = system_of(array) or (down.axis.role == "latitude" and WGS84), mapping_of(array)

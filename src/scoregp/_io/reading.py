@@ -121,7 +121,7 @@ def _read_table(path: Path, kind: Format, variable: Choice, how: dict[str, Any])
     layout, coords, decimal, shown = how.get("layout"), how.get("coords"), how.get("decimal"), ""
     coords, is_pooled = [coords] if isinstance(coords, str) else coords, layout == "sites"
     if kind is Format.POINTS:
-        frame, layout = read_points(path, how.get("sheet")), layout or "sites"
+        frame = read_points(path, how.get("sheet"))
     elif layout == "matrix" and coords:
         raise InputError("A matrix has no coordinate columns. Leave out coords or layout.")
     else:

@@ -40,8 +40,8 @@ def _quiet(numbers: NDArray[Any]) -> Floats:
 def at_its_word(array: Any) -> Any:
     """A user's DataArray with NaN for gaps.
 
-    Attributes and encodings outlive arithmetic, so a valid range counts only if the values are
-    still those of their file; and so does a scale, except on whole numbers.
+    Attributes and encodings outlive arithmetic, so a scale or a valid range counts only if the
+    values are still those of their file.
     """
     attrs = {key: array.attrs[key] for key in (*PACKING, "flag_values") if key in array.attrs}
     if not attrs or array.dtype.kind not in "iuf":
@@ -51,8 +51,7 @@ def at_its_word(array: Any) -> Any:
             return unpacked(array)
         attrs = _packing(array, array.encoding | array.attrs)
         return _converted(array, partial(_with_limits, attrs=attrs), attrs)
-    stale = _LIMITS + ("flag_values",) + _SCALING * (array.dtype.kind == "f")
-    kept = {key: value for key, value in attrs.items() if key not in stale}
+    kept = {key: attrs[key] for key in (*_CODES, "_Unsigned") if key in attrs}
     if _scaling(kept) != _scaling(attrs):
         warn("The values are taken as they are: their scale_factor and add_offset are not applied.")
     for code in (code for key in _CODES for code in _numbers(attrs.get(key, []))):

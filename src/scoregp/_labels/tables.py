@@ -345,12 +345,12 @@ def combined(columns: Sequence[TableColumn]) -> Integers:
     """The same number for the same combination of cells."""
     codes = columns[0].codes
     for column in columns[1:]:
-        codes = pd.factorize(codes * (column.codes.max() + 1) + column.codes)[0]
+        codes = pd.factorize(codes * (column.codes.max(initial=0) + 1) + column.codes)[0]
     return codes
 
 
 def distinct(columns: Sequence[TableColumn]) -> int:
-    return int(combined(columns).max()) + 1
+    return int(combined(columns).max(initial=-1)) + 1
 
 
 def _value_column(others: list[TableColumn], axes: list[TableColumn]) -> TableColumn:
