@@ -122,6 +122,7 @@ def _read_table(path: Path, kind: Format, variable: Choice, how: dict[str, Any])
     coords, is_pooled = [coords] if isinstance(coords, str) else coords, layout == "sites"
     if kind is Format.POINTS:
         frame = read_points(path, how.get("sheet"))
+        layout = layout or (None if variable is ... else "sites")  # only targets may make a grid
     elif layout == "matrix" and coords:
         raise InputError("A matrix has no coordinate columns. Leave out coords or layout.")
     else:
