@@ -55,7 +55,9 @@ def test_scaled_values_are_not_scaled_again(tmp_path):
     raster = xr.DataArray(STORED, AXES, attrs={"scale_factor": 0.02}).rio.write_crs(32632)
     raster.rio.to_raster(tmp_path / "a.tif")
     opened = rioxarray.open_rasterio(tmp_path / "a.tif", masked=True).squeeze().load()
-    assert_allclose(seen(opened), 0.02 * STORED)
+    for array in (opened, opened.drop_vars("band")):
+        with pytest.warns(UserWarning, match="packed numbers"):
+            assert_allclose(seen(array), 0.02 * STORED)
     moved = (0.02 * opened).assign_attrs(opened.attrs).rio.write_crs(32633)
     opened *= 0.02
     for array in (moved, moved.astype(int), opened):
@@ -63,10 +65,12 @@ def test_scaled_values_are_not_scaled_again(tmp_path):
             assert_array_equal(seen(array), array)
 
 
-def test_a_code_amid_the_values_is_in_doubt():
-    anomalies = xr.DataArray(STORED % 5 - 2.0, AXES, attrs={"_FillValue": 0})
+@pytest.mark.parametrize("lazy", [False, True])
+@pytest.mark.parametrize("values", [STORED % 5 - 2.0, np.where(STORED % 7, STORED % 50, np.nan)])
+def test_a_code_among_the_values_is_in_doubt(values, lazy):
+    shifted = xr.DataArray(values, AXES, attrs={"_FillValue": np.nanmin(np.abs(values))})
     with pytest.raises(sg.InputError, match="may be out of date"):
-        seen(anomalies)
+        seen(shifted.chunk() if lazy else shifted)
 
 
 @pytest.mark.parametrize(("classes", "gaps"), [(2, 0), (30, 21)])

@@ -33,3 +33,9 @@ def test_a_bare_array_cannot_hold_a_column_of_text(points, tmp_path):
     with pytest.raises(sg.InputError, match="soil"):
         sg.write(points, tmp_path / "a.npy")
     assert not list(tmp_path.iterdir())
+
+
+def test_no_part_of_a_shapefile_is_overwritten(points, tmp_path):
+    points.to_file(path := tmp_path / "a.shp")
+    assert main(["fit", str(path), "--save", str(tmp_path / "a.dbf")]) == 2
+    assert "soil" in geopandas.read_file(path)

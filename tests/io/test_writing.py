@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import scoregp as sg
+from scoregp._cli import main
 
 
 def grid(shape=(3, 4), steps=(-30.0, 30.0), crs=32632):
@@ -124,3 +125,19 @@ def test_a_store_is_replaced_only_if_it_is_one_dataset(tmp_path, version, other)
     else:
         sg.write(grid() + 1, store)
         assert_array_equal(sg.read(store), grid() + 1)
+
+
+def test_a_geotiff_keeps_a_vertical_datum(tmp_path):
+    raster = xr.DataArray(np.eye(3), {"y": [3.0, 2, 1], "x": [1.0, 2, 3]}).rio.write_crs(7415)
+    sg.write(raster, tmp_path / "a.tif")
+    assert sg.read(tmp_path / "a.tif").rio.crs.to_epsg() == 7415
+
+
+def test_a_file_that_a_saved_fit_refers_to_is_not_overwritten(tmp_path, monkeypatch, rng):
+    monkeypatch.chdir(tmp_path)
+    for name in ("a.tif", "dem.tif"):
+        sg.write(xr.DataArray(rng.random((24, 24)), dims=["row", "col"]), name)
+    main(["fit", "a.tif", "--tile", "12", "--covariate", "dem.tif", "--save", "fit.json"])
+    before = (tmp_path / "dem.tif").read_bytes()
+    assert main(["fill", "a.tif", "--fit", "fit.json", "-o", "dem.tif"]) == 2
+    assert (tmp_path / "dem.tif").read_bytes() == before

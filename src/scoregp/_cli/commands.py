@@ -155,9 +155,8 @@ def _targets(files: Files, saved: Any, options: Namespace) -> tuple[Contents, xr
         time = parse_dates(pd.Series(time), options.date_order)
     how = {"time": time, "covariates": {n: files.at_targets(n, flag) for n, flag in wanted.items()}}
     like = sg.targets(files.field, source.field if source else options.grid, **how)
-    return Contents(
-        like, {}, source.rows if source and source.field.size == like.size else None
-    ), like
+    is_copy = source and source.field.size == like.size and not time
+    return source._replace(field=like, attrs={}) if is_copy else Contents(like), like
 
 
 def _fit(files: Files, options: Namespace, resume: bool = False) -> "sg.Fit":
@@ -180,6 +179,8 @@ def _load(files: Files, options: Namespace) -> "sg.Fit":
         raise InputError(f"--fit settles the model, so {flags(unused)} cannot apply.")
     result, field = sg.load(options.fit), files.field
     if result.method == "composite":  # it checks the data as it predicts
+        layers = result._data.given.values()  # type: ignore[attr-defined]
+        check_outputs([options.output], [getattr(layer, "path", None) for layer in layers])
         result = sg.load(options.fit, values=field, covariates=files.covariates())
     elif not np.array_equal(_on_cells(result.values, field), field, equal_nan=True):
         raise InputError(
@@ -254,7 +255,9 @@ def _write(
             copy = own.around_spread if name == "sd" else own.around
             layers[name] = copy(_on_cells(layer, source.field))
     if source.rows and options.output.suffix.lower() in TABLES:
-        table = source.rows.frame({name: layer.values for name, layer in layers.items()})
+        table = source.rows.frame(
+            {n: layer.values for n, layer in layers.items()}, source.written()
+        )
         output: Any = with_system(table, source.rows.table.system)
     else:
         chosen = [

@@ -113,6 +113,7 @@ def split_variable(argument: str) -> tuple[Path, str | None]:
 def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Any] = ()) -> None:
     """Refuse, before the work starts, to write over an input or where nothing can be written."""
     taken = [split_variable(str(argument))[0] for argument in inputs if argument]
+    taken += [p.parent / f"{p.stem}.{part}" for p in taken for part in ("dbf", "shx", "prj")]
     for path in (path.expanduser() for path in outputs if path):
         if clash := next((other for other in taken if _overlap(path, other)), None):
             raise InputError(f"Writing {path} would overwrite {clash}. Choose another name.")

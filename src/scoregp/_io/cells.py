@@ -82,11 +82,23 @@ class Sheet:
         padded = [(cells + [""] * (width - len(cells)))[:width] for _, cells in rows]
         return pd.DataFrame(padded, index, range(width), object), pd.Series(widths, index, int)
 
+    def as_written(self, frame: pd.DataFrame) -> dict[int, Any]:
+        """The text of those columns of a table that came as numbers, but for decimal commas."""
+        numeric = [k for k, kind in enumerate(frame.dtypes) if kind.kind in "iuf"]
+        if self._mark == "," or not numeric:
+            return {}
+        rows = dict(self._split(as_lines(self._text), frame.index[0] - 1)[0])
+        texts = pd.DataFrame([rows[line] for line in frame.index], frame.index, dtype=object)
+        return {k: texts[k] for k in numeric if k in texts}
+
+    @property
+    def _mark(self) -> str:
+        return self.decimal or ("," if self.shown == "," != self.delimiter else ".")
+
     def _by_pandas(self, sample: list[Row], width: int, names: Collection[int]) -> pd.DataFrame:
         """Raises a ValueError unless each line is one whole row."""
-        mark = self.decimal or ("," if self.shown == "," != self.delimiter else ".")
         columns = enumerate(zip(*(row.cells for row in sample), strict=True))
-        is_plain = re.compile(_PLAIN.format(mark)).fullmatch
+        is_plain = re.compile(_PLAIN.format(self._mark)).fullmatch
         numeric = {k for k, cells in columns if all(is_plain(c) or c in _GAPS for c in cells)}
         numeric, first = numeric - set(names), min(row.line for row in sample)
         frame = pd.read_csv(
@@ -101,7 +113,7 @@ class Sheet:
             keep_default_na=False,
             skip_blank_lines=False,
             skipinitialspace=True,
-            decimal=mark,
+            decimal=self._mark,
         )
         if frame.shape[1] != width or not self._is_whole(frame, first - 1):
             raise ValueError

@@ -27,7 +27,7 @@ from scoregp._labels.coordinates import Positions, map_of
 from scoregp._labels.gaps import PACKING, unpacked
 from scoregp._labels.lattice import find_lattice
 from scoregp._labels.roles import per_unit, role
-from scoregp._labels.systems import WGS84, mapping_of, system_of, unit_of
+from scoregp._labels.systems import WGS84, mapping_of, parsed_system, system_of, unit_of
 from scoregp._messages import Choice, choose, listed, reporting_damage
 from scoregp._types import Floats
 
@@ -140,6 +140,8 @@ def raster_profile(array: xr.DataArray) -> tuple[dict[str, slice], dict[str, Any
         raise InputError("The array has lost its grid mapping. Open it with decode_coords='all'.")
     if crs and not _holds(crs):
         raise InputError("A GeoTIFF cannot hold this reference system. Write .nc instead.")
+    if crs and (code := parsed_system(crs).to_epsg(100)):
+        crs = f"EPSG:{code}"  # from text, GDAL may store another vertical datum
     stored = array[mapping].attrs.get("GeoTransform") if mapping else None
     own = Affine.from_gdal(*map(float, stored.split())) if stored else Affine.scale(0)
     y, top, height = _edge_and_step(down, own.f, own.e, -1 if down.axis.direction else 1)

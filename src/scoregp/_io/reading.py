@@ -2,7 +2,8 @@
 
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -76,6 +77,7 @@ class Contents(NamedTuple):
     field: xr.DataArray
     attrs: Mapping[str, Any] = {}  # of the whole file
     rows: Rows | None = None  # if it is a table
+    written: Callable[[], dict[int, Any]] = dict  # its columns of numbers, as text
 
 
 def read_file(path: str | os.PathLike[str], variable: Choice, most: float, **how: Any) -> Contents:
@@ -104,7 +106,7 @@ def read_file(path: str | os.PathLike[str], variable: Choice, most: float, **how
             field = field.where(~field.isin([nodata, float(np.float32(nodata))]).variable)
     # By these, a saved composite fit finds its data again.
     field.encoding |= {"source": str(given.resolve()), "scoregp": how | {"variable": variable}}
-    return Contents(field, found.attrs, None if select else found.rows)
+    return found._replace(field=field, rows=None if select else found.rows)
 
 
 def _read_grid(path: Path, kind: Format, variable: Choice, decimal: str | None) -> xr.DataArray:
@@ -136,7 +138,8 @@ def _read_table(path: Path, kind: Format, variable: Choice, how: dict[str, Any])
     rows = Rows(table.settled(variable, coords, is_pooled), layout)
     if lost := frame.index[~rows.given].tolist():
         warn(f"Skipped {len(lost):,} line(s) that lack a coordinate: {str(lost[:10])[1:-1]}.")
-    return Contents(rows.field(), {}, rows)
+    written = dict if kind is Format.POINTS else partial(sheet.as_written, frame)
+    return Contents(rows.field(), {}, rows, written)
 
 
 def _only(field: xr.DataArray, variable: Choice, *aliases: str) -> xr.DataArray:

@@ -35,7 +35,7 @@ def as_frame(data: Any) -> pd.DataFrame:
     else:
         frame = data.to_frame(data.name or "values") if data.ndim == 1 else data
         has_own_index = any(frame.index.names) or frame.index.dtype.kind not in "iu"
-        frame = frame.reset_index(drop=not has_own_index)
+        frame = frame.reset_index(drop=not has_own_index or set(frame.index.names) <= set(frame))
         if not hasattr(type(frame), "geometry"):
             return frame
         table = Table.of(frame)

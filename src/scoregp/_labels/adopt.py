@@ -3,11 +3,11 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from scoregp._cached import cached_property
 from scoregp._errors import InputError, warn
 from scoregp._labels.axes import Axis, Column, as_coordinate, as_numpy, holds_dates
 from scoregp._labels.coordinates import SITE, Positions, pairs_among
@@ -87,29 +87,39 @@ def adopt(given: Any, coords: Any = None, indexed: bool = True, outages: bool = 
 
 def _of_pandas(given: Any, indexed: bool, outages: bool) -> Labelled:
     """An index without a name that holds whole numbers or text merely tells the rows apart."""
+    import pandas as pd  # slow to load
     import xarray
 
-    from scoregp._labels.rows import with_outages  # pandas is slow to load
+    from scoregp._labels.rows import with_outages
     from scoregp._labels.tables import Table
 
-    index, column = given.index, None
+    index, column, labels = given.index, None, as_numpy(given.index)
     is_time = holds_dates(index) or index.dtype.kind == "m"
     if indexed and given.ndim == 2 and Table.of(given).has_places:
-        given = with_outages(given) if outages else given
-        table = Table.of(given).settled(None, None)
+        try:
+            given = with_outages(given) if outages else given
+            table = Table.of(given).settled(None, None)
+        except InputError as error:
+            remedy = "with variable= (--variable)", "by passing that column alone, beside coords="
+            raise InputError(str(error).replace(*remedy)) from None
+        labels = as_numpy(pd.Series(labels).reindex(range(len(given))))
         values, column = table.listed(), table.value.label
     elif indexed and given.ndim == 2 and (is_time or (index.name and given.columns.name)):
-        values = xarray.DataArray(given)
+        values = xarray.DataArray(given.rename_axis(columns=given.columns.name or "columns"))
     elif indexed and given.ndim == 1 and index.nlevels > 1 and all(index.names):
         levels = {str(name): (SITE, index.get_level_values(name)) for name in index.names}
-        values = xarray.DataArray(given.to_numpy(na_value=np.nan), levels, SITE, given.name)
+        values = xarray.DataArray(_with_nan(given), levels, SITE, given.name)
     elif indexed and given.ndim == 1 and (index.name or is_time or index.dtype.kind == "f"):
         values = xarray.DataArray(given.rename_axis(str(index.name or "time" * is_time or "index")))
     else:
         cells = listed_cells([], index) if given.ndim == 1 else None
-        return Labelled(given.to_numpy(na_value=np.nan), Labels(cells, given))
-    rows = {ROWS: (values.dims, as_numpy(given.index))} if values.ndim == 1 else {}
+        return Labelled(_with_nan(given), Labels(cells, given))
+    rows = {ROWS: (values.dims, labels)} if values.ndim == 1 else {}
     return Labelled(values, Labels(blank(values).assign_coords(rows), given, column))
+
+
+def _with_nan(given: Any) -> Any:
+    return given.to_numpy(na_value=np.nan) if given.isna().any(axis=None) else given.to_numpy()
 
 
 def adopt_cells(like: Any) -> Labels:
@@ -120,7 +130,9 @@ def adopt_cells(like: Any) -> Labels:
     if is_array(like):
         return Labels(like, blank(like))
     if is_pandas(like):
-        return Labels(as_sites(like), pd.Series(np.nan, like.index))
+        sites, levels = as_sites(like), like.index.to_frame().items()
+        own = {name: (SITE, as_coordinate(level)) for name, level in levels if role(name)}
+        return Labels(sites.assign_coords(own | dict(sites.coords)), pd.Series(np.nan, like.index))
     if not hasattr(like, "data_vars"):
         raise InputError(f"like must be a DataArray, a Dataset or a table; got {type(like)}.")
     layers = [layer.sizes for layer in like.data_vars.values() if layer.ndim]
@@ -216,18 +228,29 @@ def _rectangular(given: Any) -> Any:
         raise InputError("Every row of an array must have the same length.") from None
 
 
-def in_rows_of(index: Any, given: Any, what: str) -> Any:
-    """A pandas object in the order of `index`, if its own holds all those labels; else as it is."""
+def in_rows_of(index: Any, given: Any, what: str, is_placed: bool = False) -> Any:
+    """A pandas object in the order of `index`, if its own holds all those labels; else as it is.
+
+    Rows that we added have no label, and get gaps. If it `is_placed`, its coordinates can match it.
+    """
     if not is_pandas(given) or not given.index.is_unique:
         return given
     import pandas as pd
 
-    rows = pd.Index(as_numpy(given.index)).get_indexer(as_numpy(index))
-    if rows.min(initial=0) < 0 or np.array_equal(rows, np.arange(len(given))):
-        return given
+    rows = pd.Index(as_numpy(given.index)).get_indexer(labels := as_numpy(index))
     # Numbers from 0 may be a new index, which has nothing to do with the other.
-    is_new = any(np.array_equal(each, np.sort(rows)) for each in (index, given.index))
-    if is_new and len(rows) == len(given):
+    counts = (np.array_equal(each, np.arange(len(each))) for each in (labels, given.index))
+    is_new, is_as_long = any(counts), len(rows) == len(given)
+    if np.any((rows < 0) & pd.notna(labels)):
+        if is_as_long and rows.max() >= 0 and not (is_new or is_placed):
+            raise InputError(
+                f"{what} has no row {labels[rows.argmin()]}: its index only partly overlaps that "
+                "of the values. Take the same rows of both; or to match by position, pass an array."
+            )
+        return given
+    if rows.min(initial=0) < 0:
+        return given if is_placed else given.reindex(labels)
+    if is_new and is_as_long and np.any(rows != np.arange(len(rows))):
         warn(
             f"The rows of {what} are in another order, and are matched by their index. To match "
             "them by position, reset both indexes."

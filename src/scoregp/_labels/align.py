@@ -35,8 +35,11 @@ class Match(Enum):
 def align(given: Any, cells: Any, what: str, match: Match = Match.ALL) -> Any:
     """An array shaped like the DataArray `cells`; or `given`, if labels cannot place it."""
     if cells is not None and is_pandas(given) and ROWS in cells.coords:
-        given = in_rows_of(cells[ROWS].values, given, what)
-        if given.ndim == 1 and np.array_equal(as_numpy(given.index), cells[ROWS].values):
+        import pandas as pd  # slow to load
+
+        rows = pd.Index(cells[ROWS].values)
+        given = in_rows_of(rows, given, what, given.ndim > 1 or is_array(adopt(given).given))
+        if given.ndim == 1 and rows.equals(pd.Index(as_numpy(given.index))):
             return given.to_numpy()
     given = adopt(given).values
     if cells is None or not is_array(given):

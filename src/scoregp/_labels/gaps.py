@@ -48,19 +48,31 @@ def at_its_word(array: Any) -> Any:
         return array
     if _is_as_in_file(array):
         if array.dtype.kind != "f" or not set(_SCALING) & set(array.encoding):
+            if _scaling(attrs) != (1, 0):
+                warn("The array holds packed numbers. Results are scaled by its scale_factor.")
             return unpacked(array)
         attrs = _packing(array, array.encoding | array.attrs)
         return _converted(array, partial(_with_limits, attrs=attrs), attrs)
     kept = {key: attrs[key] for key in (*_CODES, "_Unsigned") if key in attrs}
     if _scaling(kept) != _scaling(attrs):
         warn("The values are taken as they are: their scale_factor and add_offset are not applied.")
-    for code in (code for key in _CODES for code in _numbers(attrs.get(key, []))):
-        if not array.chunks and array.min() < code < array.max() and (array == code).any():
-            raise InputError(
-                f"The attribute that marks {code:g} as a gap may be out of date, as other values "
-                "lie on both sides of it. Make the gaps NaN, and remove that attribute."
-            )
-    return _converted(array, partial(unpack, attrs=kept), {})
+    return _converted(array, partial(_without_codes, attrs=kept), {})
+
+
+def _without_codes(given: NDArray[Any], attrs: Mapping[str, Any]) -> Floats:
+    """A code is in doubt amid the values; or next to them, if other gaps are NaN already."""
+    values = unpack(given, attrs)
+    is_code = np.isnan(values) & (given == given)
+    if not is_code.any() or np.isnan(values).all() or "_Unsigned" in attrs:
+        return values
+    low, high, code = np.nanmin(values), np.nanmax(values), given[is_code][0]
+    slack = (high - low) / 10 * np.any(given != given)
+    if low - slack < code < high + slack:
+        raise InputError(
+            f"The attribute that marks {code:g} as a gap may be out of date, as that number lies "
+            "among the values. Make the gaps NaN, and remove _FillValue and missing_value."
+        )
+    return values
 
 
 def _sample(array: Any) -> dict[Any, slice]:
@@ -84,8 +96,9 @@ def _is_as_in_file(array: Any) -> bool:
         opener(array.encoding["source"], mask_and_scale=is_decoded) as file,
     ):
         whole = file if is_raster else file[array.name]
-        at = {dim: ours[dim].values if dim in ours.coords else box[dim] for dim in whole.dims}
-        return bool(((ours.variable == whole.sel(at).variable) | ours.isnull()).all())
+        at = box | {dim: ours[dim].values for dim in whole.dims if dim in ours.coords}
+        is_same = (ours.variable == whole.sel(at).variable) | ours.variable.isnull()
+        return bool(is_same.all(ours.dims).any())  # in any band, if ours has lost its number
     return False
 
 

@@ -41,6 +41,12 @@ class Line(NamedTuple):
 def _line(column: TableColumn, longest: float) -> Line:
     """The column's own coordinates, with any that an even or a monthly step shows to be absent."""
     at, points = pd.factorize(column.cells, sort=True)
+    if zone := getattr(points, "tz", None):
+        wall = points.tz_localize(None)
+        if (wall - wall.normalize()).nunique() == 1:  # days are even only by the local clock
+            line = _line(TableColumn(column.label, column.cells.dt.tz_localize(None)), longest)
+            whole = line.points[column.name].tz_localize(zone, True, "shift_forward")
+            return line._replace(points={column.name: whole})
     steps = _months(points) if column.is_dates else None
     own = Column.read(column.name, points)
     even = find_lattice(own.numbers if steps is None else steps, longest)
@@ -161,12 +167,14 @@ class Rows:
         coords |= {c.name: (SITE, np.asarray(self.column(c.cells))) for c in names}
         return xr.DataArray(values, dims=SITE, name=name).assign_coords(coords)
 
-    def frame(self, layers: dict[str, Any]) -> pd.DataFrame:
+    def frame(self, layers: dict[str, Any], written: dict[int, Any]) -> pd.DataFrame:
         """The whole table, and beside it these arrays, which are shaped like the `field`.
 
+        `written` has columns as the file spells them, since plot 1.10 is not plot 1.1.
         Absent rows come in their turn if the others are in order, and otherwise last.
         """
-        columns, numbers = self.table.columns, np.flatnonzero(self.given)
+        numbers, numbered = np.flatnonzero(self.given), enumerate(self.table.columns)
+        columns = [TableColumn(c.label, written.get(k, c.cells)) for k, c in numbered]
         index = np.append(numbers, len(self.given) + np.arange(len(self._at[0]) - self._n))
         frame = pd.DataFrame({k: self.column(c.cells) for k, c in enumerate(columns)}, index)
         if not self.given.all():
@@ -175,10 +183,14 @@ class Rows:
         frame.columns = [c.name + "_given" * (c.name in layers) for c in columns]
         for name, points in self.coordinates().items():
             if name not in frame or frame[name][index].isna().any():
-                is_whole = name in frame and frame[name].dtype.kind in "iu"
+                is_whole = any(
+                    c.name == name and c.cells.dtype.kind in "iu" for c in self.table.columns
+                )
                 frame[name] = pd.Series(points, index, "Int64" if is_whole else None)
         for name, layer in layers.items():
-            frame[name] = pd.Series(layer[self._at] if self.is_grid else layer, index)
+            frame[name] = pd.Series(
+                layer.reshape(self._shape)[self._at] if self.is_grid else layer, index
+            )
         for at in (self._at, self._at[::-1]) if self.given.all() else ():
             rank = np.ravel_multi_index(at, [each.max() + 1 for each in at])
             if np.all(np.diff(rank[: self._n]) >= 0):
@@ -234,5 +246,7 @@ def with_outages(frame: Any) -> Any:
         own = [extended(n or "time", frame.index.get_level_values(k)) for k, n in enumerate(levels)]
         index = pd.MultiIndex.from_arrays(own, names=levels)
         index = index if own[1:] else index.get_level_values(0)
-    columns = {name: extended(name, cells) for name, cells in frame.items()}
-    return type(frame)(columns).set_axis(index)
+    whole = frame.reset_index(drop=True).reindex(range(count))
+    for name, cells in frame.items():
+        whole[name] = extended(name, cells)
+    return whole.set_axis(index)

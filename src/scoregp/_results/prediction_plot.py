@@ -39,7 +39,9 @@ def _maps_of(arrays: list[Any], time: Any) -> Maps:
     east = next((c.axis.name for c in drawn if c.axis.direction == "x"), None)
     if arrays[0].ndim == 1:
         names = sorted((c.axis.name for c in drawn), key=lambda name: name != east)
-        across, up, *_ = *(arrays[0][name].values for name in names), None
+        points = {c.axis.name: arrays[0][c.axis.name].values for c in drawn}
+        points |= {c.axis.name: c.numbers for c in drawn if points[c.axis.name].dtype == object}
+        across, up, *_ = *map(points.__getitem__, names), None
         x_label, y_label, *_ = *map(str, names), ""
         return Maps([Layer(across, up, array.values) for array in arrays], x_label, y_label, at)
     every = slice(None, None, 1 + max(arrays[0].shape) // _MOST_CELLS)
