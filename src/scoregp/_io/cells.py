@@ -1,6 +1,7 @@
 """Split delimited text into cells. We look at its first rows, and pandas reads the rest."""
 
 import csv
+import io
 import re
 import warnings
 from collections import Counter
@@ -84,12 +85,20 @@ class Sheet:
 
     def as_written(self, frame: pd.DataFrame) -> dict[int, Any]:
         """The text of those columns of a table that came as numbers, but for decimal commas."""
-        numeric = [k for k, kind in enumerate(frame.dtypes) if kind.kind in "iuf"]
+        numeric = [k for k, kind in enumerate(frame.dtypes[: self.width]) if kind.kind in "iuf"]
         if self._mark == "," or not numeric:
             return {}
-        rows = dict(self._split(as_lines(self._text), frame.index[0] - 1)[0])
-        texts = pd.DataFrame([rows[line] for line in frame.index], frame.index, dtype=object)
-        return {k: texts[k] for k in numeric if k in texts}
+        how = {"dtype": object, "na_filter": False, "usecols": numeric}
+        return dict(
+            self._read(io.StringIO(self._text), frame.index[0], **how).loc[frame.index].items()
+        )
+
+    def _read(self, source: Any, first: int, **how: Any) -> pd.DataFrame:
+        """By line, from the `first` on."""
+        how |= {"header": None, "skip_blank_lines": False, "skipinitialspace": True}
+        delimiter = r"\s+" if self.delimiter == BLANKS else self.delimiter
+        frame = pd.read_csv(source, sep=delimiter, skiprows=first - 1, **how)
+        return frame.set_axis(pd.RangeIndex(first, first + len(frame), name="line"))
 
     @property
     def _mark(self) -> str:
@@ -101,23 +110,19 @@ class Sheet:
         is_plain = re.compile(_PLAIN.format(self._mark)).fullmatch
         numeric = {k for k, cells in columns if all(is_plain(c) or c in _GAPS for c in cells)}
         numeric, first = numeric - set(names), min(row.line for row in sample)
-        frame = pd.read_csv(
+        frame = self._read(
             self._path.resolve(),
-            sep=r"\s+" if self.delimiter == BLANKS else self.delimiter,
-            header=None,
-            skiprows=first - 1,
+            first,
             encoding=self._encoding.replace("ascii", "utf-8"),
             compression=None,
             dtype=dict.fromkeys(set(range(width)) - numeric, object),
             na_values={k: _GAPS if k in numeric else [""] for k in range(width)},
             keep_default_na=False,
-            skip_blank_lines=False,
-            skipinitialspace=True,
             decimal=self._mark,
         )
         if frame.shape[1] != width or not self._is_whole(frame, first - 1):
             raise ValueError
-        return frame.set_axis(pd.RangeIndex(first, first + len(frame), name="line"))
+        return frame
 
     def _is_whole(self, frame: pd.DataFrame, skipped: int) -> bool:
         """pandas pads a short row without a word, so the delimiters are counted."""
