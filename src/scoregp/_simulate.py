@@ -1,6 +1,7 @@
 """`simulate`: fields with a given covariance."""
 
 import math
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,7 @@ def simulate(
     """Simulate a Gaussian field with mean zero, on a grid or at scattered sites.
 
     A Matern field on a grid comes from circulant embedding, which is enlarged until it is
-    positive definite, or refused. The others come from a Lanczos square root of the covariance.
+    positive definite. If it never is, and for all others, a Lanczos square root of K serves.
     A power law leaves a linear function open, so its least-squares plane is set to zero.
     For ``SpaceTime``, time is the first axis or column.
 
@@ -91,7 +92,8 @@ def simulate_field(layout: Layout, kernel: Kernel, rng: np.random.Generator) -> 
     # The embedding of a cube or a ladder soon outgrows memory, unless the ranges are short.
     is_wide = kernel.model._is_timed or any(term.stretch > 1 for term in kernel.terms)
     if embeds_cheaply(layout, kernel) if is_wide else can_embed(layout):
-        return simulate_by_embedding(layout, kernel, rng)[0]
+        with suppress(InputError):  # the range is too long for any embedding
+            return simulate_by_embedding(layout, kernel, rng)[0]
     return _by_square_root(layout, kernel, rng)
 
 

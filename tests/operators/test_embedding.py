@@ -31,10 +31,12 @@ def test_simulated_fields_whiten_to_the_identity(layout, kernel, rng):
     assert np.abs(white @ white.T / count - np.eye(layout.size)).max() < 5 * np.sqrt(2 / count)
 
 
-def test_an_embedding_that_stays_indefinite_is_refused(monkeypatch):
+def test_a_range_too_long_to_embed_is_simulated_all_the_same(monkeypatch):
     monkeypatch.setattr(embedding, "_MOST_CELLS", 10_000)
-    with pytest.raises(ValueError, match="No circulant embedding"):
-        sg.simulate(sg.Matern(1.0, 500.0, 2.5), (20, 20))
+    model = sg.Matern(1.0, 500.0, 1.5)
+    K = sg.Problem(np.eye(12), model).covariance([]).toarray()
+    white = np.linalg.solve(np.linalg.cholesky(K), sg.simulate(model, (12, 12)).ravel())
+    assert abs(white.var() - 1) < 4 * np.sqrt(2 / 144)
 
 
 def test_simulate_repeats_with_its_seed_and_names_missing_parameters():
