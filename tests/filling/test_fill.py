@@ -170,3 +170,27 @@ def test_the_order_and_direction_of_the_axes_change_nothing(names, days):
     usual, turned = sg.fill(values), sg.fill(values[::-1, ::-1].T)
     for one, other in ((usual.mean, turned.mean), (usual.sd, turned.sd)):
         xr.testing.assert_allclose(one, other.T[::-1, ::-1], atol=1e-4)
+
+
+@pytest.mark.parametrize("axes", [1, 2])
+def test_the_map_of_boreholes_does_not_depend_on_the_unit_of_depth(axes, rng):
+    holes = np.repeat(rng.uniform(0, 2000, (25, axes)), 12, axis=0)
+    sites = np.column_stack([holes, np.tile(np.arange(12.0), 25)])
+    stretched = sites * [*[1] * axes, 750]
+    truth = sg.simulate(sg.Matern(1, 1500, 1.5, 0.01), coords=stretched)
+    values = np.where(np.arange(300) < 240, truth, np.nan)
+    errors = [np.std(sg.fill(values, coords=each).mean - truth) for each in (sites, stretched)]
+    assert errors[0] < 1.3 * errors[1]
+    model = sg.Matern(smoothness=1.5, anisotropy="axes")
+    heights = [sg.fit(values, model, coords=each).loglik for each in (sites, stretched)]
+    assert heights[0] == pytest.approx(heights[1], abs=0.1)
+
+
+def test_the_sd_allows_for_an_extrapolated_mean(rng):
+    sites = pd.DataFrame(rng.uniform(0, 10, (150, 2)), columns=["x", "y"])
+    values = sg.simulate(sg.Matern(1, 3, 1.5, 0.05), coords=sites.values) + 2 * sites.x.values
+    far = pd.DataFrame({"x": [30.0, 60.0], "y": 5.0, "c": [30.0, 60.0]})
+    filled = sg.fill(values, coords=sites, covariates={"c": sites.x}, like=far)
+    held = replace(filled.model, **filled.params)
+    exact = sg.fit(values, held, coords=sites[["y", "x"]], mean={"c": sites.x}).predict(far)
+    np.testing.assert_allclose(filled.sd, exact.sd, rtol=0.05)

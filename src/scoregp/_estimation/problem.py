@@ -53,7 +53,11 @@ class PosedProblem:
 
     @cached_property
     def sizes(self) -> Sizes:
-        return Sizes(*self.layout.spacing_and_extent(), float(np.mean(self.columns[-1] ** 2)))
+        layout, levels = self.layout, None
+        if not layout.on_lattice:
+            sample = layout.points[:, :: 1 + layout.size // 5000]
+            levels = np.array([len(np.unique(row)) for row in sample], float)
+        return Sizes(*layout.spacing_and_extent(), float(np.mean(self.columns[-1] ** 2)), levels)
 
     @cached_property
     def parameters(self) -> list[Parameter]:

@@ -10,7 +10,16 @@ from scoregp._estimation.lasting.equations import whitens_pattern_apart
 from scoregp._estimation.problem import PosedProblem
 from scoregp._estimation.rounding import with_least_noise
 from scoregp._estimation.vecchia import complete_guesses
-from scoregp._models.changes import PERSISTENT, REMOVALS, ROTATED, SCALES, SMOOTHER, Change, Guess
+from scoregp._models.changes import (
+    PERSISTENT,
+    REMOVALS,
+    ROTATED,
+    SCALES,
+    SMOOTHER,
+    Change,
+    Guess,
+    suited_to_axes,
+)
 from scoregp._models.term_list import has_pattern
 
 _PATTERNS, _GREEDY_PATTERNS = 700, 400
@@ -39,6 +48,8 @@ class Chosen(NamedTuple):
 def choose_model(problem: PosedProblem, spherical: bool) -> Chosen:
     """Begin with the problem's own model."""
     problem.report("choosing a model")
+    if not spherical:
+        problem = problem.varied(model=suited_to_axes(problem.model, problem.sizes))
     search = _Search(problem)
     if not spherical:
         search.add(ROTATED)

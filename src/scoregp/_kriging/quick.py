@@ -82,7 +82,8 @@ class QuickKriging(Kriging):
             left -= self._kriged(solved)
         kriged, variance = self._tiles.roughly(left)
         mean = Mean(task, solved, kriged - left[:, task.unknown] + self._pattern_at_targets)
-        return mean.prediction, np.sqrt(variance * self._inflation + self._unseen_variance)
+        variance = variance * self._inflation + self._unseen_variance + mean.variance
+        return mean.prediction, np.sqrt(variance)
 
     @property
     def _revisits(self) -> bool:

@@ -58,13 +58,12 @@ def held_shape(model: Any, dimension: int) -> dict[str, Any]:
     return {name: getattr(model, name) for name in shape}
 
 
-def guessed_shapes(anisotropy: str | None, spacing: Floats) -> list[dict[str, float]]:
-    # Equal ranges in cells are a fair guess when the axes have unlike units.
-    even = dict(zip(RATIOS, spacing[1:] / spacing[0], strict=False))
-    if "angle" not in shape_names(anisotropy, len(spacing)):
-        return [even]
+def guessed_shapes(anisotropy: str | None, proportions: list[Floats]) -> list[dict[str, float]]:
+    shapes = [dict(zip(RATIOS, each[1:] / each[0], strict=False)) for each in proportions]
+    if "angle" not in shape_names(anisotropy, len(proportions[0])):
+        return shapes
     # A round covariance has no angle to follow, so try slightly long ones too.
-    return [even | dict.fromkeys(PLANES, 0.0)] + [
+    return [shape | dict.fromkeys(PLANES, 0.0) for shape in shapes] + [
         {"ratio": 0.7, "ratio_2": 0.85, "angle": angle, "angle_2": 0.0, "angle_3": 0.0}
         for angle in (0.0, 45.0, 90.0, 135.0)
     ]

@@ -9,7 +9,7 @@ from scoregp._models import ladder
 from scoregp._models.anisotropy import PLANES
 from scoregp._models.base import Model
 from scoregp._models.matern import Matern
-from scoregp._models.parameters import Kind, Sizes
+from scoregp._models.parameters import Kind, Sizes, are_unlike
 from scoregp._models.space_time import SpaceTime
 from scoregp._types import Params
 
@@ -39,6 +39,15 @@ def first_model(timed: bool, axes: int, ratio: float | None, rich: bool) -> Mode
     if timed:
         return SpaceTime(smoothness=0.5, lasting=rich, level=rich, **shape)
     return Matern(**shape)
+
+
+def suited_to_axes(model: Any, sizes: Sizes) -> Model:
+    """With a range for each axis if these are unlike, as in a vertical section.
+
+    Under one range, all neighbours would lie along one axis, and no change could show its worth.
+    """
+    is_unlike = are_unlike(sizes.proportions(model._is_timed)[0])
+    return cast(Model, replace(model, anisotropy="axes") if is_unlike else model)
 
 
 def _changed(old: Guess, sizes: Sizes, start: Params, **arguments: Any) -> Guess:

@@ -87,7 +87,7 @@ class Matern(Summand):
         step = sizes.spacing[0] if names else sizes.spacing.min()
         width = sizes.extent[0] if names else sizes.diameter
         ranges = np.geomspace(1.5 * step, ladder.longest_guess(self.scales, step, width), 4)
-        shapes = guessed_shapes(self.anisotropy, sizes.spacing)
+        shapes = guessed_shapes(self.anisotropy, sizes.proportions(False))
         return [
             {
                 **ladder.guessed_variances(self.scales, (1 - share) * sizes.variance),

@@ -89,6 +89,7 @@ class Sizes:
     spacing: Floats  # between neighbouring sites, by axis
     extent: Floats  # of the domain, by axis
     variance: float  # of the values about their mean
+    levels: Floats | None = None  # how many distinct coordinates scattered sites have, by axis
 
     @property
     def dimension(self) -> int:
@@ -97,6 +98,16 @@ class Sizes:
     @property
     def diameter(self) -> float:
         return float(np.linalg.norm(self.extent))
+
+    def proportions(self, timed: bool) -> list[Floats]:
+        """Guesses at the ranges along the axes of space, up to a factor. The first is the safest.
+
+        Equal ranges in cells are fair if the axes have unlike units. Scattered sites have one
+        spacing for all axes, at which boreholes are unrelated; so their levels stand in for cells.
+        """
+        spacing = self.spacing[timed:]
+        cell = spacing if self.levels is None else (self.extent / self.levels)[timed:]
+        return [cell, spacing] if self.levels is not None and are_unlike(cell) else [spacing]
 
     def step(self, kind: Kind, timed: bool) -> float:
         """Between neighbours, for a range of this kind."""
@@ -112,6 +123,11 @@ class Sizes:
         extent = np.array([self.extent[0], np.linalg.norm(self.extent[1:])])
         steps = np.clip([self.spacing[0], self.spacing[1:].min()], 1e-4 * extent, extent / 3)
         return steps[0], extent[0], steps[1], extent[1]
+
+
+def are_unlike(lengths: Floats) -> bool:
+    """Whether they differ by more than the sides of a map, or of its cells, usually do."""
+    return bool(lengths.max() > 5 * lengths.min())
 
 
 Limits = dict[Kind, tuple[float, ...]]  # the lower, the upper, and any stride

@@ -142,7 +142,7 @@ class SpaceTime(Summand):
         shortest = np.geomspace(1.5 * step, ladder.longest_guess(self.scales, step, width), 4)
         memories = np.geomspace(instant, max(duration, 2 * instant), 3)
         variance = sizes.variance / (1 + self.lasting + self.level)
-        shapes = guessed_shapes(self.anisotropy, sizes.spacing[1:])
+        shapes = guessed_shapes(self.anisotropy, sizes.proportions(True))
         extras: dict[str, Callable[[int], tuple[float, float]]] = {
             "lasting": lambda k: (variance, lengths[k]),
             "level": lambda k: (variance, memories[1]),
