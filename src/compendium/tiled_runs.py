@@ -33,7 +33,7 @@ def file_to_file(
         )
     else:
         fit = sg.fit(values, sg.Matern(**held), progress=False, **options)  # type: ignore[arg-type]
-        yield "fit", fit.to_dict()
+        yield "fit", fit.to_dict() | {"stderr": fit.fisher_stderr}
         found = fit.predict(progress=False)
     sg.write(xr.Dataset({"mean": found.mean, "sd": found.sd}), "filled.nc", progress=False)
     yield "fill", {"notes": found.notes}

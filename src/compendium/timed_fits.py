@@ -8,7 +8,7 @@ from numba.core.event import install_recorder
 from compendium.sample import Sample
 from compendium.stopwatch import Task, timed
 
-_OF_A_FIT = ("n", "params", "stderr", "covariance", "converged", "probes", "added_variance")
+_OF_A_FIT = ("n", "params", "covariance", "converged", "probes", "added_variance")
 
 
 def time_fits(warm_up: Task, tasks: Sequence[Task], limit: int) -> list[dict[str, Any]]:
@@ -34,7 +34,7 @@ def stages(
     """A fit with these options and, with `fill`, its prediction of the gaps or at new sites."""
     with install_recorder("numba:compile") as events:
         fit = sample.fit(**options)
-        found = {name: getattr(fit, name) for name in _OF_A_FIT}
+        found = {name: getattr(fit, name) for name in _OF_A_FIT} | {"stderr": fit.fisher_stderr}
         yield "fit", found | {"compiled": bool(events.buffer)}
         if fill:
             filled = fit.predict(new_sites, progress=False)

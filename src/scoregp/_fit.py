@@ -184,7 +184,7 @@ def fit_data(
     fields["notes"] = [*notes, *reins, *fields["notes"], *advice(wishes)]
     if estimate.factor is not None and fields["converged"]:  # otherwise they wait to be asked for
         fields["sandwich_stderr"] = sandwich_stderr(
-            problem, estimate.root.last.params, fields["stderr"], estimate.factor
+            problem, estimate.root.last.params, fields["fisher_stderr"], estimate.factor
         )
     _warn_of_shortfalls(fields, options.added_variance if method == "matrix-free" else math.inf)
     return Fit(model=model, method=method, mean=mean, _data=data, **fields)
@@ -213,7 +213,7 @@ def _fit_tiles(mosaic: "Mosaic", model: Model, reml: bool, options: Options) -> 
     fields["notes"] = [*found.notes, *reins, *fields["notes"], *advice(wishes)]
     if fields["converged"]:
         fields["sandwich_stderr"] = {
-            k: fields["stderr"][k] * r for k, r in composite.scatter.items()
+            k: fields["fisher_stderr"][k] * r for k, r in composite.scatter.items()
         }
     _warn_of_shortfalls(fields, options.added_variance)
     kind = mosaic.template.mean

@@ -15,7 +15,7 @@ import scoregp as sg
 from scoregp._cli import main
 
 MODEL = sg.Matern(smoothness=1.5, nugget=0.01)
-PROFILE = "confint(method='profile')"
+PROFILE = "confint()"
 FLAGS = "--smoothness 1.5 --nugget 0.01"
 
 
@@ -32,7 +32,7 @@ def test_simulate_is_seeded_and_labelled(run):
 def test_fit_prints_what_python_gives(run):
     expected = sg.fit(sg.read("field.nc"), MODEL, mean="linear", reml=True)
     printed = run(f"fit field.nc {FLAGS} --mean linear --reml")
-    assert printed.out == expected.summary().replace(PROFILE, "--intervals profile") + "\n"
+    assert printed.out == expected.summary().replace(PROFILE, "--intervals auto") + "\n"
     assert "on a grid of 12 x 14" in printed.err
     printed = run(f"fit field.nc {FLAGS} --mean linear --reml --json --quiet")
     assert json.loads(printed.out)["params"] == pytest.approx(expected.params)

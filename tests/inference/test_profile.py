@@ -53,10 +53,11 @@ def test_ends_that_the_data_do_not_bound_are_open():
     assert intervals["range"][1] == intervals["variance"][1] == np.inf
 
 
-def test_summary_points_to_profiles_only_when_the_range_is_long(small_fit):
-    assert "method='profile'" in small_fit.summary()
+def test_intervals_are_profiles_only_when_the_range_is_long(small_fit):
+    assert small_fit.confint() == small_fit.confint(method="profile")
+    assert "confint()" in small_fit.summary() and "confint()" not in small_fit.summary("auto")
     short = sg.fit(sg.simulate(sg.Matern(1.0, 2.0, 0.5, 0.0), 400), sg.Matern(None, None, 0.5, 0))
-    assert "profile" not in short.summary()
+    assert short.confint() == short.confint(method="wald") and "confint" not in short.summary()
 
 
 def test_refusals(small_fit):

@@ -14,7 +14,7 @@ TRUTH, MODEL = sg.Matern(1.0, 2.0, 0.5, 0.0), sg.Matern(smoothness=0.5, nugget=0
 
 
 def ratios(fit):
-    return np.array([fit.sandwich_stderr[name] / error for name, error in fit.stderr.items()])
+    return np.array([fit.sandwich_stderr[k] / error for k, error in fit.fisher_stderr.items()])
 
 
 def test_the_groups_scores_sum_to_vecchias(both_methods):
@@ -28,7 +28,7 @@ def test_the_groups_scores_sum_to_vecchias(both_methods):
 @pytest.mark.parametrize("method", ["matrix-free", "vecchia"])
 def test_they_agree_with_fishers_when_the_model_is_right(method):
     fit = sg.fit(sg.simulate(TRUTH, (64, 64)), MODEL, method=method)
-    assert ratios(fit) == pytest.approx(1, abs=0.35)
+    assert ratios(fit) == pytest.approx(1, abs=0.35) and fit.stderr == fit.fisher_stderr
     assert "sandwich error" in fit.summary() and "place to place" not in fit.summary()
 
 
@@ -41,10 +41,12 @@ def test_they_match_the_true_spread_when_the_variance_wanders():
         fits.append(sg.fit(values, replace(MODEL, range=2.0), method="vecchia"))
     spread = np.std([fit.params["variance"] for fit in fits], ddof=1)
     assert np.mean([fit.sandwich_stderr["variance"] for fit in fits]) == pytest.approx(spread, 0.3)
-    assert fits[0].stderr["variance"] < spread / 2
+    assert fits[0].fisher_stderr["variance"] < spread / 2
+    assert np.mean([fit.stderr["variance"] for fit in fits]) == pytest.approx(spread, 0.3)
     assert "times for variance" in " ".join(fits[0].summary().split())
     wald, sandwich = (fits[0].confint(method=name)["variance"] for name in ("wald", "sandwich"))
     assert sandwich[0] < wald[0] < wald[1] < sandwich[1]
+    assert fits[0].confint()["variance"] == sandwich and "Fisher's error" in fits[0].summary()
 
 
 @pytest.mark.parametrize("kind", ["sites", "globe", "cube"])

@@ -33,7 +33,7 @@ def test_simulated_fields_whiten_to_the_identity(layout, kernel, rng):
 
 def test_a_range_too_long_to_embed_is_simulated_all_the_same(monkeypatch):
     monkeypatch.setattr(embedding, "_MOST_CELLS", 10_000)
-    model = sg.Matern(1.0, 500.0, 1.5)
+    model = sg.Matern(1.0, 500.0, 1.5, 0)
     K = sg.Problem(np.eye(12), model).covariance([]).toarray()
     white = np.linalg.solve(np.linalg.cholesky(K), sg.simulate(model, (12, 12)).ravel())
     assert abs(white.var() - 1) < 4 * np.sqrt(2 / 144)

@@ -118,7 +118,7 @@ def test_summary_keeps_names_as_text_and_intervals_stay_positive():
     fit = sg.fit(cloudy_field((10, 11)), MODEL, mean={"<b>": np.indices((10, 11))[0]})
     assert "&lt;b&gt;" in fit._repr_html_() and "mean: <b>" in fit.summary()
     assert all(name in fit.summary() for name in fit.params)
-    low, high = fit.confint(0.9)["range"]
+    low, high = fit.confint(0.9, method="wald")["range"]
     assert np.log(high / low) == pytest.approx(
         2 * 1.644854 * fit.stderr["range"] / fit.params["range"]
     )

@@ -213,7 +213,7 @@ def _report(result: "sg.Fit", job: dict[str, Any], options: Namespace) -> "sg.Po
             print(f"\n{part.summary()}", flush=True)
 
     if not options.json:
-        _print_summary(result.summary(options.intervals or "wald", **how))
+        _print_summary(result.summary(options.intervals, **how))
     elif options.intervals:
         record["intervals"] = result.confint(method=options.intervals, **how)
         record["interval_method"] = options.intervals

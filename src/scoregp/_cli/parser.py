@@ -156,7 +156,7 @@ def _add_estimation(parser: argparse.ArgumentParser) -> None:
 
 def _add_uncertainty(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("uncertainty").add_argument
-    add("--intervals", choices=("wald", "sandwich", "profile"), help="(default: wald)")
+    add("--intervals", choices=("auto", "wald", "sandwich", "profile"), help="as for confint")
     add("--validate", action="store_true", help="hide some values, predict them, and score that")
     add("--block", type=int, metavar="N", help="hide blocks of N sites, not shapes like the gaps")
     add("--stations", action="store_true", help="hide whole stations, at all their times")

@@ -3,7 +3,8 @@
 import re
 
 _AS_FLAGS = {
-    r"(?:confint\()?method='(wald|sandwich|profile)'\)?": r"--intervals \1",
+    r"method='(wald|sandwich|profile)'": r"--intervals \1",
+    r"confint\(\)": "--intervals auto",
     r"\b(anisotropy|distance|mean|method|transform)='([\w-]+)'(?!\s+\(--)": r"--\1 \2",
     r"\b(drift|lasting|level|persistent|reml|stations)=True": r"--\1",
     r"\btile=(\d+)": r"--tile \1",

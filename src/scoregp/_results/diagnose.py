@@ -45,7 +45,7 @@ def describe(problem: PosedProblem, trend: Trend, estimate: Estimate) -> dict[st
         "n": problem.stands_for or problem.layout.size,
         "reml": problem.reml,
         "params": {name: float(value) for name, value in root.params.items()},
-        "stderr": dict(zip(names, stderr.tolist(), strict=True)),
+        "fisher_stderr": dict(zip(names, stderr.tolist(), strict=True)),
         "covariance": covariance,
         "coefficients": dict(zip(trend.names, coefficients.tolist(), strict=True)),
         "coefficient_stderr": dict(zip(trend.names, errors.tolist(), strict=True)),

@@ -1,5 +1,6 @@
 """What `fit` returns."""
 
+import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
@@ -17,7 +18,12 @@ from scoregp._kriging.fitted import Fitted
 from scoregp._models.base import Model
 from scoregp._progress import Report, progress_line, silent
 from scoregp._results import storage
-from scoregp._results.intervals import range_is_long, required_sandwich, wald_intervals
+from scoregp._results.intervals import (
+    beyond_chance,
+    range_is_long,
+    required_sandwich,
+    wald_intervals,
+)
 from scoregp._results.prediction import Prediction, Settings, predict, simulate
 from scoregp._results.request import find_targets, make_request
 from scoregp._results.scores import Validation
@@ -44,11 +50,12 @@ class Fit(Summarized):
         reml: Whether the likelihood is the restricted one.
         n: The number of values in the likelihood, after any filter.
         params: Every covariance parameter, fixed ones too.
-        stderr: Standard errors of the estimated parameters, probe noise included.
+        fisher_stderr: Standard errors from Fisher's information, probe noise included. They
+            assume that the model is right.
         sandwich_stderr: The same from the scatter of the score between blocks of the data, which
             does not assume that the model is right. Empty below 400 values, and where
             they would be dear; ``confint`` then computes them on request.
-        covariance: The covariance matrix of the estimates, in the order of ``stderr``.
+        covariance: The estimates' covariance matrix that goes with ``fisher_stderr``, in its order.
         coefficients: The coefficients of the mean.
         coefficient_stderr: Their standard errors.
         loglik: The log-likelihood, with its constant.
@@ -69,7 +76,7 @@ class Fit(Summarized):
     reml: bool
     n: int
     params: dict[str, float]
-    stderr: dict[str, float]
+    fisher_stderr: dict[str, float]
     covariance: Floats
     coefficients: dict[str, float]
     coefficient_stderr: dict[str, float]
@@ -84,6 +91,16 @@ class Fit(Summarized):
     notes: list[str]
     _data: Data = field(repr=False)
     sandwich_stderr: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def stderr(self) -> dict[str, float]:
+        """The standard errors to quote.
+
+        They are Fisher's, unless the sandwich errors show that the model does not hold throughout.
+        Each is then the larger of the two.
+        """
+        sandwich = self.sandwich_stderr if self._misfit else {}
+        return {k: max(error, sandwich.get(k, 0.0)) for k, error in self.fisher_stderr.items()}
 
     @property
     def values(self) -> Any:
@@ -104,7 +121,7 @@ class Fit(Summarized):
         self,
         level: float = 0.95,
         *,
-        method: str = "wald",
+        method: str = "auto",
         seed: int = 0,
         progress: bool | None = None,
     ) -> dict[str, tuple[float, float]]:
@@ -112,22 +129,30 @@ class Fit(Summarized):
 
         Args:
             level: The share of data sets in which an interval should hold the truth.
-            method: ``"wald"`` uses ``stderr``, on the log scale for positive parameters, and
+            method: ``"wald"`` uses ``fisher_stderr``, on the log scale for positive parameters, and
                 ``"sandwich"`` uses ``sandwich_stderr`` likewise. ``"profile"`` follows the
-                likelihood itself, which takes a few fits' time and suits a long range.
+                likelihood itself, which takes a few fits' time. ``"auto"`` uses ``stderr``, but
+                the profile if the range is long.
             seed: Seeds the probes of ``"profile"``.
             progress: As for ``fit``.
         """
         check_number("level", level, 0.0, 1.0)
-        check_choice("method", method, ("wald", "sandwich", "profile"))
+        check_choice("method", method, ("auto", "wald", "sandwich", "profile"))
         check_whole("seed", seed, 0)
-        if method != "profile" or not self.stderr:
-            errors = self._sandwich_errors() if method == "sandwich" else self.stderr
-            return wald_intervals(self.model, self.params, errors, level)
+        wald = partial(wald_intervals, self.model, self.params, level=level)
+        if method == "sandwich":
+            return wald(self._sandwich_errors())
+        if method == "wald" or not self.stderr:
+            return wald(self.fisher_stderr)
+        if method == "auto" and not (self._is_long and self._has_profile):
+            return wald(self.stderr)
         with progress_line(progress) as report:
             problem = self._converged_problem(self.reml, report)
             likelihood = Likelihood(problem, self.params, self.method == "exact", seed)
-            return profile_intervals(likelihood, level)
+            ends = profile_intervals(likelihood, level)
+        # A profile takes the model as true.
+        wide = wald(self.stderr) if method == "auto" and self._misfit else ends
+        return {k: (min(low, wide[k][0]), max(high, wide[k][1])) for k, (low, high) in ends.items()}
 
     def posterior(
         self,
@@ -160,20 +185,22 @@ class Fit(Summarized):
             return posterior_of(problem, self._described(), self._predict_with, *settings)
 
     def summary(
-        self, intervals: str = "wald", *, seed: int = 0, progress: bool | None = None
+        self, intervals: str | None = None, *, seed: int = 0, progress: bool | None = None
     ) -> Summary:
         """A table of the fit. It is a string, which Jupyter shows as a table.
 
-        ``intervals`` is the ``method`` of ``confint``, which takes the other arguments too.
+        ``intervals`` is the ``method`` of ``confint``, which takes the other arguments too. Without
+        it they come from ``stderr``, which takes no time.
         """
         fit = (
             replace(self, sandwich_stderr=self._sandwich_errors())
             if intervals == "sandwich"
             else self
         )
-        ends = fit.confint(method=intervals, seed=seed, progress=progress)
-        long_range = range_is_long(self.model, self.params, self.stderr)
-        return summarize(fit._described(), ends, intervals, long_range)
+        ends = wald_intervals(self.model, self.params, self.stderr, 0.95)
+        if intervals is not None:
+            ends = fit.confint(method=intervals, seed=seed, progress=progress)
+        return summarize(fit._described(), ends, intervals, self._is_long, self._has_profile)
 
     def predict(
         self,
@@ -309,6 +336,7 @@ class Fit(Summarized):
         plain = {name: value for name, value in self._fields().items() if name != "_data"}
         return plain | {
             "model": repr(self.model),
+            "stderr": self.stderr,
             "covariance": self.covariance.tolist(),
             "aic": self.aic,
             "transform": self.transform,
@@ -331,7 +359,27 @@ class Fit(Summarized):
         return self._data
 
     def _described(self) -> dict[str, Any]:
-        return self.to_dict() | {"units": parameter_units(self.model, self._outline)}
+        units = parameter_units(self.model, self._outline)
+        return self.to_dict() | {"units": units, "misfit": self._misfit}
+
+    @property
+    def _misfit(self) -> dict[str, float]:
+        unsure = (*self.unidentified, *self.at_limit)
+        errors = {name: e for name, e in self.sandwich_stderr.items() if name not in unsure}
+        return beyond_chance(errors, self.fisher_stderr, self._blocks)
+
+    @property
+    def _blocks(self) -> float:
+        """Between which the sandwich errors compare the score, if they may be few."""
+        return math.inf
+
+    @property
+    def _is_long(self) -> bool:
+        return range_is_long(self.model, self.params, self.fisher_stderr)
+
+    @property
+    def _has_profile(self) -> bool:
+        return self.converged and self.method != "composite"
 
     def _predict_with(self, params: Params, coords: Any, **options: Any) -> Prediction:
         return replace(self, params={**self.params, **params}).predict(coords, **options)
@@ -349,7 +397,8 @@ class Fit(Summarized):
         """Our own, or else new ones: there may have been no factor at hand, or an old file."""
         if self.sandwich_stderr or not self.stderr:
             return self.sandwich_stderr
-        return required_sandwich(self._converged_problem(self.reml), self.params, self.stderr)
+        problem = self._converged_problem(self.reml)
+        return required_sandwich(problem, self.params, self.fisher_stderr)
 
     def _fields(self) -> dict[str, Any]:
         return {entry.name: getattr(self, entry.name) for entry in fields(self)}

@@ -1,5 +1,6 @@
 """Confidence intervals for the parameters of a fit."""
 
+import math
 from statistics import NormalDist
 
 import numpy as np
@@ -15,6 +16,8 @@ Intervals = dict[str, tuple[float, float]]
 
 # Wald intervals cover too little once a variance or range has this relative standard error.
 _LOOSE = 0.25
+# Sandwich errors beyond this multiple of Fisher's are seldom chance.
+_DISAGREEMENT = 1.6
 
 
 def wald_intervals(model: Model, params: Params, stderr: Params, level: float) -> Intervals:
@@ -42,6 +45,12 @@ def range_is_long(model: Model, params: Params, stderr: Params) -> bool:
         for name, kind in kinds.items()
         if kind.is_range or kind.is_variance
     )
+
+
+def beyond_chance(sandwich: Params, fisher: Params, blocks: float) -> dict[str, float]:
+    """The ratios of those sandwich errors that are too large for a model that holds."""
+    most = max(_DISAGREEMENT, 1 + 3 / math.sqrt(max(2 * blocks - 2, 1)))
+    return {k: error / fisher[k] for k, error in sandwich.items() if error > most * fisher[k] > 0}
 
 
 def required_sandwich(problem: PosedProblem, params: Params, stderr: Params) -> dict[str, float]:

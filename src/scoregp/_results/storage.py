@@ -92,6 +92,7 @@ def read(path: str | os.PathLike[str], build: Callable[..., Result]) -> Result:
     try:
         if version < 4:
             _from_version_3(document["data"])
+            document["fisher_stderr"] = document.pop("stderr")
         contents = _decode(document)
         data = contents.pop("data")
         data = _from_version_1(data) if version == 1 else data

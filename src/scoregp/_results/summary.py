@@ -5,28 +5,30 @@ from typing import Any
 
 from scoregp._summaries import Row, Summary, assemble
 
-# Sandwich errors beyond this multiple of Fisher's are seldom chance.
-_DISAGREEMENT = 1.6
-
 
 def summarize(
-    fit: dict[str, Any], intervals: dict[str, tuple[float, float]], method: str, long_range: bool
+    fit: dict[str, Any],
+    intervals: dict[str, tuple[float, float]],
+    method: str | None,
+    is_long: bool,
+    has_profile: bool,
 ) -> Summary:
-    """From `Fit.to_dict` with the units, and from `Fit.confint` by this method."""
-    sandwich = fit.get("sandwich_stderr", {})
-    rows: list[Row] = [("", "estimate", "std. error", "95% interval", "sandwich error")]
+    """From `Fit._described`, and from `Fit.confint` by any method that was asked for."""
+    other = "fisher_stderr" if fit["misfit"] else "sandwich_stderr"
+    heading = "Fisher's error" if fit["misfit"] else "sandwich error"
+    rows: list[Row] = [("", "estimate", "std. error", "95% interval", heading)]
     for name, value in fit["params"].items():
         if name in fit["stderr"]:
             error = fit["stderr"][name]
             shown, ends = _rounded(value, error, intervals[name])
-            rows.append((name, shown, f"{error:.3g}", ends, f"{sandwich.get(name, 0):.3g}"))
+            rows.append((name, shown, f"{error:.3g}", ends, f"{fit[other].get(name, 0):.3g}"))
         else:
             rows.append((name, f"{value:.6g}", "fixed", "", ""))
     for name, value in fit["coefficients"].items():
         error = fit["coefficient_stderr"][name]
         shown, ends = _rounded(value, error, (value - 1.96 * error, value + 1.96 * error))
         rows.append((f"mean: {name}", shown, f"{error:.3g}", ends, ""))
-    if not sandwich:
+    if not fit[other]:
         rows = [row[:-1] for row in rows]
     rows = _with_units(rows, fit["units"])
 
@@ -41,18 +43,18 @@ def summarize(
             f"tiles: {tiles:,} of up to {sides} cells, each given a margin of {margin}; "
             f"passes: {fit['passes']}"
         )
-    if method != "wald":
+    if method:
         above.append(f"intervals: {method}, for the covariance parameters")
     likelihood = "restricted log-likelihood" if fit["reml"] else "log-likelihood"
     error = f" +/- {fit['loglik_error']:.2g}" if fit["loglik_error"] else ""
     notes = list(fit["notes"])
-    if method != "sandwich" and (misfit := _misfit(fit)):
-        notes.append(f"{misfit} confint(method='sandwich') allows for that.")
-    if method != "profile" and long_range:
+    if misfit := _misfit(fit):
+        notes.append(f"{misfit} Each standard error is the larger of the two.")
+    if is_long and not (has_profile and method in ("auto", "profile")):
+        best = "" if fit["reml"] else ", best on a fit with reml=True"
         notes.append(
             "The range is long for these data, or loosely fixed by them, so these intervals cover "
-            "less than 95%. Use confint(method='profile')"
-            + ("." if fit["reml"] else ", best on a fit with reml=True.")
+            "less than 95%." + f" confint() follows the likelihood instead{best}." * has_profile
         )
     below = [
         f"{likelihood} {fit['loglik']:.2f}{error}, AIC {fit['aic']:.2f}",
@@ -96,19 +98,12 @@ def _values(fit: dict[str, Any]) -> str:
 
 def _misfit(fit: dict[str, Any]) -> str:
     """A sentence if the sandwich errors are much larger than Fisher's."""
-    by_chance = max(_DISAGREEMENT, 1 + 3 / math.sqrt(max(2 * fit.get("tiles", math.inf) - 2, 1)))
-    ratios = {
-        name: error / fit["stderr"][name]
-        for name, error in fit.get("sandwich_stderr", {}).items()
-        if error > by_chance * fit["stderr"][name] > 0
-        and name not in (*fit["unidentified"], *fit["at_limit"])
-    }
-    if not ratios:
+    if not fit["misfit"]:
         return ""
-    listed = ", ".join(f"{ratio:.1f} times for {name}" for name, ratio in ratios.items())
+    listed = ", ".join(f"{ratio:.1f} times for {name}" for name, ratio in fit["misfit"].items())
     return (
         "The data vary more from place to place than the model allows: the sandwich errors exceed "
-        f"the standard errors ({listed})."
+        f"Fisher's ({listed})."
     )
 
 

@@ -53,6 +53,10 @@ class CompositeFit(Fit):
     def transform(self) -> str | None:
         return self._data.template.transform
 
+    @property
+    def _blocks(self) -> int:
+        return math.prod(self._data.template.tiling.counts)
+
     def _predict(
         self, coords: Any, where: Any, like: Any, covariates: Any, noise: bool, settings: Settings
     ) -> Prediction:
@@ -86,7 +90,7 @@ class CompositeFit(Fit):
     def to_dict(self) -> dict[str, Any]:
         tiling = self._data.template.tiling
         return super().to_dict() | {
-            "tiles": math.prod(tiling.counts),
+            "tiles": self._blocks,
             "tile": list(tiling.sides),
             "margin": tiling.margins,
             "passes": self._data.passes,
