@@ -97,3 +97,11 @@ def test_a_line_in_time_is_drawn_whole():
     assert figure.axes[1].collections[0].get_array().count() == 40
     with pytest.raises(sg.InputError, match="has none"):
         fit.plot(time=DAYS[0])
+
+
+def test_far_values_of_the_same_day_tell_its_level():
+    model = sg.SpaceTime(1, 8, 3, 1.5, 0.01, level=True, level_variance=3, level_range=1)
+    values = sg.simulate(model, (12, 48, 48))
+    values[7, :, :34] = np.nan
+    filled = sg.fit(values, model).predict()
+    assert filled.sd_error <= 0.03

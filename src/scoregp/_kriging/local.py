@@ -70,8 +70,9 @@ class LocalKriging:
         self._noise = np.maximum(self._noise / unit, _FINEST)
         single = typical >= 3 * _LEAST_FOR_SINGLE * unit and 1e-20 < unit < 1e20
         self.precision = np.float32 if single else np.float64
-        metrics = self._metrics(kernel, points)
-        self._trees = in_threads(lambda metric: Tree.build(metric, unknown), metrics)
+        searches = self._searches(kernel, points)
+        self._trees = in_threads(lambda search: Tree.build(search[0], unknown), searches)
+        self._shares = [share for _, share in searches]
 
     @classmethod
     def of(cls, task: Task, typical: float, report: Report) -> Self:
@@ -123,13 +124,15 @@ class LocalKriging:
         self, settle: Callable[[Integers, Integers], None], size: int, wanted: Mask
     ) -> None:
         tiles = self._trees[-1].tiles(wanted, size // 2, 2 * size)
-        each = size if len(self._trees) == 1 else int(0.7 * size)
+        counts = [int(share * size) for share in self._shares]
 
         def run(part: slice) -> None:
             self._report(f"kriging from {size} neighbours: tile {part.stop:,} of {len(tiles):,}")
             for tile in tiles[part]:
                 some = tile[:: 1 + len(tile) // _CHOOSERS]
-                sets = [tree.neighbours(some, each) for tree in self._trees]
+                sets = [
+                    tree.neighbours(some, n) for tree, n in zip(self._trees, counts, strict=True)
+                ]
                 settle(tile, np.unique(np.concatenate(sets)))
 
         in_threads(run, batches(len(tiles), max(2048 // size, 1)))
@@ -158,13 +161,22 @@ class LocalKriging:
         )
 
     @staticmethod
-    def _metrics(kernel: Kernel, points: Floats) -> list[Floats]:
-        """The coordinates in which to look for neighbours. Tiles are compact in the last."""
-        passing = kernel.metric(points)
+    def _searches(kernel: Kernel, points: Floats) -> list[tuple[Floats, float]]:
+        """The coordinates in which to look for neighbours, each with its share of a set.
+
+        Tiles are compact in the last.
+        """
+        passing, searches = kernel.metric(points), []
+        if any(not (term.metric.has("range") or term.metric.white) for term in kernel.terms):
+            # Values at a target's own time tell its level, however far off they are.
+            times = np.unique(points[0], return_inverse=True)[1]
+            width = np.ptp(passing[1:], axis=1).max() or 1.0
+            searches.append((np.vstack([times, passing[1:] / width / 4]), 1 / 8))
         if not searches_greedily(kernel):
-            return [passing]
+            return [*searches, (passing, 1.0)]
         # The other search is blind to time. A trace of it makes sets take many places at one time.
         places = points[1:]
         distinct = np.unique(np.pi ** np.arange(len(places)) @ places, return_index=True)[1]
         step = Scattered(places[:, distinct]).spacing_and_extent()[0][0]
-        return [passing, np.vstack([passing[0] * step / (np.ptp(passing[0]) or 1.0), places])]
+        lasting = np.vstack([passing[0] * step / (np.ptp(passing[0]) or 1.0), places])
+        return [*searches, (passing, 0.7), (lasting, 0.7)]
