@@ -108,15 +108,6 @@ class _Screening(LocalKriging):
         known = shares * (kernel.white_noise[0] + template.noise) + _JITTER * kernel.variance
         super().__init__(kernel.with_noise(0.0, known), points, self._owners >= 0, 0.0, silent)
 
-    @staticmethod
-    def _metrics(kernel: Kernel, points: Floats) -> list[Floats]:
-        metrics = LocalKriging._metrics(kernel, points)
-        if any(not (term.metric.has("range") or term.metric.white) for term in kernel.terms):
-            # A level is told by any place at the same time, however far away.
-            width, instant = np.ptp(points[1:], axis=1).max(), np.diff(np.unique(points[0])).min()
-            metrics.insert(0, np.vstack([points[0] * 10 * width / instant, points[1:]]))
-        return metrics
-
     def reaches(self, cores: dict[int, Integers]) -> dict[int, Floats]:
         found: list[tuple[int, Floats]] = []
 
