@@ -16,7 +16,7 @@ from scoregp._estimation.lasting.equations import whitens_pattern_apart
 from scoregp._estimation.matrix_free import estimate_matrix_free
 from scoregp._estimation.problem import PosedProblem
 from scoregp._estimation.roots import SearchResult
-from scoregp._estimation.rounding import within_precision
+from scoregp._estimation.rounding import clear_of_rounding, is_lost_in_rounding, within_precision
 from scoregp._estimation.vecchia import VecchiaEquations, vecchia_estimate, vecchia_start
 from scoregp._footprint import Work, whole_or_tiled
 from scoregp._inference.sandwich import sandwich_stderr
@@ -37,6 +37,10 @@ _METHODS = ("auto", "exact", "matrix-free", "composite", "vecchia", "paper")
 # That memory must hold. What `auto` fits whole, it should be able to fill.
 _WORKS: dict[str, list[Work]] = {"auto": ["fit", "predict"], "vecchia": ["vecchia"]}
 _LARGEST_FOR_CHOLESKY = 1200
+_TOO_SMOOTH = (
+    "The data are smoother than rounding lets a model be, as computed values often are. The search "
+    "started again with a tiny least nugget, and a ceiling on the variance."
+)
 _EXACT_TOLERANCE, _VECCHIA_TOLERANCE = 1e-4, 0.01  # in standard errors
 
 
@@ -175,6 +179,11 @@ def fit_data(
     with progress_line(options.progress) as report:
         vecchia, root, reins = _start(replace(problem, report=report), method, options)
         problem, estimate = _estimate(vecchia, root, method, options, paper)
+        may_restart = estimate.root.failure and not options.start
+        if may_restart and is_lost_in_rounding(vecchia, root.last.params):
+            vecchia, root, _ = _start(clear_of_rounding(problem), method, options)
+            problem, estimate = _estimate(vecchia, root, method, options, paper)
+            reins = [_TOO_SMOOTH]
         del vecchia
         with serial_blas():
             groups = estimate.factor.groups if estimate.factor else None

@@ -49,6 +49,7 @@ class PosedProblem:
     reml: bool = False
     report: Report = silent
     ceilings: Params = field(default_factory=dict)  # upper limits below the model's own
+    floors: Params = field(default_factory=dict)  # and lower ones above it
     stands_for: int = 0  # so many values, if the sites are only a sample of a whole
 
     @cached_property
@@ -63,9 +64,11 @@ class PosedProblem:
     def parameters(self) -> list[Parameter]:
         return [
             replace(
-                parameter, upper=min(parameter.upper, self.ceilings.get(parameter.name, np.inf))
+                p,
+                lower=max(p.lower, self.floors.get(p.name, -np.inf)),
+                upper=min(p.upper, self.ceilings.get(p.name, np.inf)),
             )
-            for parameter in self.model._parameters(self.sizes)
+            for p in self.model._parameters(self.sizes)
         ]
 
     @cached_property
@@ -173,7 +176,8 @@ class PosedProblem:
         if set((self.scaling(at.params) or {}).values()) != {1}:
             return at
         best = self.profiled(at)
-        return at if self.stranded(best.params, lambda kind: kind.is_variance) else best
+        is_beyond = self.stranded(best.params, lambda kind: kind.is_variance or kind is Kind.NOISE)
+        return at if is_beyond else best
 
     def information_lost_to_mean(self, operator: Operator, solve: BlockMap) -> Floats:
         """What REML's information lacks, compared with that of a known mean."""

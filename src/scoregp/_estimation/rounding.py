@@ -12,6 +12,7 @@ from scoregp._models.parameters import Kind
 from scoregp._types import Params
 
 _WIDEST_RATIO = 1e11  # of the variance to that part's; the score is then good to 0.1 standard error
+_LEAST_NOISE, _MOST_VARIANCE = 1e-6, 100.0  # times the variance of the data
 
 
 def within_precision(vecchia: VecchiaEquations, start: Params) -> tuple[PosedProblem, float]:
@@ -30,6 +31,21 @@ def with_least_noise(model: Model, params: Params) -> dict[str, float]:
     kinds = model._kinds
     least = sum(params[name] for name in params if kinds[name].is_variance) / _WIDEST_RATIO
     return {name: max(x, least) if kinds[name] is Kind.NOISE else x for name, x in params.items()}
+
+
+def clear_of_rounding(problem: PosedProblem) -> PosedProblem:
+    """With limits within which no number of neighbours determines a value, however smooth."""
+    variance, kinds = problem.sizes.variance, problem.model._kinds
+    floors = {name: _LEAST_NOISE * variance for name in kinds if kinds[name] is Kind.NOISE}
+    ceilings = {name: _MOST_VARIANCE * variance for name in kinds if kinds[name].is_variance}
+    return problem.varied(floors=floors, ceilings=ceilings)
+
+
+def is_lost_in_rounding(vecchia: VecchiaEquations, params: Params) -> bool:
+    """Whether a failure here is one that `clear_of_rounding` would have prevented."""
+    least, free = _LEAST_NOISE * vecchia.problem.sizes.variance, vecchia.problem.space.free
+    is_noiseless = any(p.kind is Kind.NOISE and params[p.name] < least for p in free)
+    return is_noiseless and steepness(vecchia, params) > 1 / _LEAST_NOISE
 
 
 def steepness(vecchia: VecchiaEquations, params: Params) -> float:

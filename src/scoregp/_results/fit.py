@@ -8,7 +8,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from scoregp._arguments import check_choice, check_number, check_whole
-from scoregp._errors import InputError
+from scoregp._errors import ConvergenceWarning, InputError, warn
 from scoregp._estimation.problem import PosedProblem
 from scoregp._inference.likelihood import Likelihood
 from scoregp._inference.profile import profile_intervals
@@ -146,10 +146,18 @@ class Fit(Summarized):
             return wald(self.fisher_stderr)
         if method == "auto" and not (self._is_long and self._has_profile):
             return wald(self.stderr)
-        with progress_line(progress) as report:
-            problem = self._converged_problem(self.reml, report)
-            likelihood = Likelihood(problem, self.params, self.method == "exact", seed)
-            ends = profile_intervals(likelihood, level)
+        try:
+            with progress_line(progress) as report:
+                problem = self._converged_problem(self.reml, report)
+                likelihood = Likelihood(problem, self.params, self.method == "exact", seed)
+                ends = profile_intervals(likelihood, level)
+        except InputError as error:
+            if method == "profile":
+                raise
+            warn(
+                f"These are Wald's intervals, which may be too narrow. {error}", ConvergenceWarning
+            )
+            return wald(self.stderr)
         # A profile takes the model as true.
         wide = wald(self.stderr) if method == "auto" and self._misfit else ends
         return {k: (min(low, wide[k][0]), max(high, wide[k][1])) for k, (low, high) in ends.items()}
