@@ -188,11 +188,12 @@ def _refine(
             if not observed[node]:
                 continue
             if delegate[node] < 0:  # it is found when first needed, as most never are
-                nearest = np.inf
+                nearest, chosen = np.inf, -1
                 for k in range(np.int64(start[node]), np.int64(stop[node])):
                     squared = np.inf if unknown[k] else _squared_distance(points, k, centre, node)
                     if squared < 0.999999 * nearest:
-                        nearest, delegate[node] = squared, k
+                        nearest, chosen = squared, k
+                delegate[node] = chosen  # only now, as other threads read it
             key, site, radius = 1.0, np.int64(delegate[node]), radii[node] / unit
             if observed[node] > 1:
                 for k in range(len(tile)):
