@@ -105,3 +105,12 @@ def test_far_values_of_the_same_day_tell_its_level():
     values[7, :, :34] = np.nan
     filled = sg.fit(values, model).predict()
     assert filled.sd_error <= 0.03
+
+
+def test_stations_are_drawn_with_the_values_of_one_time(rng):
+    places = {name: ("station", rng.uniform(0, 9, 6)) for name in "xy"}
+    hours = pd.date_range("2020-01-01", periods=40, freq="h")
+    values = xr.DataArray(rng.normal(size=(40, 6)), {"time": hours} | places, ("time", "station"))
+    figure = sg.fit(values, PLANE).plot(time=hours[20])
+    plt.close(figure)
+    assert sorted(figure.axes[0].collections[0].get_array()) == sorted(values[20].values)

@@ -12,6 +12,7 @@ from scoregp._kriging.fitted import Fitted
 from scoregp._labels.axes import Axis
 from scoregp._labels.matching import numbers_along
 from scoregp._layouts.base import Layout
+from scoregp._layouts.places import revisits_places
 from scoregp._models.kernel import Kernel
 from scoregp._results.maps import Layer, Maps
 from scoregp._results.prediction import Prediction
@@ -135,7 +136,9 @@ def _of_sites(fitted: Fitted, day: float | None, predict: Predictor) -> Maps:
         day = np.quantile(rows[0], 0.5, method="lower") if day is None else day
         apart = np.abs(rows[0] - day)
         ranges = Kernel(fitted.model, fitted.params).metric(np.eye(len(domain.axis_names), 1))
-        near = apart <= max(0.5 / ranges[0, 0], apart[data.observed].min())
+        # A track needs a stretch of time to show. A station's other times would hide this one.
+        stretch = 0.0 if revisits_places(domain.layout) else 0.5 / ranges[0, 0]
+        near = apart <= max(stretch, apart[data.observed].min())
         axes[0], at = np.array([day]), _day_in_words(data, day)
     elif len(rows) == 3:
         axes[2] = np.median(rows[2], keepdims=True)
