@@ -12,7 +12,7 @@ from scoregp._errors import InputError, warn
 from scoregp._labels.axes import Axis, Column, as_coordinate, as_numpy, holds_dates
 from scoregp._labels.coordinates import SITE, Positions, pairs_among
 from scoregp._labels.gaps import at_its_word
-from scoregp._labels.record import ROWS, Labels, blank, is_array, is_pandas
+from scoregp._labels.record import ROWS, Labels, blank, blank_rows, is_array, is_pandas
 from scoregp._labels.roles import role
 from scoregp._labels.systems import mapping_of, system_coords, system_of
 
@@ -124,7 +124,6 @@ def _with_nan(given: Any) -> Any:
 
 def adopt_cells(like: Any) -> Labels:
     """The same for places alone. The columns of a table or a Dataset become coordinates."""
-    import pandas as pd
     import xarray
 
     if is_array(like):
@@ -132,7 +131,7 @@ def adopt_cells(like: Any) -> Labels:
     if is_pandas(like):
         sites, levels = as_sites(like), like.index.to_frame().items()
         own = {name: (SITE, as_coordinate(level)) for name, level in levels if role(name)}
-        return Labels(sites.assign_coords(own | dict(sites.coords)), pd.Series(np.nan, like.index))
+        return Labels(sites.assign_coords(own | dict(sites.coords)), blank_rows(like))
     if not hasattr(like, "data_vars"):
         raise InputError(f"like must be a DataArray, a Dataset or a table; got {type(like)}.")
     layers = [layer.sizes for layer in like.data_vars.values() if layer.ndim]

@@ -40,6 +40,13 @@ def blank(array: Any) -> Any:
     return cells
 
 
+def blank_rows(table: Any) -> Any:
+    """A Series of gaps with the table's index."""
+    import pandas as pd  # slow to load
+
+    return pd.Series(np.nan, table.index)
+
+
 @dataclass(frozen=True, eq=False)
 class Labels:
     """A plain array has none."""

@@ -72,8 +72,7 @@ def _slice(data: Data, day: float | None) -> tuple[Mask, Mask, str]:
     The default is the middle of a volume, or the time at which nearest to half is hidden.
     """
     domain, layout = data.domain, data.domain.layout
-    steps, *space = layout.indices
-    places = np.ravel_multi_index(space, [index.max() + 1 for index in space])
+    steps, places = layout.indices[0], layout.map_of_places()[1]
     visits, levels = np.bincount(places, data.observed), domain.points(layout)[0]
     if not domain.timed:
         chosen = np.argmin(np.abs(steps - (steps.max() + 1) // 2))

@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from scoregp._errors import InputError
+from scoregp._labels.axes import Column
 from scoregp._labels.coordinates import map_of, placing
 from scoregp._labels.record import ROWS
 from scoregp._results.figures import subplots
@@ -38,11 +39,9 @@ def _maps_of(arrays: list[Any], time: Any) -> Maps:
     drawn = map_of(placing(arrays[0]))
     east = next((c.axis.name for c in drawn if c.axis.direction == "x"), None)
     if arrays[0].ndim == 1:
-        names = sorted((c.axis.name for c in drawn), key=lambda name: name != east)
-        points = {c.axis.name: arrays[0][c.axis.name].values for c in drawn}
-        points |= {c.axis.name: c.numbers for c in drawn if points[c.axis.name].dtype == object}
-        across, up, *_ = *map(points.__getitem__, names), None
-        x_label, y_label, *_ = *map(str, names), ""
+        drawn = sorted(drawn, key=lambda column: column.axis.name != east)
+        across, up, *_ = *(_drawable(arrays[0], column) for column in drawn), None
+        x_label, y_label, *_ = *(column.axis.name for column in drawn), ""
         return Maps([Layer(across, up, array.values) for array in arrays], x_label, y_label, at)
     every = slice(None, None, 1 + max(arrays[0].shape) // _MOST_CELLS)
     arrays = [a.transpose(..., east) if east in a.dims else a for a in arrays]
@@ -50,6 +49,12 @@ def _maps_of(arrays: list[Any], time: Any) -> Maps:
     maps = dask.compute(*(array.data[every, every] for array in arrays))
     layers = [Layer(x.values[every], y.values[every], each) for each in maps]
     return Maps(layers, str(x.name), str(y.name), at)
+
+
+def _drawable(array: Any, column: Column) -> Any:
+    """Matplotlib knows dates, but not periods or those of cftime."""
+    own = array[column.axis.name].values
+    return column.numbers if own.dtype == object else own
 
 
 def _as_labelled(array: Any, cells: Any) -> Any:

@@ -16,7 +16,7 @@ from scoregp._kriging.targets import Task
 from scoregp._labels.adopt import adopt_cells
 from scoregp._labels.align import checked_mask
 from scoregp._labels.coordinates import placing
-from scoregp._labels.record import Labels, is_array, is_pandas
+from scoregp._labels.record import Labels, blank_rows, is_array, is_pandas
 from scoregp._labels.roles import DEGREES
 from scoregp._labels.systems import is_geographic, system_coords, system_of
 from scoregp._layouts.sites import Scattered
@@ -80,16 +80,16 @@ def make_request(
 
 def _mention_cells_never_seen(data: Data) -> None:
     layout = data.domain.layout
-    if data.domain.timed and data.values.squeeze().ndim == 3 and layout.on_lattice:
-        places = np.ravel_multi_index(layout.indices[1:], [k.max() + 1 for k in layout.indices[1:]])
-        if (
-            never := np.bincount(places, data.observed)[np.bincount(places) > 0] == 0
-        ).mean() >= _MANY:
-            warn(
-                f"{never.sum():,} of the map's {never.size:,} cells ({never.mean():.0%}) are never "
-                "observed, and count as gaps too. If they are land, leave them out with where= "
-                "(--mask)."
-            )
+    if not (data.domain.timed and data.values.squeeze().ndim == 3 and layout.on_lattice):
+        return
+    places = layout.map_of_places()[1]
+    never = np.bincount(places, data.observed)[np.bincount(places) > 0] == 0
+    if never.mean() >= _MANY:
+        warn(
+            f"{never.sum():,} of the map's {never.size:,} cells ({never.mean():.0%}) are never "
+            "observed, and count as gaps too. If they are land, leave them out with where= "
+            "(--mask)."
+        )
 
 
 class NewPlaces(NamedTuple):
@@ -142,7 +142,7 @@ def _new_cells(data: Data, coords: Any, where: Any, like: Any) -> tuple[Labels, 
     if coords is None:
         labels = adopt_cells(like)
     elif like is None and where is None:
-        own = adopt_cells(coords).own if is_pandas(coords) else None
+        own = blank_rows(coords) if is_pandas(coords) else None
         labels = Labels(as_targets(data.domain, coords), own)
     else:
         raise InputError("coords lists every site to predict, so it takes neither like nor where.")
