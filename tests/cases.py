@@ -13,7 +13,7 @@ from scoregp._estimation.vecchia import vecchia_start
 from scoregp._layouts.sites import Grid
 from scoregp._models.kernel import Kernel
 from scoregp._models.power_law import FilteredPowerLaw, apply_laplacian
-from scoregp._operators.grid.embedding import simulate_by_embedding
+from scoregp._operators.grid.embedding import embedded
 
 POWER_LAW_TRUTH = {"alpha": 1.5, "length_0": 7.0, "length_1": 10.0}
 OZONE_TRUTH = {"variance": 1246.0, "time_range": 1.846, "space_range": 9.743, "drift": -7.12}
@@ -80,9 +80,7 @@ def occluded_problem(m=32, radius=10.0, seed=0):
     raw = np.where(np.hypot(x[:, None] - 40, x - 60) > radius, 0.0, np.nan)
     grid = Grid(np.isfinite(apply_laplacian(raw, 1)), (100 / (m - 1),) * 2)
     model = FilteredPowerLaw(sg.PowerLaw(), grid.spacing)
-    values = simulate_by_embedding(
-        grid, Kernel(model, POWER_LAW_TRUTH), np.random.default_rng(seed)
-    )
+    values = embedded(grid, Kernel(model, POWER_LAW_TRUTH))(np.random.default_rng(seed), 1)
     return PosedProblem(grid, model, values)
 
 

@@ -29,8 +29,8 @@ LAYERS = [
         "_vecchia",
         "_estimation",
     ),
-    *("_footprint", "_inputs", "_paper", "_kriging", "_inference", "_results", "_io", "_tiles"),
-    *("_load", "_fit", "_simulate", "_filling", "ozone", "_cli"),
+    *("_footprint", "_inputs", "_paper", "_kriging", "_inference", "_io", "_tiles", "_results"),
+    *("_fit", "_simulate", "_filling", "ozone", "_cli"),
 ]
 
 

@@ -12,14 +12,13 @@ if TYPE_CHECKING:
     from scoregp._inputs.targets import targets
     from scoregp._io.reading import read
     from scoregp._io.writing import write
-    from scoregp._load import load
     from scoregp._models.matern import Matern
     from scoregp._models.power_law import PowerLaw
     from scoregp._models.space_time import SpaceTime
     from scoregp._paper.information import Information
     from scoregp._paper.linear import Covariance, Solution, conjugate_gradients
     from scoregp._paper.problem import Problem, Root
-    from scoregp._results.fit import Fit
+    from scoregp._results.fit import Fit, load
     from scoregp._results.posterior import Posterior
     from scoregp._results.prediction import Prediction
     from scoregp._results.scores import Validation
@@ -74,7 +73,7 @@ _HOMES = {
     "conjugate_gradients": "_paper.linear",
     "fill": "_filling.fill",
     "fit": "_fit",
-    "load": "_load",
+    "load": "_results.fit",
     "read": "_io.reading",
     "simulate": "_simulate",
     "targets": "_inputs.targets",

@@ -1,7 +1,7 @@
 """`fit`: check the arguments, choose a method, and run it."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -18,24 +18,24 @@ from scoregp._estimation.problem import PosedProblem
 from scoregp._estimation.roots import SearchResult
 from scoregp._estimation.rounding import clear_of_rounding, is_lost_in_rounding, within_precision
 from scoregp._estimation.vecchia import VecchiaEquations, vecchia_estimate, vecchia_start
-from scoregp._footprint import Work, whole_or_tiled
 from scoregp._inference.sandwich import sandwich_stderr
 from scoregp._inputs.data import Data
-from scoregp._inputs.gather import gather
+from scoregp._inputs.gather import Gathered, gather, place
 from scoregp._inputs.pose import pose
+from scoregp._kriging.conditioned import Whole
+from scoregp._kriging.process import Process
 from scoregp._labels.adopt import adopt
 from scoregp._models.base import Model
 from scoregp._paper.estimator import PaperSettings, estimate_as_in_paper
 from scoregp._progress import progress_line
 from scoregp._results.diagnose import describe
 from scoregp._results.fit import Fit
+from scoregp._tiles.choose import take_in
 
 if TYPE_CHECKING:
     from scoregp._tiles.mosaic import Mosaic
 
 _METHODS = ("auto", "exact", "matrix-free", "composite", "vecchia", "paper")
-# That memory must hold. What `auto` fits whole, it should be able to fill.
-_WORKS: dict[str, list[Work]] = {"auto": ["fit", "predict"], "vecchia": ["vecchia"]}
 _LARGEST_FOR_CHOLESKY = 1200
 _TOO_SMOOTH = (
     "The data are smoother than rounding lets a model be, as computed values often are. The search "
@@ -112,21 +112,16 @@ def fit(
         raise InputError("tile is for method='composite'.")
 
     given = adopt(values, coords, indexed=spacing is None)
-    arguments = given, model, spacing, mean, distance, transform
-
-    def whole() -> Fit:
-        data, used, kind, notes = gather(*arguments, works=_WORKS.get(method, ["fit"]))
-        return fit_data(data, used, kind, bool(reml), options, PaperSettings(), notes)
-
-    def tiled() -> Callable[[], Fit]:
-        from scoregp._tiles.mosaic import lay_out  # Dask is slow to load
-
-        mosaic, used = lay_out(*arguments, tile)
-        return partial(_fit_tiles, mosaic, used, bool(reml), options)
-
-    if method == "composite" or tile is not None:
-        return tiled()()
-    return whole_or_tiled(whole, tiled, given.size) if method == "auto" else whole()
+    described = given, *place(given, model, spacing, distance), mean, transform
+    if method in ("auto", "composite"):  # what is fitted whole, memory should let us fill
+        most = math.inf if method == "auto" else 0
+        taken = take_in(*described, works=["fit", "predict"], tile=tile, most=most)
+    else:
+        taken = gather(*described, works=["vecchia" if method == "vecchia" else "fit"])
+    if not isinstance(taken, Gathered):
+        return _fit_tiles(taken, bool(reml), options)
+    data, used, kind, notes = taken
+    return fit_data(data, used, kind, bool(reml), options, PaperSettings(), notes)
 
 
 @dataclass(frozen=True)
@@ -196,13 +191,14 @@ def fit_data(
             problem, estimate.root.last.params, fields["fisher_stderr"], estimate.factor
         )
     _warn_of_shortfalls(fields, options.added_variance if method == "matrix-free" else math.inf)
-    return Fit(model=model, method=method, mean=mean, _data=data, **fields)
+    source = Whole(Process(data, model, mean, fields.pop("params")))
+    return Fit(source, method, **fields)
 
 
-def _fit_tiles(mosaic: "Mosaic", model: Model, reml: bool, options: Options) -> Fit:
+def _fit_tiles(mosaic: "Mosaic", reml: bool, options: Options) -> Fit:
     from scoregp._tiles.estimate import estimate_by_tiles
-    from scoregp._tiles.fit import CompositeFit
     from scoregp._tiles.mosaic import surveyed
+    from scoregp._tiles.tiled import Tiled
 
     with progress_line(options.progress) as report, serial_blas():
         found = surveyed(mosaic, options.seed, report)
@@ -215,9 +211,8 @@ def _fit_tiles(mosaic: "Mosaic", model: Model, reml: bool, options: Options) -> 
         settings = options.seed, options.added_variance
         composite = estimate_by_tiles(found, whole, root.params, *settings)
         wishes = wanted_terms(pilot, composite.estimate.root.last.params, None)
-    mosaic = replace(found.mosaic, gram=composite.gram, passes=composite.passes)
-    assert mosaic.template.trend is not None
-    fields = describe(whole, mosaic.template.trend, composite.estimate)
+    assert found.mosaic.template.trend is not None
+    fields = describe(whole, found.mosaic.template.trend, composite.estimate)
     fields["loglik"] -= whole.freedom * composite.mean_logarithm
     fields["notes"] = [*found.notes, *reins, *fields["notes"], *advice(wishes)]
     if fields["converged"]:
@@ -225,8 +220,8 @@ def _fit_tiles(mosaic: "Mosaic", model: Model, reml: bool, options: Options) -> 
             k: fields["fisher_stderr"][k] * r for k, r in composite.scatter.items()
         }
     _warn_of_shortfalls(fields, options.added_variance)
-    kind = mosaic.template.mean
-    return CompositeFit(model=model, method="composite", mean=kind, _data=mosaic, **fields)
+    mosaic = replace(found.mosaic, passes=composite.passes).given_gram(composite.gram)
+    return Fit(Tiled(mosaic, fields.pop("params")), "composite", **fields)
 
 
 def _warn_of_shortfalls(fields: dict[str, Any], added_variance: float) -> None:

@@ -1,26 +1,22 @@
-"""The peak of memory that a fit or a prediction will reach, and whether it should go by tiles.
+"""The peak of memory that a fit or a prediction will reach.
 
 The sizes are fitted to measured peaks, and the chapter on the composite likelihood checks them.
 """
 
 import math
-from collections.abc import Callable
-from typing import Any, Literal, NamedTuple, TypeVar
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from scoregp._errors import InputError, TooLargeError
 from scoregp._labels.gaps import as_floats
 from scoregp._labels.record import is_lazy
 from scoregp._memory import AT_REST, require_memory
 from scoregp._models.base import Model
 from scoregp._models.parameters import Sizes
 
-Result = TypeVar("Result")
 Work = Literal["vecchia", "fit", "predict", "windows"]
 
 MOST_WHOLE = 2**22  # cells that `fill` and the command line take at once
-_MOST_UNASKED = 2 * 10**9  # cells that go by tiles without the user's say
 _AT_WORK = {"vecchia": 0.05e9, "fit": 0.05e9, "predict": 0.15e9, "windows": 0.15e9}  # code, caches
 # Bytes for each cell that products with K take: by the axes, in the plane and on a sphere.
 _OF_LATTICE = {1: (130, 130), 2: (130, 220), 3: (450, 800)}
@@ -78,29 +74,3 @@ class Census(NamedTuple):
 def _free_parameters(model: Model, axes: int) -> int:
     sizes = Sizes(np.ones(axes), np.full(axes, 100.0), 1.0)
     return sum(parameter.value is None for parameter in model._parameters(sizes))
-
-
-def whole_or_tiled(
-    whole: Callable[[], Result],
-    tiled: Callable[[], Callable[[], Result]],
-    cells: int,
-    most: float = math.inf,
-) -> Result:
-    """By tiles if memory is short, or beyond the `most` cells. `tiled` checks, and gives a job."""
-    refusal = None
-    for is_whole in [False, True] if most < cells <= _MOST_UNASKED else [True, False]:
-        if is_whole:
-            try:
-                return whole()
-            except TooLargeError as error:
-                refusal = str(error)
-        elif cells > _MOST_UNASKED:
-            reason = f"Beyond {_MOST_UNASKED:,} cells, ask for tiles with tile=1024."
-        else:
-            try:
-                job = tiled()
-            except InputError as error:
-                reason = str(error)
-            else:
-                return job()
-    raise TooLargeError(f"{refusal} {reason}")

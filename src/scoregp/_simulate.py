@@ -1,30 +1,23 @@
 """`simulate`: fields with a given covariance."""
 
 import math
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from scoregp._arguments import check_whole
-from scoregp._compute import serial_blas
 from scoregp._errors import InputError
-from scoregp._estimation.whitened import Whitened
+from scoregp._estimation.fields import by_square_root, simulator
 from scoregp._inputs.domains import checked_spacing
 from scoregp._labels.align import per_cell
 from scoregp._labels.gaps import as_floats
 from scoregp._layouts.base import Layout
-from scoregp._layouts.places import Places
 from scoregp._layouts.sites import Grid, Scattered
 from scoregp._memory import require_memory
 from scoregp._models.base import Model
 from scoregp._models.kernel import Kernel
 from scoregp._models.parameters import Kind, Sizes
-from scoregp._models.term_list import has_pattern
-from scoregp._operators.grid.embedding import can_embed, embeds_cheaply, simulate_by_embedding
 from scoregp._types import Floats
-
-_TOLERANCE = 0.01  # of the Lanczos square root, in standard deviations of any one statistic
 
 
 def simulate(
@@ -66,7 +59,7 @@ def simulate(
     rng = np.random.default_rng(seed)
 
     if model._is_intrinsic:
-        field = _by_square_root(layout, Kernel(model._proper(sizes.extent), params), rng)
+        field = by_square_root(layout, Kernel(model._proper(sizes.extent), params))(rng, 1)[0]
         plane = np.column_stack(
             [np.ones(layout.size), layout.points.T - layout.points.mean(axis=1)]
         )
@@ -79,22 +72,9 @@ def simulate(
     if noise is not None and not np.all(noise >= 0):
         raise InputError("A nugget for each cell must be a number, 0 or more, everywhere.")
     if not layout.on_lattice:
-        return simulate_field(layout, Kernel(model, params, (), noise), rng)
-    field = simulate_field(layout, Kernel(model, params), rng)
+        return simulator(layout, Kernel(model, params, (), noise))(rng, 1)[0]
+    field = simulator(layout, Kernel(model, params))(rng, 1)[0]
     return (field if noise is None else field + rng.normal(0.0, np.sqrt(noise))).reshape(shape)
-
-
-def simulate_field(layout: Layout, kernel: Kernel, rng: np.random.Generator) -> Floats:
-    """One field, by the way that suits the sites and the model."""
-    if has_pattern(kernel.model):
-        field, places = simulate_field(layout, kernel.passing(), rng), Places.of(layout)
-        return field + places.spread(_by_square_root(places.map, kernel.pattern(), rng))
-    # The embedding of a cube or a ladder soon outgrows memory, unless the ranges are short.
-    is_wide = kernel.model._is_timed or any(term.stretch > 1 for term in kernel.terms)
-    if embeds_cheaply(layout, kernel) if is_wide else can_embed(layout):
-        with suppress(InputError):  # the range is too long for any embedding
-            return simulate_by_embedding(layout, kernel, rng)[0]
-    return _by_square_root(layout, kernel, rng)
 
 
 def _checked_points(coords: Any) -> Floats:
@@ -117,10 +97,3 @@ def _given_parameters(model: Model, sizes: Sizes) -> dict[str, float]:
     if missing := [p.name for p in parameters if p.value is None and p.kind is not Kind.NOISE]:
         raise InputError(f"To simulate, give the model a value for: {', '.join(missing)}.")
     return {p.name: p.value or 0.0 for p in parameters}
-
-
-def _by_square_root(layout: Layout, kernel: Kernel, rng: np.random.Generator) -> Floats:
-    with serial_blas():
-        return Whitened.build(layout, kernel).correlate(
-            rng.standard_normal((1, layout.size)), _TOLERANCE
-        )[0]

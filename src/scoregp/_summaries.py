@@ -1,6 +1,7 @@
 """A result in words and one table, as text and as HTML."""
 
 import html
+import math
 import textwrap
 from collections.abc import Sequence
 
@@ -44,6 +45,14 @@ def assemble(above: list[str], rows: Sequence[Row], below: list[str]) -> Summary
     cells = "".join(_html_row(row, "td" if number else "th") for number, row in enumerate(rows))
     summary._html = f"<div>{_paragraph(above)}<table>{cells}</table>{_paragraph(below)}</div>"
     return summary
+
+
+def rounded(value: float, error: float, interval: Sequence[float]) -> tuple[str, str]:
+    """A value and its interval, with enough digits to show two of the error."""
+    ratio = abs(value) / error if 0 < error < math.inf else 0.0
+    digits = min(max(int(math.log10(max(ratio, 1.0))) + 3, 4), 15)
+    low, high = (f"{end:.{digits}g}" for end in interval)
+    return f"{value:.{digits}g}", f"{low} to {high}"
 
 
 def _html_row(cells: Row, tag: str) -> str:

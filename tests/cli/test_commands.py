@@ -7,6 +7,7 @@ import warnings
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
@@ -160,10 +161,32 @@ def test_intervals_and_the_posterior(run):
     assert sg.read("out.nc", "sd").mean() > 1.2 * result.predict().sd.mean()
 
 
-def test_a_saved_fit_of_other_data_is_refused(run):
-    run(f"fit field.nc {FLAGS} --save fit.json")
+def test_a_saved_fit_applies_to_other_data(run):
+    run("fill field.nc -o first.nc --save fit.json")
+    assert "applied to" not in run("fill field.nc --fit fit.json -o again.nc").out
     sg.write(sg.read("field.nc") + 1, "other.nc")
-    assert "other data" in run("fill other.nc --fit fit.json -o a.nc", status=2).err
+    assert "applied to 129 other values" in run("fill other.nc --fit fit.json -o other_map.nc").out
+    first, again, other = (
+        xr.load_dataset(f"{name}.nc") for name in ("first", "again", "other_map")
+    )
+    xr.testing.assert_identical(first, again)
+    xr.testing.assert_allclose(first + xr.Dataset({"mean": 1, "sd": 0}), other)
+
+
+def test_a_table_of_zones(run):
+    field = sg.read("field.nc")
+    zones = xr.zeros_like(field) + (field.col > 3) + (field.col > 8)
+    sg.write(zones, "zones.nc")
+    run("fill field.nc -o map.nc --zones zones.nc")
+    table, wanted = pd.read_csv("map_zones.csv"), sg.fill(field).total(zones)
+    assert list(table.zone) == [1, 2] and table.total_sd.values == pytest.approx(wanted.sd.values)
+    assert table.total_upper95.values == pytest.approx(wanted.interval()[1].values)
+    assert table["mean"].values == pytest.approx(table.total.values / 60)
+    run("fill field.nc -o map.nc --totals all.csv")
+    assert pd.read_csv("all.csv").total.item() == pytest.approx(
+        float(sg.read("map.nc", "mean").sum())
+    )
+    assert "overwrite" in run("fill field.nc -o a.csv --totals a.csv", status=2).err
 
 
 def test_no_convergence_has_its_own_status(run, monkeypatch, tmp_path):
@@ -175,7 +198,7 @@ def test_no_convergence_has_its_own_status(run, monkeypatch, tmp_path):
 
     monkeypatch.setattr(sg, "fit", fail)
     assert json.loads(run("fit field.nc --json", status=3).out)["converged"] is False
-    assert "not written" in run("fill field.nc -o a.nc --save fit.json", status=3).err
+    assert "not written" in run("fill field.nc -o a.nc --reml --save fit.json", status=3).err
     assert not (tmp_path / "a.nc").exists()
     run("fill field.nc -o a.nc --fit fit.json", status=3)
     assert (tmp_path / "a.nc").exists()
@@ -219,8 +242,9 @@ def test_fill_chooses_its_model_unless_a_flag_needs_a_fit(run):
     assert "several scales" in printed and "baseline" in printed
     wanted = sg.fill(sg.read("field.nc"))
     assert np.array_equal(sg.read("chosen.nc", "mean"), wanted.mean)
-    for flag in ("--smoothness 1.5", "--method exact", "--save fit.json", "--no-noise"):
+    for flag in ("--smoothness 1.5", "--method exact", "--intervals wald"):
         assert "std. error" in run(f"fill field.nc -o fitted.nc {flag}").out
+    assert "several scales" in run("fill field.nc -o fitted.nc --no-noise").out
     assert sg.read("fitted.nc", "sd").min() > 0  # without noise, no cell is known exactly
 
 

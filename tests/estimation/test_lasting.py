@@ -11,7 +11,7 @@ from scoregp._estimation.exact import evaluate_exactly
 from scoregp._estimation.lasting.equations import LastingEquations
 from scoregp._estimation.lasting.gram import SummedGram
 from scoregp._estimation.matrix_free import tuned_equations
-from scoregp._inputs.gather import gather
+from scoregp._inputs.gather import gather, place
 from scoregp._inputs.pose import pose
 from scoregp._labels.adopt import adopt
 from scoregp._layouts.places import Places
@@ -31,9 +31,8 @@ def cube():
 
 
 def posed(values, coords=None, reml=False):
-    data, model, mean, _ = gather(
-        adopt(values, coords), sg.SpaceTime(lasting=True), None, "constant", "auto", None
-    )
+    placed = place(given := adopt(values, coords), sg.SpaceTime(lasting=True), None, "auto")
+    data, model, mean, _ = gather(given, *placed, "constant")
     return pose(data, model, mean, reml)[0]
 
 

@@ -51,7 +51,7 @@ def test_it_finds_the_terms_and_fills_as_the_true_model_does(name):
 def test_its_kriging_is_nearly_that_of_its_model(name):
     values = scene(name)[1]
     filled, gaps = sg.fill(values), np.isnan(values)
-    exact = replace(sg.fit(values, filled.model, method="vecchia"), params=filled.params).predict()
+    exact = filled.fit.predict(sd_error=0.03)
     assert np.sqrt(np.mean(((filled.mean - exact.mean)[gaps] / exact.sd[gaps]) ** 2)) < 0.1
 
 
@@ -110,7 +110,7 @@ def test_stations_with_outages_beat_their_means(rng):
     filled = sg.fill(values, coords={"date": DAYS[0] + day, "x": x, "y": y})
     assert filled.model.lasting and filled.score(truth).rmse < 0.75
     assert filled.validation.baseline == "place and time means"
-    assert len(filled.plot().axes) == 7
+    assert filled.plot(station=3).axes[4].get_title().endswith("station 3")
     plt.close("all")
 
 

@@ -89,7 +89,7 @@ def test_matrix_free_posterior_is_that_of_cholesky(both_methods):
     for name, ends in exact.interval().items():
         shifts = np.log(probed.interval()[name]) - np.log(ends)
         assert np.abs(shifts).max() < 0.06 * np.ptp(np.log(ends))
-    values, filled = both_methods[1]._data.values, probed.predict()
+    values, filled = both_methods[1].values, probed.predict()
     seen = np.isfinite(values)
     assert np.array_equal(filled.mean[seen], values[seen])
     assert np.all(filled.sd[seen] == 0) and np.all(filled.sd[~seen] > 0)
@@ -148,7 +148,9 @@ def test_a_power_law_matches_quadrature_in_its_own_parameters():
     fit = sg.fit(values, sg.PowerLaw())
     posterior = fit.posterior()
     alpha, length = np.meshgrid(np.linspace(0.2, 2.8, 14), np.geomspace(1.0, 200.0, 40))
-    likelihood = Likelihood(pose(fit._data, fit.model, fit.mean, True)[0], fit.params, True, 0)
+    likelihood = Likelihood(
+        pose(fit._source.process.data, fit.model, fit.mean, True)[0], fit.params, True, 0
+    )
     points = zip(alpha.flat, length.flat, strict=True)
     logs = [likelihood.value({"alpha": a, "length_0": b}).loglik for a, b in points]
     mass = special.softmax(logs + np.log(length * posterior.prior["length_0"].pdf(length)).ravel())

@@ -19,7 +19,10 @@ def ratios(fit):
 
 def test_the_groups_scores_sum_to_vecchias(both_methods):
     fit = both_methods[0]
-    problem, params = pose(fit._data, fit.model, "linear", False)[0], fit.params | {"range": 3.0}
+    problem, params = (
+        pose(fit._source.process.data, fit.model, "linear", False)[0],
+        fit.params | {"range": 3.0},
+    )
     vecchia = VecchiaEquations(problem, find_groups(problem.layout, problem.kernel(params)))
     scores = _group_scores(problem, vecchia.factor(params))
     assert scores.sum(axis=0) == pytest.approx(vecchia(params).score)

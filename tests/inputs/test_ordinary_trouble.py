@@ -145,14 +145,14 @@ def test_points_on_a_grid_take_the_grid_path(field, rng):
     points, y = sites_and_values(field)
     order = rng.permutation(len(y))
     fit = sg.fit(y[order], MODEL, coords=100 + 0.1 * points[order])
-    assert isinstance(fit._data.domain.layout, Grid)
+    assert isinstance(fit._source.process.data.domain.layout, Grid)
     assert distance_in_errors(fit, sg.fit(field, MODEL, spacing=0.1)) < 1e-3
 
 
 def test_uneven_coordinates_are_not_forced_onto_a_grid(field):
     axis = np.cumsum(np.random.default_rng(0).uniform(0.5, 1.5, 22))
     fit = sg.fit(xr.DataArray(field, {"y": np.arange(20), "x": axis}), MODEL)
-    assert isinstance(fit._data.domain.layout, Scattered)
+    assert isinstance(fit._source.process.data.domain.layout, Scattered)
     assert fit.predict().mean.dims == ("y", "x")
 
 

@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 from scipy.stats import multivariate_normal
 
 import scoregp as sg
-from scoregp._inputs.gather import gather
+from scoregp._inputs.gather import place
 from scoregp._labels.adopt import adopt
 from scoregp._layouts.latitudes import Globe
 from scoregp._layouts.sites import Grid, Scattered
@@ -45,7 +45,7 @@ def flat(array, name):
 
 
 def layout_of(values, model=None, coords=None, distance="auto"):
-    return gather(adopt(values, coords), model, None, "zero", distance).data.domain.layout
+    return place(adopt(values, coords), model, None, distance)[0].domain().layout
 
 
 LON, LAT = np.random.default_rng(1).uniform([[5], [40]], [[15], [50]], (2, 20))
@@ -177,7 +177,7 @@ def test_swapped_columns_are_pointed_out():
 
 def test_dates_and_space_choose_the_model():
     def chosen(values):
-        return type(gather(adopt(values), None, None, "zero", "auto").model)
+        return type(place(adopt(values), None, None, "auto")[1])
 
     array = cube([0, 1, 2])
     assert chosen(array) is chosen(array[:, 0]) is sg.SpaceTime

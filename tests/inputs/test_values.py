@@ -8,14 +8,14 @@ from scipy import stats
 from scipy.spatial.distance import cdist
 
 import scoregp as sg
-from scoregp._inputs.gather import gather
+from scoregp._inputs.gather import gather, place
 from scoregp._labels.adopt import adopt
 
 MODEL = sg.Matern(smoothness=1.5)
 
 
 def gathered(values, coords=None):
-    return gather(adopt(values, coords), None, None, "constant", "auto")
+    return gather(given := adopt(values, coords), *place(given, None, None, "auto"), "constant")
 
 
 @pytest.mark.parametrize("on_grid", [False, True])
@@ -26,7 +26,9 @@ def test_repeated_rows_count_once(on_grid, rng):
     clean, fit = (sg.fit(values[r], MODEL, coords=points[r]) for r in (slice(None), rows))
     assert fit.n == 81 and fit.params == pytest.approx(clean.params)
     assert "counted once: 12 left out" in fit.notes[0]
-    assert type(fit._data.domain.layout) is type(clean._data.domain.layout)
+    assert type(fit._source.process.data.domain.layout) is type(
+        clean._source.process.data.domain.layout
+    )
     filled = fit.predict()
     assert np.array_equal(filled.mean, values[rows]) and not filled.sd.any()
 

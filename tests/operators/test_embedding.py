@@ -26,7 +26,7 @@ BAND = Band(np.array([44.5, 45.5]), 360, np.arange(12) % 2, np.arange(12) ** 2)
 )
 def test_simulated_fields_whiten_to_the_identity(layout, kernel, rng):
     count = 2000
-    fields = embedding.simulate_by_embedding(layout, kernel, rng, count)
+    fields = embedding.embedded(layout, kernel)(rng, count)
     white = np.linalg.solve(np.linalg.cholesky(dense_matrices(layout, kernel)[0]), fields.T)
     assert np.abs(white @ white.T / count - np.eye(layout.size)).max() < 5 * np.sqrt(2 / count)
 

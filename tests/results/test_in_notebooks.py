@@ -12,6 +12,7 @@ from scipy import stats
 
 import scoregp as sg
 from analysis.execute import OwnKernel
+from scoregp._tiles import filling
 
 MODEL = sg.Matern(smoothness=1.5)
 SET_UP = """
@@ -67,13 +68,11 @@ def test_a_prediction_is_a_table_of_the_predicted_cells(fit):
     assert repr(fit.predict(where=np.zeros_like(gaps))).startswith("0 normal predictions")
 
 
-def test_showing_a_lazy_prediction_computes_nothing():
-    def fail(block):
-        raise AssertionError
-
-    lazy = xr.DataArray(np.ones((4, 5))).chunk(2)
-    lazy = lazy.copy(data=lazy.data.map_blocks(fail, meta=np.empty((0, 0))))
-    assert "4 x 5, not yet computed" in repr(sg.Prediction(lazy, lazy, 0.0))
+def test_showing_a_lazy_prediction_computes_nothing(rng, monkeypatch):
+    lazy = xr.DataArray(np.where(np.eye(16, 20), np.nan, rng.normal(size=(16, 20)))).chunk(8)
+    fit = sg.fit(lazy, sg.Matern(1, 3, 1.5, 0.1), tile=10)
+    monkeypatch.setattr(filling, "make_request", None)
+    assert "16 x 20, not yet computed" in repr(fit.predict())
 
 
 def test_a_prediction_draws_its_own_numbers(fit):
@@ -96,7 +95,7 @@ def test_time_picks_the_nearest_of_several_maps(rng):
     cube = xr.DataArray(rng.random((3, 4, 5)), {"time": [9, 5, 1], "y": range(4), "x": range(5)})
     filled = sg.fit(cube, sg.SpaceTime(1, 2, 2, 0.5, 0.1)).predict()
     assert filled.plot(time=8).get_suptitle() == "Maps at time = 9"
-    with pytest.raises(sg.InputError, match="a place along time"):
+    with pytest.raises(sg.InputError, match="plain numbers"):
         filled.plot(time="noon")
 
 

@@ -14,15 +14,13 @@ from scipy.spatial.distance import cdist
 from scipy.special import gamma
 
 import scoregp as sg
-from scoregp._results import prediction as prediction_module
+from scoregp._kriging import choose
 from scoregp.ozone._simulate import simulated_month
 
 
 @pytest.fixture(params=["cholesky", "matrix-free"])
 def path(request, monkeypatch):
-    monkeypatch.setattr(
-        prediction_module, "suits_cholesky", lambda task: request.param == "cholesky"
-    )
+    monkeypatch.setattr(choose, "suits_cholesky", lambda task: request.param == "cholesky")
 
 
 def dense_kriging(params, points, y, new, linear=False):

@@ -95,7 +95,7 @@ def test_a_line_in_time_is_drawn_whole():
     figure = fit.plot()
     plt.close(figure)
     assert figure.axes[1].collections[0].get_array().count() == 40
-    with pytest.raises(sg.InputError, match="has none"):
+    with pytest.raises(sg.InputError, match="no such axis"):
         fit.plot(time=DAYS[0])
 
 

@@ -6,14 +6,13 @@ import xarray as xr
 from cases import covariance, with_clouds
 
 import scoregp as sg
-from scoregp._kriging import local
+from scoregp._kriging import choose, local
 from scoregp._kriging.choose import prepare
 from scoregp._kriging.lattice import CellOperator
 from scoregp._kriging.radial import Correlation
+from scoregp._kriging.request import Asked
 from scoregp._kriging.universal import krige_by_cholesky
 from scoregp._progress import silent
-from scoregp._results import prediction
-from scoregp._results.request import make_request
 
 DAYS = np.datetime64("2020-08-01") + np.array([0, 1, 2, 4, 5, 6, 7, 9])
 
@@ -76,9 +75,13 @@ def fitted(name):
     return sg.fit(values * scale, model, method="vecchia", **arguments)
 
 
+def task_of(fit, **asked):
+    return fit._source.request(Asked(**asked)).task(fit._source.process)
+
+
 @pytest.mark.parametrize("name", CASES)
 def test_every_sd_is_within_the_stated_error(name, rng):
-    task = make_request(fitted(name)._fitted, None, None, None, None).task
+    task = task_of(fitted(name))
     exact, tiled = krige_by_cholesky(task), prepare(task, silent).predict(0.03, rng)
     assert np.abs(tiled.sd / exact.sd - 1).max() < tiled.sd_error + 1e-3 < 0.031
     assert np.abs((tiled.mean - exact.mean) / exact.sd).max() < 0.005
@@ -109,7 +112,7 @@ def test_the_local_scale_mends_a_model_that_is_far_off(name):
 def test_a_tighter_tolerance_is_met_or_the_shortfall_is_reported(monkeypatch):
     fit = fitted("smooth")
     exact, gaps = fit.predict().sd, np.isnan(fit.values)
-    monkeypatch.setattr(prediction, "suits_cholesky", lambda task: False)
+    monkeypatch.setattr(choose, "suits_cholesky", lambda task: False)
     tight = fit.predict(sd_error=0.002)
     assert tight.sd_error <= 0.002 and tight.sd == pytest.approx(exact, rel=0.002)
     assert np.array_equal(tight.sd, fit.predict(sd_error=0.002).sd)
@@ -129,7 +132,7 @@ def test_a_finer_and_wider_grid_keeps_the_fft(name, rng):
         step = 1.0 if name == "globe" else 0.05
         like = on_earth(np.zeros((2, 9, 14)), step, DAYS[2:4] + 1)
         like = like.isel(time=0) if name == "globe" else like
-    task = make_request(fit._fitted, None, None, like, None).task
+    task = task_of(fit, like=like)
     assert isinstance(task.operator(), CellOperator)
     exact, tiled = krige_by_cholesky(task), prepare(task, silent).predict(0.03, rng)
     assert np.abs((tiled.mean - exact.mean) / exact.sd).max() < 0.005

@@ -8,6 +8,7 @@ from scipy import integrate, ndimage, stats
 from scipy.spatial.distance import cdist
 
 import scoregp as sg
+from scoregp._kriging.laws import Laws
 
 MODEL = sg.Matern(1.0, 4.0, 1.5, 0.05)
 
@@ -38,11 +39,12 @@ def test_scores_are_those_of_dense_kriging_without_the_hidden_values():
 @pytest.mark.parametrize("transform", [None, "log"])
 def test_crps_is_its_integral(transform):
     law = stats.lognorm(0.7, scale=2.0) if transform else stats.norm(2.0, 0.7)
-    prediction = sg.Prediction(np.array([law.mean()]), np.array([law.std()]), 0.0, transform)
+    laws = Laws(np.array([law.mean()]), np.array([law.std()]), transform)
     below = integrate.quad(lambda x: law.cdf(x) ** 2, -10, 3.1, points=[0])[0]
     above = integrate.quad(lambda x: law.sf(x) ** 2, 3.1, np.inf)[0]
-    assert prediction.score([3.1]).crps == pytest.approx(below + above)
-    assert prediction.quantile(0.9) == pytest.approx(law.ppf(0.9))
+    assert laws.crps(np.array([3.1])) == pytest.approx(below + above)
+    assert laws.quantile(0.9) == pytest.approx(law.ppf(0.9))
+    assert laws.between(1.0, 3.1) == pytest.approx(law.cdf(3.1) - law.cdf(1.0))
 
 
 @pytest.mark.parametrize("width", [0.5, 4.0])

@@ -51,7 +51,7 @@ def test_in_degrees_with_a_covariate_and_gaps_that_are_not_wanted(monkeypatch, r
 
 def test_margins_grow_with_the_gap_and_the_noise():
     def margin(model, stride):
-        task = sg.fit(gappy(model), model, method="vecchia")._fitted.gaps_task(
+        task = sg.fit(gappy(model), model, method="vecchia")._source.process.gaps_task(
             np.isnan(gappy(model)).ravel()
         )
         return windows._margins(task, task.joint.even_cells().corners, stride)[0]

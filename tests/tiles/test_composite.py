@@ -227,8 +227,6 @@ def test_a_gross_outlier_is_named():
 
 def test_what_it_cannot_do_is_a_clear_error():
     fit = sg.fit(cloudy_field(), KNOWN, tile=12)
-    attempts = [fit.simulate, fit.validate, fit.plot, fit.posterior]
-    attempts += [lambda: fit.confint(method="profile"), lambda: fit.predict([[1.0, 2.0]])]
-    for attempt in attempts:
-        with pytest.raises(sg.InputError, match="A composite fit cannot"):
+    for attempt in (fit.posterior, lambda: fit.confint(method="profile")):
+        with pytest.raises(sg.InputError, match="A composite fit has no"):
             attempt()

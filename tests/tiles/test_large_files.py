@@ -18,7 +18,7 @@ from distributed import Client, LocalCluster
 import scoregp as sg
 from scoregp._cli import main
 from scoregp._io import staging
-from scoregp._tiles import kriging
+from scoregp._tiles import filling
 
 KNOWN = sg.Matern(smoothness=1.5)
 
@@ -135,7 +135,7 @@ def test_a_cluster_gives_the_same_answer_though_a_worker_is_killed(field, refere
 def test_an_interrupted_fill_carries_on(flags, folder, monkeypatch):
     line = f"fill in.nc --tile 20 -q {flags} -o".split()
     assert main([*line, "whole.tif"]) == 0
-    save, make, saved, kriged = staging._save, kriging.make_request, [], []
+    save, make, saved, kriged = staging._save, filling.make_request, [], []
 
     def save_five(*arguments):
         if len(saved) == 5:
@@ -145,7 +145,7 @@ def test_an_interrupted_fill_carries_on(flags, folder, monkeypatch):
     with monkeypatch.context() as patch, dask.config.set(scheduler="synchronous"):
         patch.setattr(staging, "_save", save_five)
         assert main([*line, "out.tif"]) == 130 and not Path("out.tif").exists()
-    monkeypatch.setattr(kriging, "make_request", lambda *a: kriged.append(1) or make(*a))
+    monkeypatch.setattr(filling, "make_request", lambda *a: kriged.append(1) or make(*a))
     monkeypatch.setattr(sg, "fit", lambda *a, **k: pytest.fail("It was fitted again."))
     assert main([*line, "out.tif"]) == 0 and len(kriged) == 12 - 5
     assert sg.read("out.tif", "sd").equals(sg.read("whole.tif", "sd"))
@@ -216,7 +216,7 @@ def test_the_command_line_takes_a_mask_a_covariate_and_a_saved_fit(field, folder
     first, second = sg.read("a.zarr", "mean"), sg.read("b.nc", "mean")
     assert np.array_equal(first, second, equal_nan=True)
     assert np.array_equal(np.isnan(first), np.isnan(field) & ~sea)
-    assert main(["fill", "in.nc", "--tile", "35", "--grid", "10", "-o", "c.nc"]) == 2
+    assert main(["fill", "in.nc", "--tile", "35", "--grid", "100", "-o", "c.nc"]) == 0
 
 
 @pytest.mark.parametrize("fate", ["moved", "changed", "a chunk lost"])

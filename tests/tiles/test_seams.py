@@ -6,7 +6,7 @@ import xarray as xr
 from cases import some_slow, with_clouds
 
 import scoregp as sg
-from scoregp._tiles import kriging, room
+from scoregp._tiles import filling, room
 
 SHAPE = 120, 150
 MODELS = {
@@ -68,8 +68,8 @@ def test_tiles_without_gaps_cost_nothing_and_those_without_data_get_the_mean(mon
     model, requests = MODELS["short"], []
     values = sg.simulate(model, (60, 240), seed=1) + 7
     values[:, 120:] = np.nan
-    fit, make = sg.fit(values, model, tile=60), kriging.make_request
-    monkeypatch.setattr(kriging, "make_request", lambda *a: requests.append(a) or make(*a))
+    fit, make = sg.fit(values, model, tile=60), filling.make_request
+    monkeypatch.setattr(filling, "make_request", lambda *a: requests.append(a) or make(*a))
     found = fit.predict()
     assert len(requests) == 2
     assert found.mean[:, 180:] == pytest.approx(fit.coefficients["intercept"])

@@ -4,6 +4,7 @@ import json
 import math
 import sys
 from argparse import Namespace
+from contextlib import nullcontext, suppress
 from functools import partial
 from typing import Any
 
@@ -16,6 +17,7 @@ from scoregp._cli.files import CovariateFlag, Files, check_outputs, covariate_fl
 from scoregp._cli.large import resumed_fit
 from scoregp._cli.models import MODEL_FLAGS, build_model, flags, given
 from scoregp._cli.remedies import in_flags
+from scoregp._cli.totals import read_zones, zone_table
 from scoregp._errors import ConvergenceWarning, InputError, warn
 from scoregp._inputs.covariates import covariate_names
 from scoregp._io.arrays import unlabelled
@@ -23,15 +25,14 @@ from scoregp._io.reading import Contents
 from scoregp._io.to_table import with_system
 from scoregp._io.writing import TABLES, check_writable
 from scoregp._labels.adopt import placed_like
-from scoregp._labels.align import Match, checked_mask, per_cell
+from scoregp._labels.align import checked_mask
 from scoregp._labels.coordinates import placing, suits_space_time
-from scoregp._labels.record import Labels, blank
 from scoregp._labels.spelled_dates import DAYS, is_date, parse_dates
 
 _METHOD_FLAGS = ("mean", "reml", "distance", "method", "added_variance")
 _ESTIMATION_FLAGS = ("transform", "tile", *_METHOD_FLAGS)
-# These too need a fit, so with them `fill` does not choose its own model.
-_FIT_FLAGS = "fit save json intervals posterior prior block stations local_scale no_noise"
+# These ask about the parameters, so with them `fill` fits in full.
+_INFERENCE_FLAGS = "json", "intervals", "posterior", "prior"
 
 
 def fit(options: Namespace) -> None:
@@ -42,28 +43,52 @@ def fit(options: Namespace) -> None:
 
 def fill(options: Namespace) -> None:
     _require_validation(options, "block", "stations")
-    files = _read(options, options.output, options.fit, options.at, options.like)
+    if options.zones and not options.totals:
+        options.totals = options.output.with_name(f"{options.output.stem}_zones.csv")
+    if options.totals and options.totals.suffix.lower() not in TABLES:
+        raise InputError(f"--totals writes a table, ending in {' or '.join(TABLES)}.")
+    inputs = options.fit, options.at, options.like, options.zones
+    files = _read(options, [options.output, options.totals], *inputs)
+    zones = options.zones and read_zones(files, options.zones)
     saved = _load(files, options) if options.fit else None
     source, like = _targets(files, saved, options)
     files.field = placed_like(files.field, like)
     job: dict[str, Any] = {"like": like, "where": _mask(files, options, like is None)}
     check_writable(files.field if like is None else like, options.output)
     how = {"seed": options.seed, "progress": _progress(options)}
-    if not given(options, (*MODEL_FLAGS, *_METHOD_FLAGS, *_FIT_FLAGS.split())):
-        how |= given(options, ("transform", "tile"))
-        filled = sg.fill(files.field, covariates=files.covariates() or None, **job, **how)
+    special: dict[str, Any] = {
+        "noise": not options.no_noise,
+        "local_scale": options.local_scale or None,
+    }
+    found: sg.Prediction
+    if saved or given(options, (*MODEL_FLAGS, *_METHOD_FLAGS, *_INFERENCE_FLAGS)):
+        posterior = _report(result := saved or _fit(files, options, resume=True), job, options)
+        if not (result.converged or saved):
+            remedy = (
+                "To fill from this fit all the same, keep it with --save and pass it with --fit."
+            )
+            return warn(f"{options.output} was not written. {remedy}", ConvergenceWarning)
+        found = (posterior or result).predict(**job, **how, **special)
+    else:
+        chosen = given(options, ("transform", "tile")) | {"covariates": files.covariates() or None}
+        found = filled = sg.fill(files.field, **job, **how, **chosen)
+        result, posterior = filled.fit, None
         _print_summary(filled.summary())
+        if options.save:
+            result.save(options.save.expanduser())
+        is_other = options.block or options.stations or options.local_scale > result.local_scale
         if options.validate and filled.validation:
-            print(f"\n{filled.validation.summary()}", flush=True)
-        return _write(filled, filled, {"with a local scale": filled.local_scale}, source, options)
-    posterior = _report(result := saved or _fit(files, options, resume=True), job, options)
-    if not (result.converged or saved):
-        remedy = "To fill from this fit all the same, keep it with --save and pass it with --fit."
-        return warn(f"{options.output} was not written. {remedy}", ConvergenceWarning)
-    how |= {"noise": not options.no_noise, "local_scale": options.local_scale}
-    choices = {"with a local scale": options.local_scale, "without its noise": options.no_noise}
-    choices["averaged over the posterior"] = posterior
-    _write((posterior or result).predict(**job, **how), result, choices, source, options)
+            scores = _validation(result, job, options) if is_other else filled.validation
+            print(f"\n{scores.summary()}", flush=True)
+        if options.no_noise or options.local_scale > result.local_scale:
+            found = result.predict(**job, **how, **special)
+    choices = {"with a local scale": options.local_scale or result.local_scale}
+    choices |= {"without its noise": options.no_noise, "averaged over the posterior": posterior}
+    sums = zone_table(found, zones, **how) if options.totals else None
+    _write(found, result, choices, source, options)
+    if sums is not None:
+        sg.write(sums, options.totals)
+        _note(f"wrote means and totals to {options.totals}", options)
 
 
 def simulate(options: Namespace) -> None:
@@ -111,10 +136,10 @@ def _progress(options: Namespace) -> bool | None:
     return False if options.quiet else sys.stderr.isatty() or None
 
 
-def _read(options: Namespace, output: Any = None, *inputs: Any) -> Files:
+def _read(options: Namespace, outputs: Any = (), *inputs: Any) -> Files:
     """And say what was read, so that a wrong guess is seen."""
     rasters = [flag.at_targets for flag in covariate_flags(options).values()]
-    check_outputs([output, options.save], [options.file, options.mask, *rasters, *inputs])
+    check_outputs([*outputs, options.save], [options.file, options.mask, *rasters, *inputs])
     field = (files := Files(options)).field.squeeze()
     count = "" if field.chunks else f"{int(field.count()):,} "
     shape = " x ".join(map(str, field.shape))
@@ -141,9 +166,7 @@ def _targets(files: Files, saved: Any, options: Namespace) -> tuple[Contents, xr
     """The file of which the output is a copy, and any cells other than the data's."""
     wanted, cells, time = covariate_flags(options), options.at or options.like, options.time
     if saved:  # it knows which it needs
-        names, classes = covariate_names(saved._outline), saved._outline.classes
-        if unused := [name for name in wanted if name not in names]:
-            raise InputError(f"--fit settles the covariates, and has no {', '.join(unused)}.")
+        names, classes = covariate_names(data := saved._source.process.data), data.classes
         rasters = {name: flag.at_targets for name, flag in wanted.items()}
         wanted = {name: CovariateFlag(name, rasters.get(name), name in classes) for name in names}
     if cells is None and options.grid is None:
@@ -177,24 +200,22 @@ def _fit(files: Files, options: Namespace, resume: bool = False) -> "sg.Fit":
 def _load(files: Files, options: Namespace) -> "sg.Fit":
     if unused := given(options, (*MODEL_FLAGS, *_ESTIMATION_FLAGS)):
         raise InputError(f"--fit settles the model, so {flags(unused)} cannot apply.")
-    result, field = sg.load(options.fit), files.field
-    if result.method == "composite":  # it checks the data as it predicts
-        layers = result._data.given.values()  # type: ignore[attr-defined]
+    result, named = sg.load(options.fit), covariate_flags(options)
+    data, covariates = result._source.process.data, {}
+    if result._source.layout():
+        layers = result._source.mosaic.given.values()  # type: ignore[attr-defined]
         check_outputs([options.output], [getattr(layer, "path", None) for layer in layers])
-        result = sg.load(options.fit, values=field, covariates=files.covariates())
-    elif not np.array_equal(_on_cells(result.values, field), field, equal_nan=True):
-        raise InputError(
-            f"{options.fit} is a fit of other data than {options.file}. Read the file with the "
-            "flags that the fit used, or leave out --fit; --range and the like fix parameters."
-        )
+    if unknown := [name for name in named if name not in covariate_names(data)]:
+        raise InputError(f"--fit settles the covariates, and has no {', '.join(unknown)}.")
+    for name in covariate_names(data):
+        with nullcontext() if name in named else suppress(InputError):  # the fit's own may serve
+            covariates[name] = files.named(named[name].at_data if name in named else name)
+    result = result.condition(
+        files.field, covariates=covariates or None, progress=_progress(options)
+    )
     if not result.converged:
         warn(f"The saved fit did not converge: {result.message}.", ConvergenceWarning)
     return result
-
-
-def _on_cells(result: Any, cells: xr.DataArray) -> Any:
-    """A saved fit may have had the same data in another arrangement."""
-    return per_cell(result, cells.shape, "The saved fit", cells, Match.SOME)
 
 
 def _report(result: "sg.Fit", job: dict[str, Any], options: Namespace) -> "sg.Posterior | None":
@@ -218,11 +239,7 @@ def _report(result: "sg.Fit", job: dict[str, Any], options: Namespace) -> "sg.Po
         record["intervals"] = result.confint(method=options.intervals, **how)
         record["interval_method"] = options.intervals
     if options.validate:
-        hide = job if options.block is None else {"block": options.block}
-        scores = result.validate(
-            local_scale=options.local_scale, stations=options.stations, **hide, **how
-        )
-        add("validation", scores)
+        add("validation", scores := _validation(result, job, options))
         errors = {"rmse": scores.baseline_rmse, "mae": scores.baseline_mae}
         record["baseline"] = {"name": scores.baseline, **errors}
     if options.posterior or options.prior:
@@ -231,6 +248,12 @@ def _report(result: "sg.Fit", job: dict[str, Any], options: Namespace) -> "sg.Po
         # A number that is not finite becomes null, as other parsers need.
         print(json.dumps(json.loads(json.dumps(record), parse_constant=lambda _: None), indent=2))
     return posterior
+
+
+def _validation(result: "sg.Fit", job: dict[str, Any], options: Namespace) -> "sg.Validation":
+    hide = job if options.block is None else {"block": options.block}
+    how = {"seed": options.seed, "progress": _progress(options), "stations": options.stations}
+    return result.validate(local_scale=options.local_scale or None, **hide, **how)
 
 
 def _prior(options: Namespace) -> dict[str, Any]:
@@ -248,12 +271,6 @@ def _write(
     """A copy of the file that gave the cells, with the predictions in it."""
     layers = {"mean": found.mean, "sd": found.sd}
     layers |= {f"q{p:g}": found.quantile(p) for p in options.quantile or ()}
-    is_own = not (options.at or options.like or options.grid)
-    if options.fit and is_own and not getattr(found.mean, "chunks", None):
-        own = Labels(own=blank(source.field))
-        for name, layer in layers.items():
-            copy = own.around_spread if name == "sd" else own.around
-            layers[name] = copy(_on_cells(layer, source.field))
     if source.rows and options.output.suffix.lower() in TABLES:
         table = source.rows.frame(
             {n: layer.values for n, layer in layers.items()}, source.written()

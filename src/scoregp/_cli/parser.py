@@ -85,7 +85,7 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
 def _add_fill(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("-o", "--output", type=Path, required=True, metavar="OUT", help=_OUTPUT)
-    add("--fit", type=Path, help="use this saved fit of FILE instead of fitting")
+    add("--fit", type=Path, help="apply this saved fit to FILE, with no search")
     add("--quantile", type=_probability, action="append", metavar="P", help="write this one too")
     add("--no-noise", action="store_true", help="predict the field without its nugget")
     parser.description = (
@@ -99,6 +99,9 @@ def _add_fill(parser: argparse.ArgumentParser) -> None:
     add("--grid", type=float, metavar="STEP", help="on a new grid that covers the data")
     add = group.add_argument
     add("--time", action="append", metavar="DATE", help="of that grid; may be repeated")
+    add = parser.add_argument_group("means and totals, with their intervals").add_argument
+    add("--zones", help="a variable or a raster of labels, or polygons as FILE or FILE:NAMES")
+    add("--totals", type=Path, metavar="TABLE", help="where to write them (default: OUT_zones.csv)")
     _add_fit(parser)
 
 

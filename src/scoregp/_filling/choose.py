@@ -21,6 +21,7 @@ from scoregp._models.changes import (
     suited_to_axes,
 )
 from scoregp._models.term_list import has_pattern
+from scoregp._results.summary import Verdict
 
 _PATTERNS, _GREEDY_PATTERNS = 700, 400
 _COST = 2.0  # in log-likelihood, for each parameter; twice Akaike's, since several changes compete
@@ -28,12 +29,6 @@ _WORTH_SLOW_KRIGING = 0.003  # for each value: about that share off the errors b
 _TOLERANCE = 1.0  # in the sample's standard errors
 _UNSETTLED = 5.0
 _VALUES_FOR_EACH_PARAMETER = 5
-
-
-class Verdict(NamedTuple):
-    name: str
-    is_taken: bool
-    reason: str
 
 
 class Chosen(NamedTuple):

@@ -1,31 +1,27 @@
 """`fill`: from gappy values to a map, with no model to name."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
-
-import numpy as np
 
 from scoregp._arguments import check_whole
 from scoregp._compute import serial_blas
 from scoregp._errors import InputError
 from scoregp._filling.calibrate import calibrate
 from scoregp._filling.choose import choose_model
-from scoregp._filling.filled import Filled, as_filled, predict_quickly
+from scoregp._filling.filled import Filled
 from scoregp._filling.frame import choose_frame
-from scoregp._footprint import MOST_WHOLE, whole_or_tiled
 from scoregp._inputs.covariates import parse_mean
-from scoregp._inputs.data import Data
-from scoregp._inputs.gather import gather
+from scoregp._inputs.gather import Gathered, place
 from scoregp._inputs.pose import pose
-from scoregp._kriging.fitted import Fitted
-from scoregp._labels.adopt import Labelled, adopt, adopt_cells, placed_like
-from scoregp._labels.record import is_array, is_lazy
+from scoregp._kriging.conditioned import Conditioned, Whole
+from scoregp._kriging.process import Process
+from scoregp._kriging.request import Asked
+from scoregp._labels.adopt import adopt, adopt_cells, placed_like
+from scoregp._labels.record import is_array
 from scoregp._progress import progress_line
-from scoregp._results.request import find_targets, make_request, new_places, new_request
-
-_MOST_LAZY = 2**20  # cells that are loaded at once, as they would be in one tile
+from scoregp._results.fit import CHOSEN, Fit
+from scoregp._tiles.choose import most_to_fill, take_in
 
 
 def fill(
@@ -42,8 +38,9 @@ def fill(
 ) -> Filled:
     """Fill the gaps, or make a map, with a model that is chosen from the values.
 
-    One rule for all data chooses the terms, the anisotropy and the local scale. The parameters are
-    only as accurate as a map needs; for estimates with standard errors, use :func:`fit`.
+    One rule for all data chooses the terms, the anisotropy and the local scale, whatever the
+    targets are. The map is then that of ``filled.fit.predict``. The parameters are only as
+    accurate as a map needs; for estimates with standard errors, use :func:`fit`.
 
     Args:
         values: As for ``fit``: an array with NaN for gaps, a masked array, a DataArray, a Series
@@ -75,70 +72,64 @@ def fill(
     others = [where, *(covariates.values() if isinstance(covariates, Mapping) else [covariates])]
     outages = like is None and all(each is None or is_array(each) for each in others)
     given = adopt(placed_like(values, like), coords, outages=outages)
-    whole = partial(_fill_whole, given, where, like, mean, transform, seed, progress)
-
-    def tiled() -> Callable[[], Filled]:
-        from scoregp._filling.tiled import fill_tiles, lay_out_for_filling  # Dask is slow to load
-
-        if like is not None:
-            raise InputError("Tiles fill a grid's own cells, and not those of like.")
-        mosaic, notes = lay_out_for_filling(given, mean, transform, tile)
-        return partial(fill_tiles, mosaic, notes, where, seed, progress)
-
-    if tile is not None:
-        return tiled()()
-    return whole_or_tiled(whole, tiled, given.size, _MOST_LAZY if is_lazy(values) else MOST_WHOLE)
-
-
-def _fill_whole(
-    given: Labelled,
-    where: Any,
-    like: Any,
-    mean: Any,
-    transform: str | None,
-    seed: int,
-    progress: bool | None,
-) -> Filled:
-    frame = choose_frame(given, True)
+    most = most_to_fill(given)
+    first, distance, notes = choose_frame(given, tile is None and given.size <= most)
     # A close choice must not turn on the order of the axes.
-    data, model, kind, notes = gather(
-        given,
-        frame.model,
-        None,
-        mean,
-        frame.distance,
-        transform,
-        usual_order=True,
-        works=["predict"],
+    placement, first = place(given, first, None, distance, usual_order=True)
+    taken = take_in(
+        given, placement, first, mean, transform, works=["predict"], tile=tile, most=most
     )
-    # Bad targets are refused before the work starts.
-    new = None if like is None else new_places(data, None, where, like, _rasters(mean, data, like))
-    targets = new.sites if new else find_targets(data, None, where, None)
-    problem = pose(data, model, kind, False)[0]
+    asked = Asked(None, where, like, None if like is None else _rasters(mean, given.shape, like))
     with progress_line(progress) as report, serial_blas():
-        chosen = choose_model(replace(problem, report=report), data.domain.spherical)
-        fitted = Fitted(data, model, kind, {})
-        calibration = calibrate([(fitted, targets)], chosen, seed, report)
-        fitted = replace(fitted, model=calibration.guess.model, params=calibration.guess.params)
-        request = new_request(fitted, new) if new else make_request(fitted, None, where, None, None)
-        found = predict_quickly(request, calibration.scale, report)
-    if like is None and (chunks := getattr(given.given, "chunks", None)):
-        found = replace(found, mean=_chunked(found.mean, chunks), sd=_chunked(found.sd, chunks))
-    counts = request.task.count, problem.layout.size
-    filled = as_filled(found, counts, chosen, calibration, [*frame.notes, *notes])
-    return replace(filled, _fitted=fitted if like is None else None)
+        source: Conditioned
+        request: Any
+        if isinstance(taken, Gathered):
+            source = Whole(Process(taken.data, first, taken.mean, {}))
+            request, pilot = source.request(asked), pose(*taken[:3], False)[0]
+            chosen = choose_model(replace(pilot, report=report), placement.spherical)
+            calibration = calibrate([source.process], chosen, seed, report)
+            source, n = source.varied(**calibration.guess._asdict()), pilot.layout.size
+            notes += taken.notes
+        else:
+            from scoregp._tiles.filling import TileKriging  # Dask is slow to load
+            from scoregp._tiles.mosaic import surveyed, with_trend
+            from scoregp._tiles.tiled import Tiled
+
+            found = surveyed(taken, seed, report)
+            request = Tiled(found.mosaic, {}).request(asked)
+            chosen = choose_model(found.pilot.varied(report=report), placement.spherical)
+            mosaic = with_trend(found, chosen.guess, report)
+            samples = TileKriging(mosaic, found.layers, found.survey, {}).samples()
+            calibration = calibrate([process for process, _ in samples], chosen, seed, report)
+            model, params = calibration.guess
+            mosaic = replace(mosaic, template=replace(mosaic.template, model=model))
+            source, n = Tiled(mosaic, params), int(found.survey.counts.sum())
+            notes += found.notes
+        source = source.varied(scale=calibration.scale)
+        fit = Fit(source, CHOSEN, n, notes, _choice=calibration.choice)
+        answer = source.predict(request, fit._effort, seed, report)
+    if (
+        like is None
+        and isinstance(taken, Gathered)
+        and (chunks := getattr(given.given, "chunks", None))
+    ):
+        laws = answer.laws  # so that lazy values give lazy results at any size
+        answer = answer._replace(
+            laws=replace(laws, mean=_chunked(laws.mean, chunks), sd=_chunked(laws.sd, chunks))
+        )
+    answer = answer._replace(notes=[*notes, *answer.notes])
+    told = {"_count": answer.targets, "_asked": asked, "_folds": calibration.folds, "_seed": seed}
+    return Filled._of(answer, fit.n, fit=fit, **told)
 
 
-def _chunked(result: Any, chunks: Any) -> Any:
-    """So that lazy values give lazy results at any size."""
+def _chunked(array: Any, chunks: Any) -> Any:
     import dask.array
 
-    bare = dask.array.from_array(np.asarray(result), chunks)
-    return result.copy(data=bare) if is_array(result) else bare
+    return dask.array.from_array(array, chunks)
 
 
-def _rasters(mean: Any, data: Data, like: Any) -> dict[str, Any]:
+def _rasters(mean: Any, shape: tuple[int, ...], like: Any) -> dict[str, Any]:
     """The covariates that `like` lacks, and that may reach its cells."""
-    cells, given = adopt_cells(like).cells, parse_mean(mean, data.values.shape)[1]
+    cells, given = adopt_cells(like).cells, parse_mean(mean, shape)[1]
     own = (cells.name, *cells.coords)
     return {name: each for name, each in given.items() if name not in own and is_array(each)}

@@ -1,32 +1,27 @@
-"""What `fill` returns, and the kriging that makes it."""
+"""What `fill` returns."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from scoregp._compute import serial_blas
-from scoregp._errors import ConvergenceWarning, warn
-from scoregp._filling.calibrate import Calibration
-from scoregp._filling.choose import Chosen
-from scoregp._kriging.fitted import Fitted
-from scoregp._kriging.local_scale import LocalScale
-from scoregp._kriging.quick import QuickKriging
+from scoregp._cached import cached_property
+from scoregp._errors import InputError
+from scoregp._kriging.holdout import LIKE_GAPS, passing_gaps
+from scoregp._kriging.request import Asked, sites_in
 from scoregp._models.base import Model
-from scoregp._progress import Report, silent
-from scoregp._results.laws import Laws
-from scoregp._results.prediction import Prediction, Settings, answer, kriged_laws
-from scoregp._results.request import Request
+from scoregp._progress import silent
+from scoregp._results.fit import Fit
+from scoregp._results.prediction import Prediction
 from scoregp._results.scores import Validation
+from scoregp._results.summary import in_tiles
+from scoregp._results.validation import Fold, chosen_hold_outs, predicted_folds, scored
 from scoregp._summaries import Summary, assemble
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_FEWEST = 3  # values; only a tile's window can have fewer
-_MOST_SHORTFALL = 0.3  # of an iteration, beyond which the map may suffer
+_ALIKE = 0.9  # the share of their cells that two sets of gaps have in common
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -36,97 +31,77 @@ class Filled(Prediction):
     Its ``sd_error`` is NaN: the ``sd`` are checked against held-out values, not against the model.
 
     Attributes:
-        model: The chosen model, as ``fit`` takes it. Any ratio and angle refer to the axes in
-            the order y, x, if they are known as such.
-        params: Its rough estimates, which have no standard errors.
-        local_scale: Whether each ``sd`` follows the roughness of the data nearby.
-        validation: The scores on the held-out values that helped to choose, which flatters them a
-            little. None below 20 values. By tiles they come from a few windows, and have no
-            ``held_out``.
+        fit: The :class:`Fit` behind the map, to save or to apply to other values. With the same
+            ``where`` and ``like``, its ``predict`` gives this map again.
     """
 
-    model: Model
-    params: dict[str, float]
-    local_scale: bool
-    validation: Validation | None
-    _summary: Summary = field(repr=False)
-    _fitted: Fitted | None = field(repr=False)  # if the map is at the data's own sites
-    _scale: LocalScale | None = field(repr=False)
+    fit: Fit
+    _count: int = field(repr=False)
+    _asked: Asked = field(repr=False)
+    _folds: list[Fold] = field(repr=False)  # that the local scale was learnt from
+    _seed: int = field(repr=False)
+
+    @property
+    def model(self) -> Model:
+        """The chosen one, as ``sg.fit`` takes it. Any ratio and angle refer to the axes y, x."""
+        return self.fit.model
+
+    @property
+    def params(self) -> dict[str, float]:
+        """Its rough estimates, which have no standard errors."""
+        return self.fit.params
+
+    @property
+    def local_scale(self) -> bool:
+        """Whether each ``sd`` follows the roughness of the data nearby."""
+        return self.fit.local_scale
+
+    @cached_property
+    def validation(self) -> Validation | None:
+        """Scores on held-out values that imitate the targets. None below 20 values.
+
+        They are those that helped to choose, if these will do, which flatters them a little.
+        """
+        if not self._folds:
+            return None
+        source, folds = self.fit._source, self._folds
+        if not self._resembles_trials():
+            with suppress(InputError):  # no values lie near the targets
+                hidden = chosen_hold_outs(source.samples(self._asked, silent), self._seed)
+                folds = predicted_folds(hidden, math.inf, self._seed, silent)
+        return scored(folds, 0.95, source)
 
     def summary(self) -> Summary:
         """The choices and their reasons. It is a string, which Jupyter shows as a table."""
-        return self._summary
-
-    def plot(self, *, time: Any = None) -> "Figure":
-        """The panels of ``Fit.plot``; or after ``like`` or by tiles, the map and its ``sd``."""
-        from scoregp._results.plot import plot_fit  # Matplotlib is slow to load
-
-        if self._fitted is None:
-            return super().plot(time=time)
-        with serial_blas():
-            return plot_fit(self._fitted, self, time, partial(predict_quickly, scale=self._scale))
-
-
-def as_filled(
-    found: Prediction,
-    counts: tuple[int, int],
-    chosen: Chosen,
-    calibration: Calibration,
-    notes: list[str],
-    tiles: str = "",
-) -> Filled:
-    """`counts` are of the targets and of the values."""
-    (model, params), notes = calibration.guess, [*notes, *found.notes]
-    logs = "the logarithms of " * bool(found.transform)
-    above = [f"{counts[0]:,} values filled from {logs}{counts[1]:,} with {model!r}", tiles]
-    rows = [
-        (name, "yes" if is_taken else "no", reason)
-        for name, is_taken, reason in calibration.verdicts
-    ]
-    below = [f"Log-likelihoods are Vecchia's, of {chosen.sample:,} values."]
-    if scores := calibration.validation:
-        below.append(
-            f"{scores._heading.removesuffix('; local scale')}: RMSE {scores.rmse:.3g}, against "
-            f"{scores.baseline_rmse:.3g} for the {scores.baseline}; 95% intervals cover "
-            f"{scores.coverage:.0%}."
+        fit, logs = self.fit, "the logarithms of " * bool(self.transform)
+        assert fit._choice is not None
+        above = [f"{self._count:,} values filled from {logs}{fit.n:,} with {fit.model!r}"]
+        rows = [(name, "yes" if used else "no", why) for name, used, why in fit._choice.verdicts]
+        below = [f"Log-likelihoods are Vecchia's, of {fit._choice.sample:,} values."]
+        if scores := self.validation:
+            below.append(
+                f"{scores._heading.removesuffix('; local scale')}: RMSE {scores.rmse:.3g}, against "
+                f"{scores.baseline_rmse:.3g} for the {scores.baseline}; 95% intervals cover "
+                f"{scores.coverage:.0%}."
+            )
+        below += [f"Note: {note}" for note in self.notes]
+        return assemble(
+            above + in_tiles(fit._source.layout()), [("", "used", "evidence"), *rows], below
         )
-    below += [f"Note: {note}" for note in notes]
-    return Filled(
-        **(vars(found) | {"notes": notes}),
-        model=model,
-        params=dict(params),
-        local_scale=calibration.scale is not None,
-        validation=scores,
-        _summary=assemble([*filter(None, above)], [("", "used", "evidence"), *rows], below),
-        _fitted=None,
-        _scale=calibration.scale,
-    )
 
+    def plot(self, *, time: Any = None, station: Any = None) -> "Figure":
+        """The panels of ``Fit.plot``; or after ``like``, those of ``Prediction.plot``."""
+        if self._asked.is_elsewhere:
+            return super().plot(time=time, station=station)
+        return self.fit.plot(self, time=time, station=station)
 
-def predict_quickly(
-    request: Request, scale: LocalScale | None, report: Report = silent
-) -> Prediction:
-    prediction, trouble = krige_quickly(scale, request, report)
-    if trouble:
-        warn(trouble, ConvergenceWarning)
-    return prediction
-
-
-def krige_quickly(
-    scale: LocalScale | None, request: Request, report: Report = silent
-) -> tuple[Prediction, str | None]:
-    """With any shortfall, in words."""
-    task, transform, trouble = request.task, request.fitted.data.transform, None
-    if not task.count or task.problem.layout.size < _FEWEST:
-        return answer(request, kriged_laws(request, Settings(), None, report)[0], math.nan), None
-    kriging = QuickKriging(task, report)
-    mean, sd = kriging.roughly()
-    if kriging.shortfall > _MOST_SHORTFALL:
-        trouble = (
-            f"The kriging equations were left with {kriging.shortfall:.0%} of their residual, so "
-            "the map may be poorer than its model allows. Judge it by its held-out scores."
-        )
-    if scale is not None:
-        report("applying the local scale")
-        sd = sd * np.sqrt(scale.factors(kriging))
-    return answer(request, Laws.of_normal(mean, sd, transform), math.nan), trouble
+    def _resembles_trials(self) -> bool:
+        data, asked = self._folds[0].data, self._asked
+        if not self._count:
+            return True
+        if asked.is_elsewhere or self._folds[0].shapes != LIKE_GAPS:
+            return False
+        if asked.where is None or self.fit._source.layout():
+            return asked.where is None
+        wanted, gaps = sites_in(data, asked.where) & ~data.observed, passing_gaps(data)
+        return bool((wanted & gaps).sum() >= _ALIKE * (wanted | gaps).sum())

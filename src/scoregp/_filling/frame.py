@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from scoregp._errors import InputError
-from scoregp._footprint import MOST_WHOLE
 from scoregp._inputs.domains import Placement, find_placement
 from scoregp._inputs.values import checked_values
 from scoregp._labels.adopt import Labelled
@@ -26,10 +25,10 @@ class Frame(NamedTuple):
     notes: list[str]
 
 
-def choose_frame(given: Labelled, is_loaded: bool) -> Frame:
+def choose_frame(given: Labelled, may_load: bool) -> Frame:
     """A region in degrees becomes a plane, where products are faster and directions may differ."""
     count = given.size
-    if is_loaded and count <= MOST_WHOLE:  # more may not fit in memory
+    if may_load and count:
         count = int(np.count_nonzero(~np.isnan(checked_values(given.values))))
     placement = find_placement(given, None, "auto", None)
     if not placement.timed and _has_time(placement):

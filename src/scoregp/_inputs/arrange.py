@@ -6,21 +6,44 @@ once and not cell by cell. The sites are the elements of the broadcast shape, in
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from scoregp._inputs.data import Domain
+from scoregp._errors import InputError
+from scoregp._labels.axes import Axis
 from scoregp._labels.lattice import Lattice, find_lattice
-from scoregp._layouts.latitudes import Globe
+from scoregp._layouts.base import Layout
+from scoregp._layouts.latitudes import Band, Globe
 from scoregp._layouts.sites import Grid, Scattered
 from scoregp._layouts.stack import Stack, Tracks
 from scoregp._models.sphere import on_earth
 from scoregp._types import Floats, Integers
 
 _SPARSEST_GRID = 30  # cells for each site, beyond which points on a lattice count as scattered
+
+
+@dataclass(frozen=True, eq=False)
+class Domain:
+    """A layout with a site for each element of the user's array, but for exact copies and
+    gaps that have no coordinates."""
+
+    layout: Layout
+    axis_names: tuple[str, ...]
+    order: Integers | None = None  # the flat index of each site in that array, if they differ
+    origin: tuple[float, ...] = ()  # the coordinates of a grid's first cell
+    spherical: bool = False
+    timed: bool = False  # whether the first coordinate is the time of a space-time model
+    axes: tuple[Axis, ...] = ()  # the user's coordinates, in the order of a new site's columns
+    copies: Integers | None = None  # two rows of flat indices: copies, and what they are copies of
+
+    def points(self, layout: Layout) -> Floats:
+        """The sites of a part of this domain, with a row for each of `axis_names`."""
+        if self.origin:
+            return layout.points + np.array(self.origin)[:, None]
+        return layout.points
 
 
 def in_plane(coordinates: Sequence[Floats]) -> Domain:
@@ -39,6 +62,24 @@ def in_space_and_time(days: Floats, space: Sequence[Floats], spherical: bool) ->
     cube = None if spherical else _as_grid([days, *space], timed=True)
     found = cube or _as_stack(days, space, spherical)
     return found or Domain(scattered([days, *space], spherical, True), ())
+
+
+def in_sweeps(days: Floats, latitudes: Floats, longitudes: Floats) -> Domain:
+    """Daily maps that are each swept westward: in order of time, and then from south to north."""
+    step = float(np.diff(longitudes).min()) if len(longitudes) > 1 else 1.0
+    columns, per_day = (longitudes.max() - longitudes) / step, round(360 / step)
+    if np.abs(columns - columns.round()).max() > 0.01 or abs(per_day * step - 360) > 0.01 * step:
+        raise InputError(
+            "The longitudes must be evenly spaced, at a step that divides 360 degrees."
+        )
+    day, rows, column = np.meshgrid(days, np.arange(len(latitudes)), columns.round(), indexing="ij")
+    positions = (per_day * day + column).astype(np.int64).ravel()
+    order = np.lexsort((rows.ravel(), positions))
+    length = per_day * (int(days.max()) + 1)
+    band = Band(
+        latitudes.astype(float), length, rows.ravel()[order], positions[order], 360 / per_day
+    )
+    return Domain(band, (), order)
 
 
 def scattered(coordinates: Sequence[Floats], spherical: bool, timed: bool) -> Scattered:

@@ -89,29 +89,57 @@ def covariate_names(data: Data) -> list[str]:
     return list(dict.fromkeys(owners.get(column, column) for column in data.covariates))
 
 
-def at_targets(
-    data: Data, given: Any, offered: Mapping[Any, Any], shape: tuple[int, ...], cells: Any
-) -> dict[str, Floats]:
-    """The fit's columns at new places. What is not `given` is sought among what those `offered`."""
+def needed_covariates(
+    data: Data, given: Any, offered: Mapping[Any, Any], shape: tuple[int, ...]
+) -> dict[str, Any]:
+    """A fit's, for other places or values. What is not `given` is sought among the `offered`."""
     named = {} if given is None else parse_mean(given, shape)[1]
     wanted, table = covariate_names(data), given if hasattr(given, "columns") else None
     if named and (not wanted or (table is None and not set(named) & set(wanted))):
         listed = ", ".join(wanted) or "none"
         raise InputError(f"The covariates at the new sites must be those of the fit: {listed}.")
-    if missing := [name for name in wanted if name not in named and name not in offered]:
+    if table is not None and len(shape) > 1:  # a row for each cell
+        named = {name: adopt_cells(table).cells[name] for name in named if name in wanted}
+    found = {**offered, **named}
+    if missing := [name for name in wanted if name not in found]:
         raise InputError(
             f"The new sites need the fit's covariates, and have no {', '.join(missing)}. Give each "
             "as a raster, as a column of the sites' table, or as a coordinate of like."
         )
+    return {name: found[name] for name in wanted}
+
+
+def at_targets(
+    data: Data, given: Any, offered: Mapping[Any, Any], shape: tuple[int, ...], cells: Any
+) -> dict[str, Floats]:
+    """The fit's columns at new places."""
     columns: dict[str, Floats] = {}
-    for name in wanted:
-        covariate, what = named[name] if name in named else offered[name], f"The covariate {name}"
-        if table is not None and name in named and len(shape) > 1:  # a row for each cell
-            covariate = adopt_cells(table).cells[name]
-        array = sampled(covariate, shape, what, cells, name in data.classes)
+    for name, covariate in needed_covariates(data, given, offered, shape).items():
+        array = sampled(covariate, shape, f"The covariate {name}", cells, name in data.classes)
         known = data.classes.get(name) or data.covariates[name][~np.isnan(data.values)]
         columns |= as_columns(name, array, known)
     return columns
+
+
+def own_covariates(data: Data) -> dict[str, Any]:
+    """As they might have been given. One that changes in time needs labels to say when it holds."""
+    found, cells, time = {}, data.labels.cells, data.placement.time
+    for name in covariate_names(data):
+        if levels := data.classes.get(name):
+            columns = [data.covariates[f"{name}={level}"] for level in levels[1:] or levels]
+            code = np.tensordot(np.arange(len(levels) - len(columns), len(levels)), columns, 1)
+            array = np.array([*levels, ""], object)[np.nan_to_num(code, nan=-1).astype(int)]
+        else:
+            array = code = data.covariates[name]
+        axes = tuple(time.along) if time and len(data.placement.shape) > len(time.along) else ()
+        steps = code.reshape(data.placement.shape)
+        is_static = np.array_equal(steps.max(axes), steps.min(axes), equal_nan=True)
+        if cells is not None:
+            once = {cells.squeeze().dims[axis]: 0 for axis in axes if is_static}
+            found[name] = cells.copy(data=array.reshape(cells.shape)).isel(once, drop=True)
+        elif is_static:
+            found[name] = array
+    return found
 
 
 def as_columns(name: str, array: Any, known: list[str] | Floats) -> dict[str, Floats]:

@@ -1,37 +1,16 @@
 """Values and the places where they lie, gaps included."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from scoregp._labels.axes import Axis
+from scoregp._cached import cached_property
+from scoregp._inputs.arrange import Domain
+from scoregp._inputs.domains import Placement
 from scoregp._labels.record import Labels
-from scoregp._layouts.base import Layout
-from scoregp._types import Floats, Integers, Mask
-
-
-@dataclass(frozen=True, eq=False)
-class Domain:
-    """A layout with a site for each element of the user's array, but for exact copies and
-    gaps that have no coordinates."""
-
-    layout: Layout
-    axis_names: tuple[str, ...]
-    order: Integers | None = None  # the flat index of each site in that array, if they differ
-    origin: tuple[float, ...] = ()  # the coordinates of a grid's first cell
-    spherical: bool = False
-    timed: bool = False  # whether the first coordinate is the time of a space-time model
-    axes: tuple[Axis, ...] = ()  # the user's coordinates, in the order of a new site's columns
-    copies: Integers | None = None  # two rows of flat indices: copies, and what they are copies of
-
-    def points(self, layout: Layout) -> Floats:
-        """The sites of a part of this domain, with a row for each of `axis_names`."""
-        if self.origin:
-            return layout.points + np.array(self.origin)[:, None]
-        return layout.points
+from scoregp._types import Floats, Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +18,7 @@ class Data:
     """Everything that a fit keeps, in order to predict. Arrays have the user's shape."""
 
     values: Floats
+    placement: Placement
     domain: Domain
     covariates: dict[str, Floats] = field(default_factory=dict)
     known_mean: Floats | None = None

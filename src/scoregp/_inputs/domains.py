@@ -9,11 +9,10 @@ import numpy as np
 
 from scoregp._arguments import check_choice
 from scoregp._errors import InputError
-from scoregp._inputs.arrange import in_plane, in_space_and_time, on_sphere
-from scoregp._inputs.data import Domain
+from scoregp._inputs.arrange import Domain, in_plane, in_space_and_time, in_sweeps, on_sphere
 from scoregp._labels.adopt import Labelled
 from scoregp._labels.axes import Axis, Column
-from scoregp._labels.coordinates import geographic, suits_space_time
+from scoregp._labels.coordinates import geographic, map_of, suits_space_time
 from scoregp._labels.gaps import as_floats
 from scoregp._labels.roles import per_unit, role
 from scoregp._layouts.sites import Grid
@@ -33,6 +32,7 @@ class Placement:
     notes: tuple[str, ...] = ()
     spacing: tuple[float, ...] | None = None  # of an array that has no coordinates of its own
     flipped: tuple[int, ...] = ()  # the axes along which the layout runs against the array
+    swept: bool = False  # whether these are a satellite's daily maps, as in section 6
 
     @property
     def is_raster(self) -> bool:
@@ -55,10 +55,37 @@ class Placement:
 
     def in_usual_order(self) -> "Placement":
         """The same, in whatever order and direction the axes came."""
+        columns = sorted(self.columns, key=lambda column: 0 if self.spherical else column.axis.rank)
+        return replace(self, columns=_in_one_unit(columns)).ascending()
+
+    def ascending(self) -> "Placement":
         falling = [c.along for c in self.columns if c.numbers.flat[0] > c.numbers.flat[-1]]
         flipped = {min(along) for along in falling if len(along) == 1 < len(self.shape)}
-        columns = sorted(self.columns, key=lambda column: 0 if self.spherical else column.axis.rank)
-        return replace(self, columns=_in_one_unit(columns), flipped=tuple(flipped))
+        return replace(self, flipped=tuple(flipped))
+
+    def of_others(self, numbers: Sequence[Floats], shape: tuple[int, ...]) -> "Placement":
+        """Of an array whose elements have these numbers along our axes."""
+        single = tuple(k for k, length in enumerate(shape) if length == 1)[math.prod(shape) == 1 :]
+        pairs = zip(self.columns, numbers, strict=True)
+        columns = [Column(column.axis, row.squeeze(single)) for column, row in pairs]
+        kept = tuple(length for k, length in enumerate(shape) if k not in single)
+        return Placement(columns, kept, self.spherical, self.timed)
+
+    def is_at(self, other: "Placement") -> bool:
+        pairs = zip(self.columns, other.columns, strict=True)
+        return self.shape == other.shape and all(
+            np.allclose(ours.numbers, theirs.numbers, 1e-9, 1e-9, True) for ours, theirs in pairs
+        )
+
+    def across_and_up(self) -> list[Column]:
+        """Those of a map. Unless names tell, an array's last runs across, or a list's first."""
+        flat = map_of(self.columns)
+        flat = flat[::-1] if self.is_raster else flat
+        return sorted(flat, key=lambda column: {"x": 0, None: 1, "y": 2}[column.axis.direction])
+
+    @property
+    def time(self) -> Column | None:
+        return next((column for column in self.columns if column.axis.role == "time"), None)
 
     def in_words(self, flat_index: int) -> str:
         """Where one element is."""
@@ -72,6 +99,8 @@ class Placement:
     def domain(self, keep: Mask | None = None) -> Domain:
         """The fastest layout that holds these elements, or those to `keep`."""
         columns, kept = list(self.columns), None
+        if self.swept:
+            return in_sweeps(*(column.numbers.ravel() for column in columns))
         if keep is not None:
             kept = np.flatnonzero(keep)
             rows = (np.broadcast_to(c.numbers, self.shape).ravel()[keep] for c in columns)
@@ -87,7 +116,7 @@ class Placement:
             columns[pair[0]] = columns[pair[0]].unwrapped()
         axes = tuple(column.axis for column in columns)
         numbers = in_model_order(axes, [c.numbers for c in columns], self.spherical, self.timed)
-        names = [axes[k].name for k in _model_order(axes, self.spherical, self.timed)]
+        names = [axes[k].name for k in model_order(axes, self.spherical, self.timed)]
         _check_spread(numbers, names, self.timed)
         if self.spacing is not None:
             grid = Grid(np.ones(self.shape, bool), self.spacing)
@@ -147,6 +176,18 @@ def find_placement(given: Labelled, spacing: Any, distance: str, timed: bool | N
     return Placement(_in_one_unit(columns), shape, spherical, timed, tuple(notes))
 
 
+def swept_placement(maps: Any) -> Placement:
+    """Of a DataArray whose axes are time, lat and lon. Days count from the first."""
+    times = maps["time"].values
+    time = Column.read("time", times.astype("datetime64[D]") if times.dtype.kind == "M" else times)
+    if np.any(np.diff(time.numbers) < 1):
+        raise InputError("The ozone data must have at most one map a day.")
+    axes = time.axis, Axis("lat", "latitude"), Axis("lon", "longitude")
+    days = np.round(time.numbers - time.numbers[0])
+    lines = np.ix_(days, maps["lat"].values.astype(float), maps["lon"].values.astype(float))
+    return Placement(list(map(Column, axes, lines)), maps.shape, timed=True, swept=True)
+
+
 def _in_one_unit(columns: list[Column]) -> list[Column]:
     """A model takes all lengths in the unit of its first axis of space."""
     unit = next((column.axis.units for column in columns if column.axis.role != "time"), None)
@@ -157,7 +198,7 @@ def in_model_order(
     axes: Sequence[Axis], numbers: Sequence[Floats], spherical: bool, timed: bool
 ) -> list[Floats]:
     """The user's columns as a model takes them: days first, and longitude before latitude."""
-    order = _model_order(axes, spherical, timed)
+    order = model_order(axes, spherical, timed)
     ordered = [numbers[k] * axes[k].scale for k in order]
     if timed:
         ordered[0] = axes[order[0]].days(ordered[0])
@@ -170,7 +211,7 @@ def in_model_order(
     return ordered
 
 
-def _model_order(axes: Sequence[Axis], spherical: bool, timed: bool) -> list[int]:
+def model_order(axes: Sequence[Axis], spherical: bool, timed: bool) -> list[int]:
     roles = [axis.role for axis in axes]
     time = [roles.index("time")] if timed else []
     pair = geographic(axes) if spherical else None

@@ -24,6 +24,7 @@ from scoregp._labels.roles import DEGREES, role
 from scoregp._models.base import Model
 from scoregp._models.matern import Matern
 from scoregp._models.space_time import SpaceTime
+from scoregp._types import Floats
 
 _MOST_NAMED = 3
 _FEW = 1000
@@ -38,24 +39,16 @@ class Gathered(NamedTuple):
 
 def gather(
     given: Labelled,
-    model: Model | None,
-    spacing: Any,
+    placement: Placement,
+    model: Model,
     mean: Any,
-    distance: str,
     transform: str | None = None,
-    *,
-    usual_order: bool = False,
     works: Sequence[Work] = ("fit",),
+    to_estimate: bool = True,
 ) -> Gathered:
-    """The arguments are those of `sg.fit`. With `usual_order`, the model's axes are time, y, x.
-
-    Memory must hold the first of the `works`; and the others too, if tiles could do them instead.
-    """
-    if not given.size:
-        raise InputError("There are no observed values: the array is empty.")
-    placement, model = place(given, model, spacing, distance, usual_order)
+    """Memory must hold the first of the `works`; and the others too, if tiles could do them."""
     _require_room(given.given, placement, model, works)
-    array = checked_values(given.values)
+    array = checked_values(given.values, may_be_constant=not to_estimate)
     check_transform(transform, array)
     if given.values is not given.given or is_lazy(given.given):  # only now are the gaps known
         _require_room(array, placement, model, works)
@@ -63,13 +56,12 @@ def gather(
     (kind, named), cells = parse_mean(mean, array.shape), labels.cells
     covariates, what = at_data(named, array, cells), "A nugget for each cell"
     model = model._with_cells(lambda own: as_floats(per_cell(own, array.shape, what, cells), what))
-    domain = placement.domain(placement.known(array))
-    data = Data(array, domain, covariates.columns, None, labels, transform, covariates.classes)
-    data, on_copies = without_copies(data, placement)
-    if placement.timed:
+    data = placed(array, placement, covariates.columns, labels=labels, transform=transform)
+    data = replace(data, classes=covariates.classes)
+    if placement.timed and to_estimate:
         _check_times_seen(data)
     notes = [*placement.notes, *_on_index(given.labels.own, placement), *covariates.notes]
-    return Gathered(data, model, kind, [*notes, *on_copies, *on_outliers(data, placement)])
+    return Gathered(data, model, kind, [*notes, *_on_copies(data), *on_outliers(data)])
 
 
 def _require_room(values: Any, placement: Placement, model: Model, works: Sequence[Work]) -> None:
@@ -84,9 +76,14 @@ def _require_room(values: Any, placement: Placement, model: Model, works: Sequen
 
 
 def place(
-    given: Labelled, model: Model | None, spacing: Any, distance: str, usual_order: bool
+    given: Labelled, model: Model | None, spacing: Any, distance: str, usual_order: bool = False
 ) -> tuple[Placement, Model]:
-    """From the labels alone. The model is the default one, if there is none."""
+    """From the labels alone. The model is the default one, if there is none.
+
+    With `usual_order`, the model's axes are time, y, x.
+    """
+    if not given.size:
+        raise InputError("There are no observed values: the array is empty.")
     timed = None if model is None else model._is_timed
     placement, notes = find_placement(given, spacing, distance, timed), []
     # An x and a y that only their reference system shows to be degrees may be a model's plane.
@@ -101,20 +98,27 @@ def place(
     return replace(placement, notes=(*placement.notes, *_on_units(placement, model), *notes)), model
 
 
-def without_copies(data: Data, placement: Placement) -> tuple[Data, list[str]]:
-    copies = find_copies(data)
-    if copies is None:
-        return data, []
+def placed(
+    values: Floats, placement: Placement, covariates: dict[str, Floats], **rest: Any
+) -> Data:
+    """With a site for each element that has coordinates, and is no exact copy of another."""
+    data = Data(values, placement, placement.domain(placement.known(values)), covariates, **rest)
+    if (copies := find_copies(data)) is None:
+        return data
     keep = data.like_values(np.ones(data.domain.layout.size, bool)).ravel()
     copies = copies if data.domain.order is None else data.domain.order[copies]
     keep[copies[0]] = False
-    data = replace(data, domain=replace(placement.domain(keep), copies=copies))
-    seen = copies[:, ~np.isnan(data.values.ravel()[copies[0]])]
-    if not seen.size:
-        return data, []
-    copy, original = (placement.in_words(index) for index in seen[:, seen[0].argmin()])
+    return replace(data, domain=replace(placement.domain(keep), copies=copies))
+
+
+def _on_copies(data: Data) -> list[str]:
+    if (copies := data.domain.copies) is None:
+        return []
+    if not (seen := copies[:, ~np.isnan(data.values.ravel()[copies[0]])]).size:
+        return []
+    copy, original = (data.placement.in_words(index) for index in seen[:, seen[0].argmin()])
     where = copy if copy == original else f"{copy}, which repeats {original}"
-    return data, [
+    return [
         f"Exact copies of a value at the same place are counted once: {seen.shape[1]:,} left out, "
         f"the first at {where}."
     ]
@@ -153,7 +157,8 @@ def _on_units(placement: Placement, model: Model) -> list[str]:
     return [f"The axes {listed} are taken as plain coordinates, each in its own unit."]
 
 
-def on_outliers(data: Data, placement: Placement) -> list[str]:
+def on_outliers(data: Data) -> list[str]:
+    placement = data.placement
     is_raster = len(placement.shape) == len(placement.columns) > 1 or placement.spacing is not None
     outliers, usual = find_outliers(data, is_raster)
     if not len(outliers):

@@ -6,24 +6,23 @@ from typing import Any
 import numpy as np
 
 from scoregp._errors import InputError, warn
-from scoregp._inputs.arrange import scattered
-from scoregp._inputs.data import Domain
+from scoregp._inputs.arrange import Domain, scattered
 from scoregp._inputs.domains import in_model_order
-from scoregp._labels.adopt import as_sites, listed_cells
+from scoregp._labels.adopt import listed_cells
 from scoregp._labels.axes import Axis, Column, holds_dates
 from scoregp._labels.coordinates import geographic
 from scoregp._labels.matching import cells_along, numbers_along
 from scoregp._labels.record import ROWS, is_array, is_pandas
 from scoregp._layouts.sites import Scattered
 from scoregp._messages import listed
-from scoregp._types import Floats, Mask
+from scoregp._types import Floats
 
 _FAR = 5.0  # widths of the data, from their middle
 
 
-def as_targets(domain: Domain, coords: Any) -> Any:
-    """A list of sites as cells. Columns go by meaning if their names allow, and else in order."""
-    sites, axes = as_sites(coords), domain.axes
+def as_targets(domain: Domain, coords: Any, sites: Any) -> Any:
+    """The `sites` of a list, with columns by meaning if their names allow, and else in order."""
+    axes = domain.axes
     given = [column for name, column in sites.coords.items() if column.ndim and name != ROWS]
     if not axes or cells_along(axes, sites) is not None:
         return sites
@@ -36,13 +35,13 @@ def as_targets(domain: Domain, coords: Any) -> Any:
         )
         raise InputError(f"coords needs one column for each of: {_listed(axes)}. {got}.")
     columns = [Column(a, numbers_along(a, column)) for a, column in zip(axes, given, strict=True)]
-    return listed_cells(columns, coords.index if is_pandas(coords) else None).assign_attrs(
+    return listed_cells(columns, sites[ROWS] if is_pandas(coords) else None).assign_attrs(
         has_dates=any(map(holds_dates, given))
     )
 
 
-def locate(domain: Domain, cells: Any, wanted: Mask) -> Scattered:
-    """The wanted cells of a DataArray, in C order, in the frame of `domain.points`."""
+def locate(domain: Domain, cells: Any) -> list[Floats]:
+    """The cells of a DataArray as numbers along the domain's axes. They broadcast to its shape."""
     if not domain.axes:
         raise InputError("This fit can fill its own gaps, but cannot predict at other coordinates.")
     if (numbers := cells_along(domain.axes, cells)) is None:
@@ -51,27 +50,27 @@ def locate(domain: Domain, cells: Any, wanted: Mask) -> Scattered:
             f"{listed(dict.fromkeys([*cells.dims, *cells.coords]))}. Rename them, or add what is "
             "missing; sg.targets gives a map the data's times."
         )
-    has_dates = cells.attrs.get("has_dates") or any(map(holds_dates, cells.coords.values()))
-    return _checked(domain, [np.broadcast_to(x, cells.shape)[wanted] for x in numbers], has_dates)
+    return numbers
 
 
 def _listed(axes: Sequence[Axis]) -> str:
     return ", ".join(a.role if a.role and a.name.startswith("axis_") else a.name for a in axes)
 
 
-def _placed(domain: Domain, numbers: Sequence[Floats]) -> Scattered:
+def as_sites_in(domain: Domain, numbers: Sequence[Floats]) -> Scattered:
+    """In the frame of `domain.points`."""
     turned = [axis.turned(row) for axis, row in zip(domain.axes, numbers, strict=True)]
     ordered = in_model_order(domain.axes, turned, domain.spherical, domain.timed)
     return scattered(ordered, domain.spherical, domain.timed)
 
 
-def _checked(domain: Domain, numbers: list[Floats], has_dates: bool) -> Scattered:
+def check_near(domain: Domain, numbers: list[Floats], cells: Any) -> None:
     """Wrong units or swapped columns put sites far away, where the prediction is just the mean."""
     if not (is_finite := np.isfinite(numbers).all(axis=0)).all():
         raise InputError(
             f"Row {is_finite.argmin()} of the coordinates is not finite. Drop that site."
         )
-    new, layout, axes = _placed(domain, numbers), domain.layout, domain.axes
+    new, layout, axes = as_sites_in(domain, numbers), domain.layout, domain.axes
     own = domain.points(layout.select(np.arange(layout.size) % (1 + layout.size // 9973) == 0))
     middle, width = (own.max(axis=1) + own.min(axis=1)) / 2, np.ptp(own, axis=1)
 
@@ -81,6 +80,7 @@ def _checked(domain: Domain, numbers: list[Floats], has_dates: bool) -> Scattere
         extent = np.linalg.norm(width[rows])
         return float(distances.min() / extent) if extent and sites.size else 0.0
 
+    has_dates = cells.attrs.get("has_dates") or any(map(holds_dates, cells.coords.values()))
     times = [k for k, axis in enumerate(axes) if axis.role == "time"]
     time = [0] if domain.timed else times
     if time and not has_dates and away(new, time) > _FAR:
@@ -95,9 +95,8 @@ def _checked(domain: Domain, numbers: list[Floats], has_dates: bool) -> Scattere
     distance, cause = away(new, space), "Check their units and their reference system."
     if pair and distance > 1.5 and np.abs(numbers[pair[0]]).max() <= 90:
         numbers[pair[0]], numbers[pair[1]] = numbers[pair[1]], numbers[pair[0]]
-        if away(_placed(domain, numbers), space) < 0.6:
+        if away(as_sites_in(domain, numbers), space) < 0.6:
             distance, cause = np.inf, "They would not be with longitude and latitude swapped."
     if distance > _FAR:
         read_as = f"They are read as: {_listed(axes)}."
         warn(f"The new sites are far from the data. {cause} {read_as}")
-    return new

@@ -22,7 +22,7 @@ def pose(data: Data, model: Model, mean: str, reml: bool) -> tuple[PosedProblem,
     if grid and (filtered := model._filtered(grid.spacing)):
         problem, trend = _filtered(data, grid, filtered, reml)
     else:
-        problem, trend = pose_unfiltered(data, model, mean, reml)
+        problem, trend = pose_to_estimate(data, model, mean, reml)
     if not grid:
         _refuse_duplicates(problem, data)
     return problem, trend
@@ -37,6 +37,12 @@ def check_suits_sphere(model: Model, spherical: bool) -> None:
         )
 
 
+def pose_to_estimate(data: Data, model: Model, mean: str, reml: bool) -> tuple[PosedProblem, Trend]:
+    _require_values(int(data.observed.sum()), 3, "")
+    problem, trend = pose_unfiltered(data, model, mean, reml)
+    return _estimable(problem, trend, ""), trend
+
+
 def pose_unfiltered(
     data: Data,
     model: Model,
@@ -47,10 +53,9 @@ def pose_unfiltered(
 ) -> tuple[PosedProblem, Trend]:
     """The problem of the raw values. `extent` is that of the sites to be predicted too.
 
-    With the `trend` of a larger whole, these data may be as few and as dull as they like.
+    With the `trend` of a larger whole, there need be no values at all.
     """
     layout = data.domain.layout.select(data.observed)
-    _require_values(layout.size, 0 if trend else 3, "")
     known_noise = site_noise(data, model)
     noise = None if known_noise is None else known_noise[data.observed]
     if model._is_intrinsic:
@@ -60,10 +65,10 @@ def pose_unfiltered(
     if trend:
         columns = trend.columns(named, data.anomalies[data.observed])
         return PosedProblem(layout, model, columns, noise, reml), trend
-    _require_values(layout.size, len(named) + 2, "")
+    _require_values(layout.size, max(len(named), 1), "")
     axes = data.domain.axis_names if mean == "linear" else ()
     trend, columns = Trend.remove(named, data.anomalies[data.observed], axes)
-    return _enough(PosedProblem(layout, model, columns, noise, reml), ""), trend
+    return PosedProblem(layout, model, columns, noise, reml), trend
 
 
 def mean_terms(
@@ -100,10 +105,14 @@ def _filtered(data: Data, grid: Grid, model: Model, reml: bool) -> tuple[PosedPr
         raise InputError("The Laplacian of the values is zero: there is nothing to estimate.")
     named = {name: laplacian(data.at_sites(array))[mask] for name, array in data.covariates.items()}
     trend, columns = Trend.remove(named, values[mask])
-    return _enough(PosedProblem(Grid(mask, grid.spacing), model, columns, None, reml), why), trend
+    problem = PosedProblem(Grid(mask, grid.spacing), model, columns, None, reml)
+    return _estimable(problem, trend, why), trend
 
 
-def _enough(problem: PosedProblem, why: str) -> PosedProblem:
+def _estimable(problem: PosedProblem, trend: Trend, why: str) -> PosedProblem:
+    _require_values(problem.layout.size, len(problem.columns) + 1, why)
+    if np.linalg.norm(problem.columns[-1]) <= 1e-13 * np.linalg.norm(trend.projection):
+        raise InputError("The mean fits the values exactly, so there is no covariance to estimate.")
     _require_values(problem.layout.size, len(problem.space.names) + len(problem.columns) + 1, why)
     return problem
 

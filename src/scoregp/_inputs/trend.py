@@ -1,7 +1,7 @@
 """The mean: a linear combination of a constant, the coordinates and covariates."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import linalg
@@ -89,10 +89,6 @@ class Trend:
                 )
         projection = values @ Q
         residual = values - Q @ projection
-        if np.abs(residual).max() <= 1e-13 * np.abs(values).max():
-            raise InputError(
-                "The mean fits the values exactly, so there is no covariance to estimate."
-            )
         columns = np.ascontiguousarray(np.vstack([Q.T, residual]))
         return cls(names, triangle, projection, slopes), columns
 
@@ -107,11 +103,21 @@ class Trend:
         Q = self.basis(named, len(values))
         return np.vstack([Q, values - self.projection @ Q])
 
-    def coefficients(self, on_basis: Floats, covariance: Floats) -> tuple[Floats, Floats]:
-        """Coefficients of X and their standard errors, from those of the residual on Q."""
-        inverse = self._inverse
-        return inverse @ (self.projection + on_basis), np.sqrt(
-            np.vecdot(inverse @ covariance, inverse)
+    def given(self, gram: Floats) -> "Trend":
+        """In the basis that is orthonormal in K^-1, and with the generalized least-squares fit.
+
+        `gram` has the products of the mean's columns with all columns, in K^-1.
+        """
+        root = np.linalg.cholesky(gram[:, :-1])
+        projection = root.T @ self.projection + np.linalg.solve(root, gram[:, -1])
+        return replace(self, triangle=root.T @ self.triangle, projection=projection)
+
+    def coefficients(self, on_basis: Floats, covariance: Floats) -> dict[str, tuple[float, float]]:
+        """Those of X, each with its standard error, from those of the residual on Q."""
+        values = self._inverse @ (self.projection + on_basis)
+        errors = np.sqrt(np.vecdot(self._inverse @ covariance, self._inverse))
+        return dict(
+            zip(self.names, zip(values.tolist(), errors.tolist(), strict=True), strict=True)
         )
 
     @property

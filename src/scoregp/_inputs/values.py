@@ -14,8 +14,8 @@ _FILL_VALUES = [-9999.0, -999.0, -99999.0, -999999.0, -9999.9, -9999.99, -999.9,
 _FILL_VALUES += [-32768.0, -32767.0, 9999.0, 99999.0, 32767.0, 65535.0, -2147483648.0]
 
 
-def checked_values(values: Any) -> Floats:
-    """The values, if a covariance can be estimated from them."""
+def checked_values(values: Any, may_be_constant: bool = False) -> Floats:
+    """The values, if a covariance can be estimated from them, or applied to them."""
     require_room(values.shape)
     array = as_floats(values, "values")
     if np.isinf(array).any():
@@ -24,7 +24,7 @@ def checked_values(values: Any) -> Floats:
     present = array[~np.isnan(array)]
     if not len(present):
         raise InputError("There are no observed values: all are missing (NaN or masked).")
-    if len(present) > 1 and present.min() == present.max():
+    if len(present) > 1 and present.min() == present.max() and not may_be_constant:
         raise InputError(
             f"The data are constant (every value is {present[0]:g}), so there is no covariance "
             "to estimate."

@@ -18,6 +18,9 @@ from scoregp._layouts.kd_tree import Nodes
 from scoregp._layouts.sites import Scattered
 from scoregp._types import Floats, Integers, Mask
 
+FEWEST_TO_VALIDATE = 20
+LIKE_GAPS = "in shapes like the gaps"
+_SIZES = 1, 4, 16, 64, 256, 1024, 4096  # of blocks
 _LEAST_SHARE, _MOST_SHARE = 0.1, 0.3  # of the values, in one fold
 _PLENTY = 50_000  # values; beyond these, hiding more tells little
 _ENOUGH, _MOST_FOLDS = 5000, 10  # values to hide in all; and folds to spend on that
@@ -43,7 +46,50 @@ def hold_outs(
     stations: bool = False,
 ) -> HoldOuts:
     """`block` and `stations` override the shapes that the targets suggest."""
-    masks, shapes = _shaped(data, targets, rng, folds, block, stations)
+    wanted, usual_folds = _amount(data)
+    cells, time = _cells(data)
+    if isinstance(targets, Scattered):
+        points = targets.points
+    else:
+        gaps = passing_gaps(data) if targets is None else targets
+        if not (block or stations) and (found := _like_gaps(data, gaps, folds or usual_folds, rng)):
+            return found
+        points = data.domain.points(data.domain.layout.select(gaps))
+    if stations or (points.size and not block):
+        return _like_targets(data, points, wanted, folds, block, stations, rng)
+    block = block or int(np.clip(math.sqrt(data.observed.sum()) / 2, 1, _USUAL_BLOCK))
+    labels = Nodes.halving_boxes(_places(data, cells, time)[:, data.observed].T).blocks(block)
+    return _dealt(data, labels, folds or usual_folds, rng, _in_words(block))
+
+
+def for_learning(data: Data, rng: np.random.Generator) -> HoldOuts:
+    """Like the data's own gaps; or if those have no shape, blocks of all sizes."""
+    folds, n = _amount(data)[1], int(data.observed.sum())
+    if found := _like_gaps(data, passing_gaps(data), folds, rng):
+        return found
+    nodes = Nodes.halving_boxes(_places(data, *_cells(data))[:, data.observed].T)
+    sizes = [size for size in _SIZES if size == 1 or size * _ENOUGH_BLOCKS <= n]
+    blocks = np.array([nodes.blocks(size) for size in sizes])
+    kind = rng.permutation(n)[blocks[-1]] % len(sizes)
+    labels = np.unique(kind * n + blocks[kind, np.arange(n)], return_inverse=True)[1]
+    return _dealt(data, labels, folds, rng, _in_words(sizes[-1]))
+
+
+def _amount(data: Data) -> tuple[int, int]:
+    """How many values to hide in a fold, and the usual number of folds."""
+    wanted = max(min(round(_LEAST_SHARE * data.observed.sum()), _PLENTY), 1)
+    return wanted, min(math.ceil(_ENOUGH / wanted), _MOST_FOLDS)
+
+
+def _like_gaps(data: Data, gaps: Mask, folds: int, rng: np.random.Generator) -> HoldOuts | None:
+    cells, time = _cells(data)
+    if not gaps.any() or not (array := _times_and_places(data) if cells is None else (cells, time)):
+        return None
+    moved = [_moved(gaps, data.observed, *array, _amount(data)[0], rng) for _ in range(folds)]
+    return _spared(data, moved, LIKE_GAPS) if all(mask.any() for mask in moved) else None
+
+
+def _spared(data: Data, masks: list[Mask], shapes: str) -> HoldOuts:
     spared = (sparing_classes(data, mask) for mask in masks)
     return HoldOuts([mask for mask in spared if mask.any()], shapes)
 
@@ -61,35 +107,6 @@ def sparing_classes(data: Data, hidden: Mask) -> Mask:
     if len(lost):
         hidden[sites[linalg.qr(lost, mode="r", pivoting=True)[1][: len(lost)]]] = False
     return hidden
-
-
-def _shaped(
-    data: Data,
-    targets: Targets,
-    rng: np.random.Generator,
-    folds: int | None,
-    block: int | None,
-    stations: bool,
-) -> HoldOuts:
-    n = np.count_nonzero(data.observed)
-    wanted = max(min(round(_LEAST_SHARE * n), _PLENTY), 1)
-    usual_folds = folds or min(math.ceil(_ENOUGH / wanted), _MOST_FOLDS)
-    cells, time = _cells(data)
-    if isinstance(targets, Scattered):
-        points = targets.points
-    else:
-        gaps = _passing_gaps(data.observed, cells, time) if targets is None else targets
-        array = (cells, time) if cells is not None else _times_and_places(data)
-        if array and gaps.any() and not (block or stations):
-            moved = [_moved(gaps, data.observed, *array, wanted, rng) for _ in range(usual_folds)]
-            if all(mask.any() for mask in moved):
-                return HoldOuts(moved, "in shapes like the gaps")
-        points = data.domain.points(data.domain.layout.select(gaps))
-    if stations or (points.size and not block):
-        return _like_targets(data, points, wanted, folds, block, stations, rng)
-    block = block or int(np.clip(math.sqrt(n) / 2, 1, _USUAL_BLOCK))
-    labels = Nodes.halving_boxes(_places(data, cells, time)[:, data.observed].T).blocks(block)
-    return HoldOuts(_dealt(data, labels, wanted, usual_folds, rng), _in_words(block))
 
 
 def _in_words(block: int, stations: bool = False) -> str:
@@ -140,7 +157,7 @@ def _like_targets(
     for_blocks = _ENOUGH_BLOCKS * len(labels) / (labels.max() + 1)
     folds = folds or min(math.ceil(max(_ENOUGH, for_blocks) / wanted), _MOST_FOLDS)
     shapes = _in_words(block or 1, stations) + shapes
-    return HoldOuts(_dealt(data, labels, wanted, folds, rng), shapes)
+    return _dealt(data, labels, folds, rng, shapes)
 
 
 def _distances(sites: Floats, targets: Floats) -> Floats:
@@ -211,8 +228,9 @@ def _numbered(data: Data) -> Integers:
     return np.arange(data.values.size).reshape(data.values.shape)
 
 
-def _passing_gaps(observed: Mask, cells: Integers | None, time: int | None) -> Mask:
+def passing_gaps(data: Data) -> Mask:
     """The gaps, but for places that are never seen, such as land."""
+    observed, (cells, time) = data.observed, _cells(data)
     if cells is None or time is None:
         return ~observed
     space = np.delete(cells, time, axis=0)
@@ -248,14 +266,14 @@ def _moved(
 
 
 def _dealt(
-    data: Data, labels: Integers, wanted: int, folds: int, rng: np.random.Generator
-) -> list[Mask]:
+    data: Data, labels: Integers, folds: int, rng: np.random.Generator, shapes: str
+) -> HoldOuts:
     """Deal the blocks, whose numbers the observed sites have, out to the folds."""
     count = labels.max() + 1
-    hands = min(max(round(len(labels) / wanted), folds), count)
+    hands = min(max(round(len(labels) / _amount(data)[0]), folds), count)
     dealt = np.full(len(data.observed), -1)
     dealt[data.observed] = rng.permutation(count)[labels] % hands
-    return [dealt == fold for fold in range(min(folds, hands))]
+    return _spared(data, [dealt == fold for fold in range(min(folds, hands))], shapes)
 
 
 def _places(data: Data, cells: Integers | None, time: int | None) -> Floats:

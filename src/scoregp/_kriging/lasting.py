@@ -6,23 +6,31 @@ In the notation of `lasting.system`, e has the covariance M^-1 given the data.
 At a place that was never seen, the pattern is kriged from the others, which adds a third error.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
+from scoregp._cached import cached_property
 from scoregp._compute import batches, in_threads
-from scoregp._estimation.lasting.system import PATTERN_JITTER, LastingSystem, Pattern
+from scoregp._estimation.fields import simulator
+from scoregp._estimation.lasting.system import (
+    PATTERN_JITTER,
+    LastingSystem,
+    Pattern,
+    PatternPrecision,
+)
 from scoregp._estimation.problem import PosedProblem
 from scoregp._estimation.whitened import batch_size
 from scoregp._inputs.trend import Trend
-from scoregp._kriging.local import Local, Weights
+from scoregp._kriging.local import Local, LocalKriging, Weights
 from scoregp._kriging.targets import Task
 from scoregp._kriging.universal import Kriging
 from scoregp._layouts.base import Layout
 from scoregp._layouts.places import Places
 from scoregp._models.kernel import Kernel
+from scoregp._operators.grid.embedding import Simulator
 from scoregp._progress import Report
 from scoregp._solvers.lanczos import inverse_square_root
 from scoregp._types import Floats, Integers, Mask
@@ -30,6 +38,7 @@ from scoregp._vecchia.search import find_groups
 
 _SHARE_OF_TILES = 0.8  # of the error allowed; the pattern's is independent, so squares add
 _NEGLIGIBLE = 1e-3  # of the passing field's variance given its neighbours
+_PATTERN_ERROR, _MOST_PATTERN_STEPS = 1e-3, 80  # of a quick solve
 _STANDARD_ERRORS = 3.5  # in the bound on a sampled variance
 _FEWEST_DRAWS, _MOST_DRAWS = (16, 256), (512, 8192)  # of the true law, and of the cheap one
 
@@ -38,29 +47,53 @@ class LastingKriging(Kriging):
     """Its kernels, factor, operator and tiles are those of the passing field."""
 
     def __init__(self, task: Task, report: Report) -> None:
-        super().__init__(passing_task(task), report)
-        whole, (self._places, seen, observed) = task.kernel, seen_places(task)
-        own = whole.pattern()
-        pattern = Pattern(observed, whole, find_groups(observed.map, own))
-        self._whole = LastingSystem(self._system, np.zeros((0, 0)), observed, pattern, seed=0)
+        passing = replace(task, own_kernel=task.own_kernel.passing(), kernel=task.kernel.passing())
+        super().__init__(passing, report)
+        self._with_pattern, self._places = task.kernel, Places.of(task.joint)
+        places, own = self._places, task.kernel.pattern()
+        seen = np.bincount(places.Z.indices[task.observed], minlength=places.map.size) > 0
+        self._seen = Places(places.map.select(seen), places.Z[task.observed][:, seen])
+        self._pattern = Pattern(self._seen, task.kernel, find_groups(self._seen.map, own))
         noise = _NEGLIGIBLE * self._W.left_over
-        self._map = Kriging(map_task(self._places.map, own, seen, noise), report)
+        self._map = Kriging(_map_task(places.map, own, seen, noise), report)
 
-    def roughly(self) -> tuple[Floats, Floats]:
-        mean, sd, _ = self.predict(np.inf, np.random.default_rng(0))
-        return mean, sd
+    @cached_property
+    def _whole(self) -> LastingSystem:
+        return LastingSystem(self._system, np.zeros((0, 0)), self._seen, self._pattern, seed=0)
 
-    def _whitened_columns(self) -> Floats:
-        """What is left of each once its pattern is taken out."""
-        return self._whole.without_pattern(self.task.problem.columns, 1e-3)
+    @cached_property
+    def _simulator(self) -> Simulator:
+        return simulator(self.task.joint, self._with_pattern, True, self._K)
+
+    @cached_property
+    def _rough_maps(self) -> Floats:
+        """The pattern of each of the problem's columns at the seen places, by Vecchia's factors."""
+        M = PatternPrecision(self._W, self._seen, self._pattern, seed=0)
+        totals = self._seen.totals(self._W.precondition(self.task.problem.columns))
+        return self._iterate(M, totals, M.R.solve_gram, _PATTERN_ERROR, _MOST_PATTERN_STEPS)
+
+    @property
+    def _passing_columns(self) -> Floats:
+        return self.task.problem.columns - self._seen.spread(self._rough_maps)
+
+    def _krige_quickly(self, fields: Floats) -> Local:
+        local, unknown = super()._krige_quickly(fields), self._map.task.unknown
+        maps, unseen = self._map.task.padded(self._rough_maps), np.zeros(len(unknown))
+        if unknown.any():
+            tiles = LocalKriging.of(self._map.task, 0.0, self._report)
+            maps[:, unknown], unseen[unknown] = tiles.roughly(maps)
+        # Each visit tells the pattern with about the error of kriging the passing field.
+        inflation = 1 + self._map.task.padded(1 / self._seen.visits[None])[0]
+        place = self._places.Z.indices[self.task.unknown]
+        variance = local.variance * inflation[place] + unseen[place]
+        return Local(local.predictions + maps[:, place], variance, local.error, (), unseen[place])
 
     def _solve(self, block: Floats, absolute: float, relative: float) -> Floats:
         sizes = np.linalg.norm(self._W.times(block), axis=1) / self._whole.gain
         return self._whole.solve(block, np.minimum(absolute, 10 * relative * sizes), 0.0)
 
-    def _kriged(self, solved: Floats) -> Floats:
-        pattern = self._map._kriged(self._whole.places.totals(solved))
-        return super()._kriged(solved) + self._places.spread(pattern)
+    def _times(self, block: Floats) -> Floats:
+        return self._K(block) + self._places.spread(self._map._times(self._places.totals(block)))
 
     def _krige_locally(
         self, fields: Floats, sd_error: float, rng: np.random.Generator, weigh: bool = True
@@ -69,13 +102,13 @@ class LastingKriging(Kriging):
         local = super()._krige_locally(fields, allowed, rng, weigh)
         place = self._places.Z.indices
         unseen, doubt, extension = self._extend_pattern(allowed, rng)
-        known = local.variance + unseen[place[self.task.unknown]]
+        unseen = unseen[place[self.task.unknown]]
         doubt = local.error * local.variance + doubt[place[self.task.unknown]]
         sample = _PatternErrors(self._whole, extension, place, local.weights, self._report)
         draws = np.array(_FEWEST_DRAWS)
         while True:
             added, noises = (rows[..., self.task.unknown] for rows in sample.grow_to(draws, rng))
-            variance = known + np.maximum(added, 0.0)
+            variance = local.variance + unseen + np.maximum(added, 0.0)
             sampled = _STANDARD_ERRORS * np.sqrt(noises.sum(axis=0)) / variance / 2
             error = np.hypot(doubt / variance, sampled)
             short = (error > sd_error) & (sampled > sd_error / 2)
@@ -84,7 +117,7 @@ class LastingKriging(Kriging):
             more = (parts > parts[::-1] * [1, 0.2]) | (draws[::-1] == _MOST_DRAWS[::-1])
             more &= (draws < _MOST_DRAWS) & (parts > parts.max() / 5)
             if not more.any():
-                return Local(local.predictions, variance, error, [])
+                return Local(local.predictions, variance, error, (), unseen)
             draws = draws * (1 + more)
 
     def _extend_pattern(
@@ -110,27 +143,8 @@ class LastingKriging(Kriging):
         weights = sparse.csr_array((entries, (rows, columns)), (len(variance),) * 2)
         return variance, doubt, weights[:, task.observed]
 
-    def _simulate_fields(self, out: Floats, rng: np.random.Generator) -> None:
-        super()._simulate_fields(out, rng)
-        patterns = np.empty((len(out), self._places.map.size))
-        self._map._simulate_fields(patterns, rng)
-        for field, pattern in zip(out, patterns, strict=True):
-            field += self._places.spread(pattern)
 
-
-def passing_task(task: Task) -> Task:
-    return replace(task, own_kernel=task.own_kernel.passing(), kernel=task.kernel.passing())
-
-
-def seen_places(task: Task) -> tuple[Places, Mask, Places]:
-    """The places of all sites, which of them are ever seen, and the places of the observed ones."""
-    places = Places.of(task.joint)
-    seen = np.zeros(places.map.size, bool)
-    seen[places.Z.indices[task.observed]] = True
-    return places, seen, Places(places.map.select(seen), places.Z[task.observed][:, seen])
-
-
-def map_task(places: Layout, kernel: Kernel, seen: Mask, noise: float) -> Task:
+def _map_task(places: Layout, kernel: Kernel, seen: Mask, noise: float) -> Task:
     """The pattern alone. `noise` at the unseen places stops tiles from chasing tiny variances."""
     trend, columns = Trend.remove({}, np.ones(np.count_nonzero(seen)))
     problem = PosedProblem(places.select(seen), kernel.model, columns)
@@ -154,7 +168,7 @@ class _PatternErrors:
         system: LastingSystem,
         extension: sparse.csr_array,
         place: Integers,
-        weights: list[Weights],
+        weights: Sequence[Weights],
         report: Report,
     ) -> None:
         self._system, self._extension, self._place, self._weights = (

@@ -6,7 +6,7 @@ large for that to be safe, the cell is kriged again from a larger set.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -49,7 +49,10 @@ class Local(NamedTuple):
     predictions: Floats  # one row for each field
     variance: Floats
     error: Floats  # a bound on the relative error of each standard deviation
-    weights: list[Weights]  # if they were asked for
+    weights: Sequence[Weights] = ()  # if they were asked for
+    unseen: Floats | float = (
+        0.0  # the part of the variance that is a lasting pattern's, where never seen
+    )
 
 
 class LocalKriging:

@@ -6,6 +6,7 @@ from the data, is learnt from the errors of kriging observations that were hidde
 """
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -13,12 +14,13 @@ from scipy import optimize
 from scipy.spatial import KDTree
 
 from scoregp._compute import batches, in_threads
-from scoregp._kriging.universal import Kriging
+from scoregp._kriging.universal import Kriged, Kriging
 from scoregp._layouts.kd_tree import Nodes
 from scoregp._types import Floats, Mask
 
 FEWEST_FOR_LOCAL_SCALE = 200
 _BLOCKS, _NEAREST = (1, 6, 36, 216), 16  # a width is so many nearest blocks of so many sites
+WIDEST = _BLOCKS[-1] * _NEAREST
 _FLOOR = 0.02  # of a mean square, since lakes and rounded values leave residuals of zero
 _MOST_TRIALS = 40_000  # hidden values to learn from, in one fold
 _KNOT_RATIO = 3.0
@@ -40,24 +42,36 @@ class Outcome(NamedTuple):
     chosen: Mask  # which of the trial's targets they are
 
 
+@dataclass(frozen=True, eq=False)
 class LocalScale:
-    """What the errors of these trials say about the variances."""
+    knots: Floats  # depths, in ranges; the factor is 1 beyond the last
+    coefficients: Floats  # a row for each but the last: a constant, then one for each width
 
-    def __init__(self, outcomes: Iterable[Outcome]) -> None:
+    @classmethod
+    def learn(cls, outcomes: Iterable[Outcome]) -> tuple["LocalScale", float]:
+        """With what it gains in log-probability."""
         depth, roughness, errors, weights, _ = map(np.concatenate, zip(*outcomes, strict=True))
-        self._knots = _knots(depth)
-        design = _design(_Surroundings(depth, roughness), self._knots)
-        self._coefficients, self.gain = _regress(design, errors, weights)
+        design = _design(_Surroundings(depth, roughness), knots := _knots(depth))
+        coefficients, gain = _regress(design, errors, weights)
+        return cls(knots, coefficients.reshape(len(knots) - 1, -1)), gain
 
-    def factors(self, kriging: Kriging) -> Floats:
-        """One for the variance of each target."""
-        return self.factors_at(_surroundings(kriging, np.ones(kriging.task.count, bool)))
+    def __str__(self) -> str:
+        return (
+            f"each variance follows the mean square of the whitened residuals at the nearest "
+            f"{_NEAREST} to {WIDEST:,} values, with weights learnt from held-out values, up to "
+            f"{self.knots[-1]:.2g} ranges from the data"
+        )
+
+    def spread(self, kriging: Kriging, kriged: Kriged) -> Floats:
+        """Each target's sd. The roughness says nothing of a pattern at a place never seen."""
+        factors = self.factors_at(_surroundings(kriging, np.ones(kriging.task.count, bool)))
+        return np.sqrt(factors * (kriged.sd**2 - kriged.unseen) + kriged.unseen)
 
     def factors_at(self, around: _Surroundings | Outcome) -> Floats:
         factors = np.empty(len(around.depth))
         for part in batches(len(factors), 50_000):
-            design = _design(_Surroundings(around.depth[part], around.roughness[part]), self._knots)
-            factors[part] = np.exp(design @ self._coefficients)
+            design = _design(_Surroundings(around.depth[part], around.roughness[part]), self.knots)
+            factors[part] = np.exp(design @ self.coefficients.ravel())
         return factors
 
 

@@ -27,7 +27,7 @@ class Task:
     joint: Layout
     unknown: Mask
     basis: Floats  # of the mean, at the unknown sites
-    gram: Floats | None = None  # for `Mean`, if that comes from more sites than these
+    is_window: bool = False  # if so, the trend is already that given all the data
     needed: Mask | None = None  # the targets whose results count, if not all do
 
     @property

@@ -1,7 +1,12 @@
-"""Universal kriging: by Cholesky when that is cheap, and with products and solves otherwise."""
+"""Universal kriging: by Cholesky when that is cheap, and with products and solves otherwise.
 
+The effort is set by `sd_error`. If that is infinite, the solve is cut short, and each standard
+deviation is that of a small set of neighbours: as good as the exact one for a map.
+"""
+
+import math
 from collections.abc import Callable
-from contextlib import suppress
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,47 +14,56 @@ from scipy import linalg
 
 from scoregp._cached import cached_property
 from scoregp._compute import batches, in_threads
-from scoregp._errors import InputError
 from scoregp._estimation.exact import cholesky
+from scoregp._estimation.fields import simulator
 from scoregp._estimation.probes import independent_probes
 from scoregp._estimation.whitened import Whitened, batch_size
+from scoregp._inputs.trend import Trend
 from scoregp._kriging.local import PROBES, Local, LocalKriging
 from scoregp._kriging.targets import ObservedPart, Task
 from scoregp._layouts.pairs import dense_matrices
+from scoregp._layouts.places import revisits_places
+from scoregp._models.term_list import has_pattern
 from scoregp._operators.base import Operator
 from scoregp._operators.choose import covariance_operator
-from scoregp._operators.grid.embedding import embeds_cheaply, simulate_by_embedding
+from scoregp._operators.grid.embedding import Simulator
 from scoregp._progress import Report
-from scoregp._types import Floats
+from scoregp._solvers.cg import conjugate_gradients, row_dots
+from scoregp._types import BlockMap, Floats
 from scoregp._vecchia.factor import Factor
 from scoregp._vecchia.search import find_groups
 
 # Residuals allowed in the whitened system, where 1 is about one standard deviation at worst.
-_MEAN_TOLERANCE, _FIELD_TOLERANCE = 0.05, 0.3
+_MEAN_TOLERANCE = 0.05
 # A draw's solve errs independently of the draw, so only the square of its error counts.
 _DRAW_TOLERANCE = 3.0
+# Of a quick solve's whitened residual. Errors at wide scales hardly show in it, so it is small.
+_QUICK_ERROR, _MOST_QUICK_STEPS = 0.003, 40
+_SLACK_OF_MEAN = 10.0
 
 
 class Kriged(NamedTuple):
+    """The normal law of each target under the model."""
+
     mean: Floats
     sd: Floats
     sd_error: float
+    loadings: (
+        Floats  # rows: how each independent error of the mean's coefficients moves the targets
+    )
+    unseen: Floats | float = 0.0  # as in `Local`
 
-
-class Mean:
-    """Generalized least squares, and what its error does to predictions.
-
-    `solved` is K^-1 times the problem's columns, and `kriged` their simple kriging predictions.
-    """
-
-    def __init__(self, task: Task, solved: Floats, kriged: Floats) -> None:
-        gram = solved[:-1] @ task.problem.columns.T if task.gram is None else task.gram
+    @classmethod
+    def with_mean(cls, task: Task, solved: Floats, local: Local) -> "Kriged":
+        """By generalized least squares. `solved` is K^-1 times the problem's columns."""
+        kriged, count = local.predictions, len(task.basis)
+        gram = np.eye(count, count + 1) if task.is_window else solved[:-1] @ task.problem.columns.T
         root = np.linalg.cholesky(gram[:, :-1])
-        left_over = np.linalg.solve(root, task.basis - kriged[:-1])
-        of_residual = np.linalg.solve(root, gram[:, -1]) @ left_over + kriged[-1]
-        self.prediction = task.trend.projection @ task.basis + of_residual
-        self.error_loadings = left_over
-        self.variance = (left_over**2).sum(axis=0)
+        loadings = np.linalg.solve(root, task.basis - kriged[:-1])
+        of_residual = np.linalg.solve(root, gram[:, -1]) @ loadings + kriged[-1]
+        mean = task.trend.projection @ task.basis + of_residual
+        sd = np.sqrt(local.variance + (loadings**2).sum(axis=0))
+        return cls(mean, sd, float(local.error.max(initial=0.0)), loadings, local.unseen)
 
 
 def krige_by_cholesky(task: Task) -> Kriged:
@@ -58,10 +72,11 @@ def krige_by_cholesky(task: Task) -> Kriged:
     variance = kernel.at(task.joint.lags(targets, targets))[0] + kernel.white_noise[0]
     if kernel.known_noise is not None:
         variance += kernel.known_noise[targets]
-    kriged = np.zeros((len(problem.columns), task.count))
-    if not len(observed):  # as in a tile far out at sea
-        mean = Mean(task, problem.columns, kriged)
-        return Kriged(mean.prediction, np.sqrt(variance + mean.variance), 0.0)
+    kriged, exact = np.zeros((len(problem.columns), task.count)), np.zeros(task.count)
+    if not (len(observed) and task.count):  # as in a tile far out at sea
+        return Kriged.with_mean(
+            replace(task, is_window=True), kriged, Local(kriged, variance, exact)
+        )
     L = cholesky(dense_matrices(problem.layout, task.own_kernel)[0])
     solved = linalg.cho_solve((L, True), problem.columns.T).T
     for part in batches(task.count, 256):
@@ -71,8 +86,7 @@ def krige_by_cholesky(task: Task) -> Kriged:
         variance[part] -= (
             linalg.solve_triangular(L, cross, lower=True, check_finite=False) ** 2
         ).sum(0)
-    mean = Mean(task, solved, kriged)
-    return Kriged(mean.prediction, np.sqrt(np.maximum(variance, 0.0) + mean.variance), 0.0)
+    return Kriged.with_mean(task, solved, Local(kriged, np.maximum(variance, 0.0), exact))
 
 
 class Kriging:
@@ -85,57 +99,54 @@ class Kriging:
     def __init__(self, task: Task, report: Report) -> None:
         self.task, self._report = task, report
         self._kernel = task.own_kernel
+        #: The largest relative residual that a quick solve has left.
+        self.shortfall = 0.0
         report("kriging")
+
+    def predict(self, sd_error: float, rng: np.random.Generator) -> Kriged:
+        return Kriged.with_mean(self.task, *self.simple(sd_error, rng))
+
+    def simple(self, sd_error: float, rng: np.random.Generator) -> tuple[Floats, Local]:
+        """K^-1 times the problem's columns, and their simple kriging."""
+        is_quick = sd_error == math.inf
+        solve = self._solve_quickly if is_quick else self._solve_columns
+        # Finding tiles takes one thread, as much of a solve does.
+        jobs: list[Callable[[], Any]] = [lambda: self._tiles, solve]
+        _ = self._W  # which both need
+        solved, left = in_threads(lambda job: job(), jobs)[1]
+        local = self._krige_quickly(left) if is_quick else self._krige_locally(left, sd_error, rng)
+        return solved, local._replace(predictions=local.predictions - left[:, self.task.unknown])
+
+    def trend(self) -> Trend:
+        """Given the data."""
+        return self.task.trend.given(self._solve_quickly()[0][:-1] @ self.task.problem.columns.T)
+
+    def whitened_residuals(self) -> Floats:
+        """Each value's error of prediction from its earlier neighbours, over that error's sd."""
+        columns = self._W.times(self._passing_columns)
+        X, values = columns[:-1].T, columns[-1]
+        return values - X @ np.linalg.lstsq(X, values)[0]
+
+    def errors(self, count: int, rng: np.random.Generator) -> Floats:
+        """Those of simple kriging at the targets, in so many fields simulated at all sites."""
+        task, left = self.task, self._simulator(rng, count)
+        for part in batches(count, batch_size(task.joint.size)):
+            seen = left[part].take(task.observed, axis=1)
+            left[part] -= self._kriged(self._solve(seen, _DRAW_TOLERANCE, 0.03))
+        return left[:, task.unknown] - self._tiles.roughly(left)[0]
+
+    def variances(self, weights: Floats, tolerance: float) -> Floats:
+        """Of weighted sums of those errors, to within about the square of the tolerance."""
+        task, contrasts = self.task, np.zeros((len(weights), self.task.joint.size))
+        contrasts[:, task.unknown] = weights
+        covariances = self._times(contrasts).take(task.observed, axis=1)
+        contrasts -= task.padded(self._solve(covariances, tolerance, 0.01))
+        return row_dots(contrasts, self._times(contrasts))
 
     @cached_property
     def _W(self) -> Factor:
         layout = self.task.problem.layout
         return Factor(layout, self._kernel, find_groups(layout, self._kernel))
-
-    def predict(self, sd_error: float, rng: np.random.Generator) -> Kriged:
-        solved, local = self.simple(sd_error, rng)
-        mean = Mean(self.task, solved, local.predictions)
-        sd = np.sqrt(local.variance + mean.variance)
-        return Kriged(mean.prediction, sd, float(local.error.max()))
-
-    def simple(self, sd_error: float, rng: np.random.Generator) -> tuple[Floats, Local]:
-        """K^-1 times the problem's columns, and their simple kriging."""
-        # Finding tiles takes one thread, as much of a solve does.
-        jobs: list[Callable[[], Any]] = [lambda: self._tiles, self._solve_columns]
-        _ = self._W  # which both need
-        solved, left = in_threads(lambda job: job(), jobs)[1]
-        local = self._krige_locally(left, sd_error, rng)
-        return solved, local._replace(predictions=local.predictions - left[:, self.task.unknown])
-
-    def simulate(self, count: int, rng: np.random.Generator) -> Floats:
-        """Draws from the conditional law at the targets, the mean's uncertainty included.
-
-        Each is the prediction plus the error of kriging a field that was simulated at all sites.
-        """
-        task, columns = self.task, self.task.problem.columns
-        left = np.empty((count + len(columns), task.joint.size))
-        solved, left[count:] = self._solve_columns()
-        self._simulate_fields(left[:count], rng)
-        for part in batches(count, batch_size(task.joint.size)):
-            self._report(f"conditional simulation {part.stop} of {count}")
-            seen = left[part].take(task.observed, axis=1)
-            left[part] -= self._kriged(self._solve(seen, _DRAW_TOLERANCE, 0.03))
-        errors = left[:, task.unknown] - self._tiles.roughly(left)[0]
-        mean = Mean(task, solved, -errors[count:])
-        of_mean = rng.standard_normal((count, len(columns) - 1)) @ mean.error_loadings
-        return mean.prediction + of_mean + errors[:count]
-
-    def roughly(self) -> tuple[Floats, Floats]:
-        """Predictions and their sd from the nearer observations alone, which takes no solve."""
-        task = self.task
-        kriged, variance = self._tiles.roughly(task.padded(task.problem.columns[-1:]))
-        return task.trend.projection @ task.basis + kriged[0], np.sqrt(variance)
-
-    def whitened_residuals(self) -> Floats:
-        """Each value's error of prediction from its earlier neighbours, over that error's sd."""
-        columns = self._whitened_columns()
-        X, values = columns[:-1].T, columns[-1]
-        return values - X @ np.linalg.lstsq(X, values)[0]
 
     @cached_property
     def _K(self) -> Operator:
@@ -154,21 +165,55 @@ class Kriging:
     def _tiles(self) -> LocalKriging:
         return LocalKriging.of(self.task, self._W.left_over, self._report)
 
-    def _whitened_columns(self) -> Floats:
-        return self._W.times(self.task.problem.columns)
+    @cached_property
+    def _simulator(self) -> Simulator:
+        passing = None if has_pattern(self._kernel.model) else self._K
+        return simulator(self.task.joint, self.task.kernel, True, passing)
+
+    @property
+    def _passing_columns(self) -> Floats:
+        return self.task.problem.columns
+
+    def _times(self, block: Floats) -> Floats:
+        """The covariance of the joint layout times each vector."""
+        return self._K(block)
 
     def _solve(self, block: Floats, absolute: float, relative: float) -> Floats:
         return self._system.solve_covariance(block, absolute, relative)
 
     def _kriged(self, solved: Floats) -> Floats:
         """Simple kriging at all sites, from K^-1 times the observed part of some fields."""
-        return self._K(self.task.padded(solved))
+        return self._times(self.task.padded(solved))
 
     def _solve_columns(self) -> tuple[Floats, Floats]:
         """K^-1 times the problem's columns; and the padded columns less `_kriged` of that."""
         columns = self.task.problem.columns
         solved = self._solve(columns, _MEAN_TOLERANCE, 1e-4)
         return solved, self.task.padded(columns) - self._kriged(solved)
+
+    def _solve_quickly(self) -> tuple[Floats, Floats]:
+        task, W, layout = self.task, self._W, self.task.problem.layout
+        left, whitened = task.padded(self._passing_columns), W.times(self._passing_columns)
+        # Tiles alone do as well on one map, or on tracks. They miss what a place's own series says.
+        if not (layout.on_lattice or (self._kernel.model._is_timed and revisits_places(layout))):
+            return W.transposed_times(whitened), left
+        found = self._iterate(self._system, whitened, None, _QUICK_ERROR, _MOST_QUICK_STEPS)
+        solved = W.transposed_times(found)
+        return solved, left - self._K(task.padded(solved))
+
+    def _iterate(
+        self, apply: BlockMap, rhs: Floats, precondition: BlockMap | None, error: float, most: int
+    ) -> Floats:
+        sizes = np.sqrt(row_dots(rhs, precondition(rhs) if precondition else rhs))
+        # The mean's columns only carry a small correction to its least-squares fit.
+        goals = error * sizes * np.append(np.full(len(rhs) - 1, _SLACK_OF_MEAN), 1.0)
+        found = conjugate_gradients(apply, rhs, precondition, absolute=goals, most_steps=most)
+        self.shortfall = max(self.shortfall, float(found.residuals[-1] / (sizes[-1] or 1.0)))
+        return found.value
+
+    def _krige_quickly(self, fields: Floats) -> Local:
+        kriged, variance = self._tiles.roughly(fields)
+        return Local(kriged, variance, np.full(len(variance), np.nan))
 
     def _krige_locally(
         self, fields: Floats, sd_error: float, rng: np.random.Generator, weigh: bool = False
@@ -189,14 +234,3 @@ class Kriging:
             signs = independent_probes(rng, part.stop - part.start, W.size).astype(float)
             probes[:, part] = K(task.padded(W.transposed_times(signs))).T
         return probes
-
-    def _simulate_fields(self, out: Floats, rng: np.random.Generator) -> None:
-        joint, kernel = self.task.joint, self.task.kernel
-        if joint.as_grid() and embeds_cheaply(joint, kernel):
-            with suppress(InputError):
-                out[:] = simulate_by_embedding(joint, kernel, rng, len(out))
-                return
-        whitened = Whitened.build(joint, kernel, self._report, self._K)
-        for part in batches(len(out), batch_size(joint.size)):
-            self._report(f"simulating field {part.stop} of {len(out)}")
-            out[part] = whitened.correlate(rng.standard_normal(out[part].shape), _FIELD_TOLERANCE)

@@ -5,6 +5,7 @@ must be for a gap of each size.
 """
 
 import math
+from dataclasses import replace
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -49,20 +50,23 @@ class WindowKriging(Kriging):
         def krige(number: int) -> None:
             self._report(f"kriging: window {number + 1:,} of {len(rngs):,}")
             window = self._windows[number]
-            found = Kriging(self._cut(window, targets), silent).simple(sd_error, rngs[number])[1]
+            kriging = Kriging(self._cut(window, targets), silent)
+            found = kriging.simple(sd_error, rngs[number])[1]
+            self.shortfall = max(self.shortfall, kriging.shortfall)
             at = targets.searchsorted(window.targets)
             kriged[:, at], variance[at], error[at] = found[:3]
 
         in_threads(krige, range(len(rngs)))
-        solved = self._W.precondition(columns) if task.gram is None else columns[:0]
-        return solved, Local(kriged, variance, error, [])
+        solved = columns[:0] if task.is_window else self._W.precondition(columns)
+        return solved, Local(kriged, variance, error)
 
     def _cut(self, window: Window, targets: Integers) -> Task:
         task, sites = self.task, self._sites[window.box]
         seen, own = (sites >= 0) & ~task.unknown[sites], np.isin(sites, window.targets)
         observed = sites[seen] - targets.searchsorted(sites[seen])
         kernel = task.own_kernel.among(observed)
-        problem = task.problem.varied(
+        problem = replace(
+            task.problem,
             layout=task.joint.window(window.box, seen),
             columns=task.problem.columns[:, observed],
             known_noise=kernel.known_noise,
@@ -70,7 +74,7 @@ class WindowKriging(Kriging):
         kept, basis = seen | own, task.basis[:, at := targets.searchsorted(window.targets)]
         joint = task.kernel.among(sites[kept]), task.joint.window(window.box, kept)
         needed = None if task.needed is None else task.needed[at]
-        return Task(problem, task.trend, kernel, *joint, own[kept], basis, None, needed)
+        return Task(problem, task.trend, kernel, *joint, own[kept], basis, False, needed)
 
 
 def by_windows(task: Task, report: Report) -> WindowKriging | None:

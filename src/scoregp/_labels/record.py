@@ -66,7 +66,7 @@ class Labels:
             own = own.expand_dims(draw=len(values)) if values.ndim > own.ndim else own
             return own.copy(deep=False, data=values)
         if own is None or values.ndim > (1 if self.column is not None else own.ndim):
-            return values
+            return values if values.ndim else values[()]
         if self.column is None:
             names = {"name": own.name} if own.ndim == 1 else {"columns": own.columns}
             return type(own)(values, own.index, **names)
@@ -84,12 +84,10 @@ class Labels:
         return sd
 
     def around_marks(self, mask: Any) -> Any:
-        """True and false have no units, and need no other columns."""
+        """Marks and probabilities have no units, and need no other columns."""
         own = self.own if self.column is None else self.own[self.column]
         return Labels(own=own.drop_attrs(deep=False) if is_array(own) else own).around(mask)
 
-    def numbers(self, result: Any) -> Any:
-        """The inverse of `around`. They stay lazy if they are."""
-        if is_pandas(result):
-            return np.asarray(result if self.column is None else result[self.column])
-        return result.data if is_array(result) else result
+    def without_units(self) -> "Labels":
+        own = self.own.drop_attrs(deep=False) if is_array(self.own) else self.own
+        return Labels(self.cells.drop_attrs(deep=False), own, self.column)

@@ -3,7 +3,6 @@
 import copy
 import math
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -15,17 +14,16 @@ from scoregp._arguments import check_choice, check_number, check_whole
 from scoregp._compute import serial_blas
 from scoregp._errors import ConvergenceWarning, InputError, warn
 from scoregp._estimation import exact, roots
+from scoregp._estimation.fields import simulator
 from scoregp._estimation.problem import Evaluation
 from scoregp._estimation.vecchia import VecchiaEquations, vecchia_start
-from scoregp._estimation.whitened import Whitened
 from scoregp._inputs.data import Data
-from scoregp._inputs.gather import gather
+from scoregp._inputs.gather import gather, place
 from scoregp._inputs.pose import pose
 from scoregp._labels.adopt import adopt
 from scoregp._labels.gaps import as_floats
 from scoregp._memory import require_memory
 from scoregp._models.base import Model
-from scoregp._operators.grid.embedding import can_embed, simulate_by_embedding
 from scoregp._paper.estimator import (
     DESIGNS,
     FORMS,
@@ -115,7 +113,7 @@ class Problem:
         distance: str = "auto",
     ) -> None:
         given = adopt(values, coords, indexed=spacing is None)
-        data, model, kind, _ = gather(given, model, spacing, mean, distance)
+        data, model, kind, _ = gather(given, *place(given, model, spacing, distance), mean)
         self._pose(data, model, kind, bool(reml))
 
     def _pose(self, data: Data, model: Model, mean: str, reml: bool) -> None:
@@ -172,15 +170,7 @@ class Problem:
     def simulate(self, theta: Theta, seed: Seed = 0) -> "Problem":
         """The same problem, with values drawn from the model at ``theta``."""
         layout, kernel = self._posed.layout, self._posed.kernel(self._params(theta)).alone
-        rng = np.random.default_rng(seed)
-        field = None
-        if can_embed(layout) and kernel.known_noise is None:
-            with suppress(InputError):  # no embedding is positive definite
-                field = simulate_by_embedding(layout, kernel, rng)
-        if field is None:
-            with serial_blas():
-                noise = rng.standard_normal((1, layout.size))
-                field = Whitened.build(layout, kernel).correlate(noise, 0.01)
+        field = simulator(layout, kernel)(np.random.default_rng(seed), 1)
         basis = self._posed.columns[:-1]
         columns = np.vstack([basis, field - field @ basis.T @ basis])
         return self._changed(_posed=replace(self._posed, columns=columns))

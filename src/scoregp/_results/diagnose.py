@@ -38,17 +38,13 @@ def describe(problem: PosedProblem, trend: Trend, estimate: Estimate) -> dict[st
             "as well. Fix a parameter or simplify the model."
         )
     shares = added_shares(space, near, estimate.information, estimate.probe_covariance)
-    coefficients, errors = trend.coefficients(
-        root.last.coefficients, root.last.coefficient_covariance
-    )
     return {
         "n": problem.stands_for or problem.layout.size,
         "reml": problem.reml,
         "params": {name: float(value) for name, value in root.params.items()},
         "fisher_stderr": dict(zip(names, stderr.tolist(), strict=True)),
         "covariance": covariance,
-        "coefficients": dict(zip(trend.names, coefficients.tolist(), strict=True)),
-        "coefficient_stderr": dict(zip(trend.names, errors.tolist(), strict=True)),
+        "_mean": trend.coefficients(root.last.coefficients, root.last.coefficient_covariance),
         "loglik": estimate.loglik,
         "loglik_error": estimate.loglik_error,
         "probes": estimate.probes,

@@ -1,4 +1,4 @@
-"""What `fit` returns."""
+"""A fitted process: what `fit` returns, and what stands behind `fill`."""
 
 import math
 import os
@@ -7,29 +7,34 @@ from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from scoregp._arguments import check_choice, check_number, check_whole
+import numpy as np
+
+from scoregp import __version__
+from scoregp._arguments import check_choice, check_flag, check_number, check_whole
+from scoregp._cached import cached_property
 from scoregp._errors import ConvergenceWarning, InputError, warn
 from scoregp._estimation.problem import PosedProblem
 from scoregp._inference.likelihood import Likelihood
 from scoregp._inference.profile import profile_intervals
-from scoregp._inputs.data import Data
 from scoregp._inputs.pose import pose
-from scoregp._kriging.fitted import Fitted
+from scoregp._kriging.conditioned import Conditioned
+from scoregp._kriging.request import Asked
+from scoregp._kriging.trials import learn_scale
 from scoregp._models.base import Model
 from scoregp._progress import Report, progress_line, silent
 from scoregp._results import storage
+from scoregp._results.conditioning import given_others
 from scoregp._results.intervals import (
     beyond_chance,
     range_is_long,
     required_sandwich,
     wald_intervals,
 )
-from scoregp._results.prediction import Prediction, Settings, predict, simulate
-from scoregp._results.request import find_targets, make_request
+from scoregp._results.prediction import Prediction
 from scoregp._results.scores import Validation
-from scoregp._results.summary import summarize
-from scoregp._results.units import parameter_units
-from scoregp._results.validation import chosen_hold_outs, given_hold_out, validate
+from scoregp._results.summary import Choice, Verdict, summarize
+from scoregp._results.units import axes_in_words, parameter_units
+from scoregp._results.validation import chosen_hold_outs, given_hold_out, predicted_folds, scored
 from scoregp._summaries import Summarized, Summary
 from scoregp._types import Floats, Params
 
@@ -38,26 +43,26 @@ if TYPE_CHECKING:
 
     from scoregp._results.posterior import Posterior
 
+CHOSEN = "fill"  # the method of such a fit
+_SD_ERROR = 0.03
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(Summarized):
-    """A fitted model, with the data that it needs in order to predict.
+    """A model at its parameters, with its data: whole, or in tiles.
+
+    That of ``fill`` has no likelihood, and no standard errors but the mean's.
 
     Attributes:
-        model: The model as it was passed.
-        method: The method that ran: "exact", "matrix-free", "composite", "vecchia" or "paper".
-        mean: "zero", "constant" or "linear". Covariates come with a constant.
+        method: The one that ran: "exact", "matrix-free", "composite", "vecchia", "paper" or "fill".
         reml: Whether the likelihood is the restricted one.
         n: The number of values in the likelihood, after any filter.
-        params: Every covariance parameter, fixed ones too.
         fisher_stderr: Standard errors from Fisher's information, probe noise included. They
             assume that the model is right.
         sandwich_stderr: The same from the scatter of the score between blocks of the data, which
             does not assume that the model is right. Empty below 400 values, and where
             they would be dear; ``confint`` then computes them on request.
         covariance: The estimates' covariance matrix that goes with ``fisher_stderr``, in its order.
-        coefficients: The coefficients of the mean.
-        coefficient_stderr: Their standard errors.
         loglik: The log-likelihood, with its constant.
         loglik_error: Its Monte Carlo standard error.
         probes: The number of random probes.
@@ -68,29 +73,60 @@ class Fit(Summarized):
         at_limit: The estimates that lie on a boundary.
         unidentified: The parameters that the data do not determine.
         notes: Anything else that deserves a look, in words.
+        conditioned_on: After ``condition``, the number of the other values; or else 0.
+        version: That of the release that made the fit, if it is known.
     """
 
-    model: Model
+    _source: Conditioned = field(repr=False)
     method: str
-    mean: str
-    reml: bool
     n: int
-    params: dict[str, float]
-    fisher_stderr: dict[str, float]
-    covariance: Floats
-    coefficients: dict[str, float]
-    coefficient_stderr: dict[str, float]
-    loglik: float
-    loglik_error: float
-    probes: int
-    added_variance: float
-    converged: bool
-    message: str
-    at_limit: list[str]
-    unidentified: list[str]
     notes: list[str]
-    _data: Data = field(repr=False)
+    reml: bool = False
+    fisher_stderr: dict[str, float] = field(default_factory=dict)
     sandwich_stderr: dict[str, float] = field(default_factory=dict)
+    covariance: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    loglik: float = math.nan
+    loglik_error: float = 0.0
+    probes: int = 0
+    added_variance: float = 0.0
+    converged: bool = True
+    message: str = "converged"
+    at_limit: list[str] = field(default_factory=list)
+    unidentified: list[str] = field(default_factory=list)
+    conditioned_on: int = 0
+    version: str | None = __version__
+    _mean: dict[str, tuple[float, float]] | None = None  # coefficients and errors, if at hand
+    _choice: Choice | None = None
+
+    @property
+    def model(self) -> Model:
+        """The model as it was passed, or chosen."""
+        return self._source.process.model
+
+    @property
+    def params(self) -> dict[str, float]:
+        """Every covariance parameter, fixed ones too."""
+        return dict(self._source.process.params)
+
+    @property
+    def mean(self) -> str:
+        """Its kind: "zero", "constant" or "linear". Covariates come with a constant."""
+        return self._source.process.mean
+
+    @property
+    def coefficients(self) -> dict[str, float]:
+        """Those of the mean."""
+        return {name: value for name, (value, _) in self._coefficients.items()}
+
+    @property
+    def coefficient_stderr(self) -> dict[str, float]:
+        """Their standard errors."""
+        return {name: error for name, (_, error) in self._coefficients.items()}
+
+    @property
+    def local_scale(self) -> bool:
+        """Whether each ``sd`` follows the roughness of the data nearby, unless told otherwise."""
+        return self._source.process.scale is not None
 
     @property
     def stderr(self) -> dict[str, float]:
@@ -105,12 +141,12 @@ class Fit(Summarized):
     @property
     def values(self) -> Any:
         """A copy of the fitted data, with NaN for gaps, labelled as they were given."""
-        return self._data.labels.around(self._data.values.copy())
+        return self._source.process.data.labels.around(self._source.values())
 
     @property
     def transform(self) -> str | None:
         """``"log"`` if the parameters are those of the logarithms of the values."""
-        return self._data.transform
+        return self._source.process.data.transform
 
     @property
     def aic(self) -> float:
@@ -139,6 +175,7 @@ class Fit(Summarized):
         check_number("level", level, 0.0, 1.0)
         check_choice("method", method, ("auto", "wald", "sandwich", "profile"))
         check_whole("seed", seed, 0)
+        self._require_estimates()
         wald = partial(wald_intervals, self.model, self.params, level=level)
         if method == "sandwich":
             return wald(self._sandwich_errors())
@@ -184,6 +221,7 @@ class Fit(Summarized):
         """
         from scoregp._results.posterior import posterior_of  # scipy.stats is slow to load
 
+        self._require_estimates()
         if not self.stderr:
             raise InputError("Every covariance parameter is fixed, so none has a posterior.")
         with progress_line(progress) as report:
@@ -218,8 +256,8 @@ class Fit(Summarized):
         like: Any = None,
         covariates: Any = None,
         noise: bool = True,
-        local_scale: bool = False,
-        sd_error: float = Settings.sd_error,
+        local_scale: bool | None = None,
+        sd_error: float | None = None,
         seed: int = 0,
         progress: bool | None = None,
     ) -> Prediction:
@@ -241,18 +279,49 @@ class Fit(Summarized):
             noise: False predicts the field without its nugget. That is unknown at observed
                 cells too, so they are smoothed; cells outside ``where`` are NaN.
             local_scale: Widen ``sd`` where the data nearby are rougher than the model says, and
-                narrow it where they are smoother. Far from the data it stays the model's.
-            sd_error: The relative error allowed in any ``sd``.
+                narrow it where they are smoother. Far from the data it stays the model's. The default
+                is the fit's own ``local_scale``.
+            sd_error: The relative error allowed in any ``sd``. ``math.inf`` sets no bound, which is
+                quicker. The default is that for the fit of ``fill``, and otherwise 0.03.
             seed: Seeds the probes that measure that error, and the trials of ``local_scale``.
             progress: As for ``fit``.
         """
-        settings = Settings(local_scale, sd_error, seed, progress)
-        return self._predict(coords, where, like, covariates, noise, settings)
+        check_flag("noise", noise)
+        if (effort := self._effort if sd_error is None else sd_error) != math.inf:
+            check_number("sd_error", effort, 0.001, 1.0)
+        noise = noise or not self._source.process.is_noisy
+        request = self._source.request(Asked(coords, where, like, covariates, noise))
+        with progress_line(progress) as report:
+            answer = self._scaled(local_scale, seed, report).predict(request, effort, seed, report)
+        return Prediction._of(answer, self.conditioned_on or self.n)
 
-    def _predict(
-        self, coords: Any, where: Any, like: Any, covariates: Any, noise: bool, settings: Settings
-    ) -> Prediction:
-        return predict(make_request(self._fitted, coords, where, like, covariates, noise), settings)
+    def condition(
+        self,
+        values: Any,
+        coords: Any = None,
+        *,
+        covariates: Any = None,
+        progress: bool | None = None,
+    ) -> "Fit":
+        """The same model, parameters, transform and local scale, given other values.
+
+        There is no search. Only the mean's coefficients are estimated again, from these values.
+
+        Args:
+            values: As for ``fit``, at any places and times. Their coordinates are matched with the
+                fit's by meaning, in any units or reference system.
+            coords: For scattered values, as for ``predict``.
+            covariates: The fit's, at these values. By default they are columns of ``coords`` or
+                coordinates of the values; or the fit's own, where those reach.
+            progress: As for ``fit``.
+        """
+        with progress_line(progress) as report:
+            source, n, notes = given_others(
+                self._source, values, coords, covariates, self._choice is not None, report
+            )
+        if self._source.is_same(source):
+            return replace(self, _source=source)
+        return replace(self, _source=source, conditioned_on=n, notes=notes, _mean=None)
 
     def validate(
         self,
@@ -265,7 +334,7 @@ class Fit(Summarized):
         stations: bool = False,
         folds: int | None = None,
         level: float = 0.95,
-        local_scale: bool = False,
+        local_scale: bool | None = None,
         seed: int = 0,
         progress: bool | None = None,
     ) -> Validation:
@@ -289,18 +358,20 @@ class Fit(Summarized):
             seed: The same seed hides the same cells under any model.
             progress: As for ``fit``.
         """
-        settings = Settings(local_scale, seed=seed, progress=progress)
         check_number("level", level, 0.0, 1.0)
-        if held_out is None:
-            targets = find_targets(self._data, coords, where, like)
-            hidden = chosen_hold_outs(self._data, targets, block, stations, folds, seed)
-        elif stations or any(given is not None for given in (coords, where, like, block, folds)):
+        others = stations or any(each is not None for each in (coords, where, like, block, folds))
+        if held_out is not None and others:
             raise InputError(
                 "held_out says which values to hide, so it takes no targets, block or folds."
             )
-        else:
-            hidden = given_hold_out(self._data, held_out)
-        return validate(self._fitted, hidden, level, settings)
+        with progress_line(progress) as report:
+            source = self._scaled(local_scale, seed, report)
+            if held_out is None:
+                samples = source.samples(Asked(coords, where, like), report)
+                hidden = chosen_hold_outs(samples, seed, folds, block, stations)
+            else:
+                hidden = [given_hold_out(*source.around(held_out, report))]
+            return scored(predicted_folds(hidden, self._effort, seed, report), level, source)
 
     def simulate(
         self,
@@ -316,70 +387,84 @@ class Fit(Summarized):
     ) -> Any:
         """Simulate the gaps, or new sites, given the data. The first axis counts the draws.
 
-        The sites and ``noise`` are as for ``predict``.
+        This is ``predict(...).simulate(count)``.
         """
         check_whole("count", count, 1)
-        check_whole("seed", seed, 0)
-        return simulate(
-            make_request(self._fitted, coords, where, like, covariates, noise),
-            count,
-            seed,
-            progress,
-        )
+        how: dict[str, Any] = {"seed": seed, "progress": progress}
+        asked = {"where": where, "like": like, "covariates": covariates, "noise": noise}
+        return self.predict(coords, **asked, **how).simulate(count, **how)
 
-    def plot(self, prediction: Prediction | None = None, *, time: Any = None) -> "Figure":
+    def plot(
+        self, prediction: Prediction | None = None, *, time: Any = None, station: Any = None
+    ) -> "Figure":
         """The data, the filled map, its uncertainty, and the empirical and fitted variograms.
 
         Args:
             prediction: The result of ``predict()``, to save computing it again.
-            time: For ``SpaceTime``, the date or number of the map to show. The default is a
-                cube's time at which nearest to half is hidden, or the middle time of sites.
+            time: As for ``Prediction.plot``.
+            station: Likewise.
         """
         from scoregp._results.plot import plot_fit  # Matplotlib is slow to load
 
-        return plot_fit(self._fitted, prediction, time, partial(predict, settings=Settings()))
+        return plot_fit(self._source, self._effort, prediction and prediction._laws, time, station)
 
     def to_dict(self) -> dict[str, Any]:
         """The results without the data, in plain types."""
-        plain = {name: value for name, value in self._fields().items() if name != "_data"}
-        return plain | {
-            "model": repr(self.model),
-            "stderr": self.stderr,
-            "covariance": self.covariance.tolist(),
-            "aic": self.aic,
-            "transform": self.transform,
-        }
+        told = "mean params stderr coefficients coefficient_stderr aic transform local_scale"
+        plain = {name: getattr(self, name) for name in [*self._public_fields(), *told.split()]}
+        plain |= {"covariance": self.covariance.tolist(), **self._source.layout()}
+        return {"model": repr(self.model), **plain}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit and its data as versioned JSON, for ``load``.
 
-        A composite fit writes where its data are, and a fingerprint by which to notice a change.
+        A fit by tiles writes where its data are, and a fingerprint by which to notice a change.
         """
-        storage.write(self._fields(), path)
+        results = self._public_fields() | {"coefficients": self._coefficients}
+        storage.write(self._source, results | {"choice": self._choice}, path)
+
+    @cached_property
+    def _coefficients(self) -> dict[str, tuple[float, float]]:
+        if self._mean is not None:
+            return self._mean
+        count = len((trend := self._source.trend()).names)
+        return trend.coefficients(np.zeros(count), np.eye(count))
 
     @property
-    def _fitted(self) -> Fitted:
-        return Fitted(self._data, self.model, self.mean, self.params)
+    def _effort(self) -> float:
+        return math.inf if self.method == CHOSEN else _SD_ERROR
 
-    @property
-    def _outline(self) -> Data:
-        """What tells the axes, the units and the covariates."""
-        return self._data
+    def _scaled(self, local_scale: bool | None, seed: int, report: Report) -> Conditioned:
+        check_whole("seed", seed, 0)
+        if local_scale is not None:
+            check_flag("local_scale", local_scale)
+        if local_scale in (None, self.local_scale):
+            return self._source
+        if not local_scale:
+            return self._source.varied(scale=None)
+        parts = [process for process, _ in self._source.samples(Asked(), report)]
+        return self._source.varied(scale=learn_scale(parts, seed, report))
+
+    def _public_fields(self) -> dict[str, Any]:
+        return {f.name: getattr(self, f.name) for f in fields(self) if not f.name.startswith("_")}
 
     def _described(self) -> dict[str, Any]:
-        units = parameter_units(self.model, self._outline)
-        return self.to_dict() | {"units": units, "misfit": self._misfit}
+        process = self._source.process
+        told = {
+            "units": parameter_units(self.model, process.data),
+            "axes": axes_in_words(process.data),
+        }
+        return (
+            self.to_dict()
+            | told
+            | {"misfit": self._misfit, "choice": self._choice, "scale": process.scale}
+        )
 
     @property
     def _misfit(self) -> dict[str, float]:
         unsure = (*self.unidentified, *self.at_limit)
         errors = {name: e for name, e in self.sandwich_stderr.items() if name not in unsure}
-        return beyond_chance(errors, self.fisher_stderr, self._blocks)
-
-    @property
-    def _blocks(self) -> float:
-        """Between which the sandwich errors compare the score, if they may be few."""
-        return math.inf
+        return beyond_chance(errors, self.fisher_stderr, self._source.blocks)
 
     @property
     def _is_long(self) -> bool:
@@ -387,19 +472,35 @@ class Fit(Summarized):
 
     @property
     def _has_profile(self) -> bool:
-        return self.converged and self.method != "composite"
+        return self.converged and self.method != "composite" and not self.conditioned_on
 
     def _predict_with(self, params: Params, coords: Any, **options: Any) -> Prediction:
-        return replace(self, params={**self.params, **params}).predict(coords, **options)
+        source = self._source.varied(params={**self.params, **params})
+        return replace(self, _source=source).predict(coords, **options)
+
+    def _require_estimates(self) -> None:
+        if self.method == CHOSEN:
+            raise InputError(
+                "The parameters that fill chooses are rough, and have no intervals. For those, "
+                "pass this fit's model to sg.fit."
+            )
 
     def _converged_problem(self, reml: bool, report: Report = silent) -> PosedProblem:
         """The problem that was solved, for methods that start from the estimate."""
+        if self.conditioned_on:
+            raise InputError("This needs the values that were fitted. Ask it of the original fit.")
+        if self.method == "composite":
+            raise InputError(
+                "A composite fit has no profile intervals or posterior, as Wald's serve at this "
+                "size. It has sandwich errors once it has converged on two or more tiles."
+            )
         if not self.converged:
             raise InputError(
                 f"This needs a fit that converged, and this one did not: {self.message}. "
                 "Fix a parameter, simplify the model, or pass `start`."
             )
-        return replace(pose(self._data, self.model, self.mean, reml)[0], report=report)
+        problem = pose(self._source.process.data, self.model, self.mean, reml)[0]
+        return replace(problem, report=report)
 
     def _sandwich_errors(self) -> dict[str, float]:
         """Our own, or else new ones: there may have been no factor at hand, or an old file."""
@@ -408,5 +509,23 @@ class Fit(Summarized):
         problem = self._converged_problem(self.reml)
         return required_sandwich(problem, self.params, self.fisher_stderr)
 
-    def _fields(self) -> dict[str, Any]:
-        return {entry.name: getattr(self, entry.name) for entry in fields(self)}
+
+def load(
+    path: str | os.PathLike[str], *, values: Any = None, covariates: Mapping[str, Any] | None = None
+) -> Fit:
+    """Read a fit that ``Fit.save`` wrote, with this or any earlier release.
+
+    Args:
+        path: The file.
+        values: For a fit by tiles, which only refers to its data: the values, if they were not
+            from a file, or have moved.
+        covariates: Its covariates likewise, by name. A nugget for each cell is called "nugget".
+    """
+
+    def build(source: Conditioned, coefficients: Any, choice: Any, **results: Any) -> Fit:
+        choice = choice and Choice([Verdict(*each) for each in choice[0]], choice[1])
+        return Fit(source, **results, _mean=coefficients, _choice=choice)
+
+    layers = dict(covariates or {}) | ({} if values is None else {"values": values})
+    fit = storage.read(path, build)
+    return replace(fit, _source=fit._source.with_layers(layers)) if layers else fit

@@ -13,8 +13,8 @@ from scoregp._inference.importance import representatives
 from scoregp._inference.likelihood import Likelihood
 from scoregp._inference.prior import choose_prior, describe
 from scoregp._inference.sampling import ALLOWED_ERROR, sample_posterior
+from scoregp._kriging.laws import Laws
 from scoregp._results.intervals import Intervals
-from scoregp._results.laws import Laws
 from scoregp._results.prediction import Prediction
 from scoregp._results.summary import summarize_posterior
 from scoregp._summaries import Summarized, Summary
@@ -114,8 +114,9 @@ class Posterior(Summarized):
             scatter = scatter + weight * (spread**2 + (1 - weight / total) * change**2)
             error = max(error, one.sd_error)
         mixed = Laws.of_normal(np.asarray(mean), np.sqrt(scatter / total), one.transform)
-        means = one._labels.around(np.where(mixed.sd == 0, laws.mean, mixed.mean))
-        return replace(one, mean=means, sd=one._labels.around_spread(mixed.sd), sd_error=error)
+        mixed = replace(mixed, mean=np.where(mixed.sd == 0, laws.mean, mixed.mean))
+        joint = replace(one._joint, laws=mixed)  # type: ignore[type-var]
+        return Prediction._made(joint, one._labels, one._placement, error, one.notes)
 
     def to_dict(self) -> dict[str, Any]:
         """The results without the draws, in plain types."""

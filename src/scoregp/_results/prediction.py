@@ -1,34 +1,38 @@
-"""What `Fit.predict` and `Fit.simulate` return, on the scale of the values."""
+"""What `Fit.predict` returns, on the scale of the values, and the answers that follow from it."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from functools import cache, partial
-from typing import TYPE_CHECKING, Any
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import product
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
+from scipy import sparse
 
-from scoregp._arguments import check_flag, check_number, check_whole
-from scoregp._compute import serial_blas
-from scoregp._errors import ConvergenceWarning, InputError, warn
-from scoregp._kriging.choose import prepare, suits_cholesky
-from scoregp._kriging.fitted import Fitted
-from scoregp._kriging.holdout import Targets, hold_outs
-from scoregp._kriging.local_scale import FEWEST_FOR_LOCAL_SCALE, LocalScale, Outcome, outcome_of
-from scoregp._kriging.targets import Task
-from scoregp._kriging.universal import Kriged, Kriging, krige_by_cholesky
+from scoregp._arguments import check_number, check_whole
+from scoregp._errors import InputError, warn
+from scoregp._inputs.domains import Placement
+from scoregp._kriging.conditioned import Answer
+from scoregp._kriging.laws import Laws
 from scoregp._labels.align import Match, per_cell
+from scoregp._labels.axes import Axis, Column
+from scoregp._labels.coordinates import placing
 from scoregp._labels.gaps import as_floats
-from scoregp._labels.record import Labels
+from scoregp._labels.record import Labels, blank, is_array, is_pandas
 from scoregp._memory import require_memory
-from scoregp._progress import Report, progress_line
-from scoregp._results.laws import Laws
-from scoregp._results.request import Request
+from scoregp._progress import progress_line
+from scoregp._results.joint import Copula, Derived, Joint, Sampled
 from scoregp._results.scores import Validation, score
-from scoregp._summaries import Row, Summarized, Summary, assemble
-from scoregp._types import Floats, Mask
+from scoregp._summaries import Row, Summarized, Summary, assemble, rounded
+from scoregp._types import Floats
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_SITES_IN_ALL_DRAWS, _DRAWS = 10**7, (200, 1000)
+_STANDARD_ERRORS = 3.0  # in the bound on a sampled sd
+_MOST_LISTED = 12
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,22 +45,24 @@ class Prediction(Summarized):
             ``noise=False``, that of the field.
         sd_error: A bound on the relative error of any ``sd``; most are far closer. It is 0 if
             Cholesky gave them. Under a transform it is that of the logarithms' ``sd``.
-        transform: ``"log"`` if the law is lognormal. Otherwise it is normal.
+        transform: ``"log"`` if the law is lognormal. Otherwise it is normal, or for a
+            total or a derived quantity, that of its draws.
         notes: Anything that deserves a look, in words.
     """
 
     mean: Any
     sd: Any
     sd_error: float
-    transform: str | None = None
-    _labels: Labels = field(default=Labels(), repr=False)
-    notes: list[str] = field(default_factory=list)
+    transform: str | None
+    notes: list[str]
+    _joint: Joint = field(repr=False)
+    _labels: Labels = field(repr=False)
+    _placement: Placement = field(repr=False)
 
     def quantile(self, probability: float) -> Any:
         """The value below which a new observation falls with this probability."""
         check_number("probability", probability, 0.0, 1.0)
-        laws = self._laws
-        return self._labels.around(np.where(laws.sd == 0, laws.mean, laws.quantile(probability)))
+        return self._labels.around(self._laws.quantile(probability))
 
     def interval(self, level: float = 0.95) -> tuple[Any, Any]:
         """The lower and upper ends of the central prediction intervals."""
@@ -82,6 +88,98 @@ class Prediction(Summarized):
         marks = self._labels.around_marks(scored)
         return score(truth[scored], laws, level, marks, f"{scored.sum():,} values")
 
+    def probability(self, above: Any = None, below: Any = None) -> Any:
+        """That each value lies above one limit, below one, or between two.
+
+        A limit is a number, or an array that gives one for each cell.
+        """
+        if above is None and below is None:
+            raise InputError("probability needs a limit: above=, below= or both.")
+        laws, ends = self._laws, []
+        for what, limit, default in (("above", above, -np.inf), ("below", below, np.inf)):
+            if np.ndim(limit := default if limit is None else limit):
+                limit = self._per_element(limit, what).reshape(laws.mean.shape)
+            ends.append(as_floats(limit, what))
+        chance = np.where(np.isnan(ends[0]) | np.isnan(ends[1]), np.nan, laws.between(*ends))
+        return self._labels.around_marks(chance)
+
+    def simulate(self, count: int = 1, *, seed: int = 0, progress: bool | None = None) -> Any:
+        """Joint draws, each with this ``mean`` and ``sd``. The first axis counts them."""
+        check_whole("count", count, 1)
+        check_whole("seed", seed, 0)
+        shape = self._laws.mean.shape
+        require_memory(8.0 * count * math.prod(shape), f"{count:,} simulations", "Ask for fewer.")
+        draws, done = np.empty((count, math.prod(shape))), 0
+        with progress_line(progress) as report:
+            for batch in self._joint.whole().draws(count, seed, False, report):
+                draws[done : (done := done + len(batch))] = batch
+        return self._labels.around(draws.reshape(count, *shape))
+
+    def total(
+        self,
+        zones: Any = None,
+        *,
+        weights: Any = None,
+        draws: int | None = None,
+        seed: int = 0,
+        progress: bool | None = None,
+    ) -> "Prediction":
+        """The sum of the observed and the predicted values in each zone, with its error.
+
+        Time stays an axis, unless it is the only one. Cells that are NaN do not count.
+
+        Args:
+            zones: A mask; whole numbers or names, with 0 or a gap for none; or polygons. The last
+                two give an axis "zone", in the order of the labels or of the polygons. The
+                default is one zone of everything.
+            weights: What to multiply each value by, such as the area of its cell.
+            draws: How many to make. The default is from 200 for large data to 1,000. Normal laws
+                need none, unless the sums outnumber them.
+            seed: Seeds the draws.
+            progress: As for ``fit``.
+        """
+        return self._summed(False, zones, weights, draws, seed, progress)
+
+    def average(
+        self,
+        zones: Any = None,
+        *,
+        weights: Any = None,
+        draws: int | None = None,
+        seed: int = 0,
+        progress: bool | None = None,
+    ) -> "Prediction":
+        """As :meth:`total`, for the mean.
+
+        Without ``weights``, the cells of a grid in degrees count by their areas, if these differ
+        by more than a tenth.
+        """
+        return self._summed(True, zones, weights, draws, seed, progress)
+
+    def derive(
+        self,
+        function: Callable[[Any], Any],
+        *,
+        draws: int | None = None,
+        seed: int = 0,
+        progress: bool | None = None,
+    ) -> "Prediction":
+        """The law of any function of the filled data, such as a maximum or monthly means.
+
+        The function gets one draw at a time, labelled like ``mean``, and gives a number, an array,
+        a DataArray, a Series or a table of numbers. The other arguments are those of :meth:`total`.
+        """
+        if not callable(function):
+            raise InputError(f"derive takes a function of the filled data; got {function!r}.")
+        joint, shape = self._joint.whole(), self._laws.mean.shape
+        count = _count(draws, seed, joint)
+        first = function(self._labels.around(joint.laws.mean.reshape(shape).copy()))
+        result = _numbers(first).shape
+        of_batch = partial(_applied, function, self._labels, shape, result)
+        with progress_line(progress) as report:
+            derived = Derived.sampled(joint, of_batch, result, count, seed, report)
+        return self._following(derived, count, *_described(first, result), [])
+
     def summary(self) -> Summary:
         """A table of the predicted values. It is a string, which Jupyter shows as a table."""
         laws, below = self._laws, [f"Note: {note}" for note in self.notes]
@@ -93,128 +191,163 @@ class Prediction(Summarized):
         for name in ("mean", "sd") * bool(rows):
             ends = np.quantile(getattr(laws, name)[predicted], [0, 0.5, 1])
             rows.append((name, *(f"{end:.5g}" for end in ends)))
-        law = "lognormal" if self.transform else "normal"
+        if isinstance(self._joint, Derived) and laws.mean.size <= _MOST_LISTED:
+            rows = self._listed()
+        law = (
+            "sampled" if isinstance(laws, Sampled) else "lognormal" if self.transform else "normal"
+        )
         if self.sd_error > 0:
             below.insert(0, f"each sd is within {self.sd_error:.1%} of the exact model's")
         heading = f"{predicted.sum():,} {law} predictions, in an array of {size}"
-        return assemble([heading], rows, below)
+        return assemble([heading if size else f"A {law} prediction"], rows, below)
 
-    def plot(self, *, time: Any = None) -> "Figure":
-        """Maps of ``mean`` and ``sd``. A lazy prediction is computed for this.
+    def plot(self, *, time: Any = None, station: Any = None) -> "Figure":
+        """Maps of ``mean`` and ``sd``, or series with their bands. Lazy maps are computed for this.
 
         Args:
-            time: Of several maps, show the one nearest to this date or number along the first
-                axis. The default is the middle one.
+            time: Of several maps, show the one nearest to this date or number. The default is that
+                of which nearest to half is predicted.
+            station: For stations, the name or the number of the one whose series to show. The
+                default is that with the most predictions around that time.
         """
-        from scoregp._results.prediction_plot import plot_prediction  # Matplotlib is slow to load
+        from scoregp._results.plot import plot_prediction  # Matplotlib is slow to load
 
-        return plot_prediction(self._laws, self._labels.cells, time)
+        return plot_prediction(self._laws, self._placement, self._labels, time, station)
+
+    @classmethod
+    def _of(cls, answer: Answer, values: int, **more: Any) -> Self:
+        """Given so many values."""
+        joint = Copula(answer.laws, answer.errors, values + answer.targets)
+        return cls._made(
+            joint, answer.labels, answer.placement, answer.sd_error, answer.notes, **more
+        )
+
+    @classmethod
+    def _made(
+        cls,
+        joint: Joint,
+        labels: Labels,
+        at: Placement,
+        sd_error: float,
+        notes: list[str],
+        **more: Any,
+    ) -> Self:
+        mean, sd = labels.around(joint.laws.mean), labels.around_spread(joint.laws.sd)
+        return cls(mean, sd, sd_error, joint.laws.transform, notes, joint, labels, at, **more)
 
     @property
     def _laws(self) -> Laws:
-        return Laws(self._labels.numbers(self.mean), self._labels.numbers(self.sd), self.transform)
+        return self._joint.laws
+
+    def _per_element(self, given: Any, what: str) -> Floats:
+        from scoregp._results.zones import per_element  # pandas is slow to load
+
+        return as_floats(per_element(given, self._placement, self._labels.cells, what), what)
+
+    def _summed(
+        self, is_mean: bool, zones: Any, weights: Any, draws: Any, seed: int, progress: Any
+    ) -> "Prediction":
+        from scoregp._results.zones import areas, at, grouped  # pandas is slow to load
+
+        _count(draws, seed, self._joint)
+        elements, group, shape, labels, placement = grouped(zones, self._placement, self._labels)
+        used, column = np.unique(elements, return_inverse=True)
+        joint, notes = self._joint.among(used), []
+        if weights is not None:
+            weights = self._per_element(weights, "weights")
+            labels = labels if is_mean else labels.without_units()
+        elif is_mean and (weights := areas(self._placement)) is not None:
+            notes.append("The cells count by their areas.")
+        weights = at(1.0 if weights is None else weights, self._placement, elements)
+        counts = np.isfinite(joint.laws.mean)[column]
+        if not np.isfinite(weights[counts]).all() or (is_mean and np.any(weights[counts] < 0)):
+            raise InputError(
+                "weights must be finite wherever there is a value, and for a mean not negative."
+            )
+        if left_out := len(np.unique(column[~counts])):
+            notes.append(
+                f"{left_out:,} cells were neither observed nor predicted, and do not count."
+            )
+            if zones is not None:
+                warn(f"In the zones, {notes[-1]}")
+        group, column, weights = group[counts], column[counts], weights[counts]
+        sums = np.bincount(group, np.abs(weights), math.prod(shape))
+        is_void = (sums if is_mean else np.bincount(group, None, len(sums))) == 0
+        weights = weights / np.where(sums, sums, 1.0)[group] if is_mean else weights
+        matrix = sparse.csr_array((weights, (group, column)), (len(sums), len(used)))
+        of_batch = partial(_weighted, matrix, np.where(is_void, np.nan, 0.0))
+        mean, count = of_batch(joint.laws.mean[None]).reshape(shape), _count(draws, seed, joint)
+        with progress_line(progress) as report:
+            if (sd := joint.sd_of_sums(matrix, count, report)) is not None:
+                laws = Laws(mean, np.where(is_void, np.nan, sd).reshape(shape), None)
+                derived = Derived(laws, joint, of_batch, joint.size)
+                return self._following(derived, math.inf, labels, placement, notes)
+            derived = Derived.sampled(joint, of_batch, shape, count, seed, report)
+        derived = replace(derived, laws=replace(derived.laws, mean=mean))
+        return self._following(derived, count, labels, placement, notes)
+
+    def _following(
+        self, joint: Joint, draws: float, labels: Labels, at: Placement, notes: list[str]
+    ) -> "Prediction":
+        error = self.sd_error + _STANDARD_ERRORS * (noise := 1 / math.sqrt(2 * draws))
+        if draws < math.inf:
+            notes = [
+                *notes,
+                f"From {draws:,} draws, each sd has a sampling error of {noise:.0%}.",
+            ]
+        return Prediction._made(joint, labels, at, error, notes)
+
+    def _listed(self) -> list[Row]:
+        laws, cells = self._laws, self._labels.cells
+        axes = map(range, laws.mean.shape) if cells is None else map(cells.get_index, cells.dims)
+        columns = laws.mean, laws.sd, laws.quantile(0.025), laws.quantile(0.975)
+        rows: list[Row] = [("", "mean", "sd", "95% interval")]
+        for names, mean, sd, *ends in zip(product(*axes), *map(np.ravel, columns), strict=True):
+            shown, interval = rounded(mean, sd, ends)
+            name = ", ".join(str(each).removesuffix(" 00:00:00") for each in names)
+            rows.append((name, shown, f"{sd:.3g}", interval))
+        return rows
 
 
-@dataclass(frozen=True)
-class Settings:
-    """The arguments of `Fit.predict` that say how to predict, checked."""
-
-    local_scale: bool = False
-    sd_error: float = 0.03
-    seed: int = 0
-    progress: bool | None = None
-
-    def __post_init__(self) -> None:
-        check_flag("local_scale", self.local_scale)
-        check_number("sd_error", self.sd_error, 0.001, 1.0)
-        check_whole("seed", self.seed, 0)
+def _count(draws: int | None, seed: int, joint: Joint) -> int:
+    check_whole("seed", seed, 0)
+    if draws is None:
+        return int(np.clip(_SITES_IN_ALL_DRAWS // joint.size, *_DRAWS))
+    check_whole("draws", draws, 2)
+    return draws
 
 
-def predict(request: Request, settings: Settings) -> Prediction:
-    return answer(request, *predictive_laws(request, settings))
+def _weighted(matrix: sparse.csr_array, void: Floats, draws: Floats) -> Floats:
+    return (matrix @ draws.T).T + void
 
 
-def answer(request: Request, laws: Laws, sd_error: float) -> Prediction:
-    mean, sd = request.values(laws.mean), request.spreads(laws.sd)
-    return Prediction(mean, sd, sd_error, laws.transform, request.labels)
-
-
-def predictive_laws(request: Request, settings: Settings) -> tuple[Laws, float]:
-    """Those of the targets, and the bound on the error of their standard deviations."""
-    with progress_line(settings.progress) as report:
-        scale = None
-        if settings.local_scale and request.task.count:
-            scale = learn_local_scale([(request.fitted, request.targets)], settings.seed, report)
-        laws, error = kriged_laws(request, settings, scale, report)
-    if trouble := shortfall(error, settings):
-        warn(trouble, ConvergenceWarning)
-    return laws, error
-
-
-def kriged_laws(
-    request: Request, settings: Settings, scale: LocalScale | None, report: Report
-) -> tuple[Laws, float]:
-    task = request.task
-    prepared = cache(partial(prepare, task, report))
-    mean, sd, error = _krige(task, prepared, settings)
-    if scale and task.count and task.problem.layout.size:
-        with serial_blas():
-            sd = sd * np.sqrt(scale.factors(prepared()))
-    return Laws.of_normal(mean + request.known_mean, sd, request.fitted.data.transform), error
-
-
-def shortfall(error: float, settings: Settings) -> str | None:
-    if error <= settings.sd_error:
-        return None
-    return (
-        f"With the most work allowed, the worst standard deviation may still be "
-        f"{error:.1%} off, not {settings.sd_error:.1%}. The mean is not affected."
-    )
-
-
-def learn_local_scale(
-    trials: Sequence[tuple[Fitted, Targets]], seed: int, report: Report
-) -> LocalScale:
-    """From one data set, or from a few windows of a large one."""
-    if (n := max(int(fitted.data.observed.sum()) for fitted, _ in trials)) < FEWEST_FOR_LOCAL_SCALE:
+def _numbers(result: Any) -> Floats:
+    if hasattr(result, "data_vars") or isinstance(result, dict) or result is None:
         raise InputError(
-            f"local_scale learns from at least {FEWEST_FOR_LOCAL_SCALE} values, and has {n}. "
-            "Leave it out."
+            f"The function must give numbers or one array; got {type(result).__name__}."
         )
-    rng = np.random.default_rng([seed, 1])  # apart from the stream that validation hides by
+    return as_floats(np.asanyarray(result), "What the function gives")
 
-    def outcome(fitted: Fitted, mask: Mask) -> Outcome:
-        report("learning the local scale")
-        trial = prepare(fitted.without(mask).gaps_task(mask), report)
-        mean, sd = trial.roughly()
-        return outcome_of(trial, (fitted.data.anomalies[mask] - mean) / sd, rng)
 
-    with serial_blas():
-        return LocalScale(
-            outcome(fitted, mask)
-            for fitted, targets in trials
-            if fitted.data.observed.sum() >= FEWEST_FOR_LOCAL_SCALE
-            for mask in hold_outs(fitted.data, targets, rng).masks
+def _applied(
+    function: Callable[[Any], Any], labels: Labels, shape: Any, result: Any, draws: Floats
+) -> Floats:
+    found = [_numbers(function(labels.around(draw.reshape(shape)))) for draw in draws]
+    if shapes := {each.shape for each in found} - {result}:
+        raise InputError(
+            f"The function must always give one shape; got {result} and {shapes.pop()}."
         )
+    return np.reshape(found, (len(draws), -1))
 
 
-def _krige(task: Task, prepared: Callable[[], Kriging], settings: Settings) -> Kriged:
-    """The normal law of each target, less any known mean."""
-    if not task.count:
-        return Kriged(np.empty(0), np.empty(0), 0.0)
-    if suits_cholesky(task):
-        return krige_by_cholesky(task)
-    with serial_blas():
-        return prepared().predict(settings.sd_error, np.random.default_rng(settings.seed))
+def _described(result: Any, shape: tuple[int, ...]) -> tuple[Labels, Placement]:
+    """What a user's function gave."""
+    import xarray
 
-
-def simulate(request: Request, count: int, seed: int, progress: bool | None) -> Any:
-    task = request.task
-    numbers = 4 * task.joint.size + request.size
-    require_memory(8.0 * count * numbers, f"{count:,} simulations", "Ask for fewer.")
-    draws: Floats = np.empty((count, 0))
-    if task.count:
-        with serial_blas(), progress_line(progress) as report:
-            draws = prepare(task, report).simulate(count, np.random.default_rng(seed))
-    draws += request.known_mean
-    return request.values(np.exp(draws) if request.fitted.data.transform else draws)
+    kept = tuple(length for length in shape if length > 1)
+    if not (is_array(result) or is_pandas(result)):
+        lines = enumerate(np.indices(kept, float, sparse=True))
+        return Labels(), Placement([Column(Axis(f"axis_{k}"), line) for k, line in lines], kept)
+    cells = blank(xarray.DataArray(result))
+    columns = placing(cells.squeeze()) if kept else []
+    return Labels(cells, cells if is_array(result) else result), Placement(columns, kept)

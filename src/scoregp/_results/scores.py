@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from scoregp._results.laws import Laws
+from scoregp._kriging.laws import Laws
 from scoregp._summaries import Summarized, Summary, assemble
 from scoregp._types import Floats
 
@@ -33,7 +33,8 @@ class Validation(Summarized):
             distance by which they miss.
         coverage: The share of the values inside their intervals, which should be ``level``.
         level: That of the intervals.
-        held_out: True for each value that was scored, shaped and labelled like the values.
+        held_out: True for each value that was scored, shaped and labelled like the values. None
+            by tiles.
         baseline: From ``validate``, the name of a simple way to predict the same values.
         baseline_rmse: Its root mean squared error.
         baseline_mae: Its mean absolute error.

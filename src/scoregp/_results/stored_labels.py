@@ -1,11 +1,54 @@
-"""The user's DataArray or table in plain types, as a saved fit holds it."""
+"""The user's coordinates, DataArray or table in plain types, as a saved fit holds it."""
 
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from scoregp._labels.axes import as_numpy, is_zoned
+from scoregp._inputs.domains import Placement
+from scoregp._labels.axes import Axis, Column, as_numpy, is_zoned
+from scoregp._labels.clock import Clock
+
+_DISTANCES = "euclidean", "chordal", "swept"  # the last is the ozone model's
+
+
+def of_placement(placement: Placement) -> dict[str, Any]:
+    """Each coordinate's values broadcast to the shape, which has no axis of length 1."""
+    return {
+        "shape": placement.shape,
+        "coordinates": [
+            _of_coordinate(column.axis, column.numbers) for column in placement.columns
+        ],
+        "distance": _DISTANCES[2 if placement.swept else placement.spherical],
+        "space_time": placement.timed,
+        "spacing": placement.spacing,
+        "reversed": placement.flipped,
+    }
+
+
+def as_placement(
+    shape: Any, coordinates: Any, distance: str, space_time: bool, spacing: Any, reversed: Any
+) -> Placement:
+    columns, kind = [_as_coordinate(**each) for each in coordinates], _DISTANCES.index(distance)
+    how = kind == 1, space_time, (), spacing and tuple(spacing), tuple(reversed), kind == 2
+    return Placement(columns, tuple(shape), *how)
+
+
+def _of_coordinate(axis: Axis, values: Any) -> dict[str, Any]:
+    clock = axis.clock and {
+        "units": axis.clock.units,
+        "calendar": axis.clock.calendar,
+        "zero": axis.clock.zero,
+    }
+    told = {
+        key: getattr(axis, key)
+        for key in ("name", "role", "plane", "units", "system", "zone", "scale")
+    }
+    return told | {"clock": clock, "values": values}
+
+
+def _as_coordinate(values: Any, clock: Any, **told: Any) -> Column:
+    return Column(Axis(clock=clock and Clock(**clock), **told), values)
 
 
 def of_array(array: Any) -> dict[str, Any]:

@@ -1,9 +1,21 @@
 """A fit or a posterior in words and one table."""
 
-import math
-from typing import Any
+from typing import Any, NamedTuple
 
-from scoregp._summaries import Row, Summary, assemble
+from scoregp._summaries import Row, Summary, assemble, rounded
+
+
+class Verdict(NamedTuple):
+    name: str
+    is_taken: bool
+    reason: str
+
+
+class Choice(NamedTuple):
+    """How `fill` came by its model."""
+
+    verdicts: list[Verdict]
+    sample: int  # how many values the likelihoods are of
 
 
 def summarize(
@@ -20,13 +32,21 @@ def summarize(
     for name, value in fit["params"].items():
         if name in fit["stderr"]:
             error = fit["stderr"][name]
-            shown, ends = _rounded(value, error, intervals[name])
+            shown, ends = rounded(value, error, intervals[name])
             rows.append((name, shown, f"{error:.3g}", ends, f"{fit[other].get(name, 0):.3g}"))
         else:
-            rows.append((name, f"{value:.6g}", "fixed", "", ""))
+            rows.append(
+                (
+                    name,
+                    f"{value:.4g}" if fit["choice"] else f"{value:.6g}",
+                    "" if fit["choice"] else "fixed",
+                    "",
+                    "",
+                )
+            )
     for name, value in fit["coefficients"].items():
         error = fit["coefficient_stderr"][name]
-        shown, ends = _rounded(value, error, (value - 1.96 * error, value + 1.96 * error))
+        shown, ends = rounded(value, error, (value - 1.96 * error, value + 1.96 * error))
         rows.append((f"mean: {name}", shown, f"{error:.3g}", ends, ""))
     if not fit[other]:
         rows = [row[:-1] for row in rows]
@@ -37,12 +57,11 @@ def summarize(
         above[1] += (
             f", {fit['probes']} probes adding {100 * fit['added_variance']:.2g}% to the variance"
         )
-    if tiles := fit.get("tiles"):
-        sides, margin = (" x ".join(f"{m:,}" for m in fit[key]) for key in ("tile", "margin"))
-        above.append(
-            f"tiles: {tiles:,} of up to {sides} cells, each given a margin of {margin}; "
-            f"passes: {fit['passes']}"
-        )
+    if choice := fit["choice"]:
+        above[1] += f", which chose the model by Vecchia's likelihood of {choice.sample:,} values"
+    if fit["conditioned_on"]:
+        above.append(f"applied to {fit['conditioned_on']:,} other values, which give the mean")
+    above += in_tiles(fit)
     if method:
         above.append(f"intervals: {method}, for the covariance parameters")
     likelihood = "restricted log-likelihood" if fit["reml"] else "log-likelihood"
@@ -59,16 +78,27 @@ def summarize(
     below = [
         f"{likelihood} {fit['loglik']:.2f}{error}, AIC {fit['aic']:.2f}",
         "converged" if fit["converged"] else f"NOT CONVERGED: {fit['message']}",
-        *(f"Note: {note}" for note in notes),
     ]
-    return assemble(above, rows, below)
+    if choice:
+        below = ["The covariance parameters are as accurate as a map needs, and have no errors."]
+        below.append(f"local scale: {fit['scale'] or 'none'}")
+    below.append(fit["axes"] + (f"; scoregp {fit['version']}" if fit["version"] else ""))
+    return assemble(above, rows, below + [f"Note: {note}" for note in notes])
+
+
+def in_tiles(layout: dict[str, Any]) -> list[str]:
+    if "tiles" not in layout:
+        return []
+    sides, margin = (" x ".join(f"{m:,}" for m in layout[key]) for key in ("tile", "margin"))
+    passes = f", each given a margin of {margin}; passes: {layout['passes']}"
+    return [f"tiles: {layout['tiles']:,} of up to {sides} cells" + passes * bool(layout["passes"])]
 
 
 def summarize_posterior(posterior: dict[str, Any], fit: dict[str, Any]) -> Summary:
     """From `Posterior.to_dict` and `Fit.to_dict`."""
     rows: list[Row] = [("", "median", "95% interval", "prior")]
     for name, (low, high) in posterior["interval"].items():
-        shown = _rounded(posterior["median"][name], (high - low) / 4, (low, high))
+        shown = rounded(posterior["median"][name], (high - low) / 4, (low, high))
         rows.append((name, *shown, posterior["prior"][name]))
     below = [
         f"{posterior['draws']:,} weighted draws, worth {posterior['effective_draws']:,.0f}, from "
@@ -105,11 +135,3 @@ def _misfit(fit: dict[str, Any]) -> str:
         "The data vary more from place to place than the model allows: the sandwich errors exceed "
         f"Fisher's ({listed})."
     )
-
-
-def _rounded(value: float, error: float, interval: tuple[float, float]) -> tuple[str, str]:
-    """A value and its interval, with enough digits to show two of the error."""
-    ratio = abs(value) / error if 0 < error < math.inf else 0.0
-    digits = min(max(int(math.log10(max(ratio, 1.0))) + 3, 4), 15)
-    low, high = (f"{end:.{digits}g}" for end in interval)
-    return f"{value:.{digits}g}", f"{low} to {high}"

@@ -1,4 +1,4 @@
-"""The unit of each parameter, where the labels tell it."""
+"""The axes of a fit and the unit of each parameter, where the labels tell them."""
 
 from scoregp._inputs.data import Data
 from scoregp._models.base import Model
@@ -22,4 +22,12 @@ def parameter_units(model: Model, data: Data) -> dict[str, str]:
         Kind.SPEED: length and time and f"{length}/{time.removesuffix('s')}",
     } | model._own_units
     units = {name: of_kind.get(kind) for name, kind in model._kinds.items()}
+    units |= dict.fromkeys(data.covariates, values and f"{values} per unit")
+    units |= {f"{name}={level}": values for name in data.classes for level in data.classes[name]}
     return {name: unit for name, unit in (units | {"intercept": values}).items() if unit}
+
+
+def axes_in_words(data: Data) -> str:
+    """In the order to which a ratio and an angle refer."""
+    names = ", ".join(column.axis.name for column in data.placement.columns)
+    return f"axes: {names}" + "; distances are chords" * data.placement.spherical

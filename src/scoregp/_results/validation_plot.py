@@ -5,8 +5,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 from scipy.special import ndtri
 
+from scoregp._kriging.laws import Laws
 from scoregp._results.figures import BLUE, subplots
-from scoregp._results.laws import Laws
 from scoregp._types import Floats
 
 _MOST_POINTS = 20_000

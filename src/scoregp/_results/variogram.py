@@ -1,12 +1,31 @@
 """The empirical variogram, and what the fitted model expects of the very same pairs."""
 
 import numpy as np
+from matplotlib.axes import Axes
 from scipy.spatial import KDTree
 
 from scoregp._estimation.problem import PosedProblem
+from scoregp._inputs.pose import pose
+from scoregp._kriging.process import Process
+from scoregp._results.figures import BLUE
 from scoregp._types import Floats, Params
 
 _ANCHORS, _NEAR, _FAR, _BINS = 4000, 40, 120, 18
+
+
+def draw_variogram(panel: Axes, process: Process) -> None:
+    data, params = process.data, process.params
+    problem = pose(data, process.model, process.mean, False)[0]
+    points, label = problem.layout.points, "chord (km)" if data.domain.spherical else "distance"
+    if problem.model._is_timed:  # space and time share no unit
+        points, label = problem.kernel(params).metric(points), "distance (ranges)"
+    distance, empirical, expected = variograms(problem, params, points)
+    panel.plot(distance, empirical, "o", color="black", label="empirical")
+    panel.plot(distance, expected, color=BLUE, label="fitted")
+    title = "Variogram of the Laplacian" if problem.model._filter_passes else "Variogram"
+    title += " (of logarithms)" if data.transform else ""
+    panel.set(title=title, xlabel=label, ylabel="semivariance", xlim=0, ylim=0)
+    panel.legend()
 
 
 def variograms(problem: PosedProblem, params: Params, points: Floats) -> Floats:

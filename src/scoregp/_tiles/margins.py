@@ -6,13 +6,16 @@ ones. A coarse map screens less than the real one does, so the margins err on th
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from scoregp._inputs.arrange import scattered
 from scoregp._inputs.domains import in_model_order
 from scoregp._kriging.local import LocalKriging
+from scoregp._kriging.local_scale import WIDEST
 from scoregp._models.kernel import Kernel
 from scoregp._progress import silent
 from scoregp._tiles.room import largest_window
@@ -27,6 +30,8 @@ _UNSCREENED = np.array([1e-4, 6e-4])
 _NEIGHBOURS = 320
 _BEYOND = 1.25  # since each far site stands for the blocks around it
 _JITTER = 1e-10
+_LEAST = 4  # cells, since targets may lie between them
+_ROUGHNESS, _MOST_TARGETS = 0.7 * WIDEST, 128  # the farthest values have little weight
 
 
 class Surround(NamedTuple):
@@ -36,11 +41,13 @@ class Surround(NamedTuple):
 
 
 def find_windows(
-    template: Template, survey: Survey, params: Params, noise: bool
+    template: Template, survey: Survey, wanted: Mask, params: Params, noise: bool, depth: float
 ) -> dict[int, Surround]:
-    """For each tile that has anything to predict, by its number."""
+    """For each tile that has any of the `wanted` blocks, by its number.
+
+    Up to this `depth` from the data, in ranges, a cell also sees all that a local scale looks at.
+    """
     blocks = survey.blocks
-    wanted = blocks.gaps if noise else blocks.wanted
     tiling, cores, exposed = template.tiling, {}, np.full(wanted.shape, -1, np.int32)
     for number, box in enumerate(tiling.boxes):
         ends = [e.searchsorted([r.start, r.stop]) for e, r in zip(blocks.edges, box, strict=True)]
@@ -52,7 +59,7 @@ def find_windows(
             exposed[own][_outermost(wanted[own]) | _outermost(is_deep)] = number
     if not cores:
         return {}
-    reaches = _Screening(template, blocks, exposed, params, noise).reaches(cores)
+    reaches = _Screening(template, blocks, exposed, params, noise).reaches(cores, depth)
     most = largest_window(template, survey)
     return {number: _window(tiling, core, reaches[number], most) for number, core in cores.items()}
 
@@ -104,11 +111,12 @@ class _Screening(LocalKriging):
         axes, numbers = zip(*((c.axis, c.numbers) for c in placed.columns), strict=True)
         points = scattered(in_model_order(axes, numbers, *how), *how).points
         kernel = Kernel(template.model, params)
+        self._metric, self._typical_count = kernel.metric(points).T, blocks.observed[seen].mean()
         shares = np.append(1 / blocks.observed[seen], np.full(len(targets[0]), float(noise)))
         known = shares * (kernel.white_noise[0] + template.noise) + _JITTER * kernel.variance
         super().__init__(kernel.with_noise(0.0, known), points, self._owners >= 0, 0.0, silent)
 
-    def reaches(self, cores: dict[int, Integers]) -> dict[int, Floats]:
+    def reaches(self, cores: dict[int, Integers], depth: float) -> dict[int, Floats]:
         found: list[tuple[int, Floats]] = []
 
         def settle(targets: Integers, sites: Integers) -> None:
@@ -121,19 +129,35 @@ class _Screening(LocalKriging):
                 found.append((number, np.stack(own, axis=1)))
 
         self._by_tiles(settle, _NEIGHBOURS, self._unknown)
-        reaches: dict[int, Floats] = dict.fromkeys(
-            cores, np.array(self._steps)[None, :, None] * np.ones((2, 1, 2))
-        )
+        if depth:
+            found += self._to_nearest(cores, depth)
+        least = np.maximum(self._steps, _LEAST)[None, :, None] * np.ones((2, 1, 2))
+        reaches: dict[int, Floats] = dict.fromkeys(cores, least)
         for number, reach in found:
             reaches[number] = np.maximum(reaches[number], reach)
         return reaches
 
+    def _to_nearest(self, cores: dict[int, Integers], depth: float) -> Iterator[tuple[int, Floats]]:
+        tree = KDTree(self._metric[~self._unknown])
+        ranks = range(1, 1 + min(math.ceil(_ROUGHNESS / self._typical_count), tree.n))
+        for number, core in cores.items():
+            targets = self._metric[self._owners == number]
+            distance, sites = tree.query(targets[:: 1 + len(targets) // _MOST_TARGETS], ranks)
+            if len(near := np.unique(sites[distance[:, 0] < depth])):
+                offsets = np.array([self._offsets(near, core, k) for k in range(len(core))])
+                ends = np.column_stack([-offsets.min(axis=1), offsets.max(axis=1)])
+                yield number, ends - np.diff(core) / 2 + np.c_[self._steps]
+
+    def _offsets(self, sites: Integers, core: Integers, axis: int) -> Floats:
+        """From the middle of the core, in cells."""
+        offsets = self._cells[axis, sites] - (core[axis].sum() - 1) / 2
+        period = self._tiling.periods[axis]
+        return (offsets + period / 2) % period - period / 2 if period else offsets
+
     def _reach(self, targets: Integers, sites: Integers, core: Integers, axis: int) -> Floats:
         """The margins below and above (columns) for each of the shares."""
         (start, stop), reach = core[axis], np.zeros((2, 2))
-        offsets = self._cells[axis, sites] - (start + stop - 1) / 2
-        if period := self._tiling.periods[axis]:
-            offsets = (offsets + period / 2) % period - period / 2
+        offsets = self._offsets(sites, core, axis)
         outside = np.abs(offsets) - (stop - start - 1) / 2
         if outside.max() <= 0:
             return reach

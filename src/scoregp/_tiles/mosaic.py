@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import count
 from typing import Any, NamedTuple
 
@@ -11,8 +12,8 @@ from scoregp._errors import InputError
 from scoregp._estimation.problem import PosedProblem
 from scoregp._inputs.covariates import at_data, holds_classes, parse_mean
 from scoregp._inputs.domains import Placement
-from scoregp._inputs.gather import on_outliers, place
-from scoregp._inputs.pose import check_suits_sphere, pose_unfiltered
+from scoregp._inputs.gather import on_outliers
+from scoregp._inputs.pose import check_suits_sphere, pose_to_estimate
 from scoregp._inputs.values import check_transform, checked_values
 from scoregp._labels.adopt import Labelled
 from scoregp._labels.align import Match
@@ -20,15 +21,19 @@ from scoregp._labels.axes import Column
 from scoregp._labels.lattice import find_lattice
 from scoregp._labels.record import Labels, is_lazy, is_pandas
 from scoregp._models.base import Model
+from scoregp._models.changes import Guess
+from scoregp._models.kernel import Kernel
 from scoregp._models.parameters import Sizes
 from scoregp._progress import Report, silent
 from scoregp._tiles.graphs import Job, Layers, run
 from scoregp._tiles.layers import per_cell_lazily
-from scoregp._tiles.room import cells_in_tile, require_room_for
+from scoregp._tiles.room import bytes_in, cells_in_tile, require_room_for
 from scoregp._tiles.survey import Picked, Survey, survey
 from scoregp._tiles.template import VALUES, Template, covariate_layer, nugget_layer
 from scoregp._tiles.tiling import Box, Tiling, compact_sides
 from scoregp._types import Floats, Integers
+from scoregp._vecchia.factor import Factor
+from scoregp._vecchia.search import find_groups
 
 _NOT_A_GRID = (
     "Tiles need an array with one coordinate along each axis. For a table, stations or a curved "
@@ -39,15 +44,12 @@ _NEAR_EXTREMES = 2**16  # cells in which to look for outliers
 
 @dataclass(frozen=True, eq=False)
 class Mosaic:
-    """Its fields are part of a saved fit's format."""
-
     template: Template
     shape: list[int]  # the user's, with any axes of length 1
     labels: Labels
     classes: list[str]  # the layers that hold such
     digests: dict[str, str] = field(default_factory=dict)
     given: dict[str, Any] = field(default_factory=dict)  # each layer as it came, or a `Reference`
-    gram: Floats | None = None  # of the mean's columns with all columns, in the inverse of K
     passes: int = 0  # that the fit made over all tiles
 
     @property
@@ -72,6 +74,11 @@ class Mosaic:
             return Match.NEAREST if name in self.classes else Match.LINEAR
         return Match.SOME if name == VALUES else Match.ALL  # a fingerprint checks the values
 
+    def given_gram(self, gram: Floats) -> "Mosaic":
+        """With the mean that these products in K^-1 give."""
+        assert self.template.trend is not None
+        return replace(self, template=replace(self.template, trend=self.template.trend.given(gram)))
+
     def windows(self, layers: Layers, boxes: list[Box]) -> list[Layers]:
         """Some small ones, loaded."""
         return run(self.template.tiling, layers, [Job(box, dict) for box in boxes], silent, "")
@@ -88,24 +95,21 @@ class Surveyed(NamedTuple):
 
 def lay_out(
     values: Labelled,
-    model: Model | None,
-    spacing: Any,
+    placement: Placement,
+    model: Model,
     mean: Any,
-    distance: str,
     transform: str | None,
     tile: Any,
-    usual_order: bool = False,
-) -> tuple[Mosaic, Model]:
-    """The arguments are those of `sg.fit`. No value is read."""
+) -> Mosaic:
+    """No value is read."""
     if values.listed or is_pandas(values.labels.own):
         raise InputError(_NOT_A_GRID)
-    placement, model = place(values, model, spacing, distance, usual_order)
     if model._is_intrinsic:
         raise InputError(
             "A power law cannot be fitted by tiles, as no margin screens it. Use Matern(scales=4)."
         )
     check_suits_sphere(model, placement.spherical)
-    placement, periods = _on_even_axes(placement)
+    placement, periods = on_even_axes(placement)
     if np.ndim(tile) and len(tile) == len(values.shape):
         tile = [side for side, length in zip(tile, values.shape, strict=True) if length > 1]
     kind, covariates = parse_mean(mean, values.shape)
@@ -122,10 +126,10 @@ def lay_out(
     require_room_for(tiling.sides, placement, model)
     template = Template(placement, tiling, model._with_cells(set_aside), kind, transform)
     classes = [covariate_layer(name) for name, each in covariates.items() if holds_classes(each)]
-    return Mosaic(template, list(values.shape), values.labels, classes, given=given), model
+    return Mosaic(template, list(values.shape), values.labels, classes, given=given)
 
 
-def _on_even_axes(placement: Placement) -> tuple[Placement, list[int]]:
+def on_even_axes(placement: Placement) -> tuple[Placement, list[int]]:
     """With the rounding taken out of the coordinates, so that all tiles agree on their steps."""
     if not placement.is_raster:
         raise InputError(_NOT_A_GRID)
@@ -177,15 +181,15 @@ def _settled(
     }
     template = replace(template, covariates=known)
     data, model = template.data(template.listed(sample.cells), sample.layers)
-    problem, trend = pose_unfiltered(data, model, template.mean, False)
+    problem, trend = pose_to_estimate(data, model, template.mean, False)
     problem = problem.among(data.at_sites(sample.is_typical)[data.observed])
 
     # Steps come from a small box in the middle, and the extent from a sparse lattice.
     shape = template.tiling.shape
     middle = template.tiling.around(np.divide(shape, 2), np.minimum(shape, 32).tolist())
-    sparse = tuple(slice(0, length, -(-length // 64)) for length in shape)
     near, far = (
-        template.window(box).domain().layout.spacing_and_extent() for box in (middle, sparse)
+        each.domain().layout.spacing_and_extent()
+        for each in (template.window(middle), template.sparse)
     )
     sizes = Sizes(near[0], far[1], problem.sizes.variance)
     noise = 0.0 if problem.known_noise is None else float(problem.known_noise.mean())
@@ -206,5 +210,28 @@ def _on_extremes(mosaic: Mosaic, layers: Layers, sample: Picked) -> list[str]:
     ]
     notes = []
     for box, window in zip(boxes, mosaic.windows(layers, boxes), strict=True):
-        notes += on_outliers(template.data(template.window(box), window)[0], template.window(box))
+        notes += on_outliers(template.data(template.window(box), window)[0])
     return list(dict.fromkeys(notes))
+
+
+def with_trend(found: Surveyed, guess: Guess, report: Report) -> Mosaic:
+    """Under this model, with its mean from Vecchia's factors of all tiles."""
+    template, counts = replace(found.mosaic.template, model=guess.model), found.survey.counts
+    jobs = [
+        Job(
+            box,
+            partial(_gram, template, box, guess),
+            bytes_in(box, "vecchia", template, found.survey),
+        )
+        for box, count in zip(template.tiling.boxes, counts, strict=True)
+        if count
+    ]
+    gram = np.sum(run(template.tiling, found.layers, jobs, report, "the mean"), axis=0)[:-1]
+    return replace(found.mosaic, template=template).given_gram(gram)
+
+
+def _gram(template: Template, box: Box, guess: Guess, layers: Layers) -> Floats:
+    problem = template.pose(*template.data(template.window(box), layers))
+    kernel = Kernel(problem.model, guess.params, (), problem.known_noise)
+    groups = find_groups(problem.layout, kernel, sample=True)
+    return Factor(problem.layout, kernel, groups).grams(problem.columns)[0]

@@ -15,8 +15,6 @@ from scoregp._labels.record import is_array
 
 @dataclass(frozen=True, eq=False)
 class Reference:
-    """Its fields are part of a saved fit's format."""
-
     path: str
     relative: str  # to the saved fit, which serves if the two have moved together
     reader: str  # "scoregp", "xarray" or "rioxarray", which unpack numbers differently

@@ -47,10 +47,17 @@ def largest_window(template: Template, found: Survey) -> float:
     return most
 
 
-def bytes_in(box: Box, work: Work, template: Template, found: Survey) -> float:
+def bytes_in(
+    box: Box,
+    work: Work,
+    template: Template,
+    found: Survey,
+    what: str = "A tile",
+    remedy: str = "Use smaller tiles.",
+) -> float:
     """Refuses a box that memory cannot hold."""
     nbytes = _bytes(work, template, found, cells := math.prod(shape_of(box)))
-    require_memory(AT_REST + nbytes, f"A tile of {cells:,} cells", "Use smaller tiles.")
+    require_memory(AT_REST + nbytes, f"{what} of {cells:,} cells", remedy)
     return nbytes
 
 

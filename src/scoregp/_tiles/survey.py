@@ -30,6 +30,13 @@ class Blocks(NamedTuple):
     gaps: Mask  # whether it has a gap that is wanted
     wanted: Mask  # whether it has any cell that is
 
+    def holding(self, cells: Integers) -> Mask:
+        """Which have any of these cells, given by a row for each axis."""
+        marks = np.zeros(self.gaps.shape, bool)
+        pairs = zip(self.edges, cells, strict=True)
+        marks[tuple(edges.searchsorted(row, "right") - 1 for edges, row in pairs)] = True
+        return marks
+
 
 class Picked(NamedTuple):
     cells: Integers  # a row for each axis

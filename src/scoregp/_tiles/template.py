@@ -9,10 +9,11 @@ from scoregp._estimation.problem import PosedProblem
 from scoregp._inputs.covariates import as_columns
 from scoregp._inputs.data import Data
 from scoregp._inputs.domains import Placement
-from scoregp._inputs.gather import without_copies
+from scoregp._inputs.gather import placed
 from scoregp._inputs.pose import pose_unfiltered
 from scoregp._inputs.trend import Trend
-from scoregp._kriging.fitted import Fitted, Whole
+from scoregp._kriging.local_scale import LocalScale
+from scoregp._kriging.process import Process
 from scoregp._models.base import Model
 from scoregp._models.parameters import Sizes
 from scoregp._tiles.graphs import Layers
@@ -32,7 +33,7 @@ def nugget_layer(number: float) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Template:
-    """It is small, since every task carries it. Its fields are part of a saved fit's format."""
+    """It is small, since every task carries it."""
 
     placement: Placement
     tiling: Tiling
@@ -40,14 +41,19 @@ class Template:
     mean: str
     transform: str | None
     covariates: dict[str, Any] = field(default_factory=dict)  # the classes, or else the extremes
-    trend: Trend | None = None
+    trend: Trend | None = None  # once the parameters are settled, that given all the data
     sizes: Sizes | None = None
     noise: float = 0.0  # the mean of a nugget for each cell
 
     @property
     def time_axis(self) -> int | None:
-        columns = [c for c in self.placement.columns if c.axis.role == "time"]
-        return min(columns[0].along) if self.placement.timed else None
+        time = self.placement.time
+        return min(time.along) if time and self.placement.timed else None
+
+    @property
+    def sparse(self) -> Placement:
+        """A few cells from all over the grid."""
+        return self.window(tuple(slice(0, m, -(-m // 64)) for m in self.tiling.shape))
 
     def window(self, box: Box) -> Placement:
         lines = np.ix_(*self.tiling.indices(box))
@@ -70,15 +76,14 @@ class Template:
         covariates: dict[str, Floats] = {}
         for name, known in self.covariates.items():
             covariates |= as_columns(name, layers[covariate_layer(name)], known)
-        data = Data(layers[VALUES], placement.domain(), covariates, transform=self.transform)
-        model = self.model._with_cells(lambda number: layers[nugget_layer(number[0])])
-        return without_copies(data, placement)[0], model
+        data = placed(layers[VALUES], placement, covariates, transform=self.transform)
+        return data, self.model._with_cells(lambda number: layers[nugget_layer(number[0])])
 
-    def fitted(self, box: Box, layers: Layers, params: Params, gram: Floats) -> Fitted:
+    def process(
+        self, params: Params, scale: LocalScale | None, box: Box, layers: Layers
+    ) -> Process:
         """For kriging in a window, with the whole's mean."""
-        assert self.trend is not None and self.sizes is not None
-        whole = Whole(self.trend, self.sizes, gram)
-        return Fitted(*self.data(self.window(box), layers), self.mean, params, whole)
+        return Process(*self.data(self.window(box), layers), self.mean, params, scale, self.trend)
 
     def pose(self, data: Data, model: Model) -> PosedProblem:
         """With the whole's mean and limits, so that the terms of all windows can be added."""

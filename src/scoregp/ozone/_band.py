@@ -2,17 +2,18 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from scoregp._arguments import check_whole
 from scoregp._errors import InputError
-from scoregp._inputs.data import Data, Domain
+from scoregp._inputs.data import Data
+from scoregp._inputs.domains import swept_placement
 from scoregp._inputs.values import checked_values
 from scoregp._labels.gaps import as_floats
 from scoregp._labels.record import Labels, blank
-from scoregp._layouts.latitudes import Band
 from scoregp._types import Floats
 
 
@@ -41,42 +42,14 @@ def band_data(
             "The ozone fit needs at least two days."
         )
     maps = maps.isel(time=slice(days))
-    domain = band_domain(_day_numbers(maps["time"].values), maps["lat"].values, maps["lon"].values)
+    placement = swept_placement(maps)
     values, labels = checked_values(maps), Labels(blank(maps), blank(maps))
+    data = Data(values, placement, placement.domain(), labels=labels)
     if demean:
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # pixels never seen
-            return Data(values, domain, known_mean=np.nanmean(month, axis=0), labels=labels)
+            return replace(data, known_mean=np.nanmean(month, axis=0))
     north = np.broadcast_to(maps["lat"].values[:, None], values.shape).astype(float)
-    return Data(values, domain, {"latitude": north} if np.ptp(north) else {}, labels=labels)
-
-
-def band_domain(days: Floats, latitudes: Floats, longitudes: Floats) -> Domain:
-    """Sites in order of time, and from south to north at equal times."""
-    step = float(np.diff(longitudes).min()) if len(longitudes) > 1 else 1.0
-    columns, per_day = (longitudes.max() - longitudes) / step, round(360 / step)
-    if np.abs(columns - columns.round()).max() > 0.01 or abs(per_day * step - 360) > 0.01 * step:
-        raise InputError(
-            "The longitudes must be evenly spaced, at a step that divides 360 degrees."
-        )
-    day, rows, column = np.meshgrid(days, np.arange(len(latitudes)), columns.round(), indexing="ij")
-    positions = (per_day * day + column).astype(np.int64).ravel()
-    order = np.lexsort((rows.ravel(), positions))
-    length = per_day * (int(days.max()) + 1)
-    band = Band(
-        latitudes.astype(float), length, rows.ravel()[order], positions[order], 360 / per_day
-    )
-    return Domain(band, (), order)
-
-
-def _day_numbers(times: Any) -> Floats:
-    days = (
-        times.astype("datetime64[D]").astype(float)
-        if times.dtype.kind == "M"
-        else times.astype(float)
-    )
-    if np.any(np.diff(days) < 1):
-        raise InputError("The ozone data must have at most one map a day.")
-    return np.round(days - days[0])
+    return replace(data, covariates={"latitude": north} if np.ptp(north) else {})
 
 
 def _rows(available: Floats, wanted: Sequence[float] | None) -> list[int]:

@@ -8,12 +8,11 @@ import xarray
 
 from scoregp._arguments import check_number, check_whole
 from scoregp._errors import InputError
-from scoregp._inputs.data import Data
+from scoregp._estimation.fields import simulator
+from scoregp._inputs.arrange import in_sweeps
 from scoregp._models.drifting import DriftingWhittle
 from scoregp._models.kernel import Kernel
-from scoregp._simulate import simulate_field
 from scoregp._types import Floats, Mask, Params
-from scoregp.ozone._band import band_domain
 
 _AXES = ("time", "lat", "lon")
 _ORBITS_PER_DAY = 14.57
@@ -64,10 +63,12 @@ def simulated_month(
 ) -> Any:
     """Maps of 40N to 50N like those that `read` returns, drawn exactly from the model."""
     latitudes, longitudes = np.arange(40.5, 50), np.arange(-179.5, 180)
-    domain = band_domain(np.arange(float(days)), latitudes, longitudes)
+    domain = in_sweeps(np.arange(float(days)), latitudes, longitudes)
     kernel = Kernel(DriftingWhittle.of_params(params), params)
-    field = simulate_field(domain.layout, kernel, np.random.default_rng(seed))
-    values = Data(np.empty((days, len(latitudes), len(longitudes))), domain).like_values(field)
+    values = np.empty((days, len(latitudes), len(longitudes)))
+    values.ravel()[domain.order] = simulator(domain.layout, kernel)(np.random.default_rng(seed), 1)[
+        0
+    ]
     values[orbit_stripes(days, latitudes, longitudes, stripe_width)] = np.nan
     return xarray.DataArray(
         values + _TYPICAL_DOBSON_UNITS,

@@ -18,6 +18,9 @@ from scoregp._operators.grid.band import band_spectra
 from scoregp._operators.grid.circulant import LagTable
 from scoregp._types import Floats
 
+# So many independent fields, as rows.
+Simulator = Callable[[np.random.Generator, int], Floats]
+
 _ROUNDING = 1e-14  # an FFT cannot tell an eigenvalue this far below the largest from zero
 _MOST_CELLS = 2**25  # the embedding is not enlarged beyond this
 
@@ -34,14 +37,17 @@ def embeds_cheaply(layout: Layout, kernel: Kernel) -> bool:
     return bool(np.all(reach <= 3 * np.array(grid.mask.shape)))
 
 
-def simulate_by_embedding(
-    layout: Layout, kernel: Kernel, rng: np.random.Generator, count: int = 1
-) -> Floats:
-    """`count` independent fields at the sites, with exactly the kernel's covariance."""
-    fields = _EMBEDDINGS[type(layout)](layout, kernel.alone, rng, count)
-    if kernel.known_noise is not None:
-        fields += np.sqrt(kernel.known_noise) * rng.standard_normal(fields.shape)
-    return fields
+def embedded(layout: Layout, kernel: Kernel) -> Simulator:
+    """Its fields have exactly the kernel's covariance."""
+    without_noise = _EMBEDDINGS[type(layout)](layout, kernel.alone)
+
+    def draw(rng: np.random.Generator, count: int) -> Floats:
+        fields = without_noise(rng, count)
+        if kernel.known_noise is not None:
+            fields += np.sqrt(kernel.known_noise) * rng.standard_normal(fields.shape)
+        return fields
+
+    return draw
 
 
 def _enlargements(first: list[int], cells_per_place: int = 1) -> Iterator[list[int]]:
@@ -65,7 +71,7 @@ def _roots(eigenvalues: Floats) -> Floats | None:
     return np.sqrt(np.maximum(eigenvalues, 0.0))
 
 
-def _on_grid(grid: Grid, kernel: Kernel, rng: np.random.Generator, count: int) -> Floats:
+def _on_grid(grid: Grid, kernel: Kernel) -> Simulator:
     shape = np.array(grid.mask.shape)
     reach = np.ceil(kernel.model._reach(kernel.params, len(shape)) / np.abs(grid.spacing))
     # Without mirror symmetry the longest lags of either sign differ, and may not share a place.
@@ -75,29 +81,36 @@ def _on_grid(grid: Grid, kernel: Kernel, rng: np.random.Generator, count: int) -
         spectrum = LagTable(kernel, grid.spacing, far).spectrum(0, padded)
         if (roots := _roots(spectrum + kernel.white_noise[0])) is not None:
             break
-    fields = np.empty((count, grid.size))
-    for field in fields:
-        transform = fft.r2c(rng.standard_normal(padded), nthreads=thread_count()) * roots
-        torus = fft.c2r(
-            transform, lastsize=padded[-1], forward=False, inorm=2, nthreads=thread_count()
-        )
-        field[:] = torus[tuple(map(slice, shape))][grid.mask]
-    return fields
+
+    def draw(rng: np.random.Generator, count: int) -> Floats:
+        fields, threads = np.empty((count, grid.size)), thread_count()
+        for field in fields:
+            transform = fft.r2c(rng.standard_normal(padded), nthreads=threads) * roots
+            torus = fft.c2r(
+                transform, lastsize=padded[-1], forward=False, inorm=2, nthreads=threads
+            )
+            field[:] = torus[tuple(map(slice, shape))][grid.mask]
+        return fields
+
+    return draw
 
 
-def _on_band(band: Band, kernel: Kernel, rng: np.random.Generator, count: int) -> Floats:
+def _on_band(band: Band, kernel: Kernel) -> Simulator:
     rows = len(band.latitudes)
     for (padded,) in _enlargements([fast_length(2 * band.length)], rows**2):
         spectra, places = band_spectra(band, kernel, padded)
         values, vectors = np.linalg.eigh(spectra[0][places].transpose(2, 0, 1))
         if (roots := _roots(values + kernel.white_noise[0])) is not None:
             break
-    noise = np.fft.rfft(rng.standard_normal((count, rows, padded)))
     # The symmetric root, unlike the eigenvectors, is the same on every machine.
     root = (vectors * np.asarray(roots)[:, None]) @ vectors.swapaxes(1, 2)
-    return np.fft.irfft(np.einsum("fab,kbf->kaf", root, noise), padded)[
-        :, band.rows, band.positions
-    ]
+
+    def draw(rng: np.random.Generator, count: int) -> Floats:
+        noise = np.fft.rfft(rng.standard_normal((count, rows, padded)))
+        series = np.fft.irfft(np.einsum("fab,kbf->kaf", root, noise), padded)
+        return series[:, band.rows, band.positions]
+
+    return draw
 
 
-_EMBEDDINGS: dict[type, Callable[..., Floats]] = {Grid: _on_grid, Band: _on_band}
+_EMBEDDINGS: dict[type, Callable[..., Simulator]] = {Grid: _on_grid, Band: _on_band}

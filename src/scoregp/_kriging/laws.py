@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
@@ -26,10 +27,26 @@ class Laws:
         mean = np.exp(centre + spread**2 / 2)
         return cls(mean, mean * np.sqrt(np.expm1(spread**2)), transform)
 
+    def __getitem__(self, index: Any) -> "Laws":
+        return Laws(self.mean[index], self.sd[index], self.transform)
+
     def quantile(self, probability: float) -> Floats:
+        return self.value_at(NormalDist().inv_cdf(probability))
+
+    def value_at(self, z: Floats | float) -> Floats:
+        """The inverse of `standardized`. A known value stays exactly as it is."""
         centre, spread = self.normal()
-        value = centre + NormalDist().inv_cdf(probability) * spread
-        return np.exp(value) if self.transform else value
+        value = centre + z * spread
+        return np.where(self.sd == 0, self.mean, np.exp(value)) if self.transform else value
+
+    def between(self, low: Floats, high: Floats) -> Floats:
+        """The probability of a value above the one and below the other."""
+        known = np.where(np.isnan(self.mean), np.nan, (low < self.mean) & (self.mean < high))
+        if self.transform:
+            low, high = np.maximum(low, 1e-300), np.maximum(high, 1e-300)
+        unsure = Laws(self.mean, np.where(self.sd > 0, self.sd, np.nan), self.transform)
+        chance = ndtr(-unsure.standardized(low)) - ndtr(-unsure.standardized(high))
+        return np.where(self.sd > 0, np.maximum(chance, 0.0), known)
 
     def standardized(self, values: Floats) -> Floats:
         """What is standard normal if the values follow these laws."""

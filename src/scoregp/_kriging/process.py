@@ -1,7 +1,6 @@
-"""A model with its parameters and its data: all that kriging needs."""
+"""A model at its parameters, with data in memory: all that kriging needs."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -10,12 +9,12 @@ from scoregp._estimation.problem import PosedProblem
 from scoregp._inputs.data import Data
 from scoregp._inputs.pose import mean_terms, pose_unfiltered, site_noise
 from scoregp._inputs.trend import Trend, regressors
+from scoregp._kriging.local_scale import LocalScale
 from scoregp._kriging.targets import Task
 from scoregp._layouts.base import Layout, label_columns
 from scoregp._layouts.sites import Scattered
 from scoregp._models.base import Model
 from scoregp._models.kernel import Kernel
-from scoregp._models.parameters import Sizes
 from scoregp._types import Floats, Mask, Params
 
 _SAME_PLACE = 1e-3  # of the usual distance between neighbouring places
@@ -24,23 +23,16 @@ _SAME_PLACE = 1e-3  # of the usual distance between neighbouring places
 _JITTER = 1e-11
 
 
-class Whole(NamedTuple):
-    """What a window of a larger grid takes from all of it."""
-
-    trend: Trend
-    sizes: Sizes
-    gram: Floats
-
-
 @dataclass(frozen=True, eq=False)
-class Fitted:
+class Process:
     data: Data
     model: Model
     mean: str
     params: Params
-    whole: Whole | None = None
+    scale: LocalScale | None = None
+    trend: Trend | None = None  # given all of a larger grid, if the data are a window of one
 
-    def without(self, sites: Mask) -> "Fitted":
+    def without(self, sites: Mask) -> "Process":
         return replace(self, data=self.data.without(sites))
 
     @property
@@ -50,15 +42,15 @@ class Fitted:
     def gaps_task(self, wanted: Mask) -> Task:
         """Predict the wanted sites of the data's domain, which are gaps."""
         data, kept = self.data, self.data.observed | wanted
-        problem, trend = self._pose()
+        problem, trend, own = self._pose()
         joint, unknown = data.domain.layout.select(kept), wanted[kept]
         named = mean_terms(data, self._mean, joint.select(unknown), data.covariates_at(wanted))
-        own, noise = problem.kernel(self.params).alone, site_noise(data, self.model)
+        noise = site_noise(data, self.model)
         kernel = replace(own, known_noise=None if noise is None else noise[kept])
         if not joint.on_lattice or data.domain.spherical:
             kernel = _with_jitter(kernel, joint, unknown)
         basis = trend.basis(named, wanted.sum())
-        return Task(problem, trend, own, kernel, joint, unknown, basis, self._gram)
+        return Task(problem, trend, own, kernel, joint, unknown, basis, self.trend is not None)
 
     def sites_task(self, new: Scattered, given: dict[str, Floats], noise: bool = True) -> Task:
         """Predict at sites in the domain's frame, where the covariates are `given`."""
@@ -68,9 +60,9 @@ class Fitted:
             points = np.vstack([points[:1], _snapped(points[1:], observed[1:])])
         joint = replace(new, points=np.hstack([observed, points]))
         extent = joint.spacing_and_extent()[1] if model._is_intrinsic else None
-        problem, trend = self._pose(extent)
+        problem, trend, own = self._pose(extent)
         unknown = np.arange(joint.size) >= problem.layout.size
-        kernel = own = problem.kernel(self.params).alone
+        kernel = own
         if (known := own.known_noise) is not None:
             at_new = np.full(new.size, known.sum() / max(len(known), 1) * noise)
             kernel = replace(own, known_noise=np.append(known, at_new))
@@ -79,19 +71,13 @@ class Fitted:
         kernel = _with_jitter(kernel, joint, unknown)
         named = regressors(self._mean, domain.axis_names, new.points, given)
         basis = trend.basis(named, new.size)
-        return Task(problem, trend, own, kernel, joint, unknown, basis, self._gram)
+        return Task(problem, trend, own, kernel, joint, unknown, basis, self.trend is not None)
 
-    def _pose(self, extent: Floats | None = None) -> tuple[PosedProblem, Trend]:
-        given = self.data, self.model, self.mean, False, extent
-        if self.whole is None:
-            return pose_unfiltered(*given)
-        return pose_unfiltered(*given, self.whole.trend)[0].sized(
-            self.whole.sizes
-        ), self.whole.trend
-
-    @property
-    def _gram(self) -> Floats | None:
-        return None if self.whole is None else self.whole.gram
+    def _pose(self, extent: Floats | None = None) -> tuple[PosedProblem, Trend, Kernel]:
+        problem, trend = pose_unfiltered(
+            self.data, self.model, self.mean, False, extent, self.trend
+        )
+        return problem, trend, Kernel(problem.model, self.params, (), problem.known_noise)
 
     @property
     def _mean(self) -> str:
@@ -100,6 +86,8 @@ class Fitted:
 
 def _snapped(places: Floats, known: Floats) -> Floats:
     """A place that differs from a known one only by rounding shares that one's own series."""
+    if not known.size:
+        return places
     known = known[:, np.unique(label_columns(known), return_index=True)[1]]
     step = Scattered(known).spacing_and_extent()[0][0]
     distance, nearest = KDTree(known.T).query(places.T)

@@ -1,0 +1,40 @@
+"""The table of zones' means and totals."""
+
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+import scoregp as sg
+from scoregp._cli.files import Files, split_variable
+from scoregp._errors import InputError
+
+_OF_SHAPES = ".geojson", ".json", ".gpkg", ".shp", ".fgb", ".kml"
+
+
+def read_zones(files: Files, argument: str) -> Any:
+    """Polygons, named by any column that is given; or labels, as for a mask."""
+    path, column = split_variable(argument)
+    if path.suffix.lower() not in _OF_SHAPES:
+        return files.named(argument)
+    import geopandas
+
+    try:
+        shapes = geopandas.read_file(path)
+    except RuntimeError as error:
+        raise InputError(f"Cannot read the zones: {error}") from None
+    if column and column not in shapes:
+        raise InputError(f"{path} has no column {column!r}. It has: {', '.join(shapes)}.")
+    return shapes.set_index(column) if column else shapes.set_axis(range(1, len(shapes) + 1))
+
+
+def zone_table(found: "sg.Prediction", zones: Any, **how: Any) -> pd.DataFrame:
+    """A row for each time and zone."""
+    columns: dict[str, Any] = {}
+    for name, sums in (("mean", found.average(zones, **how)), ("total", found.total(zones, **how))):
+        lower, upper = sums.interval()
+        parts = {"": sums.mean, "_sd": sums.sd, "_lower95": lower, "_upper95": upper}
+        columns |= {name + suffix: part for suffix, part in parts.items()}
+    if not (table := xr.Dataset(columns)).dims:
+        return pd.DataFrame({name: [float(column)] for name, column in table.items()})
+    return table.to_dataframe(list(sums.mean.dims)).reset_index()

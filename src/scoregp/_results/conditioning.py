@@ -1,0 +1,74 @@
+"""`Fit.condition`: the same process, given other values."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from scoregp._compute import serial_blas
+from scoregp._errors import InputError
+from scoregp._inputs.covariates import covariate_names, needed_covariates, parse_mean
+from scoregp._inputs.gather import Gathered
+from scoregp._inputs.others import place_like
+from scoregp._kriging.conditioned import Conditioned, Whole
+from scoregp._labels.record import is_array, is_pandas
+from scoregp._models.changes import Guess
+from scoregp._progress import Report
+from scoregp._tiles.choose import most_to_fill, take_in
+
+
+def given_others(
+    source: Conditioned, values: Any, coords: Any, covariates: Any, outages: bool, report: Report
+) -> tuple[Conditioned, int, list[str]]:
+    """With the number of the values, and notes on them. A table may gain its `outages`."""
+    process, data, model = source.process, source.process.data, source.model()
+    given, placement, cells = place_like(data, values, coords, outages and covariates is None)
+    if np.ndim(model.nugget) and not placement.is_at(data.placement):
+        raise InputError("The fit has a nugget for each of its own cells, and so none for these.")
+    mean: Any = process.mean
+    if (names := covariate_names(data)) or covariates is not None:
+        offered = dict(getattr(cells, "coords", {}))
+        named = {} if covariates is None else parse_mean(covariates, given.shape)[1]
+        may_match = len(data.placement.shape) > 1 or placement.is_at(data.placement)
+        if may_match and set(names) - set(offered) - set(named):
+            offered = source.covariates() | offered
+        found = needed_covariates(data, covariates, offered, given.shape)
+        mean = {k: _as_classes(each) if k in data.classes else each for k, each in found.items()}
+    taken = take_in(
+        *(given, placement, model, mean, data.transform),
+        works=["predict"],
+        tile=source.layout().get("tile")
+        if len(placement.shape) == len(data.placement.shape)
+        else None,
+        most=most_to_fill(given),
+        to_estimate=False,
+    )
+    if isinstance(taken, Gathered):
+        new = replace(process, data=taken.data, model=taken.model, trend=None)
+        new.gaps_task(np.zeros_like(taken.data.observed))  # refuses a mean that they cannot tell
+        return Whole(new), int(taken.data.observed.sum()), taken.notes
+
+    from scoregp._tiles.mosaic import surveyed, with_trend  # Dask is slow to load
+    from scoregp._tiles.tiled import Tiled
+
+    with serial_blas():
+        seen = surveyed(taken, 0, report)
+        tiled = Tiled(seen.mosaic, process.params, process.scale)
+        if isinstance(source, Tiled) and source.is_same(tiled):  # whose mean is the better one
+            mosaic = replace(
+                source.mosaic, given=taken.given, labels=taken.labels, shape=taken.shape
+            )
+        else:
+            mosaic = with_trend(seen, Guess(taken.template.model, dict(process.params)), report)
+    return replace(tiled, mosaic=mosaic), int(seen.survey.counts.sum()), seen.notes
+
+
+def _as_classes(covariate: Any) -> Any:
+    """Even if they are numbers."""
+    import pandas as pd  # slow to load
+
+    if is_array(covariate):
+        return covariate.assign_attrs(flag_meanings="")
+    if is_pandas(covariate):
+        return covariate.astype("category")
+    return np.where(pd.isna(covariate), "", np.asarray(covariate).astype(str))
