@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import partial
 
 import numpy as np
 
@@ -23,7 +22,7 @@ from scoregp._estimation.probed import (
     is_cheap,
 )
 from scoregp._estimation.problem import PosedProblem
-from scoregp._estimation.roots import SearchResult, Secant, fisher_scoring
+from scoregp._estimation.roots import Secant, fisher_scoring
 from scoregp._estimation.skeleton import has_ridge
 from scoregp._estimation.space import WIDE
 from scoregp._estimation.vecchia import VecchiaEquations
@@ -38,7 +37,7 @@ _SHARE_PER_MISFIT = 25
 _POOR = 0.01  # a misfit at which solves are too slow even to approach the root
 _SLACK = 4.0
 _UNTUNED, _WORTH_SKELETON = Tuning(), 8  # probes
-_NARROW, _NEAR = 0.04, 0.25  # in strides: a standard error, and a step
+_NARROW = 0.04  # a standard error, in strides
 
 
 def estimate_matrix_free(
@@ -68,7 +67,7 @@ def estimate_matrix_free(
             start,
             precision,
             most_steps=40,
-            will_do=partial(_lands_at_once, equations, seen),
+            boldness=4,
             secants=secants,
             report=lambda message: problem.report(f"{equations.probes} probes: {message}"),
         )
@@ -100,18 +99,6 @@ def estimate_matrix_free(
     )
 
 
-def _lands_at_once(equations: ProbedEquations, seen: Sequence[Secant], root: SearchResult) -> bool:
-    """Whether a first step, of up to four times the tolerance, needs no second.
-
-    It lands close if it changes the parameters little, and the curvature is as expected. The steps
-    that Vecchia's search has `seen` tell the second.
-    """
-    widest = equations.problem.space.widest(root.last.params, root.last.information)
-    surprise = max((np.linalg.norm(b - a) / np.linalg.norm(a) for a, b in seen), default=1.0)
-    left = root.remaining * max(4 * surprise + 5 * widest, 0.25)
-    return root.evaluations == 1 and bool(left <= equations.precision)
-
-
 def _approach(
     equations: ProbedEquations, start: Params, secants: Sequence[Secant]
 ) -> tuple[Params, Sequence[Secant]]:
@@ -125,10 +112,8 @@ def _approach(
     if not widest or (is_close and (widest < _NARROW or is_cheap(problem.layout.size))):
         return start, secants
 
-    def is_near(root: SearchResult) -> bool:
-        moves = problem.space.position(root.params) - problem.space.position(root.last.params)
-        return root.remaining <= 5 and bool(np.all(np.abs(moves) < _NEAR * problem.space.strides))
-
+    # In strides. Vecchia's estimate errs along the widest direction, and a sample's along all.
+    near = 0.4 if is_close else 1.0
     equations.loosen(_SLACK)
     while isinstance(equations, ControlledEquations) and equations.sampler(start).misfit > _POOR:
         if not _enrich(equations, start):
@@ -137,9 +122,8 @@ def _approach(
         equations.roughly,
         problem.space,
         start,
-        0.5,
+        float(np.clip(near / widest, 0.5, 5)),
         most_steps=15,
-        will_do=is_near,
         secants=secants,
         report=problem.report,
     )

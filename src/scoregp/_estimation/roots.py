@@ -19,7 +19,6 @@ Secant = tuple[Floats, Floats]
 # When rounding stops all progress, a root this many standard errors away is found all the same.
 _CLOSE_ENOUGH = 0.02
 _FAR, _NOISIEST = 5.0, 0.3  # steps, in standard errors
-_SHORT = 0.2  # a step, in strides
 _FLATTEST = 0.1  # of the expected curvature
 _MOST_REFUSALS = 12  # of parameters at which the covariance is singular
 
@@ -49,17 +48,18 @@ def fisher_scoring(
     has_likelihood: bool = False,
     most_steps: int = 60,
     hurried: bool = False,
-    will_do: Callable[[SearchResult], bool] = lambda _: False,
+    boldness: float = 2.0,
     secants: Sequence[Secant] = (),
     report: Report = silent,
 ) -> SearchResult:
-    """Take Newton steps within the limits until one is below `tolerance` standard errors.
+    """Take Newton steps within the limits until one ends within `tolerance` standard errors.
+
+    That last step is not checked, and is at most `boldness` times the tolerance.
 
     The expected curvature is corrected by the last few changes of the score, because with
     real data the observed curvature differs and plain scoring then converges slowly.
     `secants` may bring such changes along from a search of similar equations.
     A `hurried` search gives up early: it is for dear equations and a start close to any root.
-    `will_do` may accept a result whose last step is longer than the tolerance.
     """
     here, evaluations = equations(start), 1
     if not space.names:
@@ -72,12 +72,9 @@ def fisher_scoring(
         size = float(np.sqrt(max(step @ expected @ step, step @ slope)))
         estimates = ", ".join(f"{name} {here.params[name]:.4g}" for name in space.names)
         report(f"step {count + 1}, {size:.2g} standard errors from the root: {estimates}")
-        result = SearchResult(reach, here, size, evaluations, None, secants)
-        # A short step leaves about the share of its length that the last one did.
-        is_short = size <= 2 * tolerance and np.all(np.abs(step) < _SHORT * space.strides)
-        lands = is_short and bool(sizes) and size**2 / sizes[-1] <= tolerance / 2
-        if size <= tolerance or lands or will_do(result):
-            return result
+        share = np.clip(_share_left(space, here, step, [*sizes, size], secants), 1 / boldness, 1)
+        if share * size <= tolerance:
+            return SearchResult(reach, here, size, evaluations, None, secants)
         sizes.append(size)
         if hurried and np.argmin(sizes) < count - 1:
             failure = "two steps in a row came no closer, so there is probably no root nearby"
@@ -114,6 +111,21 @@ def fisher_scoring(
     return SearchResult(
         here.params, here, size, evaluations, failure if size > _CLOSE_ENOUGH else None
     )
+
+
+def _share_left(
+    space: Space, at: Evaluation, step: Floats, sizes: list[float], secants: Sequence[Secant]
+) -> float:
+    """How much of its length the latest step will leave to go, with a margin.
+
+    It is about the share that the step before left, or more if the parameters change much. A first
+    step errs as the curvature did in the `secants`, and as it does by chance where errors are wide.
+    """
+    change = 2 * float(np.max(np.abs(step) / space.strides))
+    if sizes[1:]:
+        return max(change, 2 * sizes[-1] / sizes[-2])
+    surprise = max((linalg.norm(b - a) / linalg.norm(a) for a, b in secants), default=1.0)
+    return max(change, 4 * surprise + 5 * space.widest(at.params, at.information))
 
 
 def local_view(space: Space, at: Evaluation) -> tuple[Floats, Floats, Floats]:

@@ -62,14 +62,12 @@ class VecchiaEquations:
     def maximize(
         self, start: Params, tolerance: float, most_steps: int = 60, if_wide: float = 0.0
     ) -> SearchResult:
-        """The tolerance is `if_wide`, if that is more, while any standard error is wide."""
+        """The tolerance is `if_wide`, if that is more and any standard error is wide."""
         # A sample is less precise than its weighted information says.
         tolerance *= math.sqrt(self.groups.weights.mean())
         space = self.problem.space
-
-        def will_do(root: SearchResult) -> bool:
-            at = root.last
-            return root.remaining <= if_wide and space.widest(at.params, at.information) > WIDE
+        if if_wide > tolerance and space.widest(start, self.factor(start).information) > WIDE:
+            tolerance = if_wide
 
         root = fisher_scoring(
             self._at_best_scale,
@@ -77,7 +75,6 @@ class VecchiaEquations:
             start,
             tolerance,
             has_likelihood=True,
-            will_do=will_do,
             most_steps=most_steps,
             report=lambda message: self.problem.report(f"Vecchia's likelihood: {message}"),
         )

@@ -30,10 +30,7 @@ _PATCHES, _CELLS_IN_PATCH, _SHARE_IN_PATCHES = 128, 2**14, 0.25
 _CELLS_IN_ALL = 2**20  # patches, which this process holds at once
 _MEASURED_TILES, _MEASURED_VALUES = (2, 16), 200_000
 _STALE = 0.3  # a move, in strides, after which the information is measured again
-# Beyond so many values, and if sandwich errors are so many times the model's, the last step may be
-# as long as those: no pass is spent on digits that the tiles disagree about.
-_DEAR, _FAR_FROM_MODEL = 4_000_000, 10.0
-_MOST_PASSES, _LONG = 25, 2.0  # and a last step, in standard errors, that deserves a note
+_MOST_PASSES = 25
 
 
 class Composite(NamedTuple):
@@ -57,29 +54,13 @@ def estimate_by_tiles(
     effort = Effort(start, seed, added_variance, 1 / math.sqrt(tiles))
     equations = CompositeEquations(found, whole, effort)
     precision = min(math.sqrt(added_variance), 0.2)
-    steps: list[float] = []
-
-    def will_do(root: SearchResult) -> bool:
-        """A step leaves about the share of its length that the last one did."""
-        steps.append(root.remaining)
-        space, at = whole.space, root.last
-        moves = np.abs(space.position(root.params) - space.position(at.params)) / space.strides
-        share = max(2 * steps[-1] / steps[-2], 0.1) if steps[1:] else 0.25
-        if root.remaining * (share + 2 * moves.max()) <= precision:
-            return True
-        if whole.stands_for < _DEAR or not (scatter := equations.scatter(at)):
-            return False
-        sandwich = space.widths(at.params, at.information) * list(scatter.values())
-        is_loose = min(scatter.values()) > _FAR_FROM_MODEL and moves.max() < _STALE
-        return is_loose and bool(np.all(moves <= sandwich))
-
     root = fisher_scoring(
         equations,
         whole.space,
         near.params,
         precision,
         most_steps=_MOST_PASSES,
-        will_do=will_do,
+        boldness=10,  # passes are dear
         secants=near.secants,
         report=whole.report,
     )
@@ -248,11 +229,6 @@ class CompositeEquations:
         notes = []
         if (error := self._measured.error) > STDERR_ERROR:
             notes.append(f"The standard errors have a Monte Carlo error of up to {error:.0%}.")
-        if root.failure is None and root.remaining > _LONG:
-            notes.append(
-                f"The last step, of {root.remaining:.0f} standard errors, was within the sandwich "
-                "errors and was not checked by a further pass. Only those errors are to be trusted."
-            )
         error = math.hypot(math.sqrt(loglik_variance), root.remaining**2 / 4)
         estimate = Estimate(root, at.information, added, root.loglik, error, probes, notes)
         gram = (grams[0] + grams[0].T)[:-1] / 2
