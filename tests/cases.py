@@ -13,6 +13,7 @@ from scoregp._estimation.vecchia import vecchia_start
 from scoregp._layouts.sites import Grid
 from scoregp._models.kernel import Kernel
 from scoregp._models.power_law import FilteredPowerLaw, apply_laplacian
+from scoregp._operators.base import Operator
 from scoregp._operators.grid.embedding import embedded
 
 POWER_LAW_TRUTH = {"alpha": 1.5, "length_0": 7.0, "length_1": 10.0}
@@ -102,3 +103,14 @@ def assert_fit_lands_on_choleskys(problem, params, added_variance):
 def some_slow(cases, *slow):
     """The cases, of which those named run only under `-m slow`."""
     return [pytest.param(case, marks=pytest.mark.slow if case in slow else ()) for case in cases]
+
+
+class DenseOperator(Operator):
+    """Stored matrices: the exact reference for the others."""
+
+    def __init__(self, matrices):
+        self.matrices = matrices
+        self.layers, self.size = matrices.shape[:2]
+
+    def products(self, block, layers):
+        return block @ self.matrices[list(layers)]

@@ -8,7 +8,7 @@ import itertools
 
 import numpy as np
 import pytest
-from cases import POWER_LAW_TRUTH, cloudy_field, occluded_problem
+from cases import POWER_LAW_TRUTH, DenseOperator, cloudy_field, occluded_problem
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import linalg
@@ -23,7 +23,6 @@ from scoregp._estimation.whitened import Whitened
 from scoregp._layouts.pairs import dense_matrices
 from scoregp._layouts.sites import Grid, Scattered
 from scoregp._models.kernel import Kernel
-from scoregp._operators.base import DenseOperator
 from scoregp._paper.designs import block_order, dependent_probes
 from scoregp._paper.estimator import hutchinson_samples, symmetrized_samples
 from scoregp._paper.information import block_labels, estimated_information, exact_information

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from cases import OZONE_TRUTH, POWER_LAW_TRUTH
+from cases import OZONE_TRUTH, POWER_LAW_TRUTH, DenseOperator
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -13,7 +13,6 @@ from scoregp._layouts.sites import Grid, Scattered
 from scoregp._models.drifting import DriftingWhittle
 from scoregp._models.kernel import Kernel
 from scoregp._models.power_law import FilteredPowerLaw, apply_laplacian
-from scoregp._operators.base import DenseOperator
 from scoregp._operators.choose import covariance_operator
 from scoregp._operators.scattered.direct import DirectOperator
 from scoregp._operators.scattered.interpolated import InterpolatedOperator, choose_mesh

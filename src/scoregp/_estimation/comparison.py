@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 from scoregp._errors import NumericalError
 from scoregp._estimation.problem import PosedProblem
-from scoregp._estimation.vecchia import VecchiaEquations, evaluate_factor
+from scoregp._estimation.vecchia import VecchiaEquations
 from scoregp._models.changes import Guess
 from scoregp._models.kernel import Kernel
-from scoregp._vecchia.factor import Factor
 from scoregp._vecchia.groups import Groups
 from scoregp._vecchia.search import even_sample
 
@@ -40,27 +39,23 @@ class Comparison:
         """How many values are in the sample."""
         return int(self._groups.targets.sum())
 
+    def _equations(self, guess: Guess) -> VecchiaEquations:
+        return VecchiaEquations(self.problem.varied(model=guess.model), self._groups)
+
     def climb(self, guess: Guess, tolerance: float, most_steps: int = _MOST_STEPS) -> Trial | None:
         """None if its covariance is singular. A start within `tolerance` costs one evaluation."""
-        problem = self.problem.varied(model=guess.model)
+        equations = self._equations(guess)
         try:
-            root = VecchiaEquations(problem, self._groups).maximize(
-                guess.params, tolerance, most_steps
-            )
+            root = equations.maximize(guess.params, tolerance, most_steps)
         except NumericalError:
             return None
         best, remaining = root.last, root.remaining / math.sqrt(self._weight)
-        count = len(problem.space.names)
+        count = len(equations.problem.space.names)
         return Trial(Guess(guess.model, best.params), best.loglik / self._weight, count, remaining)
 
     def height(self, guess: Guess) -> float:
         """The log-likelihood at these parameters, but for the best scale of K."""
-        problem = self.problem.varied(model=guess.model)
         try:
-            factor = Factor(problem.layout, problem.kernel(guess.params).alone, self._groups)
-            return (
-                problem.profiled(evaluate_factor(problem, guess.params, factor)).loglik
-                / self._weight
-            )
+            return self._equations(guess).height(guess.params).loglik / self._weight
         except NumericalError:
             return -math.inf

@@ -20,7 +20,7 @@ import numpy as np
 
 from scoregp._estimation.whitened import Whitened
 from scoregp._solvers.cg import row_dots
-from scoregp._solvers.lanczos import ritz_pairs
+from scoregp._solvers.lanczos import trace_sample
 from scoregp._types import Floats
 
 
@@ -44,10 +44,8 @@ def trace_samples(system: Whitened, u: Floats, x: Floats) -> Floats:
 
 
 def log_determinant_sample(coefficients: list[tuple[float, float]], n: int) -> tuple[float, float]:
-    """One probe's estimate of log det A, and of that estimate's variance, by Gauss quadrature."""
-    nodes, vectors = ritz_pairs(coefficients)
-    weights, values = n * vectors[0] ** 2, np.log(nodes) - nodes + 1
-    return float(weights @ values), 2 * float(weights @ values**2)
+    """One probe's estimate of log det A, and of that estimate's variance."""
+    return trace_sample(coefficients, n, lambda nodes: np.log(nodes) - nodes + 1)
 
 
 @dataclass(frozen=True)

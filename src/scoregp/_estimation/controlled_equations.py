@@ -3,7 +3,7 @@
 import numpy as np
 
 from scoregp._estimation.estimate import added_shares
-from scoregp._estimation.probed import Measurement, ProbedEquations, fewest_probes
+from scoregp._estimation.probed import Measurement, ProbedEquations
 from scoregp._estimation.problem import PosedProblem, solved_grams
 from scoregp._estimation.sampler import TraceSampler
 from scoregp._estimation.skeleton import has_ridge
@@ -12,7 +12,7 @@ from scoregp._estimation.whitened import Whitened
 from scoregp._operators.base import Operator
 from scoregp._operators.choose import covariance_operator
 from scoregp._types import Floats, Params
-from scoregp._vecchia.groups import Groups
+from scoregp._vecchia.search import richer_groups
 
 
 class ControlledEquations(ProbedEquations):
@@ -44,29 +44,26 @@ class ControlledEquations(ProbedEquations):
         return self._system
 
     def sampler(self, params: Params) -> TraceSampler:
-        system, first = self.system(params), fewest_probes(self.problem.layout.size)
+        system, with_skeleton = self.system(params), self.tuning.with_skeleton
         if self._sampler is None:
             self._sampler = TraceSampler(
-                system,
-                self.problem,
-                params,
-                self.seed,
-                first,
-                self.tolerance,
-                self.tuning.with_skeleton,
+                system, self.problem, params, self.seed, self.tolerance, with_skeleton
             )
         return self._sampler
 
-    def regroup(self, groups: Groups) -> None:
-        """Change the factor. That changes A, so only what concerns K can be kept."""
-        params, operator, grams = self._params, self._system.K, self._grams
+    def enrich(self, params: Params) -> bool:
+        """Take more neighbours, if they can be had. That changes A, but not what concerns K."""
+        problem, operator, grams = self.problem, self.system(params).K, self._grams
+        groups = richer_groups(problem.layout, problem.kernel(params), self.vecchia.groups)
+        if groups is None:
+            return False
         self._release()
         self.measurement = self._overshoot = self._rest = None
         self.vecchia.regroup(groups)
         self.tuning = self.tuning._replace(richness=self.tuning.richness + 1)
-        assert params is not None
         self._set_up(params, operator)
         self._grams = grams
+        return True
 
     def use_skeleton(self, wanted: bool) -> None:
         self.tuning = self.tuning._replace(with_skeleton=wanted)
@@ -114,15 +111,16 @@ class ControlledEquations(ProbedEquations):
     def first_share(self, params: Params) -> float:
         """The largest of `shares`, from the first probes and Vecchia's information."""
         per_probe = np.mean(self._measuring(params).variances, axis=0)
-        return float(
-            added_shares(self._space, params, self.known_information(params), per_probe).max()
-        )
+        known = self.known_information(params)
+        return float(added_shares(self._space, params, known, per_probe).max())
 
     def measure(self, params: Params, most: int) -> Measurement:
         """A second call at the same parameters carries on from the first."""
         sampler, system = self._measuring(params), self._system
         if self._lost is None:
-            self._lost = self.problem.information_lost_to_mean(system.K, system.solve_covariance)
+            self._lost = self.problem.information_lost_to_mean(
+                system.K.derivatives, system.solve_covariance
+            )
         while True:
             per_probe = np.mean(sampler.variances, axis=0)
             found = self._record(params, sampler.corrections, per_probe, self._lost)

@@ -26,5 +26,4 @@ class Estimate:
 
 def added_shares(space: Space, params: Params, information: Floats, added: Floats) -> Floats:
     """The variance that probes add along each principal direction, as a share of the MLE's."""
-    directions = space.standard_basis(params, information)[0]
-    return np.linalg.eigvalsh(directions.T @ added @ directions)
+    return np.linalg.eigvalsh(space.standardized(params, information, added))

@@ -9,7 +9,6 @@ from scoregp._estimation.problem import Evaluation, PosedProblem
 from scoregp._estimation.roots import fisher_scoring
 from scoregp._layouts.pairs import dense_matrices
 from scoregp._memory import require_memory
-from scoregp._operators.base import DenseOperator
 from scoregp._solvers.cg import SINGULAR_REMEDY
 from scoregp._types import Floats, Params
 from scoregp._vecchia.factorize import SMALLEST_PIVOT
@@ -52,22 +51,28 @@ def evaluate_exactly(
     problem: PosedProblem, params: Params, information: Floats | None = None
 ) -> Evaluation:
     """The information costs several times the rest, so one that is close enough may be given."""
-    return problem.evaluation(params, *exact_terms(problem, params, information))
+    matrices = dense_matrices(problem.layout, problem.kernel(params))
+    return problem.evaluation(params, *exact_terms(problem, matrices, information))
+
+
+def likelihood_alone(problem: PosedProblem, params: Params, K: Floats) -> Evaluation:
+    """Without the score, which takes an inverse."""
+    L = cholesky(K)
+    whitened = linalg.solve_triangular(L, problem.columns.T, lower=True, check_finite=False)
+    grams, log_determinant = whitened.T @ whitened, 2 * np.log(np.diag(L)).sum(keepdims=True)
+    return problem.evaluation(params, grams[None], log_determinant, np.empty((0, 0)))
 
 
 def exact_terms(
-    problem: PosedProblem, params: Params, information: Floats | None = None
+    problem: PosedProblem, matrices: Floats, information: Floats | None = None
 ) -> tuple[Floats, Floats, Floats]:
-    """Those that `PosedProblem.evaluation` takes."""
-    matrices = dense_matrices(problem.layout, problem.kernel(params))
+    """Those that `PosedProblem.evaluation` takes, from K and its derivatives."""
     inverse, log_determinant = inverse_and_log_determinant(matrices[0])
     V = problem.columns @ inverse
     grams = np.concatenate([[V @ problem.columns.T], V @ matrices[1:] @ V.T])
     traces = np.append(log_determinant, np.tensordot(matrices[1:], inverse.T, 2))
     if information is None:
-        lost = problem.information_lost_to_mean(
-            DenseOperator(matrices), lambda block: block @ inverse
-        )
+        lost = problem.information_lost_to_mean(lambda X: X @ matrices[1:], lambda X: X @ inverse)
         information = fisher_information(matrices[1:] @ inverse) - lost
     return grams, traces, information
 
@@ -80,10 +85,9 @@ def estimate_exactly(problem: PosedProblem, start: Params, tolerance: float = 1e
     def equations(params: Params) -> Evaluation:
         nonlocal anchor
         if anchor is not None:
-            carried = space.scaled(anchor.params, anchor.information)
-            step = space.position(params) - space.position(anchor.params)
-            if step @ carried @ step < 1 and np.all(np.abs(step) < 0.2 * space.strides):
-                return evaluate_exactly(problem, params, space.unscaled(params, carried))
+            carried = space.carried(anchor.params, anchor.information, params, 1.0)
+            if carried is not None:
+                return evaluate_exactly(problem, params, carried)
         anchor = evaluate_exactly(problem, params)
         return anchor
 

@@ -15,12 +15,13 @@ from scoregp._estimation.lasting.equations import (
     whitens_pattern_apart,
 )
 from scoregp._estimation.probed import (
-    STDERR_ERROR,
     ProbedEquations,
     Tuning,
-    fewest_probes,
-    is_cheap,
+    on_stderr_error,
+    precision_for,
+    probes_for,
 )
+from scoregp._estimation.probes import fewest_probes, is_cheap
 from scoregp._estimation.problem import PosedProblem
 from scoregp._estimation.roots import Secant, fisher_scoring
 from scoregp._estimation.skeleton import has_ridge
@@ -30,7 +31,6 @@ from scoregp._layouts.places import Places
 from scoregp._types import Params
 from scoregp._vecchia.search import find_groups, richer_groups
 
-_MOST_PROBES = 512
 _MOST_INFORMATION_PROBES = 96
 # One probe adds at least this many times a factor's `misfit` to the variance, and up to 1,000.
 _SHARE_PER_MISFIT = 25
@@ -80,9 +80,6 @@ def estimate_matrix_free(
         if _probes_needed(equations, start, added_variance) == equations.probes:
             break
 
-    notes = []
-    if (error := measured.errors.max()) > STDERR_ERROR:
-        notes.append(f"The standard errors have a Monte Carlo error of up to {error:.0%}.")
     # The likelihood at our estimate also falls short of the maximum, by half a chi-square.
     # And stopping the quadrature at a residual of twice the precision leaves about its square.
     shortfall = equations.shares(start).sum() / equations.probes
@@ -94,7 +91,7 @@ def estimate_matrix_free(
         root.loglik,
         math.hypot(math.sqrt(equations.loglik_variance), shortfall, last_step, precision**2),
         equations.probes,
-        notes,
+        on_stderr_error(measured.errors.max()),
         None if isinstance(equations, LastingEquations) else vecchia.factor(start),
     )
 
@@ -116,7 +113,7 @@ def _approach(
     near = 0.4 if is_close else 1.0
     equations.loosen(_SLACK)
     while isinstance(equations, ControlledEquations) and equations.sampler(start).misfit > _POOR:
-        if not _enrich(equations, start):
+        if not equations.enrich(start):
             break
     root = fisher_scoring(
         equations.roughly,
@@ -159,7 +156,7 @@ def plain_equations(
     vecchia: VecchiaEquations | None = None,
 ) -> ControlledEquations | LastingEquations:
     """With the fewest probes, and neighbours for `params`."""
-    settings = seed, fewest_probes(problem.layout.size), min(math.sqrt(added_variance), 0.2)
+    settings = seed, fewest_probes(problem.layout.size), precision_for(added_variance)
     kernel, is_apart = problem.kernel(params), whitens_pattern_apart(problem)
     own, own_kernel = (
         (passing_problem(problem), kernel.passing()) if is_apart else (problem, kernel)
@@ -199,13 +196,6 @@ def _probes_needed(equations: ProbedEquations, params: Params, added_variance: f
     return probes_for(equations.shares(params).max(), added_variance, equations.probes)
 
 
-def probes_for(share: float, added_variance: float, at_hand: int) -> int:
-    """How many it takes, if one adds this share to the variance."""
-    if (needed := share / added_variance) <= at_hand:
-        return at_hand
-    return min(2 * math.ceil(0.55 * needed), _MOST_PROBES)  # a margin: the share is an estimate
-
-
 def _choose_neighbours(
     equations: ControlledEquations, params: Params, added_variance: float
 ) -> None:
@@ -218,11 +208,8 @@ def _choose_neighbours(
 
     def will_do() -> bool:
         # A plainly poor factor is not worth the cost of measuring.
-        most = affordable * added_variance
-        if (
-            _SHARE_PER_MISFIT * equations.sampler(params).misfit > most
-            or equations.first_share(params) > most
-        ):
+        most, misfit = affordable * added_variance, equations.sampler(params).misfit
+        if _SHARE_PER_MISFIT * misfit > most or equations.first_share(params) > most:
             return False
         equations.measure(params, probes)
         if (needed := _probes_needed(equations, params, added_variance)) > affordable:
@@ -231,7 +218,7 @@ def _choose_neighbours(
         return needed == probes or equations.measure(params, 4).probes_for_stderr <= 2 * affordable
 
     while not will_do():
-        if not _enrich(equations, params):
+        if not equations.enrich(params):
             return _try_skeleton(equations, params, added_variance)
 
 
@@ -245,12 +232,3 @@ def _try_skeleton(equations: ControlledEquations, params: Params, added_variance
             if equations.first_share(params) < before / 2:
                 return
         equations.use_skeleton(False)
-
-
-def _enrich(equations: ControlledEquations, params: Params) -> bool:
-    """Whether more neighbours could be had."""
-    problem = equations.problem
-    groups = richer_groups(problem.layout, problem.kernel(params), equations.vecchia.groups)
-    if groups is not None:
-        equations.regroup(groups)
-    return groups is not None

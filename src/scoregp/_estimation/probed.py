@@ -9,23 +9,33 @@ import numpy as np
 from scipy import linalg, special
 
 from scoregp._estimation.estimate import added_shares
+from scoregp._estimation.probes import is_cheap
 from scoregp._estimation.problem import Evaluation, PosedProblem
 from scoregp._estimation.space import UNIDENTIFIED
 from scoregp._types import Floats, Params
 
-STDERR_ERROR = 0.03  # the relative Monte Carlo error of a standard error, with 90% confidence
+_MOST_PROBES = 512
+_STDERR_ERROR = 0.03  # the relative Monte Carlo error of a standard error, with 90% confidence
 # A standard error wider than this, in strides, itself changes by more than that over the fraction
 # of it by which probes move the estimate. Where probes are dear, its allowance grows in proportion.
 _BARELY_DETERMINED = 0.2
 
 
-def fewest_probes(n: int) -> int:
-    """Two give a spread; small problems get more because there they cost little."""
-    return 2 * min(max(16_000 // n, 1), 8)
+def precision_for(added_variance: float) -> float:
+    return min(math.sqrt(added_variance), 0.2)
 
 
-def is_cheap(n: int) -> bool:
-    return fewest_probes(n) > 2
+def probes_for(share: float, added_variance: float, at_hand: int) -> int:
+    """How many it takes, if one adds this share to the variance."""
+    if (needed := share / added_variance) <= at_hand:
+        return at_hand
+    return min(2 * math.ceil(0.55 * needed), _MOST_PROBES)  # a margin: the share is an estimate
+
+
+def on_stderr_error(error: float) -> list[str]:
+    """A note, if probes leave too large a relative error in a standard error."""
+    note = f"The standard errors have a Monte Carlo error of up to {error:.0%}."
+    return [note] if error > _STDERR_ERROR else []
 
 
 class Tuning(NamedTuple):
@@ -136,7 +146,7 @@ class ProbedEquations(ABC):
         directions = space.standard_basis(params, self.information(params))[0]
         slope = space.jacobian(there).T @ rest[1:]
         carried = space.inverse_jacobian(params).T @ slope
-        change = np.abs(step / space.strides).max(initial=0.0)
+        change = space.change(there, params)
         if change > 0.3 or change * np.linalg.norm(carried @ directions) > self.precision / 2:
             return None
         return np.append(rest[0] + slope @ step, carried)
@@ -146,16 +156,13 @@ class ProbedEquations(ABC):
         known = self.known_information(params)
         if (then := self.measurement) is None:
             return known
-        return known + self._stretched(params, then.correction)
+        return known + self._space.unstandardized(params, known, then.correction)
 
     def per_probe(self, params: Params) -> Floats:
         """The covariance that one probe adds to the score."""
         assert self.measurement is not None
-        return self._stretched(params, self.measurement.per_probe)
-
-    def _stretched(self, params: Params, measured: Floats) -> Floats:
-        inverse = self._space.standard_basis(params, self.known_information(params))[1]
-        return inverse.T @ measured @ inverse
+        known = self.known_information(params)
+        return self._space.unstandardized(params, known, self.measurement.per_probe)
 
     def shares(self, params: Params) -> Floats:
         """The variance that one probe adds along each principal direction, over the MLE's."""
@@ -167,8 +174,8 @@ class ProbedEquations(ABC):
             return False
         space, known = self._space, self.known_information(params)
         ends = space.curvature(then.params, then.vecchia), space.curvature(params, known)
-        step = (space.position(params) - space.position(then.params)) / space.strides
-        change = max(np.abs(np.log(np.diag(ends[0]) / np.diag(ends[1]))).max(), np.abs(step).max())
+        growth = np.log(np.diag(ends[0]) / np.diag(ends[1]))
+        change = max(np.abs(growth).max(), space.change(then.params, params))
         size = np.clip(linalg.norm(then.correction, 2), 0.1, 0.25)
         return bool(change * size <= 2 * then.allowed.max())
 
@@ -181,18 +188,13 @@ class ProbedEquations(ABC):
         widths = self.problem.space.widths(params, known)
         # A standard error that only says "undetermined" needs no accuracy.
         errors = _stderr_errors(known + corrections, directions) * (widths < UNIDENTIFIED)
-        allowed = STDERR_ERROR * np.maximum(widths * (not is_cheap(n)) / _BARELY_DETERMINED, 1.0)
+        allowed = _STDERR_ERROR * np.maximum(widths * (not is_cheap(n)) / _BARELY_DETERMINED, 1.0)
+        allowed = np.minimum(allowed, 0.25)
         correction, per_probe = (
             directions.T @ M @ directions for M in (corrections.mean(axis=0) - lost, per_probe)
         )
         self.measurement = Measurement(
-            dict(params),
-            known,
-            correction,
-            per_probe,
-            errors,
-            np.minimum(allowed, 0.25),
-            len(corrections),
+            dict(params), known, correction, per_probe, errors, allowed, len(corrections)
         )
         return self.measurement
 

@@ -1,4 +1,4 @@
-"""The vectors U_j of random signs."""
+"""The vectors U_j of random signs, and how few will do."""
 
 import numpy as np
 
@@ -14,3 +14,12 @@ def numbered_probes(seed: int, numbers: slice, n: int, stream: int = 0) -> Float
     """Probes that depend on their numbers alone, so that none needs storing."""
     rngs = (np.random.default_rng([seed, j, stream]) for j in range(numbers.start, numbers.stop))
     return np.concatenate([independent_probes(rng, 1, n) for rng in rngs]).astype(float)
+
+
+def fewest_probes(n: int) -> int:
+    """Two give a spread; small problems get more because there they cost little."""
+    return 2 * min(max(16_000 // n, 1), 8)
+
+
+def is_cheap(n: int) -> bool:
+    return fewest_probes(n) > 2

@@ -37,6 +37,12 @@ class Evaluation:
     def score(self) -> Floats:
         return (self.data_term - self.trace) / 2
 
+    def among(self, keep: Mask | slice) -> "Evaluation":
+        """The equations of some parameters, while the others are held."""
+        data_term, trace = self.data_term[keep], self.trace[keep]
+        information = self.information[keep][:, keep]
+        return replace(self, data_term=data_term, trace=trace, information=information)
+
 
 @dataclass(frozen=True, eq=False)
 class PosedProblem:
@@ -157,9 +163,8 @@ class PosedProblem:
         powers = self.model._scaling(at.params)  # a variance of 0 stays so, but its score changes
         c = at.quadratic / self.freedom
         params = {name: value * c ** powers.get(name, 0.0) for name, value in at.params.items()}
-        factors = np.array(
-            [c ** -powers.get(name, 0.0) for name in self.space.names[: len(at.trace)]]
-        )
+        names = self.space.names[: len(at.trace)]  # none, if K had no derivatives
+        factors = np.array([c ** -powers.get(name, 0.0) for name in names])
         return replace(
             at,
             params=params,
@@ -179,14 +184,14 @@ class PosedProblem:
         is_beyond = self.stranded(best.params, lambda kind: kind.is_variance or kind is Kind.NOISE)
         return at if is_beyond else best
 
-    def information_lost_to_mean(self, operator: Operator, solve: BlockMap) -> Floats:
+    def information_lost_to_mean(self, derivatives: BlockMap, solve: BlockMap) -> Floats:
         """What REML's information lacks, compared with that of a known mean."""
-        X, p = self.columns[:-1], operator.layers - 1
+        X, p = self.columns[:-1], len(self.space.names)
         if not self.reml or not len(X):
             return np.zeros((p, p))
         V = solve(X)
         V = linalg.solve_triangular(np.linalg.cholesky(V @ X.T), V, lower=True)
-        images = operator.derivatives(V)
+        images = derivatives(V)
         solved = np.array([solve(block) for block in images])
         small = images @ V.T
         return np.einsum("ian,jan->ij", images, solved) - np.einsum("iab,jab->ij", small, small) / 2

@@ -15,8 +15,7 @@ from scoregp._estimation.controlled import (
     log_determinant_sample,
     trace_samples,
 )
-from scoregp._estimation.probed import is_cheap
-from scoregp._estimation.probes import numbered_probes
+from scoregp._estimation.probes import fewest_probes, is_cheap, numbered_probes
 from scoregp._estimation.problem import PosedProblem
 from scoregp._estimation.skeleton import Skeleton
 from scoregp._estimation.space import WIDE
@@ -32,7 +31,7 @@ _MAGNIFIED = 10.0  # the length of a basis vector while it is solved for, as tol
 class TraceSampler:
     """Probes are numbered, so that the same ones serve at all parameters.
 
-    The `first` few are kept, solved to `tolerance`.
+    The first few are kept, solved to `tolerance`.
     """
 
     def __init__(
@@ -41,15 +40,14 @@ class TraceSampler:
         problem: PosedProblem,
         params: Params,
         seed: int,
-        first: int,
         tolerance: float,
-        with_skeleton: bool = False,
+        with_skeleton: bool,
     ) -> None:
         self._skeleton = Skeleton(system, problem, params) if with_skeleton else None
         self._system, self._layout, self._seed = system, problem.layout, seed
         self._space, self._params, self._tolerance = problem.space.straightened, params, tolerance
         self._batch, self._is_cheap = batch_size(system.W.size), is_cheap(system.W.size)
-        self._first = slice(0, min(first, self._batch))
+        self._first = slice(0, min(fewest_probes(system.W.size), self._batch))
         self._solved = self._solve(self._first)
         self._first_traces: Floats | None = None
         self._rows: list[Floats] = []  # of `means`, for each probe

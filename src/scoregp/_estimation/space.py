@@ -71,10 +71,20 @@ class Space:
         jacobian = self.jacobian(params)
         return jacobian.T @ information @ jacobian
 
-    def unscaled(self, params: Params, information: Floats) -> Floats:
-        """The inverse of `scaled`."""
+    def carried(
+        self, there: Params, information: Floats, params: Params, reach: float
+    ) -> Floats | None:
+        """The information from `there`, if `params` are near and within `reach` standard errors."""
+        step, scaled = self.position(params) - self.position(there), self.scaled(there, information)
+        if step @ scaled @ step >= reach**2 or np.any(np.abs(step) >= 0.2 * self.strides):
+            return None
         inverse = self.inverse_jacobian(params)
-        return inverse.T @ information @ inverse
+        return inverse.T @ scaled @ inverse
+
+    def change(self, old: Params, new: Params) -> float:
+        """The longest move of any position, in strides."""
+        moves = (self.position(new) - self.position(old)) / self.strides
+        return float(np.abs(moves).max(initial=0.0))
 
     def inverse_jacobian(self, params: Params) -> Floats:
         return linalg.solve_triangular(self.jacobian(params), np.eye(len(self.names)), lower=True)
@@ -99,6 +109,15 @@ class Space:
         directions = self.jacobian(params) @ linalg.solve_triangular(root, np.eye(len(root)))
         return directions, root @ self.inverse_jacobian(params)
 
+    def standardized(self, params: Params, information: Floats, matrix: Floats) -> Floats:
+        """A covariance of scores in standard errors, in which it changes slowly."""
+        directions = self.standard_basis(params, information)[0]
+        return directions.T @ matrix @ directions
+
+    def unstandardized(self, params: Params, information: Floats, matrix: Floats) -> Floats:
+        inverse = self.standard_basis(params, information)[1]
+        return inverse.T @ matrix @ inverse
+
     def principal_axes(self, params: Params, information: Floats) -> tuple[Floats, Floats]:
         """Such changes that are also at right angles in strides, and their lengths in those."""
         directions = self.standard_basis(params, information)[0]
@@ -108,10 +127,8 @@ class Space:
 
     def widths(self, params: Params, information: Floats) -> Floats:
         """Each parameter's standard error, in strides."""
-        directions = (
-            self.inverse_jacobian(params) @ self.standard_basis(params, information, 1e6)[0]
-        )
-        return np.linalg.norm(directions, axis=1) / self.strides
+        directions = self.standard_basis(params, information, 1e6)[0]
+        return np.linalg.norm(self.inverse_jacobian(params) @ directions, axis=1) / self.strides
 
     def widest(self, params: Params, information: Floats) -> float:
         return float(self.widths(params, information).max(initial=0.0))

@@ -45,7 +45,13 @@ class VecchiaEquations:
         return self._latest[1]
 
     def __call__(self, params: Params) -> Evaluation:
-        return evaluate_factor(self.problem, params, self.factor(params))
+        return self.problem.evaluation(params, *factor_terms(self.problem, self.factor(params)))
+
+    def height(self, params: Params) -> Evaluation:
+        """The likelihood alone, at the best scale of K."""
+        problem = self.problem
+        factor = Factor(problem.layout, problem.kernel(params).alone, self.groups)
+        return problem.profiled(problem.evaluation(params, *factor_terms(problem, factor)))
 
     def _at_best_scale(self, params: Params) -> Evaluation:
         """A long step along the ridge of variance and range leaves it, since the ridge is curved.
@@ -80,10 +86,6 @@ class VecchiaEquations:
         )
         self.secants = root.secants
         return root
-
-
-def evaluate_factor(problem: PosedProblem, params: Params, factor: Factor) -> Evaluation:
-    return problem.evaluation(params, *factor_terms(problem, factor))
 
 
 def factor_terms(problem: PosedProblem, factor: Factor) -> tuple[Floats, Floats, Floats]:
@@ -131,10 +133,9 @@ def vecchia_start(
         root = equations.maximize(tidy, tolerance)
     if not sample and _stretch(problem, groups, chosen_at, root.params) > _STALE:
         better = find_groups(problem.layout, problem.kernel(root.params), neighbours)
+        again = VecchiaEquations(problem, better)
         with suppress(NumericalError):
-            return (again := VecchiaEquations(problem, better)), again.maximize(
-                root.params, tolerance, if_wide=if_wide
-            )
+            return again, again.maximize(root.params, tolerance, if_wide=if_wide)
     return equations, root
 
 
@@ -148,15 +149,12 @@ def _from_pilot(problem: PosedProblem, given: Params | None) -> Params | None:
 
 def complete_guesses(problem: PosedProblem, given: Params) -> list[dict[str, float]]:
     held = {p.name: p.value for p in problem.parameters if p.value is not None}
-    complete = [
-        tuple((p.name, float({**guess, **given, **held}[p.name])) for p in problem.parameters)
-        for guess in _below(problem.ceilings, problem.model._starts(problem.sizes))
-    ]
+    complete = []
+    for guess in problem.model._starts(problem.sizes):
+        lowered = {name: min(guess[name], most) for name, most in problem.ceilings.items()}
+        known = {**guess, **lowered, **given, **held}
+        complete.append(tuple((p.name, float(known[p.name])) for p in problem.parameters))
     return [dict(guess) for guess in dict.fromkeys(complete)]
-
-
-def _below(ceilings: Params, guesses: list[dict[str, float]]) -> list[dict[str, float]]:
-    return [guess | {k: min(guess[k], most) for k, most in ceilings.items()} for guess in guesses]
 
 
 def _climb_samples(
@@ -170,12 +168,11 @@ def _climb_samples(
 
     small, large = sampled(_SMALL_SAMPLE), sampled(_LARGE_SAMPLE)
 
-    def ranked(sample: Groups, points: list[dict[str, float]]) -> list[dict[str, float]]:
+    def ranked(sample: VecchiaEquations, points: list[dict[str, float]]) -> list[dict[str, float]]:
         scored, error = [], NumericalError()
         for params in points:
             try:
-                factor = Factor(problem.layout, problem.kernel(params).alone, sample)
-                scored.append(problem.profiled(evaluate_factor(problem, params, factor)))
+                scored.append(sample.height(params))
             except NumericalError as failure:
                 error = failure
         if not scored:
@@ -183,12 +180,11 @@ def _climb_samples(
         return [at.params for at in sorted(scored, key=lambda at: -at.loglik)]
 
     # Models that offer many guesses do so because their likelihoods have several peaks.
-    best = ranked(small.groups, guesses)[: 3 if len(guesses) > 12 else 1]
+    best = ranked(small, guesses)[: 3 if len(guesses) > 12 else 1]
     peaks = [small.maximize(params, 0.5).last.params for params in best]
     if len(peaks) > 1:  # a climb that ran into a limit has found no peak
-        limits = [len(problem.stranded(params)) for params in peaks]
-        peaks = [params for params, count in zip(peaks, limits, strict=True) if not count]
-    params = ranked(large.groups, peaks + best)[0] if len(best) > 1 else peaks[0]
+        peaks = [params for params in peaks if not problem.stranded(params)]
+    params = ranked(large, peaks + best)[0] if len(best) > 1 else peaks[0]
     many_patterns = groups.patterns.max() > 2 * large.groups.patterns.max()
     if many_patterns or len(groups) > 2 * len(large.groups):
         try:
@@ -215,13 +211,10 @@ def _safer(problem: PosedProblem, params: Params) -> dict[str, float]:
 def _stretch(problem: PosedProblem, groups: Groups, old: Params, new: Params) -> float:
     """By what factor distances within groups differ under the two, beyond a common one."""
     some = np.linspace(0, len(groups) - 1, 200).astype(int)
-    lasts = (groups.starts + groups.sizes - 1)[some]
-    pairs = groups.members[[groups.starts[some] + some % groups.sizes[some], lasts]]
-    keep = np.zeros(problem.layout.size, bool)
-    keep[pairs] = True
-    points, ends = problem.layout.select(keep).points, np.searchsorted(np.unique(pairs), pairs)
+    others = groups.members[groups.starts[some] + some % groups.sizes[some]]
+    points = problem.layout.points_at(np.append(others, groups.last_sites[some]))
     before, after = (
-        np.linalg.norm(np.diff(problem.kernel(params).metric(points)[:, ends], axis=1), axis=0)
+        np.linalg.norm(np.subtract(*np.hsplit(problem.kernel(params).metric(points), 2)), axis=0)
         for params in (old, new)
     )
     ratios = after[before > 0] / before[before > 0]

@@ -7,12 +7,9 @@ Carlo error of a value is then nearly the same everywhere, and cancels from diff
 from dataclasses import fields, replace
 from functools import cached_property
 
-import numpy as np
-from scipy import linalg
-
 from scoregp._compute import serial_blas
 from scoregp._errors import InputError
-from scoregp._estimation.exact import cholesky, evaluate_exactly
+from scoregp._estimation.exact import evaluate_exactly, likelihood_alone
 from scoregp._estimation.matrix_free import tuned_equations
 from scoregp._estimation.probed import ProbedEquations
 from scoregp._estimation.problem import Evaluation, PosedProblem
@@ -61,11 +58,8 @@ class Likelihood:
         problem = self._plain
         if self._tuned is not None:
             return _probed(self._tuned, problem, params)
-        L = cholesky(dense_matrices(problem.layout, problem.kernel(params))[0])
-        whitened = linalg.solve_triangular(L, problem.columns.T, lower=True, check_finite=False)
-        log_determinant = 2 * np.log(np.diag(L)).sum(keepdims=True)
-        grams = (whitened.T @ whitened)[None]
-        return problem.evaluation(params, grams, log_determinant, np.empty((0, 0)))
+        K = dense_matrices(problem.layout, problem.kernel(params))[0]
+        return likelihood_alone(problem, params, K)
 
     @property
     def tolerance(self) -> float:

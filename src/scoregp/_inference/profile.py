@@ -6,7 +6,7 @@ parameter, so Newton's method needs few steps, and with many values only one.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
@@ -110,10 +110,7 @@ class _Profile:
 
         def equations(params: Params) -> Evaluation:
             seen.append(at := likelihood(params))
-            information = at.information[np.ix_(rest, rest)]
-            return replace(
-                at, data_term=at.data_term[rest], trace=at.trace[rest], information=information
-            )
+            return at.among(rest)
 
         guess[name] = self._value(place)
         top = fisher_scoring(
@@ -141,10 +138,8 @@ class _Profile:
         curvature = space.curvature(at.params, at.information)[np.ix_(moving, moving)]
         scale = np.sqrt(np.diag(curvature))
         ridge = np.zeros(len(moving))
-        ridge[moving] = np.linalg.solve(
-            curvature / np.outer(scale, scale), gradient[moving] / scale
-        )
-        ridge[moving] /= scale
+        correlation = curvature / np.outer(scale, scale)
+        ridge[moving] = np.linalg.solve(correlation, gradient[moving] / scale) / scale
         variance = float(gradient @ ridge)
         return ridge / variance, math.sqrt(variance)
 

@@ -43,28 +43,21 @@ def sandwich_stderr(
         order, sizes = _blocks(problem, params, factor.groups)
         by_group = np.column_stack([_group_scores(problem, factor), factor.groups.targets])
     sums = np.add.reduceat(by_group[order], np.cumsum(sizes) - sizes)
-    return widened(stderr, space, params, factor.information, sums[:, :-1], sums[:, -1])
+    ratios = sandwich_ratios(space, params, factor.information, sums[:, :-1], sums[:, -1])
+    return {k: stderr[k] * r if math.isfinite(stderr[k]) else math.inf for k, r in ratios.items()}
 
 
-def widened(
-    stderr: Params,
-    space: Space,
-    params: Params,
-    information: Floats,
-    scores: Floats,
-    sizes: Floats | Integers,
+def sandwich_ratios(
+    space: Space, params: Params, information: Floats, scores: Floats, sizes: Floats | Integers
 ) -> dict[str, float]:
-    """From the scores (rows) of two or more blocks, which have so many values."""
+    """To Fisher's errors, from the scores (rows) of two or more blocks with so many values."""
     # The total is not quite zero: the root is the exact model's, or lies on a boundary.
     scores = scores - np.outer(sizes / sizes.sum(), scores.sum(axis=0))
     directions = space.standard_basis(params, information, 1e6)[0]
     shifts = scores @ directions @ directions.T  # how far each block moves the estimates
     ratios = np.linalg.norm(shifts, axis=0) / np.linalg.norm(directions, axis=1)
     ratios *= math.sqrt(len(sizes) / (len(sizes) - 1))
-    return {
-        name: stderr[name] * ratio if math.isfinite(stderr[name]) else math.inf
-        for name, ratio in zip(space.names, ratios.tolist(), strict=True)
-    }
+    return dict(zip(space.names, ratios.tolist(), strict=True))
 
 
 def _group_scores(problem: PosedProblem, factor: Factor) -> Floats:
@@ -83,11 +76,8 @@ def _group_scores(problem: PosedProblem, factor: Factor) -> Floats:
 
 def _blocks(problem: PosedProblem, params: Params, groups: Groups) -> tuple[Integers, Integers]:
     """An order of the groups and the sizes of its runs, each compact in the model's distance."""
-    layout = problem.layout
-    last_sites = groups.members[groups.starts + groups.sizes - 1]
-    keep = np.zeros(layout.size, bool)
-    keep[last_sites] = True
-    points = problem.kernel(params).metric(layout.select(keep).points)
-    count = max(layout.size // _VALUES_PER_BLOCK, _FEWEST_BLOCKS)
-    order, sizes = compact_groups(points.T, max(len(groups) // count, 1))
-    return np.argsort(last_sites)[order], sizes
+    order = np.argsort(groups.last_sites)
+    points = problem.kernel(params).metric(problem.layout.points_at(groups.last_sites[order]))
+    count = max(problem.layout.size // _VALUES_PER_BLOCK, _FEWEST_BLOCKS)
+    within, sizes = compact_groups(points.T, max(len(groups) // count, 1))
+    return order[within], sizes

@@ -54,6 +54,12 @@ class Layout(ABC):
         """This layout, if its lags are whole steps along every axis."""
         return None
 
+    def points_at(self, sites: Integers) -> Floats:
+        """Those of a few sites, without the cost of all."""
+        keep = np.zeros(self.size, bool)
+        keep[sites] = True
+        return self.select(keep).points[:, np.unique(sites, return_inverse=True)[1]]
+
     def shared_places(self) -> tuple[Integers, Integers]:
         """The sites that are not alone where and when they are, and a label for each one's spot."""
         labels = self._spots()

@@ -1,4 +1,4 @@
-"""What every operator provides, and the one that needs no structure."""
+"""What every operator provides."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -67,18 +67,4 @@ class KernelOperator(Operator):
             self._correlate(block, needed, list(parts))
             columns, sums = (array.reshape(len(array), -1).T for array in (parts, out))
             blas.dgemm(1.0, columns, shares[:, needed].T, 1.0, sums, overwrite_c=True)  # in place
-        return out
-
-
-class DenseOperator(Operator):
-    """Stored matrices: the exact reference for the others."""
-
-    def __init__(self, matrices: Floats) -> None:
-        self.matrices = matrices
-        self.layers, self.size = matrices.shape[:2]
-
-    def products(self, block: Floats, layers: Sequence[int]) -> Floats:
-        out = np.empty((len(layers), *block.shape))
-        for product, layer in zip(out, layers, strict=True):
-            np.matmul(block, self.matrices[layer], out=product)
         return out

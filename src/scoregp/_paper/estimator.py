@@ -14,8 +14,7 @@ from scoregp._errors import InputError
 from scoregp._estimation.controlled import trace_samples
 from scoregp._estimation.controlled_equations import ControlledEquations
 from scoregp._estimation.estimate import Estimate
-from scoregp._estimation.probed import fewest_probes
-from scoregp._estimation.probes import independent_probes
+from scoregp._estimation.probes import fewest_probes, independent_probes
 from scoregp._estimation.problem import Evaluation, solved_grams
 from scoregp._estimation.roots import SearchResult, fisher_scoring
 from scoregp._estimation.vecchia import VecchiaEquations
@@ -157,12 +156,11 @@ class PaperEquations:
 
         Neither moves the root, so those of a point within two standard errors serve again.
         """
-        space = self.problem.space
-        if self._anchor is not None and space.names:
-            step = space.position(params) - space.position(self._anchor[0])
-            carried = space.scaled(*self._anchor[:2])
-            if step @ carried @ step < 4 and np.all(np.abs(step) < 0.2 * space.strides):
-                return space.unscaled(params, carried), self._anchor[2]
+        if self._anchor is not None and self.problem.space.names:
+            there, information, precondition = self._anchor
+            if (carried := self.problem.space.carried(there, information, params, 2.0)) is not None:
+                return carried, precondition
+            del precondition  # free the old one first
         self._anchor = None
         precondition = choose_preconditioner(
             self.settings.preconditioner,
@@ -275,7 +273,7 @@ class PaperEquations:
         found = estimated_information(
             operator, solve, rng or self._rng, count, blocks, directions, bool(powers)
         )
-        lost = self.problem.information_lost_to_mean(operator, solve)
+        lost = self.problem.information_lost_to_mean(operator.derivatives, solve)
         return Information(found.fisher - lost, found.J, probes)
 
 

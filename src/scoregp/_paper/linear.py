@@ -142,7 +142,7 @@ class Whitener(Product):
     def __init__(self, factor: Factor, kernel: Kernel) -> None:
         super().__init__(factor.size, factor.times, factor.transposed_times)
         self._factor, self._kernel = factor, kernel
-        self.neighbours = int((factor.groups.sizes - factor.groups.targets).max())
+        self.neighbours = factor.groups.neighbours
 
     def derivative(self, name: str) -> LinearOperator:
         """The derivative of W in the parameter of this name."""

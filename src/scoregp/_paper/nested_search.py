@@ -20,37 +20,30 @@ def nested_search(
     """Solve (4.8) for the first parameter by Brent's method, the others following by Newton's."""
     inner = Space(space.free[1:])
     first, rest = space.names[0], slice(1, None)
-    latest: dict[str, Evaluation] = {"full": equations(start)}
-    evaluations = 1
+    latest, evaluations = equations(start), 1
 
-    def others(params: Params) -> Evaluation:
-        nonlocal evaluations
-        if params != latest["full"].params:
-            latest["full"], evaluations = equations(params), evaluations + 1
-        at = latest["full"]
-        return replace(
-            at,
-            data_term=at.data_term[rest],
-            trace=at.trace[rest],
-            information=at.information[rest, rest],
-        )
+    def full(params: Params) -> Evaluation:
+        nonlocal latest, evaluations
+        if params != latest.params:
+            latest, evaluations = equations(params), evaluations + 1
+        return latest
 
     def along_ridge(value: float) -> tuple[dict[str, float], float, float]:
         """From the latest evaluation: the ridge point at `value`, and the slope and curvature."""
-        at = latest["full"]
-        _, slope, curvature = local_view(space, at)
+        _, slope, curvature = local_view(space, latest)
         follow = np.append(1.0, -np.linalg.solve(curvature[rest, rest], curvature[rest, 0]))
-        step = (value - at.params[first]) * follow
+        step = (value - latest.params[first]) * follow
         step[rest] += np.linalg.solve(curvature[rest, rest], slope[rest])
-        params = space.moved(at.params, step) | {first: value}
+        params = space.moved(latest.params, step) | {first: value}
         return params, float(slope @ follow), float(curvature[0] @ follow)
 
     @functools.cache
     def profile_score(value: float) -> float:
-        at = latest["full"].params
-        guess = at if value == at[first] else along_ridge(value)[0]
+        guess = latest.params if value == latest.params[first] else along_ridge(value)[0]
         # The last Newton step is folded into the slope, so the inner search may stop early.
-        found = fisher_scoring(others, inner, guess, np.sqrt(tolerance) * 2)
+        found = fisher_scoring(
+            lambda at: full(at).among(rest), inner, guess, np.sqrt(tolerance) * 2
+        )
         if found.failure:
             raise NumericalError(found.failure)
         _, slope, curvature = along_ridge(value)
@@ -70,8 +63,5 @@ def nested_search(
     except NumericalError as error:
         report(f"the nested search gave up: {error}")
     # Scoring confirms the root without a further evaluation, or takes over from a limit.
-    at = latest["full"]
-    root = fisher_scoring(
-        lambda params: at if params == at.params else equations(params), space, at.params, tolerance
-    )
-    return replace(root, evaluations=root.evaluations + evaluations - 1)
+    root = fisher_scoring(full, space, latest.params, tolerance)
+    return replace(root, evaluations=evaluations)

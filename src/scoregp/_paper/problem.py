@@ -8,14 +8,14 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from scoregp._arguments import check_choice, check_number, check_whole
 from scoregp._compute import serial_blas
 from scoregp._errors import ConvergenceWarning, InputError, warn
 from scoregp._estimation import exact, roots
 from scoregp._estimation.fields import simulator
-from scoregp._estimation.problem import Evaluation
+from scoregp._estimation.problem import Evaluation, PosedProblem
 from scoregp._estimation.vecchia import VecchiaEquations, vecchia_start
 from scoregp._inputs.data import Data
 from scoregp._inputs.gather import gather, place
@@ -140,7 +140,7 @@ class Problem:
 
     @property
     def values(self) -> Floats:
-        return self._columns[-1].copy()
+        return self._after_filter.columns[-1].copy()
 
     @property
     def indices(self) -> tuple[Integers, ...]:
@@ -206,12 +206,8 @@ class Problem:
     def loglik(self, theta: Theta) -> float:
         r"""By Cholesky, :math:`-\frac12 (Z'K^{-1}Z + \log\det K + n \log 2\pi)`."""
         params = self._params(theta)
-        L = exact.cholesky(self.covariance(params).toarray())
-        white = linalg.solve_triangular(L, self._columns.T, lower=True, check_finite=False)
-        log_determinant = 2 * np.log(np.diag(L)).sum(keepdims=True)
-        posed = replace(self._posed, columns=self._columns)
-        grams = (white.T @ white)[None]
-        return posed.evaluation(params, grams, log_determinant, np.zeros((0, 0))).loglik
+        K = self.covariance(params).toarray()
+        return exact.likelihood_alone(self._after_filter, params, K).loglik
 
     def score(self, theta: Theta, probes: Any = None, *, form: str = "plain") -> Floats:
         r"""The gradient of the log-likelihood, exact or with probes for its trace.
@@ -352,23 +348,16 @@ class Problem:
         return estimate.root, estimate.information
 
     def _exactly(self, params: Params) -> Evaluation:
-        if self._filter is None:
-            exact.require_dense_memory(self.n, 1 + len(self.names))
-            return exact.evaluate_exactly(self._posed, params)
-        matrices, Z = self._matrices(params), self._columns
-        inverse, log_determinant = exact.inverse_and_log_determinant(matrices[0])
-        W, V = inverse @ matrices[1:], Z @ inverse
-        traces = np.append(log_determinant, np.trace(W, axis1=1, axis2=2))
-        posed = replace(self._posed, columns=Z)
-        return posed.evaluation(params, V @ matrices @ V.T, traces, exact.fisher_information(W))
+        posed = self._after_filter
+        return posed.evaluation(params, *exact.exact_terms(posed, self._matrices(params)))
 
     def _matrices(self, params: Params) -> Floats:
         return filtered_matrices(self._posed.layout, self._posed.kernel(params), self._filter)
 
     @property
-    def _columns(self) -> Floats:
-        columns = self._posed.columns
-        return columns if self._filter is None else columns @ self._filter.T
+    def _after_filter(self) -> PosedProblem:
+        posed, F = self._posed, self._filter
+        return posed if F is None else posed.varied(columns=posed.columns @ F.T)
 
     @cached_property
     def _vecchia_start(self) -> tuple[VecchiaEquations, roots.SearchResult]:

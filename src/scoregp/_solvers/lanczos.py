@@ -9,16 +9,21 @@ from scoregp._types import BlockMap, Floats, Integers
 _MOST_KEPT_NUMBERS = 6e7
 
 
-def ritz_pairs(coefficients: list[tuple[float, float]]) -> tuple[Floats, Floats]:
-    """Eigenvalues and eigenvectors of the Lanczos matrix of one solve that started at zero.
-
-    With the squared first row of the eigenvectors as weights, the eigenvalues are the nodes of
-    a Gauss rule for u' f(A) u / u'u.
-    """
+def _ritz_pairs(coefficients: list[tuple[float, float]]) -> tuple[Floats, Floats]:
+    """Eigenvalues and eigenvectors of the Lanczos matrix of one solve that started at zero."""
     length, ratio = np.array(coefficients).T
     diagonal = 1 / length
     diagonal[1:] += ratio[:-1] / length[:-1]
     return linalg.eigh_tridiagonal(diagonal, -np.sqrt(ratio[:-1]) / length[:-1])
+
+
+def trace_sample(
+    coefficients: list[tuple[float, float]], n: int, function: BlockMap
+) -> tuple[float, float]:
+    """From the solve for n random signs u: u' f(A) u by Gauss quadrature, and its variance."""
+    nodes, vectors = _ritz_pairs(coefficients)
+    weights, values = n * vectors[0] ** 2, function(nodes)
+    return float(weights @ values), 2 * float(weights @ values**2)
 
 
 def inverse_square_root(apply: BlockMap, block: Floats, relative: float = 1e-8) -> Floats:
@@ -40,7 +45,7 @@ def inverse_square_root(apply: BlockMap, block: Floats, relative: float = 1e-8) 
     norms = np.linalg.norm(block, axis=1)
     for row, norm, steps in zip(weights, norms, first.coefficients, strict=True):
         if steps:
-            values, vectors = ritz_pairs(steps)
+            values, vectors = _ritz_pairs(steps)
             row[: len(steps)] = norm * vectors @ (vectors[0] / np.sqrt(values))
 
     total = np.zeros(block.shape)

@@ -9,17 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scoregp._compute import in_threads
-from scoregp._estimation.estimate import Estimate, added_shares
-from scoregp._estimation.matrix_free import probes_for
-from scoregp._estimation.probed import STDERR_ERROR, Tuning
+from scoregp._estimation.estimate import Estimate
+from scoregp._estimation.probed import Tuning, on_stderr_error, precision_for, probes_for
 from scoregp._estimation.problem import Evaluation, PosedProblem
 from scoregp._estimation.roots import SearchResult, fisher_scoring
 from scoregp._estimation.vecchia import factor_terms
-from scoregp._inference.sandwich import widened
-from scoregp._tiles.graphs import Job, Layers, run
+from scoregp._inference.sandwich import sandwich_ratios
+from scoregp._tiles.graphs import Job, run
 from scoregp._tiles.mosaic import Surveyed
 from scoregp._tiles.room import bytes_in
-from scoregp._tiles.template import Template
 from scoregp._tiles.terms import Effort, Measured, Terms, tile_terms
 from scoregp._tiles.tiling import compact_sides
 from scoregp._types import Floats, Params
@@ -42,23 +40,18 @@ class Composite(NamedTuple):
 
 
 def estimate_by_tiles(
-    found: Surveyed,
-    whole: PosedProblem,
-    start: Params,
-    seed: int,
-    added_variance: float,
+    found: Surveyed, whole: PosedProblem, start: Params, seed: int, added_variance: float
 ) -> Composite:
     """`whole` stands for all values, and `start` is its sample's estimate."""
     near = _from_patches(found, whole, start)
     tiles = np.count_nonzero(found.survey.counts)
     effort = Effort(start, seed, added_variance, 1 / math.sqrt(tiles))
     equations = CompositeEquations(found, whole, effort)
-    precision = min(math.sqrt(added_variance), 0.2)
     root = fisher_scoring(
         equations,
         whole.space,
         near.params,
-        precision,
+        precision_for(added_variance),
         most_steps=_MOST_PASSES,
         boldness=10,  # passes are dear
         secants=near.secants,
@@ -108,6 +101,12 @@ def _totals(terms: Sequence[Sequence[Any]]) -> list[Any]:
     return [np.sum(each, axis=0) for each in zip(*terms, strict=True)]
 
 
+class _Pass(NamedTuple):
+    terms: list[Terms]  # of each tile
+    at: Evaluation  # of their sum
+    best: Evaluation  # the same at the best scale of K
+
+
 class CompositeEquations:
     """Each call is a pass over the tiles that have values.
 
@@ -115,45 +114,25 @@ class CompositeEquations:
     """
 
     def __init__(self, found: Surveyed, whole: PosedProblem, effort: Effort) -> None:
-        self._template: Template = found.mosaic.template
-        self._layers: Layers = found.layers
+        self._template, self._layers = found.mosaic.template, found.layers
         self._whole, self._effort, self._survey = whole, effort, found.survey
         self._space, self._counts = whole.space.straightened, found.survey.counts
         self._tiles = np.flatnonzero(self._counts).tolist()
-        self._measured: Measured | None = None  # its matrices in standard errors
-        self._passes: list[tuple[Params, list[Terms]]] = []
+        self._passes: list[_Pass] = []
 
     def __call__(self, params: Params) -> Evaluation:
-        done = self._measure(params) if self._is_stale(params) else {}
+        space = self._space
+        is_stale = not self._passes or space.change(self._effort.chosen_at, params) > _STALE
+        done = self._measure(params) if is_stale else {}
         rest = [number for number in self._tiles if number not in done]
         done |= {k: terms for k, (terms, _) in self._evaluate(rest, params, False).items()}
-        self._passes.append((params, [done[number] for number in self._tiles]))
-        grams, log_determinant, known, *_ = _totals(self._passes[-1][1])
-        information = known + self._stretched(params, known, 0)
+        terms = [done[number] for number in self._tiles]
+        grams, log_determinant, known, *_ = _totals(terms)
+        information = known + space.unstandardized(params, known, self._measured.correction)
         at = self._whole.evaluation(params, grams, log_determinant, information)
-        return self._at_best_scale(at)
-
-    def _at_best_scale(self, at: Evaluation) -> Evaluation:
-        """Multiplying K by a constant takes no further pass: each term just changes its unit."""
-        whole = self._whole
-        if (best := whole.at_best_scale(at)) is at:
-            return at
-        c, powers = at.quadratic / whole.freedom, whole.model._scaling(at.params)
-        units = np.array([1.0, *(c ** -powers.get(name, 0.0) for name in whole.space.names)])
-        rescaled = [
-            terms._replace(
-                grams=terms.grams * units[:, None, None] / c,
-                log_determinant=terms.log_determinant * units,  # of which only the traces are used
-                information=terms.information * np.outer(units[1:], units[1:]),
-            )
-            for terms in self._passes[-1][1]
-        ]
-        self._passes[-1] = best.params, rescaled
+        best = self._whole.at_best_scale(at)  # multiplying K by a constant takes no further pass
+        self._passes.append(_Pass(terms, at, best))
         return best
-
-    def _is_stale(self, params: Params) -> bool:
-        moves = self._space.position(params) - self._space.position(self._effort.chosen_at)
-        return not self._measured or bool(np.any(np.abs(moves) > _STALE * self._space.strides))
 
     def _evaluate(
         self, numbers: list[int], params: Params, measure: bool
@@ -177,60 +156,41 @@ class CompositeEquations:
         self._effort = replace(self._effort, chosen_at=params, probes=2)
         found = self._evaluate(np.unique(order[ranks]).tolist(), params, True)
         terms, measured = zip(*found.values(), strict=True)
-        known, (correction, per_probe, errors) = (
-            _totals(terms)[2],
-            _totals([m[:3] for m in measured]),
-        )
-        directions = self._space.standard_basis(params, known)[0] if len(known) else known
+        correction, per_probe, errors = _totals([each[:3] for each in measured])
+        known, space = _totals(terms)[2], self._space
         self._measured = Measured(
-            directions.T @ correction @ directions,
-            directions.T @ per_probe @ directions,
+            space.standardized(params, known, correction),
+            space.standardized(params, known + correction, per_probe),
             errors / len(found) ** 1.5,
         )
         share = np.linalg.eigvalsh(self._measured.per_probe).max(initial=0.0)
-        if share:
-            share = added_shares(self._space, params, known + correction, per_probe).max()
         probes = probes_for(share, self._effort.added_variance, 2)
         tunings = [[each.tunings[k] for each in measured if each.tunings[k:]] for k in (0, 1)]
         most = tuple(max(each, default=Tuning()) for each in tunings)
         self._effort = replace(self._effort, tunings=most, probes=probes)
         return {k: own for k, (own, _) in found.items() if not 0 < own.probes < probes}
 
-    def _stretched(self, params: Params, known: Floats, which: int) -> Floats:
-        """A measured matrix, for all tiles and these parameters."""
-        assert self._measured is not None
-        inverse = self._space.standard_basis(params, known)[1] if len(known) else known
-        return inverse.T @ self._measured[which] @ inverse
-
-    def _terms_at(self, at: Evaluation) -> list[Terms]:
-        return next(terms for params, terms in reversed(self._passes) if params == at.params)
-
-    def _scores(self, at: Evaluation) -> Floats:
-        residual = np.append(-at.coefficients, 1.0)
-        forms = [
-            t.grams[1:] @ residual @ residual - t.log_determinant[1:] for t in self._terms_at(at)
-        ]
-        return np.array(forms) / 2
-
-    def scatter(self, at: Evaluation) -> dict[str, float]:
-        """Each sandwich error from the tiles' scores, over the standard error."""
-        space, sizes = self._whole.space, self._counts[self._tiles]
-        if len(sizes) < 2 or not space.names:
-            return {}
-        ones = dict.fromkeys(space.names, 1.0)
-        return widened(ones, space, at.params, at.information, self._scores(at), sizes)
-
     def result(self, root: SearchResult) -> Composite:
-        at, terms = root.last, self._terms_at(root.last)
-        grams, _, known, loglik_variance, _, logarithms = _totals(terms)
+        terms, at, best = next(each for each in self._passes if each.best is root.last)
+        scale = 1.0 if best is at else at.quadratic / best.quadratic
+        grams, _, _, loglik_variance, _, logarithms = _totals(terms)
         probes = min((each.probes for each in terms if each.probes), default=0)
-        added = self._stretched(at.params, known, 1) / max(probes, 1)
-        assert self._measured is not None
-        notes = []
-        if (error := self._measured.error) > STDERR_ERROR:
-            notes.append(f"The standard errors have a Monte Carlo error of up to {error:.0%}.")
+        added = self._space.unstandardized(best.params, best.information, self._measured.per_probe)
         error = math.hypot(math.sqrt(loglik_variance), root.remaining**2 / 4)
-        estimate = Estimate(root, at.information, added, root.loglik, error, probes, notes)
-        gram = (grams[0] + grams[0].T)[:-1] / 2
+        notes = on_stderr_error(self._measured.error)
+        estimate = Estimate(
+            root, best.information, added / max(probes, 1), root.loglik, error, probes, notes
+        )
+        gram = (grams[0] + grams[0].T)[:-1] / (2 * scale)
         mean_logarithm = float(logarithms) / self._whole.stands_for
-        return Composite(estimate, gram, self.scatter(at), mean_logarithm, len(self._passes))
+        scatter = self._scatter(terms, at, scale)
+        return Composite(estimate, gram, scatter, mean_logarithm, len(self._passes))
+
+    def _scatter(self, terms: list[Terms], at: Evaluation, scale: float) -> dict[str, float]:
+        """Each sandwich error over the standard error, once K is multiplied by `scale`."""
+        space, residual = self._whole.space, np.append(-at.coefficients, 1.0)
+        if len(terms) < 2 or not space.names:
+            return {}
+        forms = [t.grams[1:] @ residual @ residual / scale - t.log_determinant[1:] for t in terms]
+        sizes = self._counts[self._tiles]
+        return sandwich_ratios(space, at.params, at.information, np.array(forms) / 2, sizes)

@@ -13,6 +13,7 @@ from scoregp._estimation.exact import exact_terms
 from scoregp._estimation.matrix_free import plain_equations, tuned_equations
 from scoregp._estimation.probed import Tuning
 from scoregp._estimation.problem import PosedProblem
+from scoregp._layouts.pairs import dense_matrices
 from scoregp._tiles.graphs import Layers
 from scoregp._tiles.template import Template
 from scoregp._tiles.tiling import Box, marked, within
@@ -93,7 +94,8 @@ def _terms(
 ) -> tuple[Terms, Measured]:
     measured = Measured(*np.zeros((2, *[len(problem.space.names)] * 2)))
     if problem.layout.size <= _LARGEST_FOR_CHOLESKY:
-        return Terms(*exact_terms(problem, params)), measured
+        matrices = dense_matrices(problem.layout, problem.kernel(params))
+        return Terms(*exact_terms(problem, matrices)), measured
     settings = problem, effort.chosen_at, effort.seed, effort.added_variance
     if measure and problem.space.names:
         equations = tuned_equations(*settings, effort.slack, measure=True)

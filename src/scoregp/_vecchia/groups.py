@@ -59,6 +59,15 @@ class Groups:
         return self.members[firsts + np.arange(ends[-1])]
 
     @property
+    def last_sites(self) -> Integers:
+        return self.members[self.starts + self.sizes - 1]
+
+    @property
+    def neighbours(self) -> int:
+        """The most that any group has."""
+        return int((self.sizes - self.targets).max())
+
+    @property
     def order(self) -> Integers:
         """The sites, each after its neighbours. A grid's levels are listed from the finest."""
         direction = -1 if self.sizes[0] > self.targets[0] else 1

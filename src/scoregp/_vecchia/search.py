@@ -63,7 +63,7 @@ def even_sample(
     sizes, greedy = _sizes(kernel)[0], searches_greedily(kernel)
     if greedy:
         groups = _candidates(layout, kernel, *sizes)
-    elif known and (known.sizes - known.targets).max() == sizes[0]:
+    elif known and known.neighbours == sizes[0]:
         groups = known
     else:
         groups = _nearest(layout, kernel, *sizes)
@@ -106,28 +106,24 @@ def _addresses(layout: Layout, kernel: Kernel) -> Addresses | None:
 
 def richer_groups(layout: Layout, kernel: Kernel, groups: Groups) -> Groups | None:
     """Groups of the next size up, if there is one and its factor is not too large."""
-    present = (groups.sizes - groups.targets).max()
     for neighbours, group_size in _sizes(kernel)[1:]:
-        if neighbours > present and layout.size > 2 * neighbours:
+        if neighbours > groups.neighbours and layout.size > 2 * neighbours:
             unshared = kernel.layers * (neighbours + group_size) * layout.size
             # Larger groups repeat no more often than the present ones.
-            distinct = (
-                1.0 if searches_greedily(kernel) else (groups.patterns.max() + 1) / len(groups)
-            )
-            if not _can_hold(distinct * unshared, layout):
+            distinct = (groups.patterns.max() + 1) / len(groups)
+            if not _can_hold(unshared * (1.0 if searches_greedily(kernel) else distinct), layout):
                 return None
             richer = find_groups(layout, kernel, neighbours, group_size)
             examples = np.unique(richer.patterns, return_index=True)[1]
             numbers = kernel.layers * (richer.sizes * richer.targets)[examples].sum()
-            grew = (richer.sizes - richer.targets).max() > present
+            grew = richer.neighbours > groups.neighbours
             return richer if grew and _can_hold(numbers, layout) else None
     return None
 
 
 def _can_hold(numbers: float, layout: Layout) -> bool:
-    return numbers <= _MOST_RICH_NUMBERS * max(layout.size / 10**6, 1) and has_room_now(
-        _BYTES_FOR_NUMBER * numbers
-    )
+    most = _MOST_RICH_NUMBERS * max(layout.size / 10**6, 1)
+    return numbers <= most and has_room_now(_BYTES_FOR_NUMBER * numbers)
 
 
 def _sizes(kernel: Kernel) -> tuple[tuple[int, int], ...]:

@@ -135,7 +135,7 @@ class LastingEquations(ProbedEquations):
         basis = space.standard_basis(params, known)
         common, passing_noise = self._measure_passing(self.passing_params(params), most)
         most = min(most, 2 * int(np.clip(_INFORMATION_BUDGET // system.size, 2, 16)))
-        lost = self.problem.information_lost_to_mean(system, system.solve)
+        lost = self.problem.information_lost_to_mean(system.derivatives, system.solve)
         del self._samples[2:]  # they are solved again
         added: list[Floats] = []
         variances: list[Floats] = []

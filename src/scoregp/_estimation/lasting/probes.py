@@ -19,7 +19,7 @@ from scoregp._estimation.controlled import pair_dots
 from scoregp._estimation.lasting.system import LastingSystem
 from scoregp._estimation.probes import numbered_probes
 from scoregp._solvers.cg import row_dots
-from scoregp._solvers.lanczos import ritz_pairs
+from scoregp._solvers.lanczos import trace_sample
 from scoregp._types import Floats
 
 _STREAM, _CONTROL_STREAM = 2, 3
@@ -92,11 +92,9 @@ class MapProbes:
         faint = self._a - system.pattern.L(places.totals(self._s))
         strong = places.totals(system.passing.K(self._s)) / places.visits
         below = row_dots(system.M(own.b), strong + R.solve_gram(V.gram(faint - strong)))
-        samples = np.empty((len(own.u), 2))
-        for sample, coefficients in zip(samples, solution.coefficients, strict=True):
-            nodes, vectors = ritz_pairs(coefficients)
-            weights = places.map.size * vectors[0] ** 2
-            sample[:] = weights @ np.log(nodes), 2 * weights @ np.log(nodes) ** 2
+        samples = np.array(
+            [trace_sample(c, places.map.size, np.log) for c in solution.coefficients]
+        )
         samples[:, 0] += 2 * np.log(R.diagonal / V.diagonal).sum() + (above - below) / 2
         return samples
 
