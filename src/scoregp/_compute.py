@@ -131,6 +131,11 @@ def batches(count: int, size: int) -> list[slice]:
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]
 
 
+def batches_in_cache(count: int, lags: int) -> list[slice]:
+    """Split items of so many `lags` each into runs at which a model's temporaries stay in cache."""
+    return batches(count, max(32_768 // lags, 1))
+
+
 @contextmanager
 def serial_blas() -> Iterator[None]:
     """Keep BLAS on one thread inside a block, so that its idle threads do not spin against ours.

@@ -32,9 +32,9 @@ class Pairs:
         """
         pairs = int((sizes * (sizes + 1) // 2).sum())
         if (addresses := layout.addresses) is None:  # lags do not repeat
-            a, b = np.empty((2, pairs), np.int32)
-            _list_pairs(members, starts, sizes, a, b)
-            return cls(layout, a, b, np.arange(pairs, dtype=np.int32))
+            a, b = np.empty((2, 1, pairs), np.int32)
+            _pair_points(np.arange(layout.size, dtype=np.int32)[None], members, starts, sizes, a, b)
+            return cls(layout, a[0], b[0], np.arange(pairs, dtype=np.int32))
         most = min(pairs, layout.most_lags)
         index, (a, b) = np.empty(pairs, np.int32), np.empty((2, most), np.int32)
         slots = np.zeros(1 << (most + most // 4).bit_length(), np.int32)
@@ -74,18 +74,6 @@ def dense_matrices(layout: Layout, kernel: Kernel) -> Floats:
 
 
 @jit
-def _list_pairs(
-    members: Integers, starts: Integers, sizes: Integers, a: Integers, b: Integers
-) -> None:
-    pair = 0
-    for j in range(len(starts)):
-        for column in range(starts[j], starts[j] + sizes[j]):
-            for row in range(column, starts[j] + sizes[j]):
-                a[pair], b[pair] = members[row], members[column]
-                pair += 1
-
-
-@jit
 def _pair_points(
     points: Floats,
     members: Integers,
@@ -94,7 +82,7 @@ def _pair_points(
     here: Floats,
     there: Floats,
 ) -> None:
-    local = np.empty(sizes.max())
+    local = np.empty(sizes.max(), points.dtype)
     for axis in range(len(points)):
         pair = 0
         for j in range(len(starts)):

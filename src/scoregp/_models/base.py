@@ -4,7 +4,7 @@ import math
 import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import fields, replace
+from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -133,9 +133,11 @@ class Model(ABC):
                 value = checked_parameter(name, value, name in positive, name not in real)
             object.__setattr__(self, name, value)
 
-    def _as_typed(self) -> str:
+    def __repr__(self) -> str:
         """The call that makes this dataclass, without its defaults."""
         this: Any = self
+        if not is_dataclass(this):
+            return super().__repr__()
         shown = [
             f"{field.name}={'<per cell>' if np.ndim(value) else repr(value)}"
             for field in fields(this)

@@ -69,9 +69,6 @@ class Matern(Summand):
         check_smoothness(self.smoothness)
         self._held(3)
 
-    def __repr__(self) -> str:
-        return self._as_typed()
-
     def _list_terms(self) -> list[Term]:
         metric = Metric(same_names(["range", *shape_names(self.anisotropy, 3)]))
         return ladder.rungs(self.scales, metric)

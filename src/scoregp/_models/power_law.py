@@ -19,7 +19,7 @@ from scoregp._types import Floats, Params
 _LENGTHS = ("length_0", "length_1", "length_2")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class PowerLaw(Model):
     """The generalized covariance ``Gamma(-alpha / 2) * r**alpha``, smooth through even alpha.
 
@@ -55,9 +55,6 @@ class PowerLaw(Model):
                 f"alpha must be below 4 * laplacians = {4 * self.laplacians}; got {self.alpha}. "
                 "Raise laplacians."
             )
-
-    def __repr__(self) -> str:
-        return self._as_typed()
 
     @property
     def _kinds(self) -> Mapping[str, Kind]:

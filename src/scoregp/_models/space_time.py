@@ -93,9 +93,6 @@ class SpaceTime(Summand):
             object.__setattr__(self, extra, bool(wanted))
         object.__setattr__(self, "drift", _checked_drift(self.drift))
 
-    def __repr__(self) -> str:
-        return self._as_typed()
-
     @property
     def _extras(self) -> list[str]:
         return [extra for extra in _EXTRAS if getattr(self, extra)]

@@ -50,10 +50,8 @@ def _on_globe(layout: Globe, kernel: Kernel, loose: bool = False) -> Operator:
 def _on_stack(layout: Stack, kernel: Kernel, loose: bool = False) -> Operator:
     raster = Raster.of_stack(layout, kernel)
     # A raster mixes uneven times pair by pair, which matrix products do far faster.
-    is_long = not raster.time.padded and layout.space.size < _PLACES_FOR_EACH_TIME * len(
-        layout.times
-    )
-    if is_long and (network := Network.of(layout, kernel)):
+    is_long = layout.space.size < _PLACES_FOR_EACH_TIME * len(layout.times)
+    if is_long and not raster.time.padded and (network := Network.of(layout, kernel)):
         return NetworkOperator(network, kernel, loose)
     return _on_raster(layout, raster, kernel, loose)
 

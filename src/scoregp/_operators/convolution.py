@@ -9,8 +9,8 @@ from ducc0 import fft
 from scoregp._compute import batches, in_threads, jit, shares, thread_count
 from scoregp._types import Floats, Integers
 
-# multiply(layer, transform, out): the product in the frequency domain. The two may be one array.
-Multiply = Callable[[int, np.ndarray, np.ndarray], None]
+# multiply(transform, spectrum, out): the product in the frequency domain. `out` may be the first.
+Multiply = Callable[[np.ndarray, np.ndarray, np.ndarray], object]
 
 _BATCH_CELLS = 1 << 16  # small grids are transformed several at a time
 _SLACK = 8  # spare numbers at the end of a row, so that strides are no power of two
@@ -21,17 +21,61 @@ def fast_length(least: int) -> int:
     return 1 if least <= 1 else 2 * int(fft.good_size((least + 1) // 2, True))
 
 
+def lag_range(far: int, mirrored: bool) -> Integers:
+    """Whole lags up to `far`; the negative ones only if they matter."""
+    return np.arange(0 if mirrored else -far, far + 1)
+
+
+def wrapped(table: np.ndarray, axis: int, length: int, mirrored: bool) -> np.ndarray:
+    """A table at `lag_range`, laid around a circle. Lags that meet half way round are averaged."""
+    around = np.zeros((*table.shape[:axis], length, *table.shape[axis + 1 :]), table.dtype)
+    lines, circle = np.moveaxis(table, axis, 0), np.moveaxis(around, axis, 0)
+    lags = lag_range(len(lines) - 1 if mirrored else len(lines) // 2, False)
+    circle[lags % length] = lines[np.abs(lags)] if mirrored else lines
+    if len(lags) > length and not mirrored:
+        circle[length // 2] = (lines[0] + lines[-1]) / 2
+    return around
+
+
+def circulant_spectrum(
+    table: np.ndarray, axis: int, length: int, mirrored: bool, half: bool = False
+) -> np.ndarray:
+    """The eigenvalues of the circulant that has `table` at `lag_range` along one axis.
+
+    Only the frequencies up to Nyquist's are given if `mirrored`, or with `half` for a real table.
+    """
+    if mirrored and length % 2 == 0 and np.isrealobj(table):
+        corner = zero_padded(table, axis, length // 2 + 1)
+        return fft.dct(corner, 1, axes=[axis], out=corner)
+    around = wrapped(table, axis, length, mirrored)
+    if not (mirrored or half):
+        return fft.c2c(around, axes=[axis])
+    spectrum = fft.r2c(around, axes=[axis])
+    return spectrum.real if mirrored else spectrum
+
+
+def zero_padded(array: np.ndarray, axis: int, length: int) -> np.ndarray:
+    padded = np.zeros((*array.shape[:axis], length, *array.shape[axis + 1 :]), array.dtype)
+    padded[tuple(map(slice, array.shape))] = array
+    return padded
+
+
 class Convolution:
-    """Places vectors on a padded grid, transforms, multiplies, and reads the sites back."""
+    """Places vectors on a padded grid, transforms, multiplies, and reads the sites back.
+
+    With `mix_rows`, only the last axis is transformed, and that takes the place of the product.
+    """
 
     def __init__(
         self,
         shape: Sequence[int],
         padded: Sequence[int],
         indices: Sequence[Integers],
-        across_rows: bool = True,
         dtype: type = np.float64,
+        mix_rows: Multiply | None = None,
     ) -> None:
+        across_rows = mix_rows is None
+        self._multiply: Multiply = mix_rows or np.multiply
         self.shape, self.padded = tuple(shape), tuple(padded)
         self._real_shape = (*self.shape[:-1], self.padded[-1] + _SLACK)
         self._places = np.ravel_multi_index(tuple(indices), self._real_shape)
@@ -40,10 +84,8 @@ class Convolution:
         self._in_place, self._dtype = across_rows, dtype
         self._workspaces: dict[int, list[np.ndarray]] = {}
 
-    def add_products(
-        self, block: Floats, multiply: Multiply, layers: Sequence[int], out: Sequence[Floats]
-    ) -> None:
-        """Add each layer's convolution of `block` to its block of `out`."""
+    def add_products(self, block: Floats, spectra: list[Floats], out: Sequence[Floats]) -> None:
+        """Add the convolution of `block` with each spectrum to its block of `out`."""
         # One vector to a thread is the most efficient; an odd one out gets them all.
         large = self._batch == 1
         paired = len(block) - len(block) % thread_count() if large else len(block)
@@ -52,7 +94,7 @@ class Convolution:
             for part in batches(share.stop - share.start, self._batch):
                 rows = slice(share.start + part.start, share.start + part.stop)
                 results = [result[rows] for result in out]
-                self._convolve(block[rows], multiply, layers, results, worker, threads)
+                self._convolve(block[rows], spectra, results, worker, threads)
 
         parts = shares(paired, math.prod(self.padded))
         in_threads(lambda job: run(*job, 1), enumerate(parts))
@@ -72,13 +114,7 @@ class Convolution:
         return self._workspaces[worker]
 
     def _convolve(
-        self,
-        block: Floats,
-        multiply: Multiply,
-        layers: Sequence[int],
-        out: Sequence[Floats],
-        worker: int,
-        threads: int,
+        self, block: Floats, spectra: list[Floats], out: list[Floats], worker: int, threads: int
     ) -> None:
         count, length = len(block), self.padded[-1]
         source, result, transform, spare = (array[:count] for array in self._workspace(worker))
@@ -91,9 +127,9 @@ class Convolution:
             lines[(slice(None),) * (axis + 1) + (slice(self.shape[axis], None),)] = 0
             fft.c2c(lines, axes=[axis + 1], out=lines, nthreads=threads)
 
-        for layer, total in zip(layers, out, strict=True):
-            product = transform if self._in_place and layer == layers[-1] else spare
-            multiply(layer, transform, product)
+        for spectrum, total in zip(spectra, out, strict=True):
+            product = transform if self._in_place and total is out[-1] else spare
+            self._multiply(transform, spectrum, product)
             for axis in self._inner_axes:
                 lines = product[used[: axis + 1]]
                 fft.c2c(lines, axes=[axis + 1], forward=False, out=lines, nthreads=threads)
@@ -105,7 +141,7 @@ class Convolution:
                 out=result[..., :length],
                 nthreads=threads,
             )
-            _gather(result.reshape(count, -1), self._places, total)
+            add_from_cells(result.reshape(count, -1), self._places, total)
 
 
 @jit
@@ -116,7 +152,7 @@ def _scatter(block: Floats, places: Integers, grids: Floats) -> None:
 
 
 @jit
-def _gather(grids: Floats, places: Integers, total: Floats) -> None:
+def add_from_cells(grids: Floats, places: Integers, total: Floats) -> None:
     for vector in range(len(total)):
         for site in range(len(places)):
-            total[vector, site] += grids[vector, places[site]]
+            total[vector, site] += grids[vector, np.uint64(places[site])]

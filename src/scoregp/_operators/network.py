@@ -14,14 +14,13 @@ from ducc0 import fft
 from scipy import linalg
 from scipy.spatial import KDTree
 
-from scoregp._compute import batches, in_threads
+from scoregp._compute import batches, batches_in_cache, in_threads
 from scoregp._layouts.base import Layout, as_ticks
 from scoregp._layouts.sites import Scattered
 from scoregp._memory import require_memory
 from scoregp._models.kernel import Kernel
 from scoregp._operators.base import KernelOperator
-from scoregp._operators.convolution import fast_length
-from scoregp._operators.raster.rows import circulant_spectrum
+from scoregp._operators.convolution import circulant_spectrum, fast_length
 from scoregp._types import Floats, Integers
 
 _MOST_PLACES, _MOST_TIMES, _MOST_LAGS = 1200, 2500, 20_000  # the last two, of uneven times
@@ -80,7 +79,7 @@ class Network:
             every[0] = np.repeat(lags[rows], len(a))
             table[rows] = kernel.at(every)[-1].reshape(-1, len(a))
 
-        in_threads(fill, batches(len(lags), max(32_768 // len(a), 1)))
+        in_threads(fill, batches_in_cache(len(lags), len(a)))
         return table
 
     def finest_share(self, kernel: Kernel) -> float:
@@ -131,9 +130,8 @@ class NetworkOperator(KernelOperator):
         else:
             T = weights[:, network.lag_numbers]
         sizes = np.abs(np.diag(R)[:rank])
-        is_small = (sizes * _SINGLE < self._tolerance * abs(R[0, 0])) & (
-            1e-15 < abs(R[0, 0]) < 1e15
-        )
+        in_range = 1e-15 < sizes[0] < 1e15
+        is_small = (sizes * _SINGLE < self._tolerance * sizes[0]) & in_range
         kinds = (np.float64, ~is_small), (np.float32, is_small)
         return [(T[j].astype(kind), S[j].astype(kind)) for kind, j in kinds if j.any()]
 

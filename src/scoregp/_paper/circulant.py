@@ -34,8 +34,5 @@ class CirculantPreconditioner:
 
     def __call__(self, block: Floats) -> Floats:
         out = np.zeros(block.shape)
-        self._convolution.add_products(np.ascontiguousarray(block), self._multiply, [0], [out])
+        self._convolution.add_products(np.ascontiguousarray(block), [self._inverse], [out])
         return out
-
-    def _multiply(self, layer: int, transform: np.ndarray, out: np.ndarray) -> None:
-        np.multiply(transform, self._inverse, out=out)

@@ -85,7 +85,7 @@ class Factor:
             count * (8 + p * kind().itemsize), f"The sparse factor for {self.size:,} values"
         )
         self.rows, self._slopes = _aligned(1, count), _aligned(p, count, kind)
-        starts, sizes, targets, strides, offsets = shapes.T.copy()
+        starts, sizes = shapes.T[:2].copy()
         logs, information = np.zeros((len(sizes), 1 + p)), np.zeros((len(sizes), p, p))
         known = np.empty(0) if kernel.known_noise is None else kernel.known_noise
         keep = (sizes**2).sum() / 2 <= _MOST_KEPT_PAIRS
@@ -106,8 +106,7 @@ class Factor:
 
         def factorize(part: slice) -> None:
             if not factorize_patterns(
-                *(*entries(part), kernel.white_noise, known, groups.members),
-                *(starts[part], sizes[part], targets[part], strides[part], offsets[part]),
+                *(*entries(part), kernel.white_noise, known, groups.members, shapes[part]),
                 *(self.rows[0], self._slopes, logs[part], information[part]),
                 _aligned(1, self._longest * (self._longest + SLACK))[0],
                 _aligned(kernel.layers, WIDTH * self._longest),
@@ -183,16 +182,15 @@ class Factor:
             outs[0] += other
         return outs[0]
 
-    def matrix(self, layer: int = 0) -> sparse.csr_array:
-        """W, or a `computed` derivative, for what products cannot do."""
-        numbers = self._slopes[self.computed.index(layer)] if layer else self.rows[0]
+    def matrix(self) -> sparse.csr_array:
+        """W, for what products cannot do."""
         starts, sizes, targets, strides, offsets = np.repeat(self.shapes, self.shapes[:, 2], 0).T
         counts = self.groups.targets
         rank = np.arange(self.size) - np.repeat(np.cumsum(counts) - counts, counts)
         lengths = sizes - targets + rank + 1
         ends = np.cumsum(lengths)
         along = np.arange(ends[-1]) - np.repeat(ends - lengths, lengths)
-        values = numbers[np.repeat(offsets + rank * strides, lengths) + along].astype(float)
+        values = self.rows[0][np.repeat(offsets + rank * strides, lengths) + along]
         columns = self.groups.members[np.repeat(starts, lengths) + along]
         bounds = np.append(0, ends).astype(np.int32 if ends[-1] < 2**31 else np.int64)
         by_group = sparse.csr_array((values, columns, bounds), (self.size, self.size))

@@ -28,11 +28,7 @@ def factorize_patterns(
     white_noise: Floats,
     known_noise: Floats,
     members: Integers,
-    starts: Integers,
-    sizes: Integers,
-    targets: Integers,
-    strides: Integers,
-    offsets: Integers,
+    shapes: Integers,
     rows: Floats,
     slopes: Floats,
     log_determinants: Floats,
@@ -42,24 +38,24 @@ def factorize_patterns(
 ) -> bool:
     """Fill the outputs of each pattern; return False if one is not positive definite.
 
-    `rows[offsets[j]:]` gets pattern j's rows, `strides[j]` apart, and `slopes` their derivatives.
+    `shapes` is as in `products.py`. `rows` gets each pattern's, and `slopes` their derivatives.
     The last two arguments are scratch space.
     """
     first_pair = 0
-    for j in range(len(sizes)):
-        size, stride, places = sizes[j], strides[j], index[first_pair:]
+    for j in range(len(shapes)):
+        start, size, targets, stride = shapes[j, 0], shapes[j, 1], shapes[j, 2], shapes[j, 3]
+        places, pitch = index[first_pair:], stride + SLACK
         first_pair += size * (size + 1) // 2
-        pitch = stride + SLACK
         _unpack(table[0], places, size, pitch, upper)
         variance = upper[0]
         for k in range(size):
             upper[k * (pitch + 1)] += white_noise[0]
             if len(known_noise):
-                upper[k * (pitch + 1)] += known_noise[members[starts[j] + k]]
+                upper[k * (pitch + 1)] += known_noise[members[start + k]]
         if not _cholesky(upper, size, pitch, SMALLEST_PIVOT * variance):
             return False
 
-        for first in range(size - targets[j], size, WIDTH):
+        for first in range(size - targets, size, WIDTH):
             count = min(WIDTH, size - first)
             used = first + count  # later members play no part
             for k in range(used):
@@ -80,7 +76,7 @@ def factorize_patterns(
                     shared = _inner(panels[layer], panels[other], first, count)
                     information[j, layer - 1, other - 1] += shared
                     information[j, other - 1, layer - 1] = information[j, layer - 1, other - 1]
-            place = offsets[j] + (first + targets[j] - size) * stride
+            place = shapes[j, 4] + (first + targets - size) * stride
             _write_rows(panels[0], count, used, stride, 1.0, rows[place:])
             for layer in range(1, len(table)):
                 _solve_upper(upper, used, pitch, panels[layer])

@@ -11,50 +11,39 @@ from scoregp._compute import batches, in_threads, jit, subroutine
 from scoregp._models.kernel import Kernel
 from scoregp._models.terms import by_metric
 from scoregp._types import Floats, Integers
-from scoregp._vecchia.groups import Groups
+from scoregp._vecchia.groups import Groups, Level
 
 _PADDING = 16  # rows are whole vectors long, so that no loop has a scalar tail
 _FLOOR = 1e-5  # of the variance: keeps single precision from meeting a zero pivot
 
 
-class GreedyChoice:
-    """Any choice gives a valid factor, so a cheap stand-in for the covariance decides.
+def choose_greedily(kernel: Kernel, points: Floats, groups: Groups, neighbours: int) -> Level:
+    """These groups, cut down to at most this many neighbours.
 
-    Each term counts as (1 + r / 4)^-4, which is positive definite and close to the exponential.
+    Any choice gives a valid factor, so a cheap stand-in for the covariance decides. Each term
+    counts as (1 + r / 4)^-4, which is positive definite and close to the exponential.
     """
+    params, families = kernel.params, by_metric(kernel.terms)
+    scaled, rows = np.zeros((points.shape[1], len(families), 4)), []
+    for k, (metric, family) in enumerate(families.items()):
+        own = metric.points(points, params)
+        scaled[:, k, : len(own)] = own.T / 4
+        rows += [(k, 1 / term.stretch, params[term.variance]) for term in family]
+    # A row for each term: its metric's number, its shrinking, and its share of the variance.
+    terms = np.array([row for row in rows if row[2]], np.float32).reshape(-1, 3)
+    nugget = kernel.white_noise[0] if kernel.known_noise is None else kernel.known_noise.mean()
+    total = kernel.variance or nugget
+    terms[:, 2] /= total
+    noise = np.float32(nugget / total + _FLOOR)
 
-    def __init__(self, kernel: Kernel, points: Floats, nugget: float) -> None:
-        params, families = kernel.params, by_metric(kernel.terms)
-        self._points = np.zeros((points.shape[1], len(families), 4))
-        terms = []
-        for k, (metric, family) in enumerate(families.items()):
-            scaled = metric.points(points, params)
-            self._points[:, k, : len(scaled)] = scaled.T / 4
-            terms += [(k, 1 / term.stretch, params[term.variance]) for term in family]
-        # A row for each term: its metric's number, its shrinking, and its share of the variance.
-        self._terms = np.array([term for term in terms if term[2]], np.float32).reshape(-1, 3)
-        total = kernel.variance or nugget
-        self._terms[:, 2] /= total
-        self._noise = np.float32(nugget / total + _FLOOR)
-
-    def __call__(self, groups: Groups, neighbours: int) -> tuple[Integers, Integers, Integers]:
-        """(members, sizes, targets) of these groups, cut down to at most this many neighbours."""
-        members, starts, sizes, targets = (
-            groups.members,
-            groups.starts,
-            groups.sizes,
-            groups.targets,
-        )
-        kept = np.minimum(sizes - targets, neighbours) + targets
-        places = np.cumsum(kept) - kept
-        chosen = np.empty(kept.sum(), np.int32)
-
-        def choose(part: slice) -> None:
-            shapes = np.column_stack([a[part] for a in (starts, sizes, targets, places, kept)])
-            _choose(self._points, self._terms, self._noise, members, shapes, chosen)
-
-        in_threads(choose, batches(len(sizes), 512))
-        return chosen, kept, targets
+    kept = np.minimum(groups.sizes - groups.targets, neighbours) + groups.targets
+    places, chosen = np.cumsum(kept) - kept, np.empty(kept.sum(), np.int32)
+    shapes = np.column_stack([groups.starts, groups.sizes, groups.targets, places, kept])
+    in_threads(
+        lambda part: _choose(scaled, terms, noise, groups.members, shapes[part], chosen),
+        batches(len(groups), 512),
+    )
+    return chosen, kept, groups.targets
 
 
 @jit

@@ -8,21 +8,39 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from scoregp._compute import jit
+from scoregp._layouts.base import Layout
+from scoregp._models.kernel import Kernel
 from scoregp._types import Floats, Integers, Mask
-from scoregp._vecchia.cells import Cells
+from scoregp._vecchia.groups import Level
 
 _SCANNED = 10  # cells looked at for each neighbour wanted
 
 
+def as_cells(layout: Layout, kernel: Kernel) -> tuple[Integers, Floats] | None:
+    """The site in each cell, or -1; and as columns, a step along each axis in the model's distance.
+
+    There are three axes, of which the first may be dummies. None if a tree would serve better.
+    """
+    if (found := layout.even_cells()) is None:
+        return None
+    shape, indices, corners = found
+    sites: Integers = np.full(shape, -1, np.int32)
+    sites[indices] = np.arange(layout.size)
+    if np.count_nonzero(sites >= 0) < layout.size:  # a cell was observed twice
+        return None
+    metric, dummies = kernel.metric(corners), 3 - len(shape)
+    steps = np.pad(metric[:, 1:] - metric[:, :1], ((0, 0), (dummies, 0)))
+    return sites.reshape((1,) * dummies + sites.shape), steps / np.abs(steps).max()
+
+
 def grid_levels(
-    cells: Cells, neighbours: int, group_size: int, coarsen: bool = True
-) -> Iterator[tuple[Integers, Integers, Integers]]:
-    """(members, sizes, targets) for each level, from the finest.
+    sites: Integers, steps: Floats, neighbours: int, group_size: int, coarsen: bool
+) -> Iterator[Level]:
+    """From the finest, for the result of `as_cells`.
 
     Each level merges cells in pairs, and one site of each merged cell moves on to the next.
     So gaps leave no holes in the coarse levels, and a full grid gives the dyadic ordering.
     """
-    sites, steps = cells.sites, cells.steps
     while True:
         lengths = np.where(np.array(sites.shape) > 1, np.linalg.norm(steps, axis=0), np.inf)
         factors = np.where(lengths < 1.5 * lengths.min(), 2, 1)

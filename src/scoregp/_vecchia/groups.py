@@ -11,6 +11,7 @@ from scoregp._layouts.pairs import Pairs
 from scoregp._types import Floats, Integers
 
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
+Level = tuple[Integers, Integers, Integers]  # the members, sizes and targets of some groups
 
 
 @dataclass(frozen=True)
@@ -30,10 +31,8 @@ class Groups:
     known_pairs: dict[int, Pairs] = field(default_factory=dict)  # kept from one factor to the next
 
     @classmethod
-    def from_levels(
-        cls, levels: Sequence[tuple[Integers, Integers, Integers]], addresses: Addresses | None
-    ) -> "Groups":
-        """Join (members, sizes, targets) of each level, and find the repeated patterns."""
+    def from_levels(cls, levels: Sequence[Level], addresses: Addresses | None) -> "Groups":
+        """Join the levels, and find the repeated patterns."""
         members, sizes, targets = (np.concatenate(part) for part in zip(*levels, strict=True))
         members = members.astype(np.int32, copy=False)
         sizes, targets = sizes.astype(np.int64), targets.astype(np.int64)

@@ -7,9 +7,8 @@ import numpy as np
 from scoregp._layouts.base import Addresses, Layout
 from scoregp._memory import has_room_now
 from scoregp._models.kernel import Kernel
-from scoregp._vecchia.cells import as_cells
-from scoregp._vecchia.greedy import GreedyChoice
-from scoregp._vecchia.grid_search import grid_levels
+from scoregp._vecchia.greedy import choose_greedily
+from scoregp._vecchia.grid_search import as_cells, grid_levels
 from scoregp._vecchia.groups import Groups
 from scoregp._vecchia.series_search import candidate_levels
 from scoregp._vecchia.tree_search import tree_levels
@@ -80,7 +79,7 @@ def even_sample(
 def _nearest(layout: Layout, kernel: Kernel, neighbours: int, group_size: int) -> Groups:
     if cells := as_cells(layout, kernel):
         # Filtering has removed the large scales that coarse levels would capture.
-        levels = grid_levels(cells, neighbours, group_size, not kernel.model._filter_passes)
+        levels = grid_levels(*cells, neighbours, group_size, not kernel.model._filter_passes)
     else:
         levels = tree_levels(kernel.metric(layout.points).T, neighbours, group_size)
     return Groups.from_levels(list(levels), _addresses(layout, kernel))
@@ -93,8 +92,7 @@ def _candidates(layout: Layout, kernel: Kernel, neighbours: int, group_size: int
 
 
 def _chosen(layout: Layout, kernel: Kernel, candidates: Groups, neighbours: int) -> Groups:
-    noise = kernel.white_noise[0] if kernel.known_noise is None else kernel.known_noise.mean()
-    level = GreedyChoice(kernel, layout.points, noise)(candidates, neighbours)
+    level = choose_greedily(kernel, layout.points, candidates, neighbours)
     chosen = Groups.from_levels([level], _addresses(layout, kernel))
     return replace(chosen, levels=candidates.levels, weights=candidates.weights)
 

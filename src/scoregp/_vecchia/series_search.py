@@ -12,9 +12,8 @@ from scipy.spatial import KDTree
 
 from scoregp._compute import jit, thread_count
 from scoregp._types import Floats, Integers
+from scoregp._vecchia.groups import Level
 from scoregp._vecchia.tree_search import coarse_to_fine, tree_levels
-
-Level = tuple[Integers, Integers, Integers]  # members, sizes, targets
 
 _SHORTEST_SERIES = 3  # on average; below this, places are taken as never seen twice
 _NEAR_PLACES = 11

@@ -7,6 +7,7 @@ import numpy as np
 from scoregp._compute import batches, in_threads, jit
 from scoregp._layouts.kd_tree import Nodes, compact_groups
 from scoregp._types import Floats, Integers, Mask
+from scoregp._vecchia.groups import Level
 
 _DEEPEST = 20  # points closer than the extent over 2^20 share the last level
 _LEAF = 16
@@ -59,10 +60,8 @@ def _refine(unit: Floats, scale: float, chosen: Mask, cell: Integers, best: Inte
     return count
 
 
-def tree_levels(
-    points: Floats, neighbours: int, group_size: int
-) -> Iterator[tuple[Integers, Integers, Integers]]:
-    """(members, sizes, targets) for each level, from the coarsest. `points` is (n, axes)."""
+def tree_levels(points: Floats, neighbours: int, group_size: int) -> Iterator[Level]:
+    """From the coarsest. `points` is (n, axes)."""
     ordered = np.empty(0, np.int64)
     for level in coarse_to_fine(points):
         order, targets = compact_groups(points[level], group_size)
@@ -178,9 +177,7 @@ def _search_groups(
                             )
                         distance = min(distance, square * weights[np.uint64(t)])
                     pending[depth], bounds[depth], depth = child, distance, depth + 1
-                if (
-                    depth == below + 2 and bounds[below] < bounds[below + 1]
-                ):  # the nearer goes first
+                if depth == below + 2 and bounds[below] < bounds[below + 1]:  # the nearer first
                     pending[below], pending[below + 1] = pending[below + 1], pending[below]
                     bounds[below], bounds[below + 1] = bounds[below + 1], bounds[below]
             if turn < count and wanted:

@@ -30,7 +30,7 @@ class Triangle:
         substitute, block = _backward if transposed else _forward, np.array(block, order="C")
         pairs = shares(-(-len(block) // 2), matrix.nnz // 8)
         runs = [slice(2 * part.start, 2 * part.stop) for part in pairs]
-        in_threads(lambda run: substitute(*structure, block[run], out[run]), runs)
+        in_threads(lambda run: substitute(structure, block[run], out[run]), runs)
         return out
 
     def gram(self, block: Floats) -> Floats:
@@ -42,16 +42,9 @@ class Triangle:
 
 
 @jit
-def _forward(
-    bounds: Integers,
-    columns: Integers,
-    entries: Floats,
-    diagonal: Floats,
-    order: Integers,
-    block: Floats,
-    out: Floats,
-) -> None:
+def _forward(structure: tuple, block: Floats, out: Floats) -> None:
     """Two vectors at a time, which share every load of a row. A row's own `out` is still zero."""
+    bounds, columns, entries, diagonal, order = structure
     for one in range(0, len(block), 2):
         two = min(one + 1, len(block) - 1)
         x, y = out[one], out[two]
@@ -64,15 +57,8 @@ def _forward(
 
 
 @jit
-def _backward(
-    bounds: Integers,
-    columns: Integers,
-    entries: Floats,
-    diagonal: Floats,
-    order: Integers,
-    block: Floats,
-    out: Floats,
-) -> None:
+def _backward(structure: tuple, block: Floats, out: Floats) -> None:
+    bounds, columns, entries, diagonal, order = structure
     for one in range(0, len(block), 2):
         two = min(one + 1, len(block) - 1)
         x, y = block[one], block[two]

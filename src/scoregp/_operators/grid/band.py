@@ -1,11 +1,12 @@
 """A covariance that is stationary along latitudes, by block circulant embedding (section 6)."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from ducc0 import fft
 
-from scoregp._compute import batches, in_threads, jit
+from scoregp._compute import batches_in_cache, in_threads, jit
 from scoregp._lanes import WIDTH, load, store, zeros  # digest 829f6c02
 from scoregp._layouts.latitudes import Band
 from scoregp._memory import require_memory
@@ -31,7 +32,7 @@ def band_spectra(band: Band, kernel: Kernel, padded: int) -> tuple[Floats, Integ
         lags = band.row_lags(first[pairs][pair], second[pairs][pair], steps)
         spectra[:, pairs] = fft.dct(kernel.at(lags).reshape(kernel.layers, -1, half), 1, axes=[2])
 
-    in_threads(fill, batches(len(first), max(32_768 // half, 1)))
+    in_threads(fill, batches_in_cache(len(first), half))
     places = np.empty((count, count), np.int64)
     places[first, second] = places[second, first] = np.arange(len(first))
     return spectra, places
@@ -43,18 +44,19 @@ class BandOperator(KernelOperator):
     def __init__(self, band: Band, kernel: Kernel) -> None:
         super().__init__(band.size, kernel)
         rows, padded = len(band.latitudes), fast_length(2 * max(band.length, WIDTH))
-        self._spectra, self._places = band_spectra(band, kernel, padded)
+        self._spectra, places = band_spectra(band, kernel, padded)
         self._spectra /= padded
         self._convolution = Convolution(
-            (rows, band.length), (rows, padded), band.indices, across_rows=False
+            (rows, band.length), (rows, padded), band.indices, mix_rows=partial(_mix, places)
         )
 
     def _correlate(self, block: Floats, layers: Sequence[int], out: Sequence[Floats]) -> None:
-        self._convolution.add_products(block, self._multiply, layers, out)
+        self._convolution.add_products(block, [self._spectra[layer] for layer in layers], out)
 
-    def _multiply(self, layer: int, transform: np.ndarray, out: np.ndarray) -> None:
-        given, mixed = (array.view(float).reshape(-1) for array in (transform, out))
-        _mix_latitudes(self._spectra[layer], self._places, given, mixed)
+
+def _mix(places: Integers, transform: np.ndarray, spectra: Floats, out: np.ndarray) -> None:
+    given, mixed = (array.view(float).reshape(-1) for array in (transform, out))
+    _mix_latitudes(spectra, places, given, mixed)
 
 
 @jit

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 from ducc0 import fft
 
-from scoregp._compute import batches, in_threads, thread_count
+from scoregp._compute import batches_in_cache, in_threads, thread_count
 from scoregp._layouts.sites import Grid
 from scoregp._models.kernel import Kernel
 from scoregp._operators.base import KernelOperator
-from scoregp._operators.convolution import Convolution, fast_length
+from scoregp._operators.convolution import Convolution, fast_length, lag_range, wrapped
 from scoregp._operators.precision import REACH_IN_SINGLE, cheapest_precision
-from scoregp._types import Floats, Integers
+from scoregp._types import Floats
 
 
 class LagTable:
@@ -21,7 +21,7 @@ class LagTable:
     def __init__(self, kernel: Kernel, spacing: Sequence[float], reach: Sequence[int]) -> None:
         self.reach = tuple(reach)
         self._mirrored = kernel.model._is_mirrored()
-        axes = [np.arange(0 if self._mirrored else -far, far + 1) for far in reach]
+        axes = [lag_range(far, self._mirrored) for far in reach]
         shape = tuple(map(len, axes))
         self.values = np.empty((kernel.layers, *shape))
 
@@ -30,16 +30,13 @@ class LagTable:
             lags = np.reshape(steps, (len(axes), -1)) * np.array(spacing)[:, None]
             self.values[:, rows] = kernel.at(lags).reshape(kernel.layers, -1, *shape[1:])
 
-        in_threads(fill, batches(shape[0], max(32_768 // math.prod(shape[1:]), 1)))
+        in_threads(fill, batches_in_cache(shape[0], math.prod(shape[1:])))
 
     def wrapped(self, layer: int, padded: Sequence[int]) -> Floats:
-        """One layer laid around a torus. Lags that meet half way round are averaged."""
-        lags = [np.arange(-far, far + 1) for far in self.reach]
+        """One layer laid around a torus."""
         values = self.values[layer]
-        for axis, (lag, length) in enumerate(zip(lags, padded, strict=True)):
-            if self._mirrored:
-                values = values.take(np.abs(lag), axis)
-            values = np.moveaxis(_wrap(np.moveaxis(values, axis, 0), lag, length), 0, axis)
+        for axis, length in enumerate(padded):
+            values = wrapped(values, axis, length, self._mirrored)
         return values
 
     def spectrum(self, layer: int, padded: Sequence[int]) -> Floats:
@@ -50,18 +47,9 @@ class LagTable:
         corner[tuple(slice(far + 1) for far in self.reach)] = self.values[layer]
         spectrum = fft.dct(corner, 1, out=corner, nthreads=thread_count())
         for axis, length in enumerate(padded[:-1]):
-            spectrum = spectrum.take(
-                np.abs(np.fft.fftfreq(length, 1 / length)).round().astype(int), axis
-            )
+            each = np.arange(length)
+            spectrum = spectrum.take(np.minimum(each, length - each), axis)
         return spectrum
-
-
-def _wrap(line: Floats, lags: Integers, length: int) -> Floats:
-    around = np.zeros((length, *line.shape[1:]))
-    around[lags % length] = line
-    if len(lags) > length:
-        around[length // 2] = (line[0] + line[-1]) / 2
-    return around
 
 
 class GridOperator(KernelOperator):
@@ -85,9 +73,7 @@ class GridOperator(KernelOperator):
         self._dtype = cheapest_precision(grid.size * loose, spectrum + self._noise[0])
         if self._dtype is np.float64 and np.any(self._table.reach < np.minimum(reach, shape - 1)):
             spectrum = embed(reach)
-        self._convolution = Convolution(
-            grid.mask.shape, self._padded, grid.indices, dtype=self._dtype
-        )
+        self._convolution = Convolution(grid.mask.shape, self._padded, grid.indices, self._dtype)
         self._spectra = {0: self._normalized(spectrum)}
 
     def _normalized(self, spectrum: Floats) -> Floats:
@@ -95,10 +81,6 @@ class GridOperator(KernelOperator):
 
     def _correlate(self, block: Floats, layers: Sequence[int], out: Sequence[Floats]) -> None:
         for layer in set(layers) - set(self._spectra):
-            self._spectra[layer] = self._normalized(
-                self._table.spectrum(self.correlated.index(layer), self._padded)
-            )
-        self._convolution.add_products(block, self._multiply, layers, out)
-
-    def _multiply(self, layer: int, transform: np.ndarray, out: np.ndarray) -> None:
-        np.multiply(transform, self._spectra[layer], out=out)
+            spectrum = self._table.spectrum(self.correlated.index(layer), self._padded)
+            self._spectra[layer] = self._normalized(spectrum)
+        self._convolution.add_products(block, [self._spectra[layer] for layer in layers], out)

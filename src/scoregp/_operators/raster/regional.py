@@ -12,13 +12,13 @@ import numpy as np
 from ducc0 import fft
 from numpy.polynomial import chebyshev
 
-from scoregp._compute import batches, in_threads, jit
+from scoregp._compute import batches_in_cache, in_threads, jit
 from scoregp._lanes import WIDTH, load, prefetch, store, swapped, zeros  # digest 829f6c02
 from scoregp._memory import require_memory
 from scoregp._models.kernel import Kernel
-from scoregp._operators.convolution import fast_length
+from scoregp._operators.convolution import circulant_spectrum, fast_length, lag_range
 from scoregp._operators.precision import cheapest_precision
-from scoregp._operators.raster.rows import Raster, circulant_spectrum, lag_range
+from scoregp._operators.raster.rows import Raster
 from scoregp._operators.raster.wavenumbers import WavenumberOperator, padded_transform
 from scoregp._types import Floats, Integers
 
@@ -110,7 +110,7 @@ class RegionalOperator(WavenumberOperator):
             table = _table_at(plan, kernel.only(layers), node)
             first = self._spectrum(table[0])
             if loose and number == 0 and not self._is_linked:
-                noisy = first.real + self._noise[0] * self._unit
+                noisy = first.real + self._noise[0] / (self._time.padded or 1)
                 self._dtype = cheapest_precision(self.size, noisy, stacked=True)
             self._keep(0, first)
             in_threads(
@@ -120,11 +120,6 @@ class RegionalOperator(WavenumberOperator):
         at_rows = chebyshev.chebvander(np.linspace(-1, 1, len(raster.heights)), degree)
         weights = np.linalg.solve(chebyshev.chebvander(plan.nodes, degree).T, at_rows.T)
         self._weights: Floats = (weights / (self._rows * period)).astype(self._dtype)
-
-    @property
-    def _unit(self) -> float:
-        """The spectrum of white noise."""
-        return 1 / (self._time.padded or 1)
 
     def _spectrum(self, table: Floats) -> np.ndarray:
         along = circulant_spectrum(table, 2, self._shape[2], self._time.mirrored, half=True)
@@ -142,11 +137,8 @@ class RegionalOperator(WavenumberOperator):
         flat = waves.reshape(*waves.shape[:2], -1)
         source = _in_lanes(flat) if self._is_linked else flat
         mixed = np.empty_like(source)
-        spare = (
-            mixed.reshape(*flat.shape[:2], -1)
-            .view(flat.dtype)[..., : flat.shape[2]]
-            .reshape(waves.shape)
-        )
+        padded = mixed.reshape(*flat.shape[:2], -1).view(flat.dtype)
+        spare = padded[..., : flat.shape[2]].reshape(waves.shape)
         totals = [np.zeros(transform.shape, transform.dtype) for _ in layers]
         for layer, total in zip(layers, totals, strict=True):
             for spectra, weights in zip(self._spectra[layer], self._weights, strict=True):
@@ -176,7 +168,7 @@ def _table_at(plan: Regional, kernel: Kernel, node: float) -> Floats:
     def fill(part: slice) -> None:
         table[:, :, part] = raster.table(kernel, first[part], second[part], along)
 
-    in_threads(fill, batches(len(first), max(32_768 // table[0, :, 0].size, 1)))
+    in_threads(fill, batches_in_cache(len(first), table[0, :, 0].size))
     return table
 
 

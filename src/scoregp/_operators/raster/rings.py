@@ -11,11 +11,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scoregp._compute import batches, in_threads, jit
+from scoregp._compute import batches_in_cache, in_threads, jit
 from scoregp._memory import require_memory
 from scoregp._models.kernel import Kernel
-from scoregp._operators.convolution import fast_length
-from scoregp._operators.raster.rows import Raster, circulant_spectrum, lag_range
+from scoregp._operators.convolution import circulant_spectrum, fast_length, lag_range
+from scoregp._operators.raster.rows import Raster
 from scoregp._operators.raster.wavenumbers import WavenumberOperator
 from scoregp._types import Floats, Integers
 
@@ -78,7 +78,7 @@ class RingOperator(WavenumberOperator):
     def __init__(self, plan: Rings, kernel: Kernel) -> None:
         raster, self._pairs = plan.raster, plan.pairs
         super().__init__(raster, kernel, plan.period, _RUN)
-        self._layers = layers = self.correlated
+        layers = self.correlated
         require_memory(8 * len(layers) * plan.numbers * raster.time.entries, "The covariance")
         counts = [int(np.count_nonzero(plan.runs > run)) for run in range(len(self._runs))]
         # Real parts, and then imaginary ones if there are any.
@@ -95,8 +95,8 @@ class RingOperator(WavenumberOperator):
 
         tasks = []
         for runs, (stop, start) in enumerate(zip(counts, [*counts[1:], 0], strict=True), 1):
-            size = max(32_768 // (runs * _RUN * len(raster.time.lags)), 1)
-            tasks += [slice(start + p.start, start + p.stop) for p in batches(stop - start, size)]
+            parts = batches_in_cache(stop - start, runs * _RUN * len(raster.time.lags))
+            tasks += [slice(start + part.start, start + part.stop) for part in parts]
         in_threads(fill, tasks)
 
     def _mix(self, run: int, transform: np.ndarray, layers: Sequence[int]) -> list[np.ndarray]:
@@ -105,7 +105,7 @@ class RingOperator(WavenumberOperator):
         waves[:vectors, ..., :width], waves[vectors:, ..., :width] = transform.real, transform.imag
         products = []
         for layer in layers:
-            real, *imaginary = self._spectra[run][self._layers.index(layer)]
+            real, *imaginary = self._spectra[run][self.correlated.index(layer)]
             total = np.zeros_like(waves)
             _mix_pairs(self._time.links, self._pairs, real, 1.0, waves, total)
             for spectra in imaginary:

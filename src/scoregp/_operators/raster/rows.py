@@ -6,44 +6,15 @@ from dataclasses import dataclass, replace
 from typing import cast
 
 import numpy as np
-from ducc0 import fft
 
 from scoregp._layouts.latitudes import Globe
 from scoregp._layouts.stack import Stack
 from scoregp._models.kernel import Kernel
 from scoregp._models.sphere import EARTH_RADIUS_KM, lags_of_angles
-from scoregp._operators.convolution import fast_length
+from scoregp._operators.convolution import circulant_spectrum, fast_length, lag_range
 from scoregp._types import Floats, Integers
 
 _MOST_TICKS = 4  # for each time that is present; beyond this, times are mixed pair by pair
-
-
-def lag_range(far: int, mirrored: bool) -> Integers:
-    """Whole lags up to `far`; the negative ones only if they matter."""
-    return np.arange(0 if mirrored else -far, far + 1)
-
-
-def circulant_spectrum(
-    table: np.ndarray, axis: int, length: int, mirrored: bool, half: bool = False
-) -> np.ndarray:
-    """The eigenvalues of the circulant that has `table` at `lag_range` along one axis.
-
-    Only the frequencies up to Nyquist's are given if `mirrored`, or with `half` for a real table.
-    """
-    shape, lines = list(table.shape), np.moveaxis(table, axis, 0)
-    if mirrored and length % 2 == 0 and np.isrealobj(table):
-        shape[axis] = length // 2 + 1
-        corner = np.zeros(shape)
-        np.moveaxis(corner, axis, 0)[: len(lines)] = lines
-        return fft.dct(corner, 1, axes=[axis], out=corner)
-    shape[axis], far = length, len(lines) - 1 if mirrored else len(lines) // 2
-    around = np.zeros(shape, table.dtype)
-    lags = lag_range(far, False)
-    np.moveaxis(around, axis, 0)[lags % length] = lines[np.abs(lags)] if mirrored else lines
-    if not (mirrored or half):
-        return fft.c2c(around, axes=[axis])
-    spectrum = fft.r2c(around, axes=[axis])
-    return spectrum.real if mirrored else spectrum
 
 
 @dataclass(frozen=True)

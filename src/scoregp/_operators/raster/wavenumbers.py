@@ -10,6 +10,7 @@ from ducc0 import fft
 from scoregp._compute import batches, in_threads, jit, thread_count
 from scoregp._models.kernel import Kernel
 from scoregp._operators.base import KernelOperator
+from scoregp._operators.convolution import add_from_cells, zero_padded
 from scoregp._operators.raster.rows import Raster
 from scoregp._types import Floats, Integers
 
@@ -20,12 +21,12 @@ _FEWEST_CELLS_FOR_THREADS = 1 << 16
 class WavenumberOperator(KernelOperator):
     """Wavenumbers do not interact, so they go in `runs` that fit a cache and a thread each."""
 
-    def __init__(
-        self, raster: Raster, kernel: Kernel, period: int, run: int, dtype: type = np.float64
-    ) -> None:
+    _dtype: type = np.float64
+
+    def __init__(self, raster: Raster, kernel: Kernel, period: int, run: int) -> None:
         time, row, column = raster.indices
         super().__init__(len(row), kernel)
-        self._time, self._dtype = raster.time, dtype
+        self._time = raster.time
         self._shape = raster.time.length, len(raster.heights), period
         self._places = np.ravel_multi_index((time, row, column % period), self._shape)
         self._runs = batches(period // 2 + 1, run)
@@ -63,13 +64,12 @@ class WavenumberOperator(KernelOperator):
         for product, total in zip(products, out, strict=True):
             size = self._shape[2]
             fft.c2r(product, axes=[3], lastsize=size, forward=False, out=grids, nthreads=threads)
-            _add_from_cells(grids.reshape(len(block), -1), self._places, total)
+            add_from_cells(grids.reshape(len(block), -1), self._places, total)
 
 
 def padded_transform(waves: np.ndarray, axis: int, length: int) -> np.ndarray:
     """The Fourier transform along one axis, after padding it with zeros."""
-    padded = np.zeros((*waves.shape[:axis], length, *waves.shape[axis + 1 :]), waves.dtype)
-    padded[tuple(map(slice, waves.shape))] = waves
+    padded = zero_padded(waves, axis, length)
     return fft.c2c(padded, axes=[axis], out=padded)
 
 
@@ -79,10 +79,3 @@ def _add_to_cells(block: Floats, places: Integers, grids: Floats) -> None:
     for vector in range(len(block)):
         for site in range(len(places)):
             grids[vector, np.uint64(places[site])] += block[vector, site]
-
-
-@jit
-def _add_from_cells(grids: Floats, places: Integers, total: Floats) -> None:
-    for vector in range(len(total)):
-        for site in range(len(places)):
-            total[vector, site] += grids[vector, np.uint64(places[site])]

@@ -6,6 +6,7 @@ A Gaussian is a product over axes, so every spectrum comes from transforms along
 """
 
 import math
+from collections.abc import Sequence
 from functools import reduce
 from itertools import combinations_with_replacement
 
@@ -30,6 +31,33 @@ def _splines(fractions: Floats, derivative: int = 0) -> Floats:
     )
 
 
+class Stencils:
+    """Each site's nodes in a mesh of this shape, from its cell on. `cells` is (axes, n).
+
+    Weights on them have shape (n, axes, ORDER).
+    """
+
+    def __init__(self, cells: Integers, shape: Sequence[int]) -> None:
+        self.corners = np.ravel_multi_index(tuple(cells), shape)
+        rows = np.indices((ORDER,) * (len(shape) - 1) + (1,)).reshape(len(shape), -1)
+        self._rows = np.ravel_multi_index(tuple(rows), shape)
+
+    def spread(self, weights: Floats, block: Floats, nodes: Floats) -> None:
+        """Add each vector to its row of `nodes`."""
+        in_threads(
+            lambda part: _spread(self.corners, self._rows, weights, block[part], nodes[part]),
+            shares(len(block), weights.size),
+        )
+
+    def read(self, weights: Floats, nodes: Floats, out: Floats) -> None:
+        """The transpose of that, added to `out`."""
+        structure = self.corners, self._rows, weights
+        in_threads(
+            lambda part: _gather(*structure, nodes, part.start, part.stop, out),
+            shares(len(weights), self._rows.size * len(out)),
+        )
+
+
 class SplineMesh:
     """Nodes are `step` apart, and the covariance ends at `reach`."""
 
@@ -43,19 +71,17 @@ class SplineMesh:
         self._weights = _splines(self._fractions)
         shape = (cells.max(axis=0) + ORDER).tolist()
         self._size = math.prod(shape)
-        self._corners = np.ravel_multi_index(tuple(cells.T), shape)
-        rows = np.indices((ORDER,) * (len(shape) - 1) + (1,)).reshape(len(shape), -1)
-        self._rows = np.ravel_multi_index(tuple(rows), shape)
+        self._stencils = Stencils(cells.T, shape)
 
         padded = [fast_length(m + min(math.ceil(reach / step), m - 1)) for m in shape]
         self._lines = [_line_spectra(band.widths / step, length) for length in padded]
         self._lines[-1] = self._lines[-1][..., : padded[-1] // 2 + 1]
         spectrum = self._spectrum(band.weights, [0] * len(shape))
         # The largest eigenvalue, were the sites as dense everywhere as in the cells that have any.
-        density = len(cells) / len(np.unique(self._corners))
+        density = len(cells) / len(np.unique(self._stencils.corners))
         largest = min(spectrum.max() * math.prod(padded) * density, len(cells))
         self._dtype = np.float32 if largest < single_above else np.float64
-        self._spectra = {0: spectrum.astype(self._dtype)}
+        self._spectra: dict[int, Floats] = {0: spectrum.astype(self._dtype)}
         self._bends: dict[int, Floats] = {}
         nodes = np.unravel_index(np.arange(self._size), shape)
         self._convolution = Convolution(shape, padded, nodes, dtype=self._dtype)
@@ -108,26 +134,11 @@ class SplineMesh:
     def _potentials(self, block: Floats, stencils: list[Floats], shapes: list[int]) -> Floats:
         charges = np.zeros((len(block), self._size))
         for weights in stencils:
-            in_threads(
-                lambda part, w=weights: _spread(  # type: ignore[misc]
-                    self._corners, self._rows, w, block[part], charges[part]
-                ),
-                shares(len(block), weights.size),
-            )
+            self._stencils.spread(weights, block, charges)
         potentials = np.zeros((len(shapes), *charges.shape))
-        self._convolution.add_products(charges, self._multiply, shapes, list(potentials))
+        spectra = [self._spectra[shape] for shape in shapes]
+        self._convolution.add_products(charges, spectra, list(potentials))
         return potentials
-
-    def _multiply(self, shape: int, transform: np.ndarray, out: np.ndarray) -> None:
-        np.multiply(transform, self._spectra[shape], out=out)
-
-    def _read(self, potential: Floats, weights: Floats, out: Floats) -> None:
-        in_threads(
-            lambda part: _gather(
-                self._corners, self._rows, weights, potential, part.start, part.stop, out
-            ),
-            shares(len(weights), self._rows.size * len(out)),
-        )
 
     def add_products(self, block: Floats, shapes: list[int], out: Floats) -> None:
         for shape in set(shapes) - set(self._spectra):
@@ -141,8 +152,8 @@ class SplineMesh:
                 if shape in bent:
                     potential += self._potentials(block[part], bent[shape], [0])[0]
                     for weights in bent[shape]:
-                        self._read(potentials[needed.index(0)], weights, total[part])
-                self._read(potential, self._weights, total[part])
+                        self._stencils.read(weights, potentials[needed.index(0)], total[part])
+                self._stencils.read(self._weights, potential, total[part])
 
 
 def _line_spectra(widths: Floats, length: int) -> Floats:
