@@ -59,15 +59,12 @@ def reserved(nbytes: float) -> Iterator[None]:
 
 def _limits() -> Iterator[tuple[int, str]]:
     yield int(psutil.virtual_memory().total), "this machine has"
-    yield from ((limit, "this container or job may use") for limit in _control_group_limits())
+    for text in (*settings("memory", "memory.max"), *settings("memory", "memory.limit_in_bytes")):
+        if text.isdecimal():
+            yield int(text), "this container or job may use"
     yield from ((limit, "ulimit leaves") for limit in _left_by_ulimit())
     if megabytes := _slurm_megabytes():
         yield megabytes * 2**20, "this Slurm job may use"
-
-
-def _control_group_limits() -> Iterator[int]:
-    for file in ("memory.max", "memory.limit_in_bytes"):
-        yield from (int(text) for text in settings("memory", file) if text.isdecimal())
 
 
 def _left_by_ulimit() -> Iterator[int]:

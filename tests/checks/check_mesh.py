@@ -17,8 +17,8 @@ from scoregp._estimation.whitened import Whitened
 from scoregp._layouts.sites import Scattered
 from scoregp._layouts.stack import Tracks
 from scoregp._models.sphere import on_earth
+from scoregp._operators.base import DirectOperator
 from scoregp._operators.choose import covariance_operator
-from scoregp._operators.scattered.direct import DirectOperator
 
 SITES = 90_000
 ALLOWED = 0.05  # in standard errors: half of what a fit may be off

@@ -9,7 +9,7 @@ from cases import OZONE_TRUTH, distance_in_errors, with_clouds
 import scoregp as sg
 from scoregp._estimation.exact import evaluate_exactly
 from scoregp._estimation.lasting.equations import LastingEquations
-from scoregp._estimation.lasting.gram import SummedGram
+from scoregp._estimation.lasting.system import SummedGram
 from scoregp._estimation.matrix_free import tuned_equations
 from scoregp._inputs.gather import gather, place
 from scoregp._inputs.pose import pose

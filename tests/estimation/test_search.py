@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 import scoregp as sg
 from scoregp._estimation.problem import PosedProblem
+from scoregp._estimation.roots import fisher_scoring
 from scoregp._estimation.vecchia import _stretch, vecchia_start
 from scoregp._layouts.sites import Grid
 from scoregp._vecchia.search import find_groups
@@ -60,3 +61,17 @@ def test_progress_gives_the_estimates_so_far():
         PosedProblem(grid, sg.Matern(), values.reshape(1, -1), report=lines.append)
     )[1]
     assert f"range {root.last.params['range']:.4g}" in lines[-1]
+
+
+@pytest.mark.parametrize("boldness", [2, 4, 10])
+@pytest.mark.parametrize("tolerance", [0.01, 0.1])
+def test_an_unchecked_last_step_ends_within_the_tolerance(boldness, tolerance):
+    values = sg.simulate(sg.Matern(1, 4, 1.5, 0.1), (60, 60))
+    grid = Grid(np.ones(values.shape, bool), (1.0, 1.0))
+    problem = PosedProblem(grid, sg.Matern(smoothness=1.5), values.reshape(1, -1))
+    equations, peak = vecchia_start(problem, tolerance=1e-6)
+    start = peak.params | {"range": 4.5, "nugget": 0.12}
+    root = fisher_scoring(equations, problem.space, start, tolerance, boldness=boldness)
+    miss = np.array([root.params[name] - peak.params[name] for name in problem.space.names])
+    assert root.remaining <= boldness * tolerance
+    assert miss @ peak.last.information @ miss < tolerance**2

@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 from scipy import linalg
 
 import scoregp as sg
-from scoregp._estimation import controlled, sampler, skeleton
-from scoregp._estimation.controlled_equations import ControlledEquations
+from scoregp._estimation import controlled, sampler
+from scoregp._estimation.equations import ControlledEquations
 from scoregp._estimation.exact import evaluate_exactly
 from scoregp._estimation.problem import PosedProblem
 from scoregp._estimation.vecchia import VecchiaEquations
@@ -200,7 +200,7 @@ def test_zigzag_blocks_remove_most_of_the_noise():
 
 
 def test_a_skeleton_is_exact_on_average_and_quieter_along_the_ridge(monkeypatch):
-    monkeypatch.setattr(skeleton, "_SITES", 500)
+    monkeypatch.setattr(controlled, "_SKELETON_SITES", 500)
     monkeypatch.setattr(sampler, "WIDE", np.inf)  # no deflation
     truth = {"variance": 1.0, "range": 25.0, "smoothness": 1.5, "nugget": 0.05}
     field = cloudy_field((44, 44), 25.0, 1.5, 0.05)

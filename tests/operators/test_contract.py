@@ -13,8 +13,8 @@ from scoregp._layouts.sites import Grid, Scattered
 from scoregp._models.drifting import DriftingWhittle
 from scoregp._models.kernel import Kernel
 from scoregp._models.power_law import FilteredPowerLaw, apply_laplacian
+from scoregp._operators.base import DirectOperator
 from scoregp._operators.choose import covariance_operator
-from scoregp._operators.scattered.direct import DirectOperator
 from scoregp._operators.scattered.interpolated import InterpolatedOperator, choose_mesh
 from scoregp._paper.filters import FilteredOperator, first_differences
 

@@ -15,9 +15,8 @@ from scoregp._models.kernel import Kernel
 from scoregp._models.space_time import SpaceTime
 from scoregp._models.sphere import on_earth
 from scoregp._operators.scattered import split
-from scoregp._operators.scattered.harmonics import Harmonics
+from scoregp._operators.scattered.far import Harmonics, SplineMesh
 from scoregp._operators.scattered.mixture import SplitOperator
-from scoregp._operators.scattered.spline_mesh import SplineMesh
 
 MATERN = {"variance": 2.0, "range": 0.3, "smoothness": 1.2, "nugget": 0.05}
 EARTH = MATERN | {"range": 2000.0}

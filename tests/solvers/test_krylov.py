@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy import linalg
 
 from scoregp._operators.choose import covariance_operator
-from scoregp._paper.circulant import CirculantPreconditioner
+from scoregp._paper.preconditioners import CirculantPreconditioner
 from scoregp._solvers.cg import block_conjugate_gradients, conjugate_gradients
 from scoregp._solvers.lanczos import inverse_square_root
 

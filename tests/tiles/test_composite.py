@@ -10,7 +10,7 @@ from scipy import optimize
 from scipy.spatial.distance import cdist
 
 import scoregp as sg
-from scoregp._tiles import terms
+from scoregp._tiles import estimate
 from scoregp._tiles.tiling import Tiling
 
 KNOWN = sg.Matern(smoothness=1.5)
@@ -54,7 +54,7 @@ def dense():
 
 @pytest.mark.parametrize("largest_for_cholesky", [500, 0])
 def test_it_maximizes_the_composite_likelihood(dense, largest_for_cholesky, monkeypatch):
-    monkeypatch.setattr(terms, "_LARGEST_FOR_CHOLESKY", largest_for_cholesky)
+    monkeypatch.setattr(estimate, "_LARGEST_FOR_CHOLESKY", largest_for_cholesky)
     field, best, height = dense
     fit = sg.fit(field, KNOWN, method="composite", tile=12)
     assert fit.converged and bool(fit.probes) == (not largest_for_cholesky)

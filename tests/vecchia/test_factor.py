@@ -10,7 +10,7 @@ from scoregp._layouts.pairs import dense_matrices
 from scoregp._layouts.sites import Grid, Scattered
 from scoregp._models.drifting import DriftingWhittle
 from scoregp._models.kernel import Kernel
-from scoregp._paper.banded import BandedPreconditioner
+from scoregp._paper.preconditioners import BandedPreconditioner
 from scoregp._vecchia.factor import Factor
 from scoregp._vecchia.search import find_groups
 from scoregp._vecchia.triangle import Triangle

@@ -7,24 +7,24 @@ from contextlib import suppress
 import numpy as np
 
 from scoregp._errors import NumericalError
-from scoregp._estimation.controlled_equations import ControlledEquations
-from scoregp._estimation.estimate import Estimate
-from scoregp._estimation.lasting.equations import (
-    LastingEquations,
-    passing_problem,
-    whitens_pattern_apart,
-)
-from scoregp._estimation.probed import (
+from scoregp._estimation.controlled import has_ridge
+from scoregp._estimation.equations import (
+    ControlledEquations,
     ProbedEquations,
     Tuning,
     on_stderr_error,
     precision_for,
     probes_for,
 )
+from scoregp._estimation.estimate import Estimate
+from scoregp._estimation.lasting.equations import (
+    LastingEquations,
+    passing_problem,
+    whitens_pattern_apart,
+)
 from scoregp._estimation.probes import fewest_probes, is_cheap
 from scoregp._estimation.problem import PosedProblem
 from scoregp._estimation.roots import Secant, fisher_scoring
-from scoregp._estimation.skeleton import has_ridge
 from scoregp._estimation.space import WIDE
 from scoregp._estimation.vecchia import VecchiaEquations
 from scoregp._layouts.places import Places
@@ -157,21 +157,19 @@ def plain_equations(
 ) -> ControlledEquations | LastingEquations:
     """With the fewest probes, and neighbours for `params`."""
     settings = seed, fewest_probes(problem.layout.size), precision_for(added_variance)
-    kernel, is_apart = problem.kernel(params), whitens_pattern_apart(problem)
-    own, own_kernel = (
-        (passing_problem(problem), kernel.passing()) if is_apart else (problem, kernel)
-    )
+    is_apart = whitens_pattern_apart(problem)
+    own = passing_problem(problem) if is_apart else problem
     if is_apart or vecchia is None:
-        groups = find_groups(own.layout, own_kernel)
+        groups = find_groups(own.layout, own.kernel(params))
         for _ in range(tuning.richness):
-            groups = richer_groups(own.layout, own_kernel, groups) or groups
+            groups = richer_groups(own.layout, own.kernel(params), groups) or groups
         vecchia = VecchiaEquations(own, groups)
     equations = ControlledEquations(vecchia, *settings)
     equations.tuning = tuning
     if not is_apart:
         return equations
-    places = Places.of(problem.layout)
-    return LastingEquations(problem, equations, places, find_groups(places.map, kernel.pattern()))
+    places, pattern = Places.of(problem.layout), problem.kernel(params).pattern()
+    return LastingEquations(problem, equations, places, find_groups(places.map, pattern))
 
 
 def _tune(
@@ -206,7 +204,7 @@ def _choose_neighbours(
     probes = equations.probes
     affordable = max(probes, 6)
 
-    def will_do() -> bool:
+    def is_quiet() -> bool:
         # A plainly poor factor is not worth the cost of measuring.
         most, misfit = affordable * added_variance, equations.sampler(params).misfit
         if _SHARE_PER_MISFIT * misfit > most or equations.first_share(params) > most:
@@ -217,7 +215,7 @@ def _choose_neighbours(
         # If the score is quiet already, neighbours do not help a noisy standard error.
         return needed == probes or equations.measure(params, 4).probes_for_stderr <= 2 * affordable
 
-    while not will_do():
+    while not is_quiet():
         if not equations.enrich(params):
             return _try_skeleton(equations, params, added_variance)
 

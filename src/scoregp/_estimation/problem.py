@@ -146,19 +146,13 @@ class PosedProblem:
             covariance,
         )
 
-    def scaling(self, params: Params) -> dict[str, float] | None:
-        """The model's recipe for multiplying K by a constant, if fixed values do not forbid it."""
-        powers = {k: v for k, v in self.model._scaling(params).items() if params[k] != 0}
-        allowed = self.known_noise is None and set(powers) <= set(self.space.names)
-        return powers if allowed else None
-
     def profiled(self, at: Evaluation) -> Evaluation:
         """The evaluation with K rescaled to fit best, which takes no further solve.
 
         Scores are converted for parameters that the scale does not depend on, which suffices
         for theta_0 of section 6 and for comparing likelihoods.
         """
-        if self.scaling(at.params) is None or not at.quadratic > 0:
+        if self.kernel(at.params).scaling is None or not at.quadratic > 0:
             return at
         powers = self.model._scaling(at.params)  # a variance of 0 stays so, but its score changes
         c = at.quadratic / self.freedom
@@ -178,7 +172,7 @@ class PosedProblem:
 
     def at_best_scale(self, at: Evaluation) -> Evaluation:
         """`profiled`, if that gives every score and keeps within the limits; otherwise `at`."""
-        if set((self.scaling(at.params) or {}).values()) != {1}:
+        if set((self.kernel(at.params).scaling or {}).values()) != {1}:
             return at
         best = self.profiled(at)
         is_beyond = self.stranded(best.params, lambda kind: kind.is_variance or kind is Kind.NOISE)

@@ -11,13 +11,13 @@ from scipy import linalg
 from scoregp._cached import cached_property
 from scoregp._estimation.controlled import (
     InformationSamples,
+    Skeleton,
     information_samples,
     log_determinant_sample,
     trace_samples,
 )
 from scoregp._estimation.probes import fewest_probes, is_cheap, numbered_probes
 from scoregp._estimation.problem import PosedProblem
-from scoregp._estimation.skeleton import Skeleton
 from scoregp._estimation.space import WIDE
 from scoregp._estimation.whitened import Whitened, batch_size
 from scoregp._types import Floats, Params

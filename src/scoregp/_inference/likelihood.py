@@ -9,9 +9,9 @@ from functools import cached_property
 
 from scoregp._compute import serial_blas
 from scoregp._errors import InputError
+from scoregp._estimation.equations import ProbedEquations
 from scoregp._estimation.exact import evaluate_exactly, likelihood_alone
 from scoregp._estimation.matrix_free import tuned_equations
-from scoregp._estimation.probed import ProbedEquations
 from scoregp._estimation.problem import Evaluation, PosedProblem
 from scoregp._estimation.roots import SearchResult, fisher_scoring
 from scoregp._estimation.space import Space

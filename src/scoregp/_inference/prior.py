@@ -59,6 +59,4 @@ def _default(parameter: Parameter, problem: PosedProblem, estimate: Params) -> A
         logs = np.log([guess[name] for guess in problem.model._starts(sizes)])
         spread = math.hypot(2 * parameter.stride, logs.std() if parameter.exponent else 0.0)
         return stats.lognorm(spread, scale=math.exp(logs.mean()))
-    if math.isfinite(parameter.upper - parameter.lower):
-        return stats.uniform(loc=parameter.lower, scale=parameter.upper - parameter.lower)
-    return stats.norm(loc=0.0, scale=10 * parameter.stride)
+    return stats.uniform(loc=parameter.lower, scale=parameter.upper - parameter.lower)

@@ -13,8 +13,7 @@ from functools import partial
 import numpy as np
 
 from scoregp._errors import InputError
-from scoregp._inference.coordinates import Coordinates
-from scoregp._inference.emulator import Emulator
+from scoregp._inference.emulator import Coordinates, Emulator
 from scoregp._inference.importance import Sample, Sampler
 from scoregp._inference.likelihood import Likelihood
 from scoregp._inference.prior import Prior
@@ -73,10 +72,8 @@ def sample_posterior(
         sample = sampler.adapt(emulated, _TRIAL_DRAWS)
         left = most_evaluations - likelihood.evaluations
         if len(emulator.points) >= _MOST_EMULATED and error > ALLOWED_ERROR and left >= 1000:
-            sample, error = (
-                sampler.draw(partial(log_posterior, emulator.add), min(count, left)),
-                0.0,
-            )
+            sample = sampler.draw(partial(log_posterior, emulator.add), min(count, left))
+            error = 0.0
             break
         if error <= ALLOWED_ERROR or left < batch:
             sample = sampler.draw(emulated, count)

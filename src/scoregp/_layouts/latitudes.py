@@ -123,10 +123,8 @@ class Globe(Latitudes):
     @cached_property
     def _tables(self) -> tuple[Floats, Floats, Floats]:
         """Latitudes in radians, their cosines, and the haversine of each number of steps."""
-        latitudes, turns = (
-            np.radians(self.latitudes),
-            np.radians(self.step * np.arange(self.length)),
-        )
+        latitudes = np.radians(self.latitudes)
+        turns = np.radians(self.step * np.arange(self.length))
         return latitudes, np.cos(latitudes), np.sin(turns / 2) ** 2
 
     def spacing_and_extent(self) -> tuple[Floats, Floats]:

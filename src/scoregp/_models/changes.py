@@ -6,9 +6,9 @@ from dataclasses import replace
 from typing import Any, NamedTuple, cast
 
 from scoregp._models import ladder
-from scoregp._models.anisotropy import PLANES
 from scoregp._models.base import Model
 from scoregp._models.matern import Matern
+from scoregp._models.metric import PLANES
 from scoregp._models.parameters import Kind, Sizes, are_unlike
 from scoregp._models.space_time import SpaceTime
 from scoregp._types import Params

@@ -1,12 +1,13 @@
 """A model at given parameters: what operators, factors and kriging are built from."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
 from scoregp._models.base import Model
-from scoregp._models.term_list import pattern_of, select, without_pattern
+from scoregp._models.term_list import Selection, TermList
 from scoregp._models.terms import Part, Term
 from scoregp._types import Floats, Integers, Mask, Params
 
@@ -47,15 +48,17 @@ class Kernel:
         """The same without derivatives."""
         return replace(self, wrt=())
 
+    @property
+    def scaling(self) -> dict[str, float] | None:
+        """The model's recipe for multiplying K by a constant, if held values do not forbid it."""
+        powers = {k: v for k, v in self.model._scaling(self.params).items() if self.params[k] != 0}
+        return powers if self.known_noise is None and set(powers) <= set(self.wrt) else None
+
     def independent_layers(self) -> tuple[list[int], Floats]:
         """The derivatives that must be computed, and the expansion of all in K and those."""
-        layers, params, expansion = (
-            list(range(1, self.layers)),
-            self.params,
-            np.eye(self.layers)[1:],
-        )
-        powers = {k: v for k, v in self.model._scaling(params).items() if params[k] != 0}
-        if self.known_noise is not None or set(powers.values()) != {1} or powers.keys() - self.wrt:
+        layers, expansion = list(range(1, self.layers)), np.eye(self.layers)[1:]
+        params, powers = self.params, self.scaling
+        if not powers or set(powers.values()) != {1}:
             return layers, expansion
         # K is the sum of theta_i K_i over these. Leaving out the largest loses least to rounding.
         largest = max(powers, key=params.__getitem__)
@@ -83,28 +86,29 @@ class Kernel:
 
     def among(self, keep: Mask | Integers) -> "Kernel":
         """For some of its sites."""
-        return (
-            self if self.known_noise is None else replace(self, known_noise=self.known_noise[keep])
-        )
+        noise = self.known_noise
+        return self if noise is None else replace(self, known_noise=noise[keep])
 
     def stretched(self, factor: float) -> "Kernel":
         """With every range multiplied by this."""
-        terms = [replace(term, stretch=factor * term.stretch) for term in self.terms]
-        return replace(self, model=select(self.model, terms))
+        return self._with_terms(replace(t, stretch=factor * t.stretch) for t in self.terms)
 
     def passing(self) -> "Kernel":
         """The noise, and the terms that change in time."""
-        return self._restricted(without_pattern(self.model))
+        return self._with_terms(term for term in self.terms if not term.metric.is_lasting)
 
     def pattern(self) -> "Kernel":
         """The other terms, on a map and without noise."""
-        own = self._restricted(pattern_of(self.model)).with_noise(0.0)
+        lasting = [term for term in self.terms if term.metric.is_lasting]
+        on_map = [replace(term, metric=replace(term.metric, timed=False)) for term in lasting]
+        own = self._with_terms(on_map).with_noise(0.0)
         return replace(own, wrt=tuple(name for name in own.wrt if name != "nugget"))
 
     def chain(self, part: "Kernel") -> Floats:
         """Each of our derivatives (row) in terms of those of `passing` or `pattern`."""
         return np.equal.outer(np.array(self.wrt, str), np.array(part.wrt, str)).astype(float)
 
-    def _restricted(self, model: Model) -> "Kernel":
+    def _with_terms(self, terms: Iterable[Term]) -> "Kernel":
+        model = Selection(cast(TermList, self.model), tuple(terms))
         params = {name: value for name, value in self.params.items() if name in model._kinds}
         return Kernel(model, params, tuple(k for k in self.wrt if k in params), self.known_noise)

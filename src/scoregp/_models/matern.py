@@ -1,4 +1,4 @@
-"""The Matern model."""
+"""The Matern model, and its arguments for anisotropy, which `SpaceTime` has too."""
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
@@ -7,21 +7,14 @@ from typing import Any, Literal
 
 import numpy as np
 
+from scoregp._errors import InputError
 from scoregp._models import ladder
-from scoregp._models.anisotropy import (
-    PLANES,
-    RATIOS,
-    guessed_shapes,
-    held_shape,
-    long_axis_first,
-    shape_names,
-)
 from scoregp._models.matern_correlation import check_smoothness
-from scoregp._models.metric import Metric, same_names
+from scoregp._models.metric import PLANES, RATIOS, Metric, same_names
 from scoregp._models.parameters import Sizes
 from scoregp._models.sums import Summand
 from scoregp._models.terms import Term
-from scoregp._types import Params
+from scoregp._types import Floats, Params
 
 
 @dataclass(frozen=True, repr=False)
@@ -98,3 +91,48 @@ class Matern(Summand):
 
     def _tidy(self, params: Params) -> dict[str, float]:
         return long_axis_first(self, params, ["range"])
+
+
+def shape_names(anisotropy: str | None, dimension: int) -> list[str]:
+    """The parameters that this kind of anisotropy adds."""
+    if anisotropy is None:
+        return []
+    angles = [name for name, plane in PLANES.items() if plane[1] < dimension]
+    return [*RATIOS[: dimension - 1], *(angles if anisotropy == "rotated" else [])]
+
+
+def held_shape(model: Any, dimension: int) -> dict[str, Any]:
+    """A model's ratios and angles on so many axes of space, as it holds them."""
+    if model.anisotropy not in (None, "axes", "rotated"):
+        raise InputError(f"anisotropy must be None, 'axes' or 'rotated'; got {model.anisotropy!r}.")
+    shape = shape_names(model.anisotropy, dimension)
+    for name in (*RATIOS, *PLANES):
+        if getattr(model, name, None) is not None and name not in shape:
+            raise InputError(
+                f"{name} means nothing with anisotropy={model.anisotropy!r} on these axes. "
+                "Leave it out, or set anisotropy='axes' for ratios or 'rotated' for angles."
+            )
+    return {name: getattr(model, name) for name in shape}
+
+
+def guessed_shapes(anisotropy: str | None, proportions: list[Floats]) -> list[dict[str, float]]:
+    shapes = [dict(zip(RATIOS, each[1:] / each[0], strict=False)) for each in proportions]
+    if "angle" not in shape_names(anisotropy, len(proportions[0])):
+        return shapes
+    # A round covariance has no angle to follow, so try slightly long ones too.
+    return [shape | dict.fromkeys(PLANES, 0.0) for shape in shapes] + [
+        {"ratio": 0.7, "ratio_2": 0.85, "angle": angle, "angle_2": 0.0, "angle_3": 0.0}
+        for angle in (0.0, 45.0, 90.0, 135.0)
+    ]
+
+
+def long_axis_first(model: Any, params: Params, ranges: list[str]) -> dict[str, float]:
+    """The same ellipse in the plane, with a ratio below 1 and an angle from 0 to 180."""
+    tidy = dict(params)
+    if "angle" in tidy and "angle_2" not in tidy and model.angle is None:
+        if tidy["ratio"] > 1 and all(getattr(model, name) is None for name in (*ranges, "ratio")):
+            tidy |= {name: tidy[name] * tidy["ratio"] for name in ranges}
+            tidy["ratio"] = 1 / tidy["ratio"]
+            tidy["angle"] += 90
+        tidy["angle"] %= 180
+    return tidy

@@ -4,6 +4,7 @@ Points and lags have time first, if there is time. On the sphere a point then ha
 and a lag those of `sphere`.
 """
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -11,10 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from scoregp._models import sphere
-from scoregp._models.anisotropy import PLANES, RATIOS, transform
 from scoregp._models.parameters import Kind
 from scoregp._types import Floats, Params
 
+RATIOS = ("ratio", "ratio_2")  # for axes 1 and 2
+PLANES = {"angle": (0, 1), "angle_2": (0, 2), "angle_3": (1, 2)}
 # By the number of coordinates: time, then one or two in the plane, or three on the sphere.
 DRIFTS = {2: ("drift_0",), 3: ("drift_0", "drift_1"), 4: ("drift_east", "drift_north")}
 SPEEDS = (*DRIFTS[3], *DRIFTS[4])
@@ -42,7 +44,7 @@ def same_names(slots: Iterable[str]) -> tuple[Source, ...]:
 class Metric:
     """Without a range it is blind to space, or else `white`; without a time_range, blind to time.
 
-    The other slots are the ratios and angles of `anisotropy`, and the `SPEEDS` of a drift.
+    The other slots are the `RATIOS` and the angles in `PLANES`, and the `SPEEDS` of a drift.
     Sources that the parameters lack, such as a third axis's on a map, are passed over.
     """
 
@@ -211,3 +213,30 @@ def _drift_slopes(time: Floats, places: Floats) -> list[Floats]:
     (x, y, _), still = places, np.zeros(len(time))
     turn = time / sphere.EARTH_RADIUS_KM
     return [np.stack([y * turn, -x * turn, still]), np.stack([still, still, -time])]
+
+
+def transform(params: Params, dimension: int, wrt: str | None = None) -> Floats:
+    """The map T that turns a lag h into multiples of the range: (r / range)^2 = |T h|^2.
+
+    Or its derivative in the range, ratio or angle named by `wrt`.
+    """
+    names = ("", *RATIOS[: dimension - 1])
+    stretch = np.array([1 / (params["range"] * params.get(name, 1.0)) for name in names])
+    if wrt == "range":
+        stretch /= -params["range"]
+    if wrt in RATIOS:
+        stretch *= [-1 / params[name] if name == wrt else 0.0 for name in names]
+    rotation = np.eye(dimension)
+    for name, plane in PLANES.items():
+        if name in params:
+            rotation = _turn(params[name], plane, dimension, name == wrt) @ rotation
+    return stretch[:, None] * rotation
+
+
+def _turn(degrees: float, plane: tuple[int, int], dimension: int, derivative: bool) -> Floats:
+    cos, sin = math.cos(math.radians(degrees)), math.sin(math.radians(degrees))
+    matrix = np.eye(dimension) * (not derivative)
+    if derivative:
+        cos, sin = -math.radians(sin), math.radians(cos)
+    matrix[np.ix_(plane, plane)] = [[cos, sin], [-sin, cos]]
+    return matrix

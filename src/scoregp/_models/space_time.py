@@ -10,7 +10,7 @@ import numpy as np
 from scoregp._arguments import check_flag
 from scoregp._errors import InputError
 from scoregp._models import ladder
-from scoregp._models.anisotropy import guessed_shapes, held_shape, long_axis_first, shape_names
+from scoregp._models.matern import guessed_shapes, held_shape, long_axis_first, shape_names
 from scoregp._models.matern_correlation import check_smoothness
 from scoregp._models.metric import DRIFTS, SPEEDS, Metric, Source, same_names
 from scoregp._models.parameters import Sizes

@@ -118,21 +118,6 @@ class Selection(TermList):
         return self.whole._starts(sizes)
 
 
-def select(model: Model, terms: Sequence[Term]) -> Model:
-    assert isinstance(model, TermList)
-    return Selection(model, tuple(terms))
-
-
 def has_pattern(model: Model) -> bool:
     """Whether any term is blind to time."""
     return any(term.metric.is_lasting for term in model._terms)
-
-
-def without_pattern(model: Model) -> Model:
-    return select(model, [term for term in model._terms if not term.metric.is_lasting])
-
-
-def pattern_of(model: Model) -> Model:
-    """The terms that are blind to time, as a model of one map."""
-    lasting = [term for term in model._terms if term.metric.is_lasting]
-    return select(model, [replace(t, metric=replace(t.metric, timed=False)) for t in lasting])

@@ -1,7 +1,6 @@
 """The paper's estimator: the stochastic score (1.2), or its symmetrized form (2.4)."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal, get_args
@@ -10,9 +9,8 @@ import numpy as np
 from scipy import linalg, sparse
 
 from scoregp._compute import batches
-from scoregp._errors import InputError
 from scoregp._estimation.controlled import trace_samples
-from scoregp._estimation.controlled_equations import ControlledEquations
+from scoregp._estimation.equations import ControlledEquations
 from scoregp._estimation.estimate import Estimate
 from scoregp._estimation.probes import fewest_probes, independent_probes
 from scoregp._estimation.problem import Evaluation, solved_grams
@@ -20,16 +18,16 @@ from scoregp._estimation.roots import SearchResult, fisher_scoring
 from scoregp._estimation.vecchia import VecchiaEquations
 from scoregp._estimation.whitened import Whitened, batch_size
 from scoregp._layouts.base import Layout
-from scoregp._models.kernel import Kernel
 from scoregp._models.parameters import Kind
 from scoregp._operators.base import Operator
 from scoregp._operators.choose import covariance_operator
-from scoregp._paper.banded import BandedPreconditioner
-from scoregp._paper.circulant import CirculantPreconditioner
 from scoregp._paper.designs import block_order, dependent_probes
-from scoregp._paper.filters import FilteredOperator, differenced_preconditioner, first_differences
+from scoregp._paper.filters import FilteredOperator
 from scoregp._paper.information import Information, block_labels, estimated_information
 from scoregp._paper.nested_search import nested_search
+from scoregp._paper.preconditioners import (
+    choose_preconditioner,
+)
 from scoregp._solvers.cg import (
     BlockSolution,
     block_conjugate_gradients,
@@ -38,7 +36,6 @@ from scoregp._solvers.cg import (
 )
 from scoregp._solvers.lanczos import inverse_square_root
 from scoregp._types import BlockMap, Floats, Integers, Params
-from scoregp._vecchia.factor import Factor
 
 Preconditioner = Literal["auto", "vecchia", "circulant", "banded", "none"]
 Design = Literal["independent", "dependent"]
@@ -87,32 +84,6 @@ def draw_probes(layout: Layout, settings: PaperSettings, rng: np.random.Generato
         return dependent_probes(rng, settings.probes, probe_order(layout, settings))
     n = layout.size if settings.filter is None else settings.filter.shape[0]
     return independent_probes(rng, settings.probes, n)
-
-
-def choose_preconditioner(
-    kind: str,
-    layout: Layout,
-    kernel: Kernel,
-    filter: sparse.csr_array | None,
-    factor: Callable[[], Factor],
-) -> BlockMap | None:
-    if kind == "auto":
-        kind = "circulant" if kernel.model._filter_passes else "vecchia"
-    if kind == "none":
-        return None
-    if filter is not None:
-        differences = first_differences(layout.size)
-        if filter.shape != differences.shape or (filter != differences).nnz:
-            return None
-        inner = choose_preconditioner(kind, layout, kernel, None, factor)
-        return inner and differenced_preconditioner(inner, layout.size)
-    if kind == "banded":
-        return BandedPreconditioner(layout, kernel)
-    if kind == "circulant":
-        if (grid := layout.as_grid()) is None:
-            raise InputError("The circulant preconditioner needs a plane grid. Use 'vecchia'.")
-        return CirculantPreconditioner(grid, kernel)
-    return factor().precondition
 
 
 class PaperEquations:
@@ -202,7 +173,7 @@ class PaperEquations:
     def __call__(self, params: Params) -> Evaluation:
         at = self.evaluate(params)
         # For a plain factor such as theta_0 the equation has no noise and a closed solution.
-        if list((self.problem.scaling(params) or {}).values()) == [1.0]:
+        if list((self.problem.kernel(params).scaling or {}).values()) == [1.0]:
             return self.problem.profiled(at)
         return at
 
@@ -256,7 +227,7 @@ class PaperEquations:
         operator, (rough, precondition) = self.operator(params), self._aids(params)
         space = self.problem.space
         directions, inverse = space.standard_basis(params, rough)
-        powers = self.problem.scaling(params)
+        powers = self.problem.kernel(params).scaling
         if powers:
             scale = np.array([powers.get(name, 0.0) * params[name] for name in space.names])
             others = directions @ linalg.null_space((inverse @ scale)[None])

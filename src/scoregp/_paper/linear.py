@@ -16,11 +16,11 @@ from scoregp._estimation.exact import require_dense_memory
 from scoregp._layouts.base import Layout
 from scoregp._layouts.pairs import dense_matrices
 from scoregp._models.kernel import Kernel
-from scoregp._operators.base import Operator
+from scoregp._operators.base import DirectOperator, Operator
 from scoregp._operators.choose import covariance_operator
-from scoregp._operators.scattered.direct import DirectOperator
-from scoregp._paper.estimator import PRECONDITIONERS, choose_preconditioner
+from scoregp._paper.estimator import PRECONDITIONERS
 from scoregp._paper.filters import FilteredOperator
+from scoregp._paper.preconditioners import choose_preconditioner
 from scoregp._solvers import cg
 from scoregp._types import BlockMap, Floats
 from scoregp._vecchia.factor import Factor

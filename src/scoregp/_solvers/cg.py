@@ -16,6 +16,7 @@ Status = Literal["converged", "too many steps", "not positive definite"]
 SINGULAR_REMEDY = (
     "Fix the nugget at a small positive value (nugget=, --nugget), or fix a lower smoothness."
 )
+row_dots = np.vecdot  # of each vector of one block with its match in another
 _REFRESH = 50  # steps between recomputations of the true residual, from which rounding drifts
 
 
@@ -40,11 +41,6 @@ class BlockSolution:
         return self
 
 
-def row_dots(a: Floats, b: Floats) -> Floats:
-    """The dot product of each vector of `a` with its match in `b`."""
-    return np.vecdot(a, b)
-
-
 def _begin(
     apply: BlockMap, rhs: Floats, precondition: BlockMap, start: Floats | None, relative: float
 ) -> tuple[Floats, Floats, Floats, Floats]:
@@ -58,10 +54,6 @@ def _begin(
     if relative:
         goal += relative * np.sqrt(row_dots(rhs, z if start is None else precondition(rhs)))
     return x, r, z, goal
-
-
-def _identity(block: Floats) -> Floats:
-    return block
 
 
 def conjugate_gradients(
@@ -79,7 +71,7 @@ def conjugate_gradients(
 
     `watch(step, active, residuals)` sees the vectors that are still being solved.
     """
-    precondition = precondition or _identity
+    precondition = precondition or (lambda block: block)
     x, r, z, goal = _begin(apply, rhs, precondition, start, relative)
     goal += absolute
     squares = row_dots(r, z)
@@ -129,7 +121,7 @@ def block_conjugate_gradients(
     Directions are made orthonormal under the matrix, and dependent ones are dropped, so that
     repeated or finished vectors cause no breakdown (after Ji and Li, 2017).
     """
-    precondition = precondition or _identity
+    precondition = precondition or (lambda block: block)
     x, r, z, goal = _begin(apply, rhs, precondition, start, relative)
     goal += absolute
     directions = z

@@ -1,34 +1,135 @@
-"""Solve the composite score equations: from a sample first, so that few passes are needed."""
+"""Solve the score equations of the composite likelihood (1.3), from a sample first to save passes.
+
+The density of a tile given its margin is that of the two together over that of the margin. So
+every sum that goes into the score is a difference of two that the estimator already makes.
+"""
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from scoregp._compute import in_threads
+from scoregp._estimation.equations import Tuning, on_stderr_error, precision_for, probes_for
 from scoregp._estimation.estimate import Estimate
-from scoregp._estimation.probed import Tuning, on_stderr_error, precision_for, probes_for
+from scoregp._estimation.exact import exact_terms
+from scoregp._estimation.matrix_free import plain_equations, tuned_equations
 from scoregp._estimation.problem import Evaluation, PosedProblem
 from scoregp._estimation.roots import SearchResult, fisher_scoring
 from scoregp._estimation.vecchia import factor_terms
 from scoregp._inference.sandwich import sandwich_ratios
-from scoregp._tiles.graphs import Job, run
+from scoregp._layouts.pairs import dense_matrices
+from scoregp._tiles.graphs import Job, Layers, run
 from scoregp._tiles.mosaic import Surveyed
 from scoregp._tiles.room import bytes_in
-from scoregp._tiles.terms import Effort, Measured, Terms, tile_terms
-from scoregp._tiles.tiling import compact_sides
+from scoregp._tiles.template import Template
+from scoregp._tiles.tiling import Box, compact_sides, marked, within
 from scoregp._types import Floats, Params
 from scoregp._vecchia.factor import Factor
 from scoregp._vecchia.search import find_groups
 
+_LARGEST_FOR_CHOLESKY = 500
 _PATCHES, _CELLS_IN_PATCH, _SHARE_IN_PATCHES = 128, 2**14, 0.25
 _CELLS_IN_ALL = 2**20  # patches, which this process holds at once
 _MEASURED_TILES, _MEASURED_VALUES = (2, 16), 200_000
 _STALE = 0.3  # a move, in strides, after which the information is measured again
 _MOST_PASSES = 25
+
+
+@dataclass(frozen=True)
+class Effort:
+    """What a tile spends. It is the same in every pass, so that the equations are smooth."""
+
+    chosen_at: Params  # the parameters that its neighbours suit
+    seed: int
+    added_variance: float
+    slack: float  # below 1, since what solves leave over adds up over the tiles
+    tunings: tuple[Tuning, ...] = (Tuning(), Tuning())  # of a tile with its margin, and of that
+    probes: int = 2
+
+
+class Terms(NamedTuple):
+    """The first three are those of `PosedProblem.evaluation`, with Vecchia's information."""
+
+    grams: Floats
+    log_determinant: Floats
+    information: Floats
+    loglik_variance: float = 0.0
+    probes: int = 0
+    logarithms: float = 0.0  # their sum, under that transform
+
+
+class Measured(NamedTuple):
+    """What probes say of a tile's uncertainty, and what they ask of the other tiles."""
+
+    correction: Floats  # from Vecchia's information to the exact model's
+    per_probe: Floats  # the covariance that one adds to the score
+    error: float = 0.0  # relative, of the worst standard error
+    tunings: tuple[Tuning, ...] = (Tuning(),)
+
+
+def tile_terms(
+    template: Template,
+    box: Box,
+    number: int,
+    params: Params,
+    effort: Effort,
+    measure: bool,
+    layers: Layers,
+) -> tuple[Terms, Measured]:
+    """`layers` are those of the tile with its margin. To `measure` costs a few times the rest."""
+    window = template.tiling.with_margin(box)
+    data, model = template.data(template.window(window), layers)
+    both, in_margin = template.pose(data, model), ~data.at_sites(marked(box, window))[data.observed]
+    logarithms = float(np.nansum(data.transformed[within(box, window)])) if data.transform else 0.0
+    del data
+    seeds = np.random.SeedSequence([effort.seed, number]).generate_state(2).tolist()
+    terms, measured = _terms(both, params, replace(effort, seed=seeds[0]), measure)
+    if not in_margin.any():
+        return terms._replace(logarithms=logarithms), measured
+    effort = replace(
+        effort, seed=seeds[1], tunings=effort.tunings[1:], probes=max(terms.probes, effort.probes)
+    )
+    less, of_margin = _terms(both.among(in_margin), params, effort, measure)
+    grams, log_determinant, information = map(np.subtract, terms[:3], less[:3])
+    variance = terms.loglik_variance + less.loglik_variance
+    return (
+        Terms(grams, log_determinant, information, variance, terms.probes, logarithms),
+        measured._replace(
+            correction=measured.correction - of_margin.correction,
+            per_probe=measured.per_probe + of_margin.per_probe,
+            tunings=measured.tunings + of_margin.tunings,
+        ),
+    )
+
+
+def _terms(
+    problem: PosedProblem, params: Params, effort: Effort, measure: bool
+) -> tuple[Terms, Measured]:
+    measured = Measured(*np.zeros((2, *[len(problem.space.names)] * 2)))
+    if problem.layout.size <= _LARGEST_FOR_CHOLESKY:
+        matrices = dense_matrices(problem.layout, problem.kernel(params))
+        return Terms(*exact_terms(problem, matrices)), measured
+    settings = problem, effort.chosen_at, effort.seed, effort.added_variance
+    if measure and problem.space.names:
+        equations = tuned_equations(*settings, effort.slack, measure=True)
+        assert equations.measurement is not None
+        measured = Measured(
+            equations.information(params) - equations.known_information(params),
+            equations.per_probe(params),
+            float(equations.measurement.errors.max()),
+            (equations.tuning,),
+        )
+    else:
+        equations = plain_equations(*settings, effort.tunings[0])
+        equations.loosen(effort.slack)
+    equations.probes = max(equations.probes, effort.probes)
+    sums = equations.grams(params), equations.log_determinant(params)
+    known = equations.known_information(params)
+    return Terms(*sums, known, equations.loglik_variance, equations.probes), measured
 
 
 class Composite(NamedTuple):

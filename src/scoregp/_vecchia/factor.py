@@ -16,9 +16,10 @@ from scoregp._solvers.cg import SINGULAR_REMEDY
 from scoregp._types import Floats, Integers
 from scoregp._vecchia.factorize import SLACK, factorize_patterns
 from scoregp._vecchia.groups import Groups
-from scoregp._vecchia.products import multiply, multiply_transposed
-from scoregp._vecchia.wide_products import (
+from scoregp._vecchia.products import (
     into_lanes,
+    multiply,
+    multiply_transposed,
     multiply_wide,
     multiply_wide_transposed,
     out_of_lanes,

@@ -7,10 +7,9 @@ import numpy as np
 from scoregp._layouts.base import Addresses, Layout
 from scoregp._memory import has_room_now
 from scoregp._models.kernel import Kernel
-from scoregp._vecchia.greedy import choose_greedily
+from scoregp._vecchia.greedy import candidate_levels, choose_greedily
 from scoregp._vecchia.grid_search import as_cells, grid_levels
 from scoregp._vecchia.groups import Groups
-from scoregp._vecchia.series_search import candidate_levels
 from scoregp._vecchia.tree_search import tree_levels
 
 # (neighbours, sites in a group), each pair summing to a multiple of the vector width.

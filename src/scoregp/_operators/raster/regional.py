@@ -18,8 +18,7 @@ from scoregp._memory import require_memory
 from scoregp._models.kernel import Kernel
 from scoregp._operators.convolution import circulant_spectrum, fast_length, lag_range
 from scoregp._operators.precision import cheapest_precision
-from scoregp._operators.raster.rows import Raster
-from scoregp._operators.raster.wavenumbers import WavenumberOperator, padded_transform
+from scoregp._operators.raster.rows import Raster, WavenumberOperator, padded_transform
 from scoregp._types import Floats, Integers
 
 # A relative error e in the whitened product moves an estimate by e sqrt(n) standard errors at most.

@@ -15,8 +15,7 @@ from scoregp._compute import batches_in_cache, in_threads, jit
 from scoregp._memory import require_memory
 from scoregp._models.kernel import Kernel
 from scoregp._operators.convolution import circulant_spectrum, fast_length, lag_range
-from scoregp._operators.raster.rows import Raster
-from scoregp._operators.raster.wavenumbers import WavenumberOperator
+from scoregp._operators.raster.rows import Raster, WavenumberOperator
 from scoregp._types import Floats, Integers
 
 _RUN = 32  # wavenumbers

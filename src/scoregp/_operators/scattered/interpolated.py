@@ -19,7 +19,7 @@ from scoregp._memory import require_memory
 from scoregp._models.kernel import Kernel
 from scoregp._operators.base import KernelOperator
 from scoregp._operators.grid.circulant import GridOperator
-from scoregp._operators.scattered.spline_mesh import Stencils
+from scoregp._operators.scattered.far import Stencils
 from scoregp._operators.symmetric import add_symmetric_rows
 from scoregp._types import Floats, Integers
 

@@ -18,13 +18,11 @@ from scoregp._layouts.base import label_columns
 from scoregp._layouts.sites import Scattered
 from scoregp._models.kernel import Kernel
 from scoregp._models.terms import Part, Term
-from scoregp._operators.base import KernelOperator, Operator
+from scoregp._operators.base import DirectOperator, KernelOperator, Operator
 from scoregp._operators.scattered.cloud import Cloud, Shell, find_clumps, on_sphere
-from scoregp._operators.scattered.direct import DirectOperator
-from scoregp._operators.scattered.harmonics import Harmonics
+from scoregp._operators.scattered.far import Harmonics, SplineMesh
 from scoregp._operators.scattered.interpolated import InterpolatedOperator, choose_mesh
 from scoregp._operators.scattered.near import NearField, cell_order
-from scoregp._operators.scattered.spline_mesh import SplineMesh
 from scoregp._operators.scattered.split import Splits, resolved_variance
 from scoregp._types import Floats
 

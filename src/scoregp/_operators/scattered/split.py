@@ -14,7 +14,7 @@ from scipy.spatial import KDTree, distance
 from scoregp._models.matern_correlation import Mixture, gaussian_mixture
 from scoregp._models.terms import Part
 from scoregp._operators.scattered.cloud import CROWDED, Cloud, Shell, find_clumps
-from scoregp._operators.scattered.spline_mesh import ORDER
+from scoregp._operators.scattered.far import ORDER
 from scoregp._types import Floats
 
 #: What may be dropped from an entry of K, as a share of the nugget plus the field's variance at

@@ -1,9 +1,4 @@
-"""The wide Gaussians of a Matern on a mesh of up to four axes: B-splines there and back, and FFTs.
-
-This is the smooth particle mesh of Essmann and others (1995), with the influence function of
-Hockney and Eastwood (1988), which leaves no bias on average over the sites' places in their cells.
-A Gaussian is a product over axes, so every spectrum comes from transforms along lines.
-"""
+"""The wide Gaussians of a Matern: on a mesh of up to four axes, or by spherical harmonics."""
 
 import math
 from collections.abc import Sequence
@@ -11,17 +6,21 @@ from functools import reduce
 from itertools import combinations_with_replacement
 
 import numpy as np
+from ducc0 import sht
+from numpy.polynomial import chebyshev
+from scipy import special
 from scipy.interpolate import BSpline
 
 from scoregp._compute import batches, in_threads, jit, shares, subroutine, thread_count
 from scoregp._models.matern_correlation import Mixture
 from scoregp._operators.convolution import Convolution, fast_length
-from scoregp._operators.scattered.cloud import Cloud
+from scoregp._operators.scattered.cloud import Cloud, Shell
 from scoregp._types import Floats, Integers
 
 ORDER = 6  # nodes on each axis of a site's stencil
 _MARGIN = 96  # lags in which the splines' inverse filter dies away
 _MOST_NODES = 2**21  # in one batch of vectors, beyond one to a thread
+_ACCURACY = 1e-10  # of each transform; its cost hardly depends on this
 
 
 def _splines(fractions: Floats, derivative: int = 0) -> Floats:
@@ -59,7 +58,12 @@ class Stencils:
 
 
 class SplineMesh:
-    """Nodes are `step` apart, and the covariance ends at `reach`."""
+    """The smooth particle mesh of Essmann and others (1995): B-splines there and back, and FFTs.
+
+    It has the influence function of Hockney and Eastwood (1988), which leaves no bias on average
+    over the sites' places in their cells. A Gaussian is a product over axes, so every spectrum
+    comes from transforms along lines. Nodes are `step` apart, and the covariance ends at `reach`.
+    """
 
     def __init__(
         self, cloud: Cloud, band: Mixture, step: float, reach: float, single_above: float
@@ -225,3 +229,64 @@ def _gather(
                     line += nodes[vector, start + np.uint64(k)] * along[k]
                 total += line * across[row]
             out[vector, site] += total
+
+
+class Harmonics:
+    """On the sphere, spherical harmonics are eigenfunctions. These go up to this `degree`.
+
+    Each Gaussian is one in space times one in time, which has so many Chebyshev `terms`.
+    """
+
+    def __init__(self, shell: Shell, band: Mixture, degree: int, terms: int) -> None:
+        (x, y, z), times = shell.places.T, shell.times
+        places = np.column_stack([np.arctan2(np.hypot(x, y), z), np.arctan2(y, x) % (2 * np.pi)])
+        self._settings = {"spin": 0, "lmax": degree, "loc": places, "epsilon": _ACCURACY}
+        self._degrees = np.triu_indices(degree + 1)[1]  # of the coefficients, in ducc's order
+
+        half, nodes = np.ptp(times) / 2, chebyshev.chebpts1(terms)
+        self._polynomials = chebyshev.chebvander(
+            (times - times.min()) / (half or 1) - 1, terms - 1
+        ).T
+        expand = np.linalg.inv(chebyshev.chebvander(nodes, terms - 1))
+        exponents = np.minimum(
+            (half * (nodes[:, None] - nodes) / band.widths[:, None, None]) ** 2 / 2, 300
+        )
+        in_time, time_slopes = (
+            expand @ [np.exp(-exponents), -exponents * np.exp(-exponents)] @ expand.T
+        )
+
+        # A Gaussian of the chord is exp(kappa (cos - 1)), whose eigenvalues are Bessel functions.
+        radius = np.linalg.norm(shell.places[0])
+        kappa, ell = (radius / band.widths[:, None]) ** 2, np.arange(degree + 2)
+        values = np.sqrt(8 * np.pi**3 / kappa) * special.ive(ell + 0.5, kappa)
+        values, slopes = values[:, :-1], kappa * np.diff(values) + ell[:-1] * values[:, :-1]
+
+        def mixed(weights: Floats, space: Floats, time: Floats) -> Floats:
+            return np.tensordot(weights[:, None] * space, time, (0, 0))
+
+        # The derivatives in the logarithms of the squared lags in time and in space.
+        both = np.array(
+            [mixed(band.weights, values, time_slopes), mixed(band.weights, slopes, in_time)]
+        )
+        self._spectra = [
+            mixed(band.weights, values, in_time),
+            both.sum(axis=0),
+            mixed(band.slopes, values, in_time),
+            *np.tensordot(2 * shell.growths, both, 1),
+        ]
+
+    def add_products(self, block: Floats, shapes: list[int], out: Floats) -> None:
+        settings = self._settings | {"nthreads": max(thread_count() // len(block), 1)}
+
+        def multiply(vector: int) -> None:
+            maps = self._polynomials * block[vector]
+            alm = np.vstack(
+                [sht.adjoint_synthesis_general(map=row[None], **settings) for row in maps]
+            )
+            for shape, total in zip(shapes, out, strict=True):
+                products = np.einsum("kab,bk->ak", self._spectra[shape][self._degrees], alm)
+                for product, polynomial in zip(products, self._polynomials, strict=True):
+                    found = sht.synthesis_general(alm=product[None].copy(), **settings)[0]
+                    total[vector] += polynomial * found
+
+        in_threads(multiply, range(len(block)))
