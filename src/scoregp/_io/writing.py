@@ -13,7 +13,7 @@ from scoregp._errors import InputError
 from scoregp._io.arrays import write_npy
 from scoregp._io.detect import is_zarr
 from scoregp._io.geotiff import raster_profile, write_geotiff
-from scoregp._io.to_cf import write_by_cf
+from scoregp._io.netcdf import write_by_cf
 from scoregp._io.to_table import as_dataset, as_frame, write_table
 from scoregp._labels.record import is_pandas
 from scoregp._memory import require_room
