@@ -14,19 +14,20 @@ from scoregp._arguments import check_choice, check_flag
 from scoregp._errors import InputError, warn
 from scoregp._io.archives import unpacked
 from scoregp._io.arrays import read_npy, read_npz
-from scoregp._io.cells import Sheet
 from scoregp._io.detect import TEXT_GRIDS, Format, refusal
 from scoregp._io.geotiff import DRIVERS, read_raster
-from scoregp._io.headers import find_table
-from scoregp._io.matrix import read_matrix
 from scoregp._io.netcdf import read_netcdf, selected
 from scoregp._io.omi import OZONE, is_hdf_eos, read_ozone_file
-from scoregp._io.points import read_points
+from scoregp._io.text import Sheet
 from scoregp._io.text_grids import read_text_grid
+from scoregp._io.text_tables import find_table, read_matrix
 from scoregp._labels.coordinates import Positions
 from scoregp._labels.rows import Rows
 from scoregp._labels.tables import Table
-from scoregp._messages import Choice, find, naming
+from scoregp._memory import require_memory
+from scoregp._messages import Choice, choose, find, naming, reporting_damage
+
+_BYTES_PER_BYTE = 20  # of a file of points, once it is read
 
 
 def read(
@@ -123,7 +124,7 @@ def _read_table(path: Path, kind: Format, variable: Choice, how: dict[str, Any])
     layout, coords, decimal, shown = how.get("layout"), how.get("coords"), how.get("decimal"), ""
     coords, is_pooled = [coords] if isinstance(coords, str) else coords, layout == "sites"
     if kind is Format.POINTS:
-        frame = read_points(path, how.get("sheet"))
+        frame = _read_points(path, how.get("sheet"))
         layout = layout or (None if variable is ... else "sites")  # only targets may make a grid
     elif layout == "matrix" and coords:
         raise InputError("A matrix has no coordinate columns. Leave out coords or layout.")
@@ -159,3 +160,15 @@ def _check_axes(field: xr.DataArray) -> None:
     for name, index in field.indexes.items() if set(names) <= set(field.dims) else ():
         for twice in index[index.duplicated()]:
             raise InputError(f"{name} = {twice} is duplicated. Remove one of its slices.")
+
+
+def _read_points(path: Path, layer: str | int | None) -> Any:
+    """The GeoDataFrame of the layer that was asked for, or else of the only one with points."""
+    import geopandas  # slow to load
+
+    require_memory(_BYTES_PER_BYTE * path.stat().st_size, "Reading these points")
+    with reporting_damage("vector"):
+        names, kinds = geopandas.list_layers(path.resolve()).astype(str).to_numpy().T
+        likely = [k for k, kind in enumerate(kinds) if str(kind).startswith("Point")] or None
+        name = names[choose(layer, list(names), "layer", likely, "sheet")]
+        return geopandas.read_file(path.resolve(), layer=name)
