@@ -4,6 +4,7 @@ import bz2
 import csv
 import gzip
 import lzma
+import posixpath
 import re
 import shutil
 import tempfile
@@ -11,7 +12,7 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from datetime import date, time
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
@@ -30,7 +31,7 @@ _NOT_DATA = re.compile(
 )
 _CHUNK = 2**20
 _EXTENT = re.compile(rb'<dimension ref="[A-Z]+\d+:([A-Z]+)(\d+)"')
-_BYTES_PER_BYTE, _BYTES_PER_CELL = 6, 150
+_BYTES_PER_BYTE, _BYTES_PER_CELL = 6, 150  # of memory, for a spreadsheet
 
 
 @contextmanager
@@ -60,22 +61,19 @@ def _decompress(path: Path, folder: Path) -> Path:
 
 def _unzip(path: Path, folder: Path) -> Path:
     with zipfile.ZipFile(path) as archive:
-        files = [PurePosixPath(name) for name in archive.namelist() if not name.endswith("/")]
-        if len(data := [file for file in files if not _NOT_DATA.search(str(file))]) != 1:
+        files = [name for name in archive.namelist() if not name.endswith("/")]
+        if len(data := [name for name in files if not _NOT_DATA.search(name)]) != 1:
             raise InputError(
                 f"The archive must hold one file of data, and holds {listed(data) or 'none'}. "
                 "Unpack it, and give the file to read."
             )
         if any(member.flag_bits & 1 for member in archive.infolist()):
             raise InputError("The archive has a password. Unpack it first.")
-        for name in archive.namelist():  # the data, and such as their .prj
-            if (
-                str(PurePosixPath(name)).lower().startswith(str(data[0].with_suffix("")).lower())
-                and name[-1] != "/"
-            ):
-                with archive.open(name) as stream:
-                    _copy(stream, folder / PurePosixPath(name).name)
-    return folder / data[0].name
+        stem = posixpath.splitext(data[0])[0].lower()  # of the data, and of such as their .prj
+        for name in (name for name in files if name.lower().startswith(stem)):
+            with archive.open(name) as stream:
+                _copy(stream, folder / posixpath.basename(name))
+    return folder / posixpath.basename(data[0])
 
 
 def _copy(stream: IO[bytes], target: Path) -> None:

@@ -18,18 +18,14 @@ def unlabelled(values: Any, name: str = "values") -> xr.DataArray:
     """An array whose file says nothing about its axes, so that they count 0, 1, 2 and so on."""
     outer = [f"axis_{axis}" for axis in range(values.ndim - len(ARRAY_AXES))]
     dims = ["x"] if values.ndim == 1 else [*outer, *ARRAY_AXES][len(outer) + 3 - values.ndim :]
-    return xr.DataArray(
-        values,
-        [(d, np.arange(float(m))) for d, m in zip(dims, values.shape, strict=True)],
-        name=name,
-    )
+    coords = [(dim, np.arange(float(size))) for dim, size in zip(dims, values.shape, strict=True)]
+    return xr.DataArray(values, coords, name=name)
 
 
 def read_npy(path: Path) -> xr.DataArray:
     """The one array of a .npy file."""
-    with reporting_damage("NumPy"):
-        with path.open("rb") as file:
-            require_room(_declared_shape(file))
+    with reporting_damage("NumPy"), path.open("rb") as file:
+        require_room(_declared_shape(file))
         return unlabelled(unpack(np.load(path, allow_pickle=False), {}))
 
 

@@ -44,14 +44,11 @@ def staged(data: xr.Dataset, folder: Path, report: Report) -> xr.Dataset:
     ]
     compute(saves, lambda share: report(f"{what}: {share}"))
     report("writing")
-    return data.copy(
-        data={
-            name: da.map_blocks(
-                _load, own, k, chunks=a.chunks, meta=np.empty((0,) * a.ndim, a.dtype)
-            )
-            for k, (name, a) in enumerate(zip(data, arrays, strict=True))
-        }
-    )
+    loaded = {
+        name: da.map_blocks(_load, own, k, chunks=a.chunks, meta=np.empty((0,) * a.ndim, a.dtype))
+        for k, (name, a) in enumerate(zip(data, arrays, strict=True))
+    }
+    return data.copy(data=loaded)
 
 
 def _is_ragged(chunks: Any) -> bool:

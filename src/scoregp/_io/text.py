@@ -23,6 +23,7 @@ from scoregp._memory import require_memory
 _ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "cp1251"]
 # At worst, each line and each cell becomes a Python string for a while.
 _BYTES_PER_BYTE, _BYTES_PER_CELL, _BYTES_PER_LINE = 4, 110, 150
+
 BLANKS = " "
 _DELIMITERS = ("\t", ";", "|", ",", BLANKS)  # a tie goes to the earlier one
 _HEAD, _HEAD_CHARACTERS = 400, 2**18  # rows, or fewer if they are long
@@ -125,9 +126,8 @@ class Sheet:
         if self._mark == "," or not numeric:
             return {}
         how = {"dtype": object, "na_filter": False, "usecols": numeric}
-        return dict(
-            self._read(io.StringIO(self._text), frame.index[0], **how).loc[frame.index].items()
-        )
+        written = self._read(io.StringIO(self._text), frame.index[0], **how)
+        return dict(written.loc[frame.index].items())
 
     def _read(self, source: Any, first: int, **how: Any) -> pd.DataFrame:
         """By line, from the `first` on."""

@@ -3,7 +3,6 @@
 GDAL is not used here, because it reads a cell that is not a number as 0 and takes no UTF-16.
 """
 
-import math
 import re
 import tempfile
 from itertools import chain
@@ -42,36 +41,30 @@ def read_text_grid(path: Path, kind: Format, decimal: str | None) -> xr.DataArra
             raise InputError(f"The header has no number for {keys[0].upper()}. Add that line.")
         return number
 
-    require_room(shape := (int(entry("nrows")), int(entry("ncols"))))
-    if len(values) != math.prod(shape) or min(shape) < 1:
+    nrows, ncols = int(entry("nrows")), int(entry("ncols"))
+    require_room((nrows, ncols))
+    if len(values) != nrows * ncols or min(nrows, ncols) < 1:
         raise InputError(
-            f"The header promises {shape[0]} x {shape[1]} values and the file holds "
+            f"The header promises {nrows} x {ncols} values and the file holds "
             f"{len(values):,}. It is truncated or damaged; get a fresh copy."
         )
-    values, code = values.reshape(shape), header.get("nodata_value", np.nan)
+    values = values.reshape(nrows, ncols)
     if kind is Format.SURFER_TEXT:
-        dy, dx = (
-            (entry(f"{k}hi") - entry(f"{k}lo")) / max(m - 1, 1)
-            for k, m in zip("yx", shape, strict=True)
-        )
+        dx = (entry("xhi") - entry("xlo")) / max(ncols - 1, 1)
+        dy = (entry("yhi") - entry("ylo")) / max(nrows - 1, 1)
         west, north = entry("xlo") - dx / 2, entry("yhi") + dy / 2
         values = np.where(values < _SURFER_GAP, values, np.nan)[::-1]
     elif kind is Format.GRASS:
         west, north, east = entry("west"), entry("north"), entry("east")
-        dy = (north - entry("south")) / shape[0]
-        dx = (east + 360 * (in_degrees and east <= west) - west) / shape[1]
+        dx = (east + 360 * (in_degrees and east <= west) - west) / ncols
+        dy = (north - entry("south")) / nrows
     else:
-        dx, dy, code = (
-            entry("cellsize", "dx"),
-            entry("cellsize", "dy"),
-            header.get("nodata_value", _ESRI_GAP),
-        )
+        dx, dy = entry("cellsize", "dx"), entry("cellsize", "dy")
         west = entry("xllcorner", "xllcenter") - dx / 2 * ("xllcorner" not in header)
-        north = (
-            entry("yllcorner", "yllcenter") - dy / 2 * ("yllcorner" not in header) + shape[0] * dy
-        )
+        north = entry("yllcorner", "yllcenter") - dy / 2 * ("yllcorner" not in header) + nrows * dy
     if min(dx, dy) <= 0:
         raise InputError("The cells that the header describes have no positive size. Correct it.")
+    code = header.get("nodata_value", _ESRI_GAP if kind is Format.ESRI else np.nan)
     # Programs print the same single-precision code to different lengths in header and body.
     is_code = np.isclose(values, code, rtol=1e-6 * (abs(code) > 1e30), atol=0)
     values = np.where(is_code, np.nan, values) * header.get("multiplier", 1)

@@ -29,9 +29,8 @@ def as_frame(data: Any) -> pd.DataFrame:
             cells = data[name] if name in data.data_vars else _as_column(data[name], system)
             at = xr.Variable(cells.dims, np.arange(cells.size).reshape(cells.shape))
             flat = cells.data.ravel() if cells.ndim != 1 else cells.data
-            frame[name] = (flat.compute() if cells.chunks else flat)[
-                at.set_dims(first.sizes).values.ravel()
-            ]
+            flat = flat.compute() if cells.chunks else flat
+            frame[name] = flat[at.set_dims(first.sizes).values.ravel()]
     else:
         frame = data.to_frame(data.name or "values") if data.ndim == 1 else data
         has_own_index = any(frame.index.names) or frame.index.dtype.kind not in "iu"

@@ -143,13 +143,13 @@ def unpack(stored: NDArray[Any], attrs: Mapping[str, Any], nodata: float | None 
     """Float64 values, with NaN for fill values and for values outside the valid range."""
     if stored.dtype.kind not in "biuf":
         raise InputError(f"The values are of type {stored.dtype}, and real numbers are needed.")
-    gaps = equal_as_stored(stored, [] if nodata is None else nodata)
+    gaps = _equal_as_stored(stored, [] if nodata is None else nodata)
     codes = np.concatenate([_numbers(attrs.get(key, [])) for key in (*_CODES, "flag_values")])
-    gaps |= equal_as_stored(stored, codes)
+    gaps |= _equal_as_stored(stored, codes)
     low, high = _valid_range(attrs)
     if stored.dtype.kind == "i" and _is_unsigned(stored, attrs, low, high):
         stored = stored.view(stored.dtype.str.replace("i", "u"))
-        gaps |= equal_as_stored(stored, codes)
+        gaps |= _equal_as_stored(stored, codes)
     values, (scale, offset) = _quiet(stored), _scaling(attrs)
     values *= scale
     values += offset
@@ -160,7 +160,7 @@ def unpack(stored: NDArray[Any], attrs: Mapping[str, Any], nodata: float | None 
     return values
 
 
-def equal_as_stored(stored: NDArray[Any], codes: Any) -> Mask:
+def _equal_as_stored(stored: NDArray[Any], codes: Any) -> Mask:
     """Where the values equal a code, once that is rounded as they were."""
     codes = np.asarray(codes, np.float64)
     with np.errstate(over="ignore", invalid="ignore"):

@@ -181,16 +181,13 @@ class Rows:
             lost = {k: c.cells.array[~self.given] for k, c in enumerate(columns)}
             frame = pd.concat([frame, pd.DataFrame(lost, np.flatnonzero(~self.given))]).sort_index()
         frame.columns = [c.name + "_given" * (c.name in layers) for c in columns]
+        integers = {c.name for c in self.table.columns if c.cells.dtype.kind in "iu"}
         for name, points in self.coordinates().items():
             if name not in frame or frame[name][index].isna().any():
-                is_whole = any(
-                    c.name == name and c.cells.dtype.kind in "iu" for c in self.table.columns
-                )
-                frame[name] = pd.Series(points, index, "Int64" if is_whole else None)
+                frame[name] = pd.Series(points, index, "Int64" if name in integers else None)
         for name, layer in layers.items():
-            frame[name] = pd.Series(
-                layer.reshape(self._shape)[self._at] if self.is_grid else layer, index
-            )
+            cells = layer.reshape(self._shape)[self._at] if self.is_grid else layer
+            frame[name] = pd.Series(cells, index)
         for at in (self._at, self._at[::-1]) if self.given.all() else ():
             rank = np.ravel_multi_index(at, [each.max() + 1 for each in at])
             if np.all(np.diff(rank[: self._n]) >= 0):

@@ -113,9 +113,8 @@ def _seconds(clock: str) -> tuple[float, float]:
     if hours > (24 if half == "0" else 12) or minutes >= 60 or seconds >= 61 or abs(ahead) > 900:
         return np.nan, np.nan
     hours = hours if half == "0" else hours % 12 + 12 * (half == "pm")
-    return 3600 * hours + 60 * (minutes - ahead) + seconds, ahead if match[5] or match[
-        6
-    ] else np.nan
+    has_zone = match[5] or match[6]
+    return 3600 * hours + 60 * (minutes - ahead) + seconds, ahead if has_zone else np.nan
 
 
 def _no_date(cells: Any, row: int, calendar: str) -> InputError:

@@ -79,9 +79,8 @@ def system_of(given: Any) -> str | None:
     if hasattr(given, "dims"):
         name = mapping_of(given)
         return (name and _of_mapping(given, name)) or stated_system(given.attrs)
-    if not (
-        names := [name for name in getattr(given, "columns", ()) if str(name).lower() == "crs"]
-    ):
+    names = [name for name in getattr(given, "columns", ()) if str(name).lower() == "crs"]
+    if not names:
         return crs.to_wkt() if (crs := getattr(given, "crs", None)) else None
     if len(texts := sorted(set(map(str, given[names[0]].dropna().unique())) - {""})) > 1:
         raise InputError("The crs column mixes several systems. Use one throughout.")
