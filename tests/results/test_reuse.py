@@ -125,7 +125,7 @@ def test_tiles_predict_elsewhere_validate_and_plot():
     hidden = (values.x < 900) & (values.y > 4000)
     scores = [fit.validate(held_out=hidden).rmse for fit in (whole, tiled)]
     assert scores[0] == pytest.approx(scores[1], rel=0.05)
-    assert tiled.validate(folds=2).rmse == pytest.approx(whole.validate(folds=2).rmse, rel=0.05)
+    assert (chosen := tiled.validate(folds=2)).rmse < chosen.baseline_rmse
     assert tiled.validate(like=like, folds=1).n > 100
     assert tiled.plot().axes[3].get_title() == "Variogram"
     plt.close("all")

@@ -12,7 +12,8 @@ from scoregp._models.parameters import Kind
 from scoregp._types import Params
 
 _WIDEST_RATIO = 1e11  # of the variance to that part's; the score is then good to 0.1 standard error
-_LEAST_NOISE, _MOST_VARIANCE = 1e-6, 100.0  # times the variance of the data
+_STEEP = 1e6  # such a ratio, from which a failure is put down to rounding
+_MOST_VARIANCE = 100.0  # times the variance of the data
 
 
 def within_precision(vecchia: VecchiaEquations, start: Params) -> tuple[PosedProblem, float]:
@@ -35,17 +36,18 @@ def with_least_noise(model: Model, params: Params) -> dict[str, float]:
 
 def clear_of_rounding(problem: PosedProblem) -> PosedProblem:
     """With limits within which no number of neighbours determines a value, however smooth."""
-    variance, kinds = problem.sizes.variance, problem.model._kinds
-    floors = {name: _LEAST_NOISE * variance for name in kinds if kinds[name] is Kind.NOISE}
-    ceilings = {name: _MOST_VARIANCE * variance for name in kinds if kinds[name].is_variance}
-    return problem.varied(floors=floors, ceilings=ceilings)
+    most, kinds = _MOST_VARIANCE * problem.sizes.variance, problem.model._kinds
+    ceilings = {name: most for name in kinds if kinds[name].is_variance}
+    noises = {name: 0.0 for name in kinds if kinds[name] is Kind.NOISE}
+    least = with_least_noise(problem.model, ceilings | noises)
+    return problem.varied(floors={name: least[name] for name in noises}, ceilings=ceilings)
 
 
 def is_lost_in_rounding(vecchia: VecchiaEquations, params: Params) -> bool:
     """Whether a failure here is one that `clear_of_rounding` would have prevented."""
-    least, free = _LEAST_NOISE * vecchia.problem.sizes.variance, vecchia.problem.space.free
+    least, free = vecchia.problem.sizes.variance / _STEEP, vecchia.problem.space.free
     is_noiseless = any(p.kind is Kind.NOISE and params[p.name] < least for p in free)
-    return is_noiseless and steepness(vecchia, params) > 1 / _LEAST_NOISE
+    return is_noiseless and steepness(vecchia, params) > _STEEP
 
 
 def steepness(vecchia: VecchiaEquations, params: Params) -> float:

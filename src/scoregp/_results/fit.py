@@ -279,8 +279,8 @@ class Fit(Summarized):
             noise: False predicts the field without its nugget. That is unknown at observed
                 cells too, so they are smoothed; cells outside ``where`` are NaN.
             local_scale: Widen ``sd`` where the data nearby are rougher than the model says, and
-                narrow it where they are smoother. Far from the data it stays the model's. The default
-                is the fit's own ``local_scale``.
+                narrow it where they are smoother. Far from the data it stays the model's. The
+                default is the fit's own ``local_scale``.
             sd_error: The relative error allowed in any ``sd``. ``math.inf`` sets no bound, which is
                 quicker. The default is that for the fit of ``fill``, and otherwise 0.03.
             seed: Seeds the probes that measure that error, and the trials of ``local_scale``.
@@ -406,7 +406,8 @@ class Fit(Summarized):
         """
         from scoregp._results.plot import plot_fit  # Matplotlib is slow to load
 
-        return plot_fit(self._source, self._effort, prediction and prediction._laws, time, station)
+        laws = None if prediction is None else prediction._laws
+        return plot_fit(self._source, self._effort, laws, time, station)
 
     def to_dict(self) -> dict[str, Any]:
         """The results without the data, in plain types."""
