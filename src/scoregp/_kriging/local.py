@@ -14,6 +14,7 @@ from scipy import linalg
 
 from scoregp._compute import batches, in_threads
 from scoregp._errors import NumericalError
+from scoregp._kriging.anchors import Anchors
 from scoregp._kriging.lapack import eliminate
 from scoregp._kriging.radial import Correlation
 from scoregp._kriging.targets import Task
@@ -30,6 +31,7 @@ PROBES = 32
 # For 32 probes, chance does that once in 1,000.
 _SAFETY = 1.5
 _SIZES, _ROUGH_SIZE = (192, 384, 768, 1536, 4096), 256  # of the conditioning sets
+_FOR_LEVEL = 0.2  # of a set, if all places share one
 _CHOOSERS = 64  # of a tile's targets; more would choose much the same set, and slowly
 _FINEST = 1e-13  # a variance below this share of the field's is mostly rounding error
 _LEAST_FOR_SINGLE = 1e-3  # as such a share; it keeps the rounding of a variance below 0.1%
@@ -73,9 +75,12 @@ class LocalKriging:
         self._noise = np.maximum(self._noise / unit, _FINEST)
         single = typical >= 3 * _LEAST_FOR_SINGLE * unit and 1e-20 < unit < 1e20
         self.precision = np.float32 if single else np.float64
-        searches = self._searches(kernel, points)
+        searches, self._anchors = self._searches(kernel, points), None
+        if any(not (term.metric.has("range") or term.metric.white) for term in kernel.terms):
+            self._anchors = Anchors(points, unknown)
+            self._anchors.keep_times_apart(searches[0][0])
         self._trees = in_threads(lambda search: Tree.build(search[0], unknown), searches)
-        self._shares = [share for _, share in searches]
+        self._shares = [share * (1 - _FOR_LEVEL * bool(self._anchors)) for _, share in searches]
 
     @classmethod
     def of(cls, task: Task, typical: float, report: Report) -> Self:
@@ -136,6 +141,7 @@ class LocalKriging:
                 sets = [
                     tree.neighbours(some, n) for tree, n in zip(self._trees, counts, strict=True)
                 ]
+                sets += [self._anchors.of(tile, int(_FOR_LEVEL * size))] if self._anchors else []
                 settle(tile, np.unique(np.concatenate(sets)))
 
         in_threads(run, batches(len(tiles), max(2048 // size, 1)))
@@ -169,17 +175,12 @@ class LocalKriging:
 
         Tiles are compact in the last.
         """
-        passing, searches = kernel.metric(points), []
-        if any(not (term.metric.has("range") or term.metric.white) for term in kernel.terms):
-            # Values at a target's own time tell its level, however far off they are.
-            times = np.unique(points[0], return_inverse=True)[1]
-            width = np.ptp(passing[1:], axis=1).max() or 1.0
-            searches.append((np.vstack([times, passing[1:] / width / 4]), 1 / 8))
+        passing = kernel.metric(points)
         if not searches_greedily(kernel):
-            return [*searches, (passing, 1.0)]
+            return [(passing, 1.0)]
         # The other search is blind to time. A trace of it makes sets take many places at one time.
         places = points[1:]
         distinct = np.unique(np.pi ** np.arange(len(places)) @ places, return_index=True)[1]
         step = Scattered(places[:, distinct]).spacing_and_extent()[0][0]
         lasting = np.vstack([passing[0] * step / (np.ptp(passing[0]) or 1.0), places])
-        return [*searches, (passing, 0.7), (lasting, 0.7)]
+        return [(passing, 0.7), (lasting, 0.7)]
