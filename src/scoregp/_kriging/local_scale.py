@@ -1,8 +1,9 @@
 """Factors for the kriging variances that follow the local roughness of the data.
 
 Whitened residuals have variance 1 if the model holds. Their mean square near a target, over
-several widths, says how rough the field is there. How far to believe each width, at each distance
-from the data, is learnt from the errors of kriging observations that were hidden for the purpose.
+several widths, says how rough the field is there. The factor is a constant plus a positive multiple
+of each, so it can never run far beyond what the data show. The multiples, at each distance from the
+data, are learnt from the errors of kriging observations that were hidden for the purpose.
 """
 
 from collections.abc import Iterable
@@ -24,12 +25,12 @@ WIDEST = _BLOCKS[-1] * _NEAREST
 _FLOOR = 0.02  # of a mean square, since lakes and rounded values leave residuals of zero
 _MOST_TRIALS = 40_000  # hidden values to learn from, in one fold
 _KNOT_RATIO = 3.0
-_PRIOR_SD = 0.2  # of the change in a coefficient from one knot to the next
+_PRIOR_SD, _STEP_SD = 2.0, 0.7  # of a coefficient's logarithm, and its change from knot to knot
 
 
 class _Surroundings(NamedTuple):
     depth: Floats  # the distance from each target to the nearest observation
-    roughness: Floats  # of shape (targets, widths): the logarithm of the mean square
+    roughness: Floats  # of shape (targets, widths): the mean square
 
 
 class Outcome(NamedTuple):
@@ -71,7 +72,7 @@ class LocalScale:
         factors = np.empty(len(around.depth))
         for part in batches(len(factors), 50_000):
             design = _design(_Surroundings(around.depth[part], around.roughness[part]), self.knots)
-            factors[part] = np.exp(design @ self.coefficients.ravel())
+            factors[part] = design @ np.append(self.coefficients, 1.0)
         return factors
 
 
@@ -103,7 +104,7 @@ def _surroundings(kriging: Kriging, chosen: Mask) -> _Surroundings:
             taper = (1.01 - (distance / (distance[:, -1:] + 1e-300)) ** 2) ** 2
             mean[part] = np.vecdot(taper, sums[near]) / np.vecdot(taper, counts[near])
             depth[part] = distance[:, 0]
-        return depth, np.log((mean + _FLOOR) / (1 + _FLOOR))
+        return depth, (mean + _FLOOR) / (1 + _FLOOR)
 
     depths, roughness = zip(*in_threads(at_width, _BLOCKS), strict=True)
     return _Surroundings(depths[0], np.transpose(roughness))
@@ -118,26 +119,31 @@ def _knots(depth: Floats) -> Floats:
 
 
 def _design(around: _Surroundings, knots: Floats) -> Floats:
-    """Each term fades between two knots, so that the factor is 1 beyond the last."""
+    """Each knot's share of a constant and of each mean square; and last, that of the model."""
     logs = np.log(np.maximum(around.depth, knots[0]))
-    fading = np.clip((np.log(knots[1:]) - logs[:, None]) / np.log(_KNOT_RATIO), 0, 1)
+    shares = np.array([np.interp(logs, np.log(knots), row) for row in np.eye(len(knots))]).T
     terms = np.column_stack([np.ones(len(logs)), around.roughness])
-    return (fading[:, :, None] * terms[:, None]).reshape(len(logs), -1)
+    return np.column_stack(
+        [(shares[:, :-1, None] * terms[:, None]).reshape(len(logs), -1), shares[:, -1]]
+    )
 
 
 def _regress(design: Floats, errors: Floats, weights: Floats) -> tuple[Floats, float]:
-    """The likeliest coefficients of the errors' log-variance, under a normal prior about 0.
+    """The likeliest positive coefficients of the errors' variance, and what they gain over 1.
 
-    Then what they gain over 0 in the logarithm of the posterior.
+    Under the prior they are about equal, and change slowly from one knot to the next.
     """
+    count, terms = design.shape[1] - 1, 1 + len(_BLOCKS)
+    steps = np.eye(count)[terms:] - np.eye(count)[:-terms]
+    precision = np.eye(count) / _PRIOR_SD**2 + steps.T @ steps / _STEP_SD**2
 
-    def loss(coefficients: Floats) -> tuple[float, Floats]:
-        logs = design @ coefficients
-        ratios = errors**2 * np.exp(-logs)
-        value = weights @ (logs + ratios) + coefficients @ coefficients / _PRIOR_SD**2
-        slope = (weights * (1 - ratios)) @ design + 2 * coefficients / _PRIOR_SD**2
-        return value / weights.sum(), slope / weights.sum()
+    def loss(logs: Floats) -> tuple[float, Floats]:
+        coefficients = np.exp(logs) / terms
+        factors = design @ np.append(coefficients, 1.0)
+        ratios = errors**2 / factors
+        value = weights @ (np.log(factors) + ratios) + logs @ precision @ logs
+        slope = coefficients * ((weights * (1 - ratios) / factors) @ design[:, :-1])
+        return value / weights.sum(), (slope + 2 * precision @ logs) / weights.sum()
 
-    zeros = np.zeros(design.shape[1])
-    best = optimize.minimize(loss, zeros, jac=True, method="L-BFGS-B")
-    return best.x, float(weights.sum() * (loss(zeros)[0] - best.fun) / 2)
+    best = optimize.minimize(loss, np.zeros(count), jac=True, method="L-BFGS-B")
+    return np.exp(best.x) / terms, float(weights @ errors**2 - weights.sum() * best.fun) / 2
