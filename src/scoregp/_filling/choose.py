@@ -11,6 +11,7 @@ from scoregp._estimation.problem import PosedProblem
 from scoregp._estimation.rounding import with_least_noise
 from scoregp._estimation.vecchia import complete_guesses
 from scoregp._models.changes import (
+    LONGER,
     PERSISTENT,
     REMOVALS,
     ROTATED,
@@ -48,7 +49,8 @@ def choose_model(problem: PosedProblem, spherical: bool) -> Chosen:
     search = _Search(problem)
     if not spherical:
         search.add(ROTATED)
-    search.add(SCALES)
+    if search.add(SCALES):
+        search.add(LONGER)
     if whitens_pattern_apart(problem):
         search.add(PERSISTENT, _WORTH_SLOW_KRIGING * search.comparison.size)
     for change in REMOVALS:

@@ -78,6 +78,15 @@ def _more_scales(old: Guess, sizes: Sizes) -> Guess | None:
     return _changed(old, sizes, start, scales=_SCALES)
 
 
+def _longer_scales(old: Guess, sizes: Sizes) -> Guess | None:
+    """A ladder whose shortest rung has vanished moves up by one."""
+    names = ladder.variance_names(_SCALES)
+    if old.params.get(names[0]) != 0:
+        return None
+    start = dict(zip(names, [*(old.params[name] for name in names[1:]), 0.0], strict=True))
+    return _changed(old, sizes, start | {"range": ladder.STEP * old.params["range"]})
+
+
 def _with(extra: str) -> Callable[[Guess, Sizes], Guess | None]:
     def apply(old: Guess, sizes: Sizes) -> Guess | None:
         if not _is_open(old.model) or getattr(old.model, extra, True):
@@ -125,6 +134,7 @@ def _smoother(old: Guess, sizes: Sizes) -> Guess | None:
 
 
 SCALES = Change("several scales", f"scales={_SCALES}", _more_scales)
+LONGER = Change("longer scales", f"scales={_SCALES}", _longer_scales)
 LASTING = Change("a lasting pattern", "lasting=True", _with("lasting"))
 LEVEL = Change("a level for each time", "level=True", _with("level"))
 PERSISTENT = Change("a series for each place", "persistent=True", _with("persistent"))
