@@ -25,6 +25,7 @@ WIDEST = _BLOCKS[-1] * _NEAREST
 _FLOOR = 0.02  # of a mean square, since lakes and rounded values leave residuals of zero
 _MOST_TRIALS = 40_000  # hidden values to learn from, in one fold
 _KNOT_RATIO = 3.0
+_BROAD = 0.5  # how far beyond the nearest site a width must reach, as a share of that distance
 _PRIOR_SD, _STEP_SD = 2.0, 0.7  # of a coefficient's logarithm, and its change from knot to knot
 
 
@@ -93,21 +94,27 @@ def _surroundings(kriging: Kriging, chosen: Mask) -> _Surroundings:
     sites, targets = points[:, ~task.unknown], points[:, task.unknown][:, chosen].T
     tree = Nodes.halving_boxes(sites.T)
 
-    def at_width(block: int) -> tuple[Floats, Floats]:
+    def at_width(block: int) -> tuple[Floats, Floats, Floats]:
         labels = tree.blocks(block)
         counts, sums = np.bincount(labels), np.bincount(labels, squares)
         centres = np.array([np.bincount(labels, row) / counts for row in sites]).T
         search = KDTree(centres, balanced_tree=False)
-        depth, mean = np.empty((2, len(targets)))
+        depth, reach, mean = np.empty((3, len(targets)))
         for part in batches(len(targets), 50_000):
             distance, near = search.query(targets[part], range(1, min(_NEAREST, len(sums)) + 1))
             taper = (1.01 - (distance / (distance[:, -1:] + 1e-300)) ** 2) ** 2
             mean[part] = np.vecdot(taper, sums[near]) / np.vecdot(taper, counts[near])
-            depth[part] = distance[:, 0]
-        return depth, (mean + _FLOOR) / (1 + _FLOOR)
+            depth[part], reach[part] = distance[:, 0], distance[:, -1]
+        return depth, reach, (mean + _FLOOR) / (1 + _FLOOR)
 
-    depths, roughness = zip(*in_threads(at_width, _BLOCKS), strict=True)
-    return _Surroundings(depths[0], np.transpose(roughness))
+    depths, reaches, roughness = np.swapaxes(in_threads(at_width, _BLOCKS), 0, 1)
+    # From afar the nearest few all lie on one side, and then suddenly on another. That would make
+    # a seam, so a width gives way to the next.
+    wider = 1.0
+    for row, reach in zip(roughness[::-1], reaches[::-1], strict=True):
+        share = np.clip((reach / (depths[0] + 1e-300) - 1) / _BROAD, 0, 1)
+        row[:] = wider = share * row + (1 - share) * wider
+    return _Surroundings(depths[0], roughness.T)
 
 
 def _knots(depth: Floats) -> Floats:

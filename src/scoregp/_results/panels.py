@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 
@@ -10,9 +11,11 @@ from scoregp._labels.axes import Column
 from scoregp._results.figures import BLUE
 from scoregp._results.views import Layer, Series
 
+_WITH_SHORT_DATES = rc_context({"date.converter": "concise"})
 _SPARSEST_MESH = 30  # cells for each value, beyond which they are drawn as dots
 
 
+@_WITH_SHORT_DATES
 def draw_maps(
     panels: list[Axes], layers: list[Layer], at: str, units: str, transform: str | None
 ) -> None:
@@ -35,6 +38,7 @@ def draw_maps(
         panels[0].figure.suptitle(f"Maps at {at}", parse_math=False)
 
 
+@_WITH_SHORT_DATES
 def draw_series(panel: Axes, series: list[Series], units: str) -> None:
     """Known values are dots."""
     for k, (name, along, mean, (low, high)) in enumerate(series):

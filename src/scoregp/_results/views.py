@@ -63,7 +63,7 @@ class View:
         elif isinstance(hidden, np.ndarray) and _REPEATED * len(levels) <= hidden.size:
             step = np.broadcast_to(step.reshape(third.numbers.shape), at.shape).ravel()
             share = np.bincount(step, hidden.ravel()) / np.bincount(step, known.ravel()).clip(1)
-            unsuited += np.abs(share - 0.5) + (share == 1)
+            unsuited += np.abs(share - 0.5) + (share % 1 == 0)
         return cls(at, flat, third, float(levels[np.nanargmin(unsuited + 0 * levels)]))
 
     @property
@@ -145,7 +145,7 @@ class View:
         shape, place = self.placement.shape, self._places()
         apart = np.abs(self.third.numbers - self.level)
         near = np.broadcast_to(apart <= np.unique(apart)[: _MOST_STEPS // 2 + 1][-1], shape)
-        names = _station_names(labels.cells, place)
+        names = _station_names(labels, place)
         if station is None:
             weights = (near & (laws.sd.reshape(shape) > 0)) * (1 + place.size * self.marks())
             number = int(np.bincount(place.ravel(), weights.ravel()).argmax())
@@ -170,10 +170,17 @@ class View:
         )
 
 
-def _station_names(cells: Any, place: Any) -> list[str]:
-    firsts = np.unique(place, return_index=True)[1]
-    for name, coordinate in getattr(cells, "coords", {}).items():
-        if name != ROWS and coordinate.ndim and is_name(coordinate):
-            names = np.broadcast_to(spread(coordinate.values, coordinate.dims, cells), cells.shape)
-            return [str(name) for name in names.flat[firsts]]
-    return [str(number) for number in range(len(firsts))]
+def _station_names(labels: Labels, place: Any) -> list[str]:
+    """From a coordinate or a column that has one for each; or else their numbers."""
+    firsts, cells = np.unique(place, return_index=True)[1], labels.cells
+    found = (
+        []
+        if labels.column is None
+        else [c.to_numpy() for _, c in labels.own.items() if c.dtype.kind == "O"]
+    )
+    for name, c in getattr(cells, "coords", {}).items():
+        if name != ROWS and c.ndim and is_name(c):
+            found.append(np.broadcast_to(spread(c.values, c.dims, cells), cells.shape))
+    candidates = ([str(name) for name in names.flat[firsts]] for names in found)
+    numbers = [str(number) for number in range(len(firsts))]
+    return next((names for names in candidates if len(set(names)) == len(firsts)), numbers)
