@@ -12,6 +12,7 @@ MANUAL = [
     "models",
     "methods",
     "prediction",
+    "totals",
     "uncertainty",
     "large-grids",
     "files",
