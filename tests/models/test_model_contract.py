@@ -3,7 +3,7 @@
 To add a model, give it a row in CASES: the sites, its true parameters, and its formula.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
@@ -15,9 +15,9 @@ from scipy import linalg, special, stats
 from scipy.spatial.distance import cdist
 
 import scoregp as sg
+from scoregp._kriging import choose
 from scoregp._models.base import Model
 from scoregp._models.parameters import Kind, Parameter
-from scoregp._results import prediction
 
 DAYS = np.array([0, 1, 2, 4, 5, 6, 7, 9])
 
@@ -253,7 +253,7 @@ def test_prediction_by_cholesky_and_by_tiles(name, noise, monkeypatch):
     exact = fit.predict(noise=noise)
     assert np.ravel(exact.mean)[targets] == pytest.approx(mean, abs=1e-6)
     assert np.ravel(exact.sd)[targets] == pytest.approx(sd, rel=1e-6)
-    monkeypatch.setattr(prediction, "suits_cholesky", lambda task: False)
+    monkeypatch.setattr(choose, "suits_cholesky", lambda task: False)
     tiled = fit.predict(noise=noise)
     assert np.abs((np.ravel(tiled.mean)[targets] - mean) / sd).max() < 0.02
     assert np.ravel(tiled.sd)[targets] == pytest.approx(sd, rel=0.03)
@@ -357,7 +357,7 @@ def test_a_model_that_is_no_list_of_terms_is_not_kriged_as_one(monkeypatch):
             return points
 
     fit = sg.fit(case_of("Matern, grid").values, Own())
-    monkeypatch.setattr(prediction, "suits_cholesky", lambda task: False)
+    monkeypatch.setattr(choose, "suits_cholesky", lambda task: False)
     with pytest.raises(sg.InputError, match="Own cannot be kriged"):
         fit.predict()
 
@@ -366,7 +366,7 @@ def test_a_model_that_a_file_cannot_hold_is_not_saved(tmp_path):
     class Mine(sg.Matern):
         pass
 
-    fit = replace(case_of("Matern, grid").fit(), model=Mine())
+    fit = sg.fit(case_of("Matern, grid").values, Mine(1, 3, 1.5, 0.1))
     with pytest.raises(sg.InputError, match="Mine cannot be saved"):
         fit.save(tmp_path / "fit.json")
     assert not list(tmp_path.iterdir())

@@ -106,7 +106,7 @@ def test_draws_have_the_joint_law_across_tiles():
 
 @pytest.mark.parametrize("name", ["power law", "sites on the sphere", "lasting, with land"])
 def test_the_local_scale_mends_a_model_that_is_far_off(name):
-    assert 0.88 < fitted(name).validate(folds=1, local_scale=True).coverage < 0.995
+    assert 0.88 < fitted(name).validate(folds=4, local_scale=True).coverage < 0.995
 
 
 def test_a_tighter_tolerance_is_met_or_the_shortfall_is_reported(monkeypatch):
