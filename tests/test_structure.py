@@ -19,7 +19,6 @@ LAYERS = [
     *("_errors", "_types", "_control_groups", "_memory", "_atomic", "_compute", "_progress"),
     *("_cached", "_cluster", "_lanes", "_summaries"),
     *(
-        "_arguments",
         "_messages",
         "_labels",
         "_models",

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from scoregp._results.fit import Fit, load
     from scoregp._results.posterior import Posterior
     from scoregp._results.prediction import Prediction
-    from scoregp._results.scores import Validation
+    from scoregp._results.validation import Validation
     from scoregp._simulate import simulate
 
 __version__ = "0.1.0"
@@ -69,7 +69,7 @@ _HOMES = {
     "Root": "_paper.problem",
     "Solution": "_paper.linear",
     "SpaceTime": "_models.space_time",
-    "Validation": "_results.scores",
+    "Validation": "_results.validation",
     "conjugate_gradients": "_paper.linear",
     "fill": "_filling.fill",
     "fit": "_fit",

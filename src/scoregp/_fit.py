@@ -6,16 +6,22 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from scoregp._arguments import check_choice, check_number, check_whole
 from scoregp._compute import serial_blas
-from scoregp._errors import ConvergenceWarning, InputError, NumericalError, warn
+from scoregp._errors import (
+    ConvergenceWarning,
+    InputError,
+    NumericalError,
+    check_choice,
+    check_number,
+    check_whole,
+    warn,
+)
 from scoregp._estimation.advice import advice, reined_start, wanted_terms
-from scoregp._estimation.estimate import Estimate
 from scoregp._estimation.exact import estimate_exactly, require_dense_memory
 from scoregp._estimation.lasting.equations import whitens_pattern_apart
 from scoregp._estimation.matrix_free import estimate_matrix_free
 from scoregp._estimation.problem import PosedProblem
-from scoregp._estimation.roots import SearchResult
+from scoregp._estimation.roots import Estimate, SearchResult
 from scoregp._estimation.rounding import clear_of_rounding, is_lost_in_rounding, within_precision
 from scoregp._estimation.vecchia import VecchiaEquations, vecchia_estimate, vecchia_start
 from scoregp._inference.sandwich import sandwich_stderr
@@ -28,8 +34,8 @@ from scoregp._labels.adopt import adopt
 from scoregp._models.base import Model
 from scoregp._paper.estimator import PaperSettings, estimate_as_in_paper
 from scoregp._progress import progress_line
-from scoregp._results.diagnose import describe
 from scoregp._results.fit import Fit
+from scoregp._results.intervals import describe
 from scoregp._tiles.choose import take_in
 
 if TYPE_CHECKING:

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from scoregp._arguments import check_whole
-from scoregp._errors import InputError
+from scoregp._errors import InputError, check_whole
 from scoregp._estimation.fields import by_square_root, simulator
 from scoregp._inputs.domains import checked_spacing
 from scoregp._labels.align import per_cell

@@ -11,9 +11,8 @@ import numpy as np
 import scoregp as sg
 from scoregp._compute import serial_blas
 from scoregp._estimation.controlled import trace_samples
-from scoregp._estimation.probes import numbered_probes
 from scoregp._estimation.problem import PosedProblem
-from scoregp._estimation.whitened import Whitened
+from scoregp._estimation.whitened import Whitened, numbered_probes
 from scoregp._layouts.sites import Scattered
 from scoregp._layouts.stack import Tracks
 from scoregp._models.sphere import on_earth

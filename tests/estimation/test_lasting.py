@@ -14,11 +14,11 @@ from scoregp._estimation.matrix_free import tuned_equations
 from scoregp._inputs.gather import gather, place
 from scoregp._inputs.pose import pose
 from scoregp._labels.adopt import adopt
-from scoregp._layouts.places import Places
+from scoregp._layouts.stack import Places
 from scoregp._models.drifting import DriftingWhittle
 from scoregp._vecchia.factor import Factor
 from scoregp._vecchia.search import find_groups
-from scoregp.ozone._band import band_data
+from scoregp.ozone._fit import band_data
 
 TRUTH = {"variance": 2.0, "range": 3.0, "time_range": 0.8, "smoothness": 0.7, "nugget": 0.2}
 TRUTH |= {"lasting_variance": 4.0, "lasting_range": 2.0}

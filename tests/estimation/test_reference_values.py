@@ -11,7 +11,7 @@ from scoregp._layouts.pairs import dense_matrices
 from scoregp._models.drifting import DriftingWhittle
 from scoregp._models.kernel import Kernel
 from scoregp._paper.information import exact_information
-from scoregp.ozone._band import band_data
+from scoregp.ozone._fit import band_data
 from scoregp.ozone._simulate import simulated_month
 
 

@@ -16,7 +16,7 @@ from scoregp._models.power_law import FilteredPowerLaw, apply_laplacian
 from scoregp._operators.base import DirectOperator
 from scoregp._operators.choose import covariance_operator
 from scoregp._operators.scattered.interpolated import InterpolatedOperator, choose_mesh
-from scoregp._paper.filters import FilteredOperator, first_differences
+from scoregp._paper.preconditioners import FilteredOperator, first_differences
 
 MATERN = {"variance": 2.0, "range": 3.0, "smoothness": 1.2, "nugget": 0.1}
 

@@ -8,9 +8,9 @@ from cases import covariance, with_clouds
 import scoregp as sg
 from scoregp._kriging import choose, local
 from scoregp._kriging.choose import prepare
-from scoregp._kriging.lattice import CellOperator
 from scoregp._kriging.radial import Correlation
 from scoregp._kriging.request import Asked
+from scoregp._kriging.targets import CellOperator
 from scoregp._kriging.universal import krige_by_cholesky
 from scoregp._progress import silent
 

@@ -7,8 +7,7 @@ from scipy import linalg
 
 from scoregp._operators.choose import covariance_operator
 from scoregp._paper.preconditioners import CirculantPreconditioner
-from scoregp._solvers.cg import block_conjugate_gradients, conjugate_gradients
-from scoregp._solvers.lanczos import inverse_square_root
+from scoregp._solvers import block_conjugate_gradients, conjugate_gradients, inverse_square_root
 
 SOLVERS = [conjugate_gradients, block_conjugate_gradients]
 

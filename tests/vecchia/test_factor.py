@@ -11,9 +11,8 @@ from scoregp._layouts.sites import Grid, Scattered
 from scoregp._models.drifting import DriftingWhittle
 from scoregp._models.kernel import Kernel
 from scoregp._paper.preconditioners import BandedPreconditioner
-from scoregp._vecchia.factor import Factor
+from scoregp._vecchia.factor import Factor, Triangle
 from scoregp._vecchia.search import find_groups
-from scoregp._vecchia.triangle import Triangle
 
 PARAMS = {"variance": 2.0, "range": 4.0, "smoothness": 1.2, "nugget": 0.1}
 KERNEL = Kernel(sg.Matern(), PARAMS, tuple(PARAMS))

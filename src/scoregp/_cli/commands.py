@@ -22,12 +22,11 @@ from scoregp._errors import ConvergenceWarning, InputError, warn
 from scoregp._inputs.covariates import covariate_names
 from scoregp._io.arrays import unlabelled
 from scoregp._io.reading import Contents
-from scoregp._io.to_table import with_system
-from scoregp._io.writing import TABLES, check_writable
+from scoregp._io.writing import TABLES, check_writable, with_system
 from scoregp._labels.adopt import placed_like
 from scoregp._labels.align import checked_mask
 from scoregp._labels.coordinates import placing, suits_space_time
-from scoregp._labels.spelled_dates import DAYS, is_date, parse_dates
+from scoregp._labels.spellings import DAYS, is_date, parse_dates
 
 _METHOD_FLAGS = ("mean", "reml", "distance", "method", "added_variance")
 _ESTIMATION_FLAGS = ("transform", "tile", *_METHOD_FLAGS)

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from typing import Any
 
 import scoregp as sg
-from scoregp._arguments import check_whole
 from scoregp._cli.parser import TERMS
+from scoregp._errors import check_whole
 
 _SHARED = ("variance", "range", "smoothness", "nugget", "scales", "parts")
 _OF_EXTRAS = [extra + what for extra in TERMS for what in ("", "_variance", "_range")]

@@ -1,25 +1,76 @@
-"""What else the data plainly want of a model, and what to do while it lacks that."""
+"""Compare models cheaply on a sample: what else the data want, and what to do while it lacks."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from scoregp._estimation.comparison import Comparison
+from scoregp._errors import NumericalError
 from scoregp._estimation.problem import PosedProblem
 from scoregp._estimation.roots import SearchResult
 from scoregp._estimation.rounding import steepness
 from scoregp._estimation.vecchia import VecchiaEquations
-from scoregp._layouts.places import revisits_places
+from scoregp._layouts.stack import revisits_places
 from scoregp._models.changes import LASTING, LEVEL, SCALES, Change, Guess
+from scoregp._models.kernel import Kernel
 from scoregp._models.parameters import Kind
 from scoregp._progress import silent
 from scoregp._types import Params
 from scoregp._vecchia.groups import Groups
+from scoregp._vecchia.search import even_sample
 
-_FEWEST_VALUES, _PATTERNS, _MOST_STEPS = 400, 150, 5
+_MOST_STEPS = 12
+_FEWEST_VALUES, _PATTERNS, _FEW_STEPS = 400, 150, 5
 _CEILING = 1e3  # times the variance of the data
 _ROUGH, _STEEP = 0.5, 1e5  # a smoothness, and a `steepness`
 _GATE = 3.0  # in standard errors: a term whose score is within this is not followed up
 _PLAIN = 15.0  # in log-likelihood; if the model holds, chance gives so much once in a million
+
+
+class Trial(NamedTuple):
+    """A model at about its best on the sample."""
+
+    guess: Guess
+    loglik: float  # of the sample
+    free: int  # how many parameters it estimates
+    remaining: float  # to its peak, in the sample's standard errors
+
+
+class Comparison:
+    """The sample's neighbours suit `guess`, and serve every model alike."""
+
+    def __init__(
+        self, problem: PosedProblem, guess: Guess, patterns: int, known: Groups | None = None
+    ) -> None:
+        self.problem = problem
+        kernel = Kernel(guess.model, guess.params, (), problem.known_noise)
+        self._groups = even_sample(problem.layout, kernel, patterns, known)
+        self._weight = float(self._groups.weights[0])
+
+    @property
+    def size(self) -> int:
+        """How many values are in the sample."""
+        return int(self._groups.targets.sum())
+
+    def _equations(self, guess: Guess) -> VecchiaEquations:
+        return VecchiaEquations(self.problem.varied(model=guess.model), self._groups)
+
+    def climb(self, guess: Guess, tolerance: float, most_steps: int = _MOST_STEPS) -> Trial | None:
+        """None if its covariance is singular. A start within `tolerance` costs one evaluation."""
+        equations = self._equations(guess)
+        try:
+            root = equations.maximize(guess.params, tolerance, most_steps)
+        except NumericalError:
+            return None
+        best, remaining = root.last, root.remaining / math.sqrt(self._weight)
+        count = len(equations.problem.space.names)
+        return Trial(Guess(guess.model, best.params), best.loglik / self._weight, count, remaining)
+
+    def height(self, guess: Guess) -> float:
+        """The log-likelihood at these parameters, but for the best scale of K."""
+        try:
+            return self._equations(guess).height(guess.params).loglik / self._weight
+        except NumericalError:
+            return -math.inf
 
 
 class Wish(NamedTuple):
@@ -38,7 +89,7 @@ def wanted_terms(problem: PosedProblem, params: Params, groups: Groups | None) -
         if richer is None or (change is LASTING and not revisits_places(problem.layout)):
             continue
         comparison = Comparison(problem, richer, _PATTERNS, groups)
-        better = comparison.climb(richer, _GATE, _MOST_STEPS)
+        better = comparison.climb(richer, _GATE, _FEW_STEPS)
         if better is None or better.loglik - comparison.height(own) < _PLAIN:
             continue
         plain = comparison.climb(own, 1.0)

@@ -22,8 +22,7 @@ from scoregp._estimation.exact import inverse_and_log_determinant
 from scoregp._estimation.problem import PosedProblem
 from scoregp._estimation.whitened import Whitened
 from scoregp._layouts.pairs import dense_matrices
-from scoregp._solvers.cg import row_dots
-from scoregp._solvers.lanczos import trace_sample
+from scoregp._solvers import row_dots, trace_sample
 from scoregp._types import Floats, Params
 
 _SKELETON_SITES = 2000

@@ -9,13 +9,12 @@ import numpy as np
 from scipy import linalg, special
 
 from scoregp._estimation.controlled import has_ridge
-from scoregp._estimation.estimate import added_shares
-from scoregp._estimation.probes import is_cheap
 from scoregp._estimation.problem import Evaluation, PosedProblem, solved_grams
+from scoregp._estimation.roots import added_shares
 from scoregp._estimation.sampler import TraceSampler
 from scoregp._estimation.space import UNIDENTIFIED
 from scoregp._estimation.vecchia import VecchiaEquations
-from scoregp._estimation.whitened import Whitened
+from scoregp._estimation.whitened import Whitened, is_cheap
 from scoregp._operators.base import Operator
 from scoregp._operators.choose import covariance_operator
 from scoregp._types import Floats, Params

@@ -4,12 +4,11 @@ import numpy as np
 from scipy import linalg
 
 from scoregp._errors import NumericalError
-from scoregp._estimation.estimate import Estimate
 from scoregp._estimation.problem import Evaluation, PosedProblem
-from scoregp._estimation.roots import fisher_scoring
+from scoregp._estimation.roots import Estimate, fisher_scoring
 from scoregp._layouts.pairs import dense_matrices
 from scoregp._memory import require_memory
-from scoregp._solvers.cg import SINGULAR_REMEDY
+from scoregp._solvers import SINGULAR_REMEDY
 from scoregp._types import Floats, Params
 from scoregp._vecchia.factorize import SMALLEST_PIVOT
 

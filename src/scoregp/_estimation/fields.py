@@ -8,7 +8,7 @@ from scoregp._compute import batches, serial_blas
 from scoregp._errors import InputError
 from scoregp._estimation.whitened import Whitened, batch_size
 from scoregp._layouts.base import Layout
-from scoregp._layouts.places import Places
+from scoregp._layouts.stack import Places
 from scoregp._models.kernel import Kernel
 from scoregp._models.term_list import has_pattern
 from scoregp._operators.base import Operator

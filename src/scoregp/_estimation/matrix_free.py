@@ -16,18 +16,17 @@ from scoregp._estimation.equations import (
     precision_for,
     probes_for,
 )
-from scoregp._estimation.estimate import Estimate
 from scoregp._estimation.lasting.equations import (
     LastingEquations,
     passing_problem,
     whitens_pattern_apart,
 )
-from scoregp._estimation.probes import fewest_probes, is_cheap
 from scoregp._estimation.problem import PosedProblem
-from scoregp._estimation.roots import Secant, fisher_scoring
+from scoregp._estimation.roots import Estimate, Secant, fisher_scoring
 from scoregp._estimation.space import WIDE
 from scoregp._estimation.vecchia import VecchiaEquations
-from scoregp._layouts.places import Places
+from scoregp._estimation.whitened import fewest_probes, is_cheap
+from scoregp._layouts.stack import Places
 from scoregp._types import Params
 from scoregp._vecchia.search import find_groups, richer_groups
 

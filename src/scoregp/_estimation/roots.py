@@ -1,7 +1,7 @@
-"""Fisher scoring, the root finder for all estimating equations."""
+"""Fisher scoring, the root finder for all estimating equations, and what every method returns."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import linalg, optimize
@@ -11,6 +11,7 @@ from scoregp._estimation.problem import Evaluation
 from scoregp._estimation.space import Space
 from scoregp._progress import Report, silent
 from scoregp._types import Floats, Params
+from scoregp._vecchia.factor import Factor
 
 Equations = Callable[[Params], Evaluation]
 # A step and the fall of the score along it, in units in which the expected curvature is 1.
@@ -209,3 +210,22 @@ def _newton_step(
         tol=1e-14,
     )
     return np.select([best.active_mask < 0, best.active_mask > 0], [lower, upper], best.x / scale)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A root and its uncertainty. Both matrices are taken at `root.last.params`."""
+
+    root: SearchResult
+    information: Floats
+    probe_covariance: Floats  # what the probes add to the covariance of the score: J / 4N
+    loglik: float
+    loglik_error: float = 0.0
+    probes: int = 0
+    notes: list[str] = field(default_factory=list)
+    factor: Factor | None = None  # Vecchia's, with derivatives, if it is at hand
+
+
+def added_shares(space: Space, params: Params, information: Floats, added: Floats) -> Floats:
+    """The variance that probes add along each principal direction, as a share of the MLE's."""
+    return np.linalg.eigvalsh(space.standardized(params, information, added))

@@ -16,10 +16,15 @@ from scoregp._estimation.controlled import (
     log_determinant_sample,
     trace_samples,
 )
-from scoregp._estimation.probes import fewest_probes, is_cheap, numbered_probes
 from scoregp._estimation.problem import PosedProblem
 from scoregp._estimation.space import WIDE
-from scoregp._estimation.whitened import Whitened, batch_size
+from scoregp._estimation.whitened import (
+    Whitened,
+    batch_size,
+    fewest_probes,
+    is_cheap,
+    numbered_probes,
+)
 from scoregp._types import Floats, Params
 
 _TOLERANCE = 0.03  # of the information's solves, in standard errors

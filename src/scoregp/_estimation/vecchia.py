@@ -8,9 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from scoregp._errors import NumericalError
-from scoregp._estimation.estimate import Estimate
 from scoregp._estimation.problem import Evaluation, PosedProblem
-from scoregp._estimation.roots import SearchResult, Secant, fisher_scoring
+from scoregp._estimation.roots import Estimate, SearchResult, Secant, fisher_scoring
 from scoregp._estimation.space import WIDE
 from scoregp._models.parameters import Kind
 from scoregp._types import Floats, Params

@@ -1,4 +1,4 @@
-"""The system A = W K W', which Vecchia's factor W makes nearly the identity."""
+"""The system A = W K W', which Vecchia's factor W makes nearly the identity, and its probes."""
 
 import numpy as np
 
@@ -8,9 +8,8 @@ from scoregp._models.kernel import Kernel
 from scoregp._operators.base import Operator
 from scoregp._operators.choose import covariance_operator
 from scoregp._progress import Report, silent
-from scoregp._solvers.cg import BlockSolution, conjugate_gradients
-from scoregp._solvers.lanczos import inverse_square_root
-from scoregp._types import Floats
+from scoregp._solvers import BlockSolution, conjugate_gradients, inverse_square_root
+from scoregp._types import Floats, Integers
 from scoregp._vecchia.factor import Factor
 from scoregp._vecchia.search import find_groups
 
@@ -63,3 +62,23 @@ class Whitened:
         """K W' A^(-1/2) times each vector, which turns white noise into fields of covariance K."""
         relative = absolute / np.sqrt(self.K.size)
         return self.K(self.W.transposed_times(inverse_square_root(self, noise, relative)))
+
+
+def independent_probes(rng: np.random.Generator, count: int, n: int) -> Integers:
+    """Independent symmetric Bernoulli entries, of shape (count, n)."""
+    return 2 * rng.integers(2, size=(count, n), dtype=np.int8) - 1
+
+
+def numbered_probes(seed: int, numbers: slice, n: int, stream: int = 0) -> Floats:
+    """Probes that depend on their numbers alone, so that none needs storing."""
+    rngs = (np.random.default_rng([seed, j, stream]) for j in range(numbers.start, numbers.stop))
+    return np.concatenate([independent_probes(rng, 1, n) for rng in rngs]).astype(float)
+
+
+def fewest_probes(n: int) -> int:
+    """Two give a spread; small problems get more because there they cost little."""
+    return 2 * min(max(16_000 // n, 1), 8)
+
+
+def is_cheap(n: int) -> bool:
+    return fewest_probes(n) > 2

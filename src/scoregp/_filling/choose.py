@@ -1,15 +1,29 @@
-"""Choose a model's terms: try one change after another, and keep those that earn their place."""
+"""Choose a model: how to take the coordinates, which terms earn their place, and a local scale."""
 
 import math
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from scoregp._errors import ConvergenceWarning, NumericalError, warn
-from scoregp._estimation.comparison import Comparison
+import numpy as np
+
+from scoregp._errors import ConvergenceWarning, InputError, NumericalError, warn
+from scoregp._estimation.advice import Comparison
 from scoregp._estimation.lasting.equations import whitens_pattern_apart
 from scoregp._estimation.problem import PosedProblem
 from scoregp._estimation.rounding import with_least_noise
 from scoregp._estimation.vecchia import complete_guesses
+from scoregp._inputs.domains import Placement, find_placement
+from scoregp._inputs.values import checked_values
+from scoregp._kriging.laws import Laws
+from scoregp._kriging.local_scale import FEWEST_FOR_LOCAL_SCALE, LocalScale
+from scoregp._kriging.process import Process
+from scoregp._kriging.trials import Tried, try_out
+from scoregp._labels.adopt import Labelled
+from scoregp._labels.coordinates import geographic
+from scoregp._models.base import Model
 from scoregp._models.changes import (
     LONGER,
     PERSISTENT,
@@ -19,17 +33,61 @@ from scoregp._models.changes import (
     SMOOTHER,
     Change,
     Guess,
+    first_model,
     suited_to_axes,
 )
 from scoregp._models.term_list import has_pattern
-from scoregp._results.summary import Verdict
+from scoregp._progress import Report
+from scoregp._results.summary import Choice, Verdict
+from scoregp._results.validation import Fold
 
+_FEWEST_FOR_EXTRAS = 100
+# Within these, a degree of longitude varies by a tenth at most, and meridians look straight.
+_MOST_STRETCH, _MOST_DEGREES = 1.22, 40.0
 _PATTERNS, _GREEDY_PATTERNS = 700, 400
 _COST = 2.0  # in log-likelihood, for each parameter; twice Akaike's, since several changes compete
 _WORTH_SLOW_KRIGING = 0.003  # for each value: about that share off the errors between neighbours
 _TOLERANCE = 1.0  # in the sample's standard errors
 _UNSETTLED = 5.0
 _VALUES_FOR_EACH_PARAMETER = 5
+_LEAST_GAIN = 3.0  # in log-probability, for the local scale
+
+
+class Frame(NamedTuple):
+    model: Model  # to begin with
+    distance: str
+    notes: list[str]
+
+
+def choose_frame(given: Labelled, may_load: bool) -> Frame:
+    """A region in degrees becomes a plane, where products are faster and directions may differ."""
+    count = given.size
+    if may_load and count:
+        count = int(np.count_nonzero(~np.isnan(checked_values(given.values))))
+    placement = find_placement(given, None, "auto", None)
+    if not placement.timed and _has_time(placement):
+        with suppress(InputError):  # the first axis is plainly one of space
+            placement = find_placement(given, None, "auto", True)
+    space = [c for c in placement.columns if not (placement.timed and c.axis.role == "time")]
+    model = partial(first_model, placement.timed, len(space), rich=count >= _FEWEST_FOR_EXTRAS)
+    pair = geographic([column.axis for column in space])
+    if not pair or len(space) > 2:
+        return Frame(model(None), "auto", [])
+    longitudes, latitudes = (space[k].numbers[np.isfinite(space[k].numbers)] for k in pair)
+    rings = np.cos(np.radians(latitudes))
+    width = min(np.ptp(longitudes % 360), np.ptp((longitudes + 180) % 360))
+    is_region = max(width, np.ptp(latitudes)) < _MOST_DEGREES and rings.min() > 0
+    if not (is_region and rings.max() < _MOST_STRETCH * rings.min()):
+        return Frame(model(None), "chordal", [])
+    ratio = round(2 / float(rings.max() + rings.min()), 3)
+    note = "The region is small, so its degrees are taken as a plane (distance='euclidean')."
+    return Frame(model(ratio), "euclidean", [note])
+
+
+def _has_time(placement: Placement) -> bool:
+    """By name, or as the first axis of a cube."""
+    roles = [column.axis.role for column in placement.columns]
+    return len(roles) > 1 and ("time" in roles or len(placement.shape) == 3)
 
 
 class Chosen(NamedTuple):
@@ -119,3 +177,45 @@ class _Search:
             warn(message, ConvergenceWarning)
         model = best.guess.model
         return Guess(model, with_least_noise(model, model._tidy(best.guess.params)))
+
+
+class Calibration(NamedTuple):
+    guess: Guess
+    scale: LocalScale | None  # if it is worth having
+    choice: Choice
+    folds: list[Fold]  # under that model and scale
+
+
+def calibrate(parts: Sequence[Process], chosen: Chosen, seed: int, report: Report) -> Calibration:
+    """On one data set, or on a few windows of a large one. Their own models do not count."""
+
+    def tried(guess: Guess) -> list[Tried]:
+        return try_out([replace(part, **guess._asdict()) for part in parts], seed, report)
+
+    guess, verdicts = chosen.guess, list(chosen.verdicts)
+    if not (trials := tried(guess)):
+        return Calibration(guess, None, Choice(verdicts, chosen.sample), [])
+    if chosen.smoother:
+        others = tried(chosen.smoother)
+        # Absolute errors, so that a few wide gaps do not decide alone.
+        old, new = (sum(np.abs(trial.misses).sum() for trial in each) for each in (trials, others))
+        reason = f"{verdicts[-1].reason}; held-out errors {new / old - 1:+.1%}"
+        verdicts[-1] = Verdict(verdicts[-1].name, bool(new < old), reason)
+        guess, trials = (chosen.smoother, others) if new < old else (guess, trials)
+
+    learnt, gain = LocalScale.learn(trial.outcome for trial in trials)
+    is_enough = sum(part.data.observed.sum() for part in parts) >= FEWEST_FOR_LOCAL_SCALE
+    scale = learnt if is_enough and gain > _LEAST_GAIN else None
+    reason = f"held-out log-probability {round(gain):+,}" if is_enough else "too few values"
+    verdicts.append(Verdict("a local scale", scale is not None, reason))
+    folds = [_as_fold(trial, scale) for trial in trials]
+    return Calibration(guess, scale, Choice(verdicts, chosen.sample), folds)
+
+
+def _as_fold(trial: Tried, scale: LocalScale | None) -> Fold:
+    data, chosen = trial.process.data, trial.outcome.chosen
+    sd = trial.sd[chosen] * (np.sqrt(scale.factors_at(trial.outcome)) if scale else 1.0)
+    sample = trial.hidden.copy()
+    sample[trial.hidden] = chosen
+    laws = Laws.of_normal(trial.mean[chosen], sd, data.transform)
+    return Fold(data, trial.hidden, sample, laws, trial.shapes)

@@ -4,13 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from scoregp._arguments import check_whole
 from scoregp._compute import serial_blas
-from scoregp._errors import InputError
-from scoregp._filling.calibrate import calibrate
-from scoregp._filling.choose import choose_model
+from scoregp._errors import InputError, check_whole
+from scoregp._filling.choose import calibrate, choose_frame, choose_model
 from scoregp._filling.filled import Filled
-from scoregp._filling.frame import choose_frame
 from scoregp._inputs.covariates import parse_mean
 from scoregp._inputs.gather import Gathered, place
 from scoregp._inputs.pose import pose

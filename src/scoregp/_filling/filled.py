@@ -13,9 +13,8 @@ from scoregp._models.base import Model
 from scoregp._progress import silent
 from scoregp._results.fit import Fit
 from scoregp._results.prediction import Prediction
-from scoregp._results.scores import Validation
 from scoregp._results.summary import in_tiles
-from scoregp._results.validation import Fold, chosen_hold_outs, predicted_folds, scored
+from scoregp._results.validation import Fold, Validation, chosen_hold_outs, predicted_folds, scored
 from scoregp._summaries import Summary, assemble
 
 if TYPE_CHECKING:

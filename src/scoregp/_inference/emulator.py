@@ -21,7 +21,7 @@ from scoregp._estimation.problem import Evaluation, PosedProblem
 from scoregp._estimation.space import Space
 from scoregp._inference.likelihood import Likelihood
 from scoregp._models.parameters import Kind
-from scoregp._solvers.cg import SINGULAR_REMEDY
+from scoregp._solvers import SINGULAR_REMEDY
 from scoregp._types import Floats, Integers, Mask
 
 

@@ -1,4 +1,4 @@
-"""Draws from the posterior, for few evaluations of the likelihood.
+"""Draws from the posterior, for few evaluations of the likelihood, and their priors.
 
 The draws come from an emulator. Each round evaluates the likelihood at some of them, mostly
 where the emulator has least to go on. What it gets wrong there, before it learns those values, is
@@ -6,22 +6,27 @@ the diagnostic; rounds go on until that is small. If it stays large, as with fun
 only guides the proposal, and every draw is weighted by the likelihood itself.
 """
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
+from scipy import stats
 
-from scoregp._errors import InputError
+from scoregp._errors import InputError, check_choice
+from scoregp._estimation.problem import PosedProblem
 from scoregp._inference.emulator import Coordinates, Emulator
 from scoregp._inference.importance import Sample, Sampler
 from scoregp._inference.likelihood import Likelihood
-from scoregp._inference.prior import Prior
-from scoregp._types import Floats, Integers
+from scoregp._models.parameters import Kind, Parameter
+from scoregp._types import Floats, Integers, Params
 
 ALLOWED_ERROR = 0.1  # in the log density
 _TRIAL_DRAWS = 2048
 _MOST_EMULATED = 400
+Prior = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -133,3 +138,49 @@ def _error(sample: Sample, expected: Floats, found: Floats) -> float:
     """The root mean square error of the log density, each discounted by its importance."""
     errors = np.minimum(np.abs(found - expected), 10.0)
     return float(np.sqrt(np.mean((errors * _importance(sample, np.maximum(found, expected))) ** 2)))
+
+
+def choose_prior(problem: PosedProblem, estimate: Params, given: Mapping[str, Any] | None) -> Prior:
+    """The user's distributions, and wide ones on the scales of the data for the rest."""
+    given = {} if given is None else given
+    if not isinstance(given, Mapping):
+        raise InputError(f"prior must be a dict from parameter names to priors; got {given!r}.")
+    for name, law in given.items():
+        check_choice("A name in prior", name, problem.space.names)
+        if not isinstance(getattr(law, "dist", None), stats.rv_continuous):
+            raise InputError(
+                f"The prior of {name} must be a continuous distribution from scipy.stats with "
+                f"its parameters given, such as lognorm(1, scale=20); got {law!r}."
+            )
+    prior = {
+        p.name: given.get(p.name) or _default(p, problem, estimate) for p in problem.space.free
+    }
+    for p in problem.space.free:
+        mass = prior[p.name].cdf(p.upper) - prior[p.name].cdf(p.lower)
+        if np.ndim(mass) or not mass > 0:
+            raise InputError(
+                f"The prior of {p.name} must be one valid distribution, with some of its mass "
+                f"between the parameter's limits, {p.lower:.3g} and {p.upper:.3g}."
+            )
+    return prior
+
+
+def describe(law: Any) -> str:
+    """A distribution as one would write it in SciPy."""
+    named = (f"{name}={value:.3g}" for name, value in law.kwds.items())
+    return f"{law.dist.name}({', '.join([*(f'{value:.3g}' for value in law.args), *named])})"
+
+
+def _default(parameter: Parameter, problem: PosedProblem, estimate: Params) -> Any:
+    name, sizes = parameter.name, problem.sizes
+    if parameter.kind.may_vanish:  # a half-normal standard deviation, which allows for none at all
+        return stats.chi2(1, scale=sizes.variance)
+    if parameter.kind is Kind.ANGLE:
+        # One copy of each ellipse: a quarter turn gives the same one with the ratio inverted.
+        half = 45.0 if any(other.kind is Kind.RATIO for other in problem.space.free) else 90.0
+        return stats.uniform(loc=estimate[name] - half, scale=2 * half)
+    if parameter.moves == "log":  # about the model's first guesses, which span the likely scales
+        logs = np.log([guess[name] for guess in problem.model._starts(sizes)])
+        spread = math.hypot(2 * parameter.stride, logs.std() if parameter.exponent else 0.0)
+        return stats.lognorm(spread, scale=math.exp(logs.mean()))
+    return stats.uniform(loc=parameter.lower, scale=parameter.upper - parameter.lower)

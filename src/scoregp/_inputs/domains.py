@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from scoregp._arguments import check_choice
-from scoregp._errors import InputError
+from scoregp._errors import InputError, check_choice
 from scoregp._inputs.arrange import Domain, in_plane, in_space_and_time, in_sweeps, on_sphere
 from scoregp._labels.adopt import Labelled
 from scoregp._labels.axes import Axis, Column

@@ -9,12 +9,10 @@ import numpy as np
 
 from scoregp._errors import InputError
 from scoregp._footprint import Census, Work
-from scoregp._inputs.copies import find_copies
 from scoregp._inputs.covariates import at_data, parse_mean
 from scoregp._inputs.data import Data
 from scoregp._inputs.domains import Placement, find_placement
-from scoregp._inputs.outliers import find_outliers
-from scoregp._inputs.values import check_transform, checked_values
+from scoregp._inputs.values import check_transform, checked_values, find_copies, find_outliers
 from scoregp._labels.adopt import Labelled
 from scoregp._labels.align import per_cell
 from scoregp._labels.coordinates import geographic

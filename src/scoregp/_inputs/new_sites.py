@@ -1,18 +1,20 @@
-"""Place the sites at which a user wants predictions in the frame of a fit's domain."""
+"""Place other sites, or other values, in a fit's frame: its units, system and order of axes."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from scoregp._errors import InputError, warn
 from scoregp._inputs.arrange import Domain, scattered
-from scoregp._inputs.domains import in_model_order
-from scoregp._labels.adopt import listed_cells
+from scoregp._inputs.data import Data
+from scoregp._inputs.domains import Placement, in_model_order
+from scoregp._labels.adopt import Labelled, adopt, as_sites, listed_cells
 from scoregp._labels.axes import Axis, Column, holds_dates
 from scoregp._labels.coordinates import geographic
 from scoregp._labels.matching import cells_along, numbers_along
-from scoregp._labels.record import ROWS, is_array, is_pandas
+from scoregp._labels.record import ROWS, Labels, is_array, is_pandas
 from scoregp._layouts.sites import Scattered
 from scoregp._messages import listed
 from scoregp._types import Floats
@@ -100,3 +102,40 @@ def check_near(domain: Domain, numbers: list[Floats], cells: Any) -> None:
     if distance > _FAR:
         read_as = f"They are read as: {_listed(axes)}."
         warn(f"The new sites are far from the data. {cause} {read_as}")
+
+
+def place_like(
+    data: Data, values: Any, coords: Any, outages: bool
+) -> tuple[Labelled, Placement, Any]:
+    """With the cells, whose coordinates may hold covariates."""
+    old = data.placement
+    if old.swept:
+        raise InputError("The ozone model removes each pixel's mean. Use ozone.fit on other maps.")
+    given = adopt(values, indexed=coords is None and old.spacing is None, outages=outages)
+    if coords is not None:
+        cells = as_targets(data.domain, coords, as_sites(coords, given.labels.own))
+        if cells.size != given.size or max(given.shape, default=1) < given.size:
+            raise InputError(
+                f"coords has {cells.size:,} rows, and the values have the shape {given.shape}."
+            )
+        given = replace(given, labels=Labels(cells, given.labels.own))
+    elif is_array(given.given) and old.spacing is None:
+        cells = given.labels.cells
+    else:
+        return given, _counted(old, given.shape), given.labels.cells
+    new = old.of_others(locate(data.domain, cells), cells.shape)
+    return given, new.ascending() if old.flipped else new, cells
+
+
+def _counted(old: Placement, shape: tuple[int, ...]) -> Placement:
+    """Values without coordinates lie where the old ones do, or at the same spacing."""
+    kept = tuple(length for length in shape if length != 1)
+    if kept == old.shape:
+        return old
+    if old.spacing is None or len(kept) != len(old.shape):
+        raise InputError(
+            f"The values have no coordinates, and their shape {shape} is not that of the fit's, "
+            f"{old.shape}. Label them, or give coords."
+        )
+    numbers = map(np.multiply, old.spacing, np.indices(kept, sparse=True))
+    return replace(old.of_others(list(numbers), kept), spacing=old.spacing)

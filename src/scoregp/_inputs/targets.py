@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from scoregp._arguments import check_number
-from scoregp._errors import InputError
+from scoregp._errors import InputError, check_number
 from scoregp._inputs.covariates import holds_classes, sampled
 from scoregp._labels.adopt import adopt, adopt_cells, placed_like
 from scoregp._labels.axes import Axis, Column, as_coordinate, holds_dates, numbers_or_dates

@@ -1,17 +1,30 @@
-"""Turn the user's values into floats with NaN gaps, and name what is wrong with them."""
+"""What is wrong with the user's values: gaps in disguise, gross outliers, and exact copies.
 
+Two equal values at one place make the likelihood grow without bound as the nugget goes to zero.
+"""
+
+import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
+from scipy.special import pdtrc
 
-from scoregp._arguments import check_choice
-from scoregp._errors import InputError
+from scoregp._errors import InputError, check_choice
+from scoregp._inputs.data import Data
 from scoregp._labels.gaps import as_floats
+from scoregp._layouts.base import label_columns
 from scoregp._memory import require_room
-from scoregp._types import Floats
+from scoregp._types import Floats, Integers
 
 _FILL_VALUES = [-9999.0, -999.0, -99999.0, -999999.0, -9999.9, -9999.99, -999.9, -999.99]
 _FILL_VALUES += [-32768.0, -32767.0, 9999.0, 99999.0, 32767.0, 65535.0, -2147483648.0]
+_GROSS = 10.0  # times the root mean square difference between neighbours
+_GLARING = 50.0  # the same, for a value that is named even if the data are too many to feel it
+_HARMFUL = 0.25  # the share by which outliers must raise the mean square of those differences
+_SUSPECTS = 0.03  # the share of values that are kept out of that yardstick
+_UNLIKELY = 1e-3  # the chance of so many ties, below which rounding does not explain them
 
 
 def checked_values(values: Any, may_be_constant: bool = False) -> Floats:
@@ -62,3 +75,118 @@ def _refuse_fill_values(present: Floats) -> None:
                 "or read the file with nodata= (--nodata). "
                 "If they are real, add a constant to the data."
             )
+
+
+def find_outliers(data: Data, is_raster: bool) -> tuple[Integers, float]:
+    """Their flat indices, worst first, and the usual difference between neighbours."""
+    values = data.transformed
+    cells: Integers
+    if is_raster:
+        cells, values = np.arange(values.size), values.squeeze()
+        pairs = list(_adjacent(values.ndim))
+    else:
+        cells = data.at_sites(np.arange(values.size).reshape(values.shape))[data.observed]
+        values = values.ravel()[cells]
+        pairs = list(_nearest(data.domain.layout.select(data.observed).points))
+    standoff: Floats = np.full(values.shape, np.nan)  # from the neighbour that is most alike
+    for here, there in pairs:
+        standoff[here] = np.fmin(standoff[here], np.abs(values[here] - values[there]))
+    count = np.count_nonzero(~np.isnan(standoff))
+    if count < 15:
+        return cells[:0], 0.0
+    calm = np.where(standoff > np.nanquantile(standoff, 1 - _SUSPECTS), np.nan, values)
+    squares = [(calm[here] - calm[there]) ** 2 for here, there in pairs]
+    usual = np.sum([[np.nansum(s), np.count_nonzero(~np.isnan(s))] for s in squares], axis=0)
+    mean_square, standoff = usual[0] / max(usual[1], 1), standoff.ravel()
+    gross = np.flatnonzero(standoff**2 > _GROSS**2 * mean_square)
+    is_harmful = 2 * np.sum(standoff[gross] ** 2) > _HARMFUL * count * mean_square
+    if not mean_square or not (is_harmful or np.nanmax(standoff) ** 2 > _GLARING**2 * mean_square):
+        return cells[:0], 0.0
+    return cells[gross[np.argsort(-standoff[gross])]], float(np.sqrt(mean_square))
+
+
+def _adjacent(ndim: int) -> Iterator[tuple[Any, Any]]:
+    for axis in range(ndim):
+        before, after = ((slice(None),) * axis + (part,) for part in (slice(-1), slice(1, None)))
+        yield from ((before, after), (after, before))
+
+
+def _nearest(points: Floats) -> Iterator[tuple[Any, Any]]:
+    if points.shape[1] > 5:
+        scaled = (points / np.maximum(np.ptp(points, axis=1, keepdims=True), 1e-300)).T
+        tree, nearest = KDTree(scaled, balanced_tree=False), np.empty((len(scaled), 5), int)
+        nearest[tree.indices] = tree.query(scaled[tree.indices], k=5)[1]  # in cache-friendly order
+        own = np.arange(len(nearest))
+        for other in nearest.T[1:]:
+            yield slice(None), np.where(other == own, nearest[:, 0], other)
+
+
+def find_copies(data: Data) -> Integers | None:
+    """Two rows of sites: the copies, and what they are copies of."""
+    layout = data.domain.layout
+    sites, place = layout.shared_places()
+    if not len(sites):
+        return None
+    everywhere = data.at_sites(data.values)
+    # The seam and the poles of a grid repeat by construction, perhaps in single precision.
+    by_construction = layout.on_lattice
+    tolerance = (1e-6 if by_construction else 1e-12) * np.nanstd(everywhere)
+    for covariate in data.covariates.values():
+        place = label_columns(np.array([place, data.at_sites(covariate)[sites]]))
+    order = np.lexsort((everywhere[sites], place))
+    sites, place = sites[order], place[order]
+    values = everywhere[sites]
+    is_gap = np.isnan(values)
+    is_tie = (np.diff(values, prepend=np.nan) <= tolerance) | (is_gap & np.roll(is_gap, 1))
+    is_tie &= np.diff(place, prepend=-1) == 0
+    tie = np.cumsum(~is_tie) - 1
+    copies = np.flatnonzero(is_tie if by_construction else is_tie & ~is_gap)
+    if len(copies) and not by_construction:
+        first, counts = ~is_tie & ~is_gap, np.bincount(tie)[~is_gap[~is_tie]]
+        share = _share_by_chance(place[first], values[first], counts, everywhere)
+        copies = copies[np.diff(np.rint(share * np.arange(len(copies) + 1))) == 0]
+    if not len(copies):
+        return None
+    originals = np.minimum.reduceat(sites, np.flatnonzero(~is_tie))
+    ranked = sites[np.lexsort((sites, tie))]  # so that the first of equals is the one that stays
+    return np.array([ranked[copies], originals[tie[copies]]])
+
+
+def _share_by_chance(
+    place: Integers, levels: Floats, counts: Integers, everywhere: Floats
+) -> float:
+    """The share of ties that rounding explains, judging by the replicates that differ.
+
+    Each place has its distinct `levels` in ascending order, each seen `counts` times.
+    """
+    tied = float(counts @ (counts - 1)) / 2
+    totals = np.bincount(place, counts)
+    differing = float(totals @ (totals - 1)) / 2 - tied
+    if not differing:
+        return 0.0
+    distinct, frequency = np.unique(everywhere[~np.isnan(everywhere)], return_counts=True)
+    is_rounded = len(distinct) < 0.9 * (frequency.sum() - (counts - 1).sum())
+    unit = float(np.quantile(np.diff(distinct), 0.1 * is_rounded, method="lower"))
+
+    def pairs(units: int) -> float:
+        """How many pairs of replicates differ by this much."""
+        return sum(
+            float(counts[k:] * counts[:-k] @ ((place[k:] == place[:-k]) & apart))
+            for k in range(1, units + 1)
+            for apart in [np.rint((levels[k:] - levels[:-k]) / unit) == units]
+        )
+
+    one, two = pairs(1), pairs(2)
+    if one >= differing / 2:  # the noise is finer than the rounding, and ties are the rule
+        return 1.0
+    means = np.bincount(place, counts * levels) / np.maximum(totals, 1)
+    mean_square = (totals[place] * counts) @ (levels - means[place]) ** 2 / differing
+    commonest = frequency.max() / frequency.sum()
+    expected = max(
+        differing * unit / math.sqrt(2 * math.pi * mean_square),  # for Gaussian noise
+        (one + two) / 4,  # for any noise whose density peaks at zero
+        # For a value that many places share, such as no rain or a limit of detection.
+        differing * commonest / (1 - commonest) if is_rounded and commonest > 0.2 else 0.0,
+    )
+    generous = 1.25 * max(expected, one / 2 * max(1.0, one / (two + 1)))  # a peak like Laplace's
+    return 1.0 if pdtrc(tied - 1, generous) > _UNLIKELY else expected / tied

@@ -10,8 +10,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import xarray as xr
 
-from scoregp._arguments import check_choice, check_flag
-from scoregp._errors import InputError, warn
+from scoregp._errors import InputError, check_choice, check_flag, warn
 from scoregp._io.archives import unpacked
 from scoregp._io.arrays import read_npy, read_npz
 from scoregp._io.detect import TEXT_GRIDS, Format, refusal

@@ -15,8 +15,7 @@ import pandas as pd
 from charset_normalizer import CharsetMatch, from_bytes
 
 from scoregp._errors import InputError, warn
-from scoregp._labels.numerals import GAP_WORDS, is_number, marks_shown
-from scoregp._labels.spelled_dates import DATE
+from scoregp._labels.spellings import DATE, GAP_WORDS, is_number, marks_shown
 from scoregp._memory import require_memory
 
 # Among all code pages, the few accents of a table of numbers would point to any.

@@ -19,7 +19,7 @@ from scoregp._errors import InputError
 from scoregp._io.detect import Format
 from scoregp._io.geotiff import georeferenced
 from scoregp._io.text import read_lines
-from scoregp._labels.numerals import is_number, is_word, parse_numbers
+from scoregp._labels.spellings import is_number, is_word, parse_numbers
 from scoregp._labels.systems import parsed_system
 from scoregp._memory import require_room
 from scoregp._messages import naming

@@ -13,9 +13,8 @@ from scoregp._errors import InputError, warn
 from scoregp._io.arrays import unlabelled
 from scoregp._io.text import Row, Sheet
 from scoregp._labels.lattice import find_lattice
-from scoregp._labels.numerals import is_number, is_word, parse_numbers
 from scoregp._labels.roles import IDENTIFIER, role
-from scoregp._labels.spelled_dates import CLOCK, is_date
+from scoregp._labels.spellings import CLOCK, is_date, is_number, is_word, parse_numbers
 from scoregp._messages import listed
 from scoregp._types import Floats
 

@@ -1,12 +1,19 @@
-"""Which kriging suits a task, and how well it went."""
+"""Which kriging suits a task: for each target's law, and for the joint law of their errors.
+
+A prediction supplies each target's own law. So its draws have the sd that it reports, whether that
+is the model's, a quick one, one under a local scale, or a posterior's.
+"""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from scoregp._compute import serial_blas
+from scoregp._compute import batches, serial_blas
 from scoregp._estimation.lasting.equations import whitens_pattern_apart
+from scoregp._estimation.whitened import batch_size
 from scoregp._footprint import Census, Work
 from scoregp._kriging.lasting import LastingKriging
 from scoregp._kriging.local_scale import LocalScale
@@ -14,10 +21,14 @@ from scoregp._kriging.targets import Task
 from scoregp._kriging.universal import Kriged, Kriging, krige_by_cholesky
 from scoregp._kriging.windows import by_windows
 from scoregp._progress import Report
-from scoregp._types import Floats
+from scoregp._types import Floats, Integers
 
 _FEWEST = 3  # values, for any other way than Cholesky's
 _MOST_SHORTFALL = 0.3  # of a quick solve, beyond which the map may suffer
+_SD_ERROR = 0.1  # at worst; the typical target's is ten times less
+_TOLERANCE = 0.03  # of a sum's solve, as a share of the sd that independent errors would give it
+# Draws that are held at once. Each batch factors the tiles again, so it should not be too small.
+_NUMBERS_IN_BATCH, _BATCHES = 2**21, (16, 64)
 
 
 class Predicted(NamedTuple):
@@ -79,3 +90,38 @@ def _require_room(task: Task, work: Work) -> None:
     remedy = "Fit with method='composite'." if joint.on_lattice else "Predict a part at a time."
     census = census._replace(cells=joint.size, values=layout.size)
     census.require_room(work, task.kernel.model, f"Predicting {task.count:,} values", remedy)
+
+
+class Errors:
+    """`targets` lists the wanted ones of the task's, perhaps some twice."""
+
+    def __init__(self, task: Task, targets: Integers, exact: Kriged | None, report: Report) -> None:
+        with serial_blas():
+            self._kriging = prepare(task, report, jointly=True)
+            self._kriged = exact or self._kriging.predict(_SD_ERROR, np.random.default_rng(0))
+        self._size, self._targets, self._report = task.joint.size, targets, report
+
+    def draws(self, count: int, rng: np.random.Generator) -> Iterator[Floats]:
+        loadings = self._kriged.loadings
+        for part in batches(count, int(np.clip(_NUMBERS_IN_BATCH // self._size, *_BATCHES))):
+            self._report(f"draw {part.stop:,} of {count:,}")
+            with serial_blas():
+                errors = self._kriging.errors(part.stop - part.start, rng)
+            errors += rng.standard_normal((len(errors), len(loadings))) @ loadings
+            yield (errors / self._kriged.sd)[:, self._targets]
+
+    def sd_of_sums(self, weights: sparse.csr_array) -> Floats:
+        """With no sampling, at the cost of one solve for each row of weights."""
+        sd, count = self._kriged.sd, len(self._targets)
+        entries = 1 / sd[self._targets], self._targets, np.arange(count + 1)
+        weights, found = weights @ sparse.csr_array(entries, (count, len(sd))), []
+        for part in batches(weights.shape[0], batch_size(self._size)):
+            self._report(f"sum {part.stop:,} of {weights.shape[0]:,}")
+            rows = weights[part].toarray()
+            units = np.linalg.norm(rows * sd, axis=1)
+            rows /= np.where(units, units, 1.0)[:, None]
+            with serial_blas():
+                variances = self._kriging.variances(rows, _TOLERANCE)
+            of_mean = np.sum((rows @ self._kriged.loadings.T) ** 2, axis=1)
+            found.append(units * np.sqrt(np.maximum(variances, 0.0) + of_mean))
+        return np.concatenate(found)

@@ -15,8 +15,7 @@ from scoregp._errors import ConvergenceWarning, InputError, warn
 from scoregp._inputs.covariates import own_covariates
 from scoregp._inputs.domains import Placement
 from scoregp._inputs.trend import Trend
-from scoregp._kriging.choose import prepare
-from scoregp._kriging.errors import Errors
+from scoregp._kriging.choose import Errors, prepare
 from scoregp._kriging.holdout import Targets
 from scoregp._kriging.laws import Laws
 from scoregp._kriging.process import Process

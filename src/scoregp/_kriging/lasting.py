@@ -28,11 +28,11 @@ from scoregp._kriging.local import Local, LocalKriging, Weights
 from scoregp._kriging.targets import Task
 from scoregp._kriging.universal import Kriging
 from scoregp._layouts.base import Layout
-from scoregp._layouts.places import Places
+from scoregp._layouts.stack import Places
 from scoregp._models.kernel import Kernel
 from scoregp._operators.grid.embedding import Simulator
 from scoregp._progress import Report
-from scoregp._solvers.lanczos import inverse_square_root
+from scoregp._solvers import inverse_square_root
 from scoregp._types import Floats, Integers, Mask
 from scoregp._vecchia.search import find_groups
 

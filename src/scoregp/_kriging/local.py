@@ -14,15 +14,13 @@ from scipy import linalg
 
 from scoregp._compute import batches, in_threads
 from scoregp._errors import NumericalError
-from scoregp._kriging.anchors import Anchors
-from scoregp._kriging.lapack import eliminate
-from scoregp._kriging.radial import Correlation
+from scoregp._kriging.radial import Correlation, eliminate
 from scoregp._kriging.targets import Task
-from scoregp._kriging.tree import Tree
+from scoregp._kriging.tree import Anchors, Tree
 from scoregp._layouts.sites import Scattered
 from scoregp._models.kernel import Kernel
 from scoregp._progress import Report
-from scoregp._solvers.cg import SINGULAR_REMEDY
+from scoregp._solvers import SINGULAR_REMEDY
 from scoregp._types import Floats, Integers, Mask
 from scoregp._vecchia.search import searches_greedily
 

@@ -10,8 +10,7 @@ from scoregp._inputs.covariates import are_known, at_targets
 from scoregp._inputs.data import Data
 from scoregp._inputs.domains import Placement
 from scoregp._inputs.new_sites import as_sites_in, as_targets, check_near, locate
-from scoregp._kriging.choose import Predicted, krige
-from scoregp._kriging.errors import Errors
+from scoregp._kriging.choose import Errors, Predicted, krige
 from scoregp._kriging.holdout import Targets
 from scoregp._kriging.laws import Laws
 from scoregp._kriging.process import Process

@@ -1,19 +1,28 @@
-"""The observed sites together with those to be predicted."""
+"""The observed sites together with those to be predicted, and products with their covariance."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, singledispatch
+from typing import NamedTuple
 
 import numpy as np
 
 from scoregp._estimation.problem import PosedProblem
 from scoregp._inputs.trend import Trend
-from scoregp._kriging.lattice import CellOperator, find_cells
 from scoregp._layouts.base import Layout
+from scoregp._layouts.latitudes import Globe
+from scoregp._layouts.sites import Grid
+from scoregp._layouts.stack import Stack
 from scoregp._models.kernel import Kernel
-from scoregp._operators.base import Operator
+from scoregp._operators.base import KernelOperator, Operator
 from scoregp._operators.choose import covariance_operator
 from scoregp._types import Floats, Integers, Mask
+
+_FINEST, _NEGLIGIBLE = 12, 1e-3  # parts of a step; and an offset, as a share of such a part
+_MOST_CELLS_FOR_EACH_SITE = 16
+
+Cells = tuple[Layout, Integers]  # a layout, and the site of it at which each point lies
 
 
 @dataclass(frozen=True)
@@ -64,3 +73,92 @@ class ObservedPart(Operator):
     def products(self, block: Floats, layers: Sequence[int]) -> Floats:
         products = self._joint.products(self._task.padded(block), layers)
         return products.take(self._task.observed, axis=-1)
+
+
+def find_cells(layout: Layout, points: Floats) -> Cells | None:
+    """A layout of this kind that holds the points, which are in the frame of `layout.points`."""
+    return _holding(layout, points, _MOST_CELLS_FOR_EACH_SITE * points.shape[1])
+
+
+@singledispatch
+def _holding(like: Layout, points: Floats, most: int) -> Cells | None:
+    return None
+
+
+@_holding.register
+def _on_stack(like: Stack, points: Floats, most: int) -> Cells | None:
+    times, steps = np.unique(points[0], return_inverse=True)
+    if (found := _holding(like.space, points[1:], most // len(times))) is None:
+        return None
+    space, places = found
+    used, sites = np.unique(steps * space.size + places, return_inverse=True)
+    return Stack(times, space, *np.divmod(used, space.size)), sites
+
+
+@_holding.register
+def _on_grid(like: Grid, points: Floats, most: int) -> Cells | None:
+    found = _refined(points, np.array(like.spacing), most)
+    return found and (Grid(found.mask, tuple(found.steps.tolist())), found.sites)
+
+
+@_holding.register
+def _on_globe(like: Globe, points: Floats, most: int) -> Cells | None:
+    rows, middle = like.latitudes, like.origin + like.step * (like.length - 1) / 2
+    x, y, z = points
+    east = (np.degrees(np.arctan2(y, x)) - middle + 180 + 1e-9) % 360 - 180 - 1e-9 + middle
+    degrees = np.array([np.degrees(np.arctan2(z, np.hypot(x, y))), east])
+    steps = np.array([np.ptp(rows) / max(len(rows) - 1, 1) or 1.0, like.step])
+    if (found := _refined(degrees, steps, most)) is None:
+        return None
+    mask, sites, (across, along), (south, west) = found
+    latitudes = np.clip(south + across * np.arange(len(mask)), -90, 90)
+    indices = np.nonzero(mask)
+    return Globe(latitudes, mask.shape[1], indices[0], indices[1], float(along), float(west)), sites
+
+
+class _Refined(NamedTuple):
+    mask: Mask
+    sites: Integers
+    steps: Floats
+    origin: Floats
+
+
+def _refined(points: Floats, steps: Floats, most: int) -> _Refined | None:
+    """An array of at most so many cells, whose steps are whole parts of these."""
+    first = points[:, :1]
+    counts = (points - first) / steps[:, None]
+    parts = np.array([_parts_of_a_step(row) for row in counts])
+    if not parts.all():
+        return None
+    whole = np.rint(counts * parts[:, None])
+    steps, corner = steps / parts, whole.min(axis=1)
+    shape = [int(length) + 1 for length in np.ptp(whole, axis=1)]
+    if math.prod(shape) > most:
+        return None
+    flat = np.ravel_multi_index(tuple((whole - corner[:, None]).astype(int)), shape)
+    mask = np.zeros(shape, bool)
+    mask.flat[flat] = True
+    sites = np.cumsum(mask)[flat] - 1
+    return _Refined(mask, sites, steps, first[:, 0] + corner * steps)
+
+
+def _parts_of_a_step(counts: Floats) -> int:
+    """The least factor that makes all the counts whole, or 0."""
+    for parts in range(1, _FINEST + 1):
+        if np.abs((counts * parts + 0.5) % 1 - 0.5).max() < _NEGLIGIBLE:
+            return parts
+    return 0
+
+
+class CellOperator(KernelOperator):
+    """K for sites that lie in these cells, perhaps several in one."""
+
+    def __init__(self, cells: Cells, kernel: Kernel) -> None:
+        layout, self._sites = cells
+        super().__init__(len(self._sites), kernel)
+        self._inner = covariance_operator(layout, kernel.with_noise(0.0), loose=True)
+
+    def _correlate(self, block: Floats, layers: Sequence[int], out: Sequence[Floats]) -> None:
+        summed = np.array([np.bincount(self._sites, row, self._inner.size) for row in block])
+        for total, product in zip(out, self._inner.products(summed, layers), strict=True):
+            total += product[:, self._sites]

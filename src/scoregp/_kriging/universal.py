@@ -16,19 +16,18 @@ from scoregp._cached import cached_property
 from scoregp._compute import batches, in_threads
 from scoregp._estimation.exact import cholesky
 from scoregp._estimation.fields import simulator
-from scoregp._estimation.probes import independent_probes
-from scoregp._estimation.whitened import Whitened, batch_size
+from scoregp._estimation.whitened import Whitened, batch_size, independent_probes
 from scoregp._inputs.trend import Trend
 from scoregp._kriging.local import PROBES, Local, LocalKriging
 from scoregp._kriging.targets import ObservedPart, Task
 from scoregp._layouts.pairs import dense_matrices
-from scoregp._layouts.places import revisits_places
+from scoregp._layouts.stack import revisits_places
 from scoregp._models.term_list import has_pattern
 from scoregp._operators.base import Operator
 from scoregp._operators.choose import covariance_operator
 from scoregp._operators.grid.embedding import Simulator
 from scoregp._progress import Report
-from scoregp._solvers.cg import conjugate_gradients, row_dots
+from scoregp._solvers import conjugate_gradients, row_dots
 from scoregp._types import BlockMap, Floats
 from scoregp._vecchia.factor import Factor
 from scoregp._vecchia.search import find_groups

@@ -14,7 +14,7 @@ from scoregp._labels.adopt import adopt, in_rows_of
 from scoregp._labels.axes import Axis, as_numpy
 from scoregp._labels.coordinates import is_name, only_counts, placing, spread
 from scoregp._labels.gaps import as_floats
-from scoregp._labels.lookup import positions_in, values_at
+from scoregp._labels.matching import positions_in, values_at
 from scoregp._labels.record import ROWS, is_array, is_pandas
 from scoregp._labels.roles import role
 from scoregp._labels.systems import parsed_system, system_of

@@ -9,7 +9,7 @@ import numpy as np
 from scoregp._labels.clock import Clock, count_days
 from scoregp._labels.gaps import as_floats
 from scoregp._labels.roles import DEGREES, DIRECTIONS, bare_name, in_degrees, role, stated_unit
-from scoregp._labels.spelled_dates import DAYS, are_compact_dates, is_date
+from scoregp._labels.spellings import DAYS, are_compact_dates, is_date
 from scoregp._labels.systems import is_geographic, unit_of, unit_of_angles
 from scoregp._types import Floats
 

@@ -10,8 +10,7 @@ import cftime
 import numpy as np
 
 from scoregp._errors import InputError
-from scoregp._labels.numerals import is_missing
-from scoregp._labels.spelled_dates import GREGORIAN, parse_dates
+from scoregp._labels.spellings import GREGORIAN, is_missing, parse_dates
 from scoregp._types import Floats
 
 _REAL_CALENDARS = ("standard", GREGORIAN, "julian")  # they name the same days differently

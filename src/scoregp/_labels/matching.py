@@ -1,18 +1,23 @@
-"""Express one thing's coordinates as another has them: by meaning, in its units and system."""
+"""Express one thing's coordinates as another has them, and find those points in it."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
+from scipy.spatial import KDTree
 
 from scoregp._errors import InputError, warn
 from scoregp._labels.axes import Axis, numbers_or_dates, zone_of
-from scoregp._labels.coordinates import pairs_among, spread
+from scoregp._labels.coordinates import pairs_among, placing, spread
+from scoregp._labels.lattice import ROUNDING
 from scoregp._labels.record import ROWS
 from scoregp._labels.roles import bare_name, is_usual, per_unit, role
 from scoregp._labels.systems import WGS84, are_same, reprojected, system_of, unit_of
-from scoregp._types import Floats
+from scoregp._types import Floats, Integers
+
+_SAME_SITE = 0.05  # of the usual distance between sites
 
 
 def _counterparts(axes: Sequence[Axis], given: Mapping[Any, Axis]) -> list[Any] | None:
@@ -91,3 +96,92 @@ def numbers_along(axis: Axis, column: Any) -> Floats:
             "it cannot be matched with dates or text. Give numbers of the same kind."
         )
     return values
+
+
+def positions_in(given: Any, cells: Any, what: str, between: bool) -> dict[Any, Floats] | None:
+    """Where the cells lie along each axis of `given`, or None if their coordinates are unlike.
+
+    NaN is nowhere. With `between`, or if the cells are not on its lines, a position may be a
+    fraction.
+    """
+    columns = placing(given)
+    if given.ndim == 1 and any(column.axis.direction for column in columns):
+        columns = [c for c in columns if c.axis.role or c.axis.plane]  # the rest describe the sites
+    columns = [column.unwrapped() for column in columns]
+    wanted = cells_along([c.axis for c in columns], cells, on_trust=True)
+    if wanted is None:
+        return None
+    shapes = [row.shape for c, row in zip(columns, wanted, strict=True) if c.axis.direction]
+    is_off_lines = len(set(shapes)) < len(shapes)  # sites, or the cells of another projection
+    spans = [tuple(sorted(column.along)) for column in columns]
+    if sum(map(len, set(spans))) > given.ndim:
+        spans = [tuple(range(given.ndim))] * len(spans)
+    found: dict[Any, Floats] = {}
+    for along in dict.fromkeys(spans):
+        group = [k for k, span in enumerate(spans) if span == along]
+        rows = [(columns[k].numbers, columns[k].axis.turned(wanted[k])) for k in group]
+        inside = between or (is_off_lines and any(columns[k].axis.direction for k in group))
+        if len(rows) == len(along) == 1 and len(np.unique(rows[0][0])) == rows[0][0].size:
+            found[given.dims[along[0]]] = _along_axis(*rows[0], inside)
+        else:
+            flat = _among_points(rows, inside and len(along) > 1, given, what)
+            along = along or tuple(k for k, size in enumerate(given.shape) if size == 1)
+            for k, cell in zip(along, np.indices([given.shape[k] for k in along]), strict=True):
+                found[given.dims[k]] = np.append(cell, np.nan)[flat]
+    return found
+
+
+def _along_axis(axis: Floats, wanted: Floats, between: bool) -> Floats:
+    order = np.argsort(axis := axis.ravel())
+    points = axis[order]
+    edged = np.concatenate([[2 * points[0] - points[1]], points, [2 * points[-1] - points[-2]]])
+    rank = np.interp(wanted, edged, np.arange(-1.0, len(points) + 1))
+    nearest = np.nan_to_num(np.rint(rank)).clip(0, len(points) - 1).astype(int)
+    step = np.median(np.diff(points))
+    finest = np.median(np.diff(distinct)) if len(distinct := np.unique(wanted)) > 1 else step
+    single = min(float(np.spacing(np.float32(np.abs(points).max()))), 0.4 * step)
+    allowed = max(ROUNDING * min(step, finest), 1e-3 * step, single)
+    is_at = np.abs(wanted - points[nearest]) <= allowed
+    if not between or is_at.all():
+        return np.where(is_at, order[nearest], np.nan)
+    is_monotonic = np.all(np.abs(np.diff(order)) == 1)
+    fractions = np.interp(rank, np.arange(len(order)), order) if is_monotonic else order[nearest]
+    return np.where(np.abs(rank - nearest) <= 0.5 + 1e-6, fractions, np.nan)
+
+
+def _among_points(
+    rows: Sequence[tuple[Floats, Floats]], between: bool, given: Any, what: str
+) -> Integers:
+    """The flat index of each wanted point among the given ones, or -1."""
+    points, wanted = (np.stack(np.broadcast_arrays(*each), -1) for each in zip(*rows, strict=True))
+    points = points.reshape(-1, len(rows))
+    spans = np.nanmax(points, axis=0) - np.nanmin(points, axis=0)
+    spans[spans == 0] = 1e-3  # a single time is matched to some seconds
+    points, wanted = (np.nan_to_num(each / spans, nan=1e100) for each in (points, wanted))
+    distinct, first, which = np.unique(points, axis=0, return_index=True, return_inverse=True)
+    tree = KDTree(distinct)
+    step = np.median(tree.query(distinct[:: 1 + len(distinct) // 2000], [2])[0].clip(max=1.0))
+    distance, nearest = tree.query(wanted)
+    is_near = distance <= step * (1.0 if between else _SAME_SITE)
+    if is_near.all() and np.array_equal(nearest.ravel(), which):  # replicates keep their order
+        return np.arange(len(points)).reshape(nearest.shape)
+    if given.size == len(points) > len(distinct):
+        values = given.values.ravel()
+        if np.any((values != values[first][which]) & (values == values)):
+            raise InputError(
+                f"{what} has different values at one place. List its sites in the same order."
+            )
+    return np.where(is_near, first[nearest], -1)
+
+
+def values_at(values: Any, at: Floats, is_linear: bool) -> Any:
+    """Interpolation leaves out gaps, and fills none."""
+    nearest = values[tuple(np.rint(at).astype(int))]
+    if not (is_linear and np.any(at % 1)) or values.dtype.kind not in "iuf":
+        return nearest
+    known = np.isfinite(values)
+    total, weight = (
+        ndimage.map_coordinates(each.astype(float), at, order=1, mode="nearest")
+        for each in (np.where(known, values, 0), known)
+    )
+    return np.where(np.isfinite(nearest), total / np.maximum(weight, 1e-9), np.nan)

@@ -14,15 +14,19 @@ import xarray as xr
 from scoregp._errors import InputError, warn
 from scoregp._labels.axes import as_coordinate, holds_dates
 from scoregp._labels.coordinates import SITE
-from scoregp._labels.numerals import is_missing, is_number, is_word, line_of, parse_numbers
 from scoregp._labels.roles import DIRECTIONS, IDENTIFIER, PAIRS, bare_name, is_usual, role
-from scoregp._labels.spelled_dates import (
+from scoregp._labels.spellings import (
     CLOCK,
     GREGORIAN,
     Order,
     are_compact_dates,
     is_date,
+    is_missing,
+    is_number,
+    is_word,
+    line_of,
     parse_dates,
+    parse_numbers,
 )
 from scoregp._labels.systems import is_geographic, system_coords, system_of
 from scoregp._messages import Choice, choose, find, listed

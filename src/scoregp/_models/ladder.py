@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from scoregp._arguments import check_whole
-from scoregp._errors import InputError
+from scoregp._errors import InputError, check_whole
 from scoregp._models.base import checked_parameter
 from scoregp._models.metric import Metric
 from scoregp._models.terms import Term

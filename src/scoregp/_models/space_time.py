@@ -7,8 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from scoregp._arguments import check_flag
-from scoregp._errors import InputError
+from scoregp._errors import InputError, check_flag
 from scoregp._models import ladder
 from scoregp._models.matern import guessed_shapes, held_shape, long_axis_first, shape_names
 from scoregp._models.matern_correlation import check_smoothness

@@ -8,8 +8,7 @@ from scoregp._layouts.sites import Grid
 from scoregp._layouts.stack import Stack
 from scoregp._models.kernel import Kernel
 from scoregp._operators.base import Operator
-from scoregp._operators.grid.band import BandOperator
-from scoregp._operators.grid.circulant import GridOperator
+from scoregp._operators.grid.circulant import BandOperator, GridOperator
 from scoregp._operators.network import Network, NetworkOperator
 from scoregp._operators.raster.regional import Regional, RegionalOperator
 from scoregp._operators.raster.rings import RingOperator, Rings

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg
 
 from scoregp._errors import InputError
-from scoregp._estimation.probes import independent_probes
+from scoregp._estimation.whitened import independent_probes
 from scoregp._layouts.base import Layout
 from scoregp._layouts.kd_tree import compact_groups
 from scoregp._layouts.latitudes import Latitudes

@@ -7,8 +7,7 @@ from scipy import linalg
 
 from scoregp._compute import batches
 from scoregp._estimation.exact import fisher_information, inverse_and_log_determinant
-from scoregp._estimation.probes import independent_probes
-from scoregp._estimation.whitened import batch_size
+from scoregp._estimation.whitened import batch_size, independent_probes
 from scoregp._operators.base import Operator
 from scoregp._summaries import Summarized, Summary, assemble
 from scoregp._types import BlockMap, Floats, Integers

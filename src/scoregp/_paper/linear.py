@@ -9,9 +9,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from scoregp._arguments import check_choice, check_whole
+from scoregp import _solvers
 from scoregp._compute import serial_blas
-from scoregp._errors import ConvergenceWarning, InputError, warn
+from scoregp._errors import ConvergenceWarning, InputError, check_choice, check_whole, warn
 from scoregp._estimation.exact import require_dense_memory
 from scoregp._layouts.base import Layout
 from scoregp._layouts.pairs import dense_matrices
@@ -19,9 +19,7 @@ from scoregp._models.kernel import Kernel
 from scoregp._operators.base import DirectOperator, Operator
 from scoregp._operators.choose import covariance_operator
 from scoregp._paper.estimator import PRECONDITIONERS
-from scoregp._paper.filters import FilteredOperator
-from scoregp._paper.preconditioners import choose_preconditioner
-from scoregp._solvers import cg
+from scoregp._paper.preconditioners import FilteredOperator, choose_preconditioner
 from scoregp._types import BlockMap, Floats
 from scoregp._vecchia.factor import Factor
 from scoregp._vecchia.search import find_groups
@@ -217,7 +215,7 @@ def conjugate_gradients(
         raise InputError(f"rtol and atol must be 0 or more; got {rtol!r} and {atol!r}.")
     check_whole("maxiter", maxiter, 0)
     M = None if preconditioner is None else aslinearoperator(preconditioner)
-    solver = cg.block_conjugate_gradients if block else cg.conjugate_gradients
+    solver = _solvers.block_conjugate_gradients if block else _solvers.conjugate_gradients
     with serial_blas():
         found = solver(
             lambda rows: (A @ rows.T).T,

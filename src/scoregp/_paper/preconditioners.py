@@ -1,6 +1,6 @@
-"""The paper's preconditioners, and the choice among them."""
+"""The paper's filters (section 4.2) and preconditioners, and the choice among them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from ducc0 import fft
@@ -11,16 +11,34 @@ from scoregp._errors import InputError
 from scoregp._layouts.base import Layout
 from scoregp._layouts.sites import Grid
 from scoregp._models.kernel import Kernel
+from scoregp._operators.base import Operator
 from scoregp._operators.convolution import Convolution, fast_length
 from scoregp._operators.grid.circulant import LagTable
 from scoregp._operators.precision import cheapest_precision
-from scoregp._paper.filters import first_differences
 from scoregp._types import BlockMap, Floats
 from scoregp._vecchia.factor import Factor
 from scoregp._vecchia.groups import banded_groups
 
 _PREVIOUS = 20
 _RUN = 512  # sites whose weights stay in the cache while all vectors pass
+
+
+class FilteredOperator(Operator):
+    """F K F': the covariance of the filtered values F Z (section 4.2)."""
+
+    def __init__(self, inner: Operator, matrix: sparse.csr_array) -> None:
+        self.inner, self.matrix = inner, matrix
+        self.size, self.layers = matrix.shape[0], inner.layers
+
+    def products(self, block: Floats, layers: Sequence[int]) -> Floats:
+        products = self.inner.products(block @ self.matrix, layers)
+        filtered = products.reshape(-1, self.inner.size) @ self.matrix.T
+        return np.ascontiguousarray(filtered).reshape(len(layers), len(block), self.size)
+
+
+def first_differences(n: int) -> sparse.csr_array:
+    """The filter that subtracts each of n values from the next, across gaps too."""
+    return sparse.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(n - 1, n), format="csr")
 
 
 def choose_preconditioner(

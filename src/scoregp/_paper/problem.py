@@ -10,9 +10,15 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from scoregp._arguments import check_choice, check_number, check_whole
 from scoregp._compute import serial_blas
-from scoregp._errors import ConvergenceWarning, InputError, warn
+from scoregp._errors import (
+    ConvergenceWarning,
+    InputError,
+    check_choice,
+    check_number,
+    check_whole,
+    warn,
+)
 from scoregp._estimation import exact, roots
 from scoregp._estimation.fields import simulator
 from scoregp._estimation.problem import Evaluation, PosedProblem

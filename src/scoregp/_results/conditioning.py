@@ -9,7 +9,7 @@ from scoregp._compute import serial_blas
 from scoregp._errors import InputError
 from scoregp._inputs.covariates import covariate_names, needed_covariates, parse_mean
 from scoregp._inputs.gather import Gathered
-from scoregp._inputs.others import place_like
+from scoregp._inputs.new_sites import place_like
 from scoregp._kriging.conditioned import Conditioned, Whole
 from scoregp._labels.record import is_array, is_pandas
 from scoregp._models.changes import Guess

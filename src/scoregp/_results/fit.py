@@ -10,9 +10,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from scoregp import __version__
-from scoregp._arguments import check_choice, check_flag, check_number, check_whole
 from scoregp._cached import cached_property
-from scoregp._errors import ConvergenceWarning, InputError, warn
+from scoregp._errors import (
+    ConvergenceWarning,
+    InputError,
+    check_choice,
+    check_flag,
+    check_number,
+    check_whole,
+    warn,
+)
 from scoregp._estimation.problem import PosedProblem
 from scoregp._inference.likelihood import Likelihood
 from scoregp._inference.profile import profile_intervals
@@ -31,10 +38,14 @@ from scoregp._results.intervals import (
     wald_intervals,
 )
 from scoregp._results.prediction import Prediction
-from scoregp._results.scores import Validation
-from scoregp._results.summary import Choice, Verdict, summarize
-from scoregp._results.units import axes_in_words, parameter_units
-from scoregp._results.validation import chosen_hold_outs, given_hold_out, predicted_folds, scored
+from scoregp._results.summary import Choice, Verdict, axes_in_words, parameter_units, summarize
+from scoregp._results.validation import (
+    Validation,
+    chosen_hold_outs,
+    given_hold_out,
+    predicted_folds,
+    scored,
+)
 from scoregp._summaries import Summarized, Summary
 from scoregp._types import Floats, Params
 

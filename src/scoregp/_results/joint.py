@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from scoregp._compute import batches
-from scoregp._kriging.errors import Errors
+from scoregp._kriging.choose import Errors
 from scoregp._kriging.laws import Laws
 from scoregp._memory import require_memory
 from scoregp._progress import Report, silent

@@ -16,7 +16,7 @@ from scoregp._labels.axes import Axis, Column
 from scoregp._labels.clock import Clock
 from scoregp._labels.roles import role
 from scoregp._labels.systems import system_of
-from scoregp._results.stored_labels import as_array, of_placement
+from scoregp._results.json_values import as_array, of_placement
 from scoregp._types import Floats
 
 

@@ -1,18 +1,34 @@
-"""How maps and series are drawn."""
+"""How figures, maps and series are drawn."""
 
 from typing import Any
 
+import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
+from matplotlib.figure import Figure
 
 from scoregp._labels.axes import Column
-from scoregp._results.figures import BLUE
 from scoregp._results.views import Layer, Series
 
+BLUE = "#0072B2"
 _WITH_SHORT_DATES = rc_context({"date.converter": "concise"})
 _SPARSEST_MESH = 30  # cells for each value, beyond which they are drawn as dots
+
+
+class _ShownOnce(Figure):
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
+        """A notebook shows a cell's value, and then each figure that is still open."""
+        if "inline" in plt.get_backend():
+            plt.close(self)
+        return {}
+
+
+def subplots(rows: int, columns: int, size: tuple[float, float], **options: Any) -> Any:
+    """As `pyplot.subplots`, with the size in inches."""
+    look: dict[str, Any] = {"figsize": size, "layout": "constrained", "FigureClass": _ShownOnce}
+    return plt.subplots(rows, columns, **look, **options)
 
 
 @_WITH_SHORT_DATES

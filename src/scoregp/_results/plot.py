@@ -15,9 +15,8 @@ from scoregp._kriging.laws import Laws
 from scoregp._kriging.request import Asked, Request, own_request, request_at
 from scoregp._labels.record import Labels
 from scoregp._progress import silent
-from scoregp._results.figures import subplots
-from scoregp._results.panels import draw_maps, draw_series
-from scoregp._results.variogram import draw_variogram
+from scoregp._results.diagnostics import draw_variogram
+from scoregp._results.panels import draw_maps, draw_series, subplots
 from scoregp._results.views import View
 
 _MESH = 60  # points a side, of the map that is predicted between scattered sites

@@ -6,13 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from scoregp._arguments import check_number, check_whole
-from scoregp._errors import ConvergenceWarning, warn
+from scoregp._errors import ConvergenceWarning, check_number, check_whole, warn
 from scoregp._estimation.problem import PosedProblem
 from scoregp._inference.importance import representatives
 from scoregp._inference.likelihood import Likelihood
-from scoregp._inference.prior import choose_prior, describe
-from scoregp._inference.sampling import ALLOWED_ERROR, sample_posterior
+from scoregp._inference.sampling import ALLOWED_ERROR, choose_prior, describe, sample_posterior
 from scoregp._kriging.laws import Laws
 from scoregp._results.intervals import Intervals
 from scoregp._results.prediction import Prediction
@@ -138,7 +136,7 @@ class Posterior(Summarized):
 
     def plot(self) -> "Figure":
         """Each parameter's posterior against its prior, and the draws of each pair."""
-        from scoregp._results.posterior_plot import plot_posterior  # Matplotlib is slow to load
+        from scoregp._results.diagnostics import plot_posterior  # Matplotlib is slow to load
 
         return plot_posterior(self.draws, self.weights, self.prior)
 

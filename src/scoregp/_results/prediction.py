@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from scipy import sparse
 
-from scoregp._arguments import check_number, check_whole
-from scoregp._errors import InputError, warn
+from scoregp._errors import InputError, check_number, check_whole, warn
 from scoregp._inputs.domains import Placement
 from scoregp._kriging.conditioned import Answer
 from scoregp._kriging.laws import Laws
@@ -23,7 +22,7 @@ from scoregp._labels.record import Labels, blank, is_array, is_pandas
 from scoregp._memory import require_memory
 from scoregp._progress import progress_line
 from scoregp._results.joint import Copula, Derived, Joint, Sampled
-from scoregp._results.scores import Validation, score
+from scoregp._results.validation import Validation, score
 from scoregp._summaries import Row, Summarized, Summary, assemble, rounded
 from scoregp._types import Floats
 

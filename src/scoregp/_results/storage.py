@@ -19,9 +19,8 @@ from scoregp._kriging.conditioned import Conditioned, Whole
 from scoregp._kriging.local_scale import LocalScale
 from scoregp._kriging.process import Process
 from scoregp._labels.record import Labels
-from scoregp._results.json_values import decode, encode
+from scoregp._results.json_values import as_placement, decode, encode, of_placement
 from scoregp._results.migration import to_version_4
-from scoregp._results.stored_labels import as_placement, of_placement
 
 Result = TypeVar("Result")
 

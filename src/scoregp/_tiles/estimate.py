@@ -14,11 +14,10 @@ import numpy as np
 
 from scoregp._compute import in_threads
 from scoregp._estimation.equations import Tuning, on_stderr_error, precision_for, probes_for
-from scoregp._estimation.estimate import Estimate
 from scoregp._estimation.exact import exact_terms
 from scoregp._estimation.matrix_free import plain_equations, tuned_equations
 from scoregp._estimation.problem import Evaluation, PosedProblem
-from scoregp._estimation.roots import SearchResult, fisher_scoring
+from scoregp._estimation.roots import Estimate, SearchResult, fisher_scoring
 from scoregp._estimation.vecchia import factor_terms
 from scoregp._inference.sandwich import sandwich_ratios
 from scoregp._layouts.pairs import dense_matrices

@@ -13,9 +13,8 @@ from scipy import ndimage
 from scoregp import __version__
 from scoregp._cluster import KRIGED, compute, warn_client
 from scoregp._errors import ConvergenceWarning, InputError, warn
-from scoregp._kriging.choose import krige
+from scoregp._kriging.choose import Errors, krige
 from scoregp._kriging.conditioned import Answer
-from scoregp._kriging.errors import Errors
 from scoregp._kriging.holdout import Targets
 from scoregp._kriging.laws import Laws
 from scoregp._kriging.local_scale import LocalScale

@@ -25,8 +25,7 @@ from scoregp._models.changes import Guess
 from scoregp._models.kernel import Kernel
 from scoregp._models.parameters import Sizes
 from scoregp._progress import Report, silent
-from scoregp._tiles.graphs import Job, Layers, run
-from scoregp._tiles.layers import per_cell_lazily
+from scoregp._tiles.graphs import Job, Layers, per_cell_lazily, run
 from scoregp._tiles.room import bytes_in, cells_in_tile, require_room_for
 from scoregp._tiles.survey import Picked, Survey, survey
 from scoregp._tiles.template import VALUES, Template, covariate_layer, nugget_layer

@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from scoregp._arguments import check_whole
 from scoregp._compute import batches
-from scoregp._errors import InputError
+from scoregp._errors import InputError, check_whole
 from scoregp._types import Integers, Mask
 
 Box = tuple[slice, ...]

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import xarray
 
-from scoregp._arguments import check_number, check_whole
-from scoregp._errors import InputError
+from scoregp._errors import InputError, check_number, check_whole
 from scoregp._estimation.fields import simulator
 from scoregp._inputs.arrange import in_sweeps
 from scoregp._models.drifting import DriftingWhittle

@@ -20,15 +20,13 @@ import numpy as np
 
 from scoregp._estimation.controlled import pair_dots
 from scoregp._estimation.equations import ControlledEquations, Measurement, ProbedEquations
-from scoregp._estimation.estimate import added_shares
 from scoregp._estimation.lasting.system import PATTERN_JITTER, LastingSystem, Pattern
-from scoregp._estimation.probes import numbered_probes
 from scoregp._estimation.problem import PosedProblem, solved_grams
-from scoregp._estimation.whitened import batch_size
-from scoregp._layouts.places import Places, revisits_places
+from scoregp._estimation.roots import added_shares
+from scoregp._estimation.whitened import batch_size, numbered_probes
+from scoregp._layouts.stack import Places, revisits_places
 from scoregp._models.term_list import has_pattern
-from scoregp._solvers.cg import row_dots
-from scoregp._solvers.lanczos import trace_sample
+from scoregp._solvers import row_dots, trace_sample
 from scoregp._types import Floats, Params
 from scoregp._vecchia.factor import Factor
 from scoregp._vecchia.groups import Groups

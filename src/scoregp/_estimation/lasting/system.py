@@ -15,19 +15,17 @@ import numpy as np
 from scipy import sparse
 
 from scoregp._compute import batches, in_threads, jit
-from scoregp._estimation.probes import numbered_probes
-from scoregp._estimation.whitened import Whitened
+from scoregp._estimation.whitened import Whitened, numbered_probes
 from scoregp._lanes import WIDTH, load, repeat, store, zeros  # digest 829f6c02
-from scoregp._layouts.places import Places
+from scoregp._layouts.stack import Places
 from scoregp._models.kernel import Kernel
 from scoregp._operators.base import Operator
 from scoregp._operators.choose import covariance_operator
 from scoregp._operators.symmetric import add_symmetric_rows
-from scoregp._solvers.cg import BlockSolution, conjugate_gradients, row_dots
+from scoregp._solvers import BlockSolution, conjugate_gradients, row_dots
 from scoregp._types import BlockMap, Floats, Integers
-from scoregp._vecchia.factor import Factor
+from scoregp._vecchia.factor import Factor, Triangle
 from scoregp._vecchia.groups import Groups
-from scoregp._vecchia.triangle import Triangle
 
 PATTERN_JITTER = 1e-10  # of the variance; a smooth pattern has no nugget to keep V computable
 _INNER_ERROR = 0.03  # of the preconditioner, in the norm of the outer solve

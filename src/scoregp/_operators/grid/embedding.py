@@ -14,8 +14,7 @@ from scoregp._layouts.sites import Grid
 from scoregp._memory import require_memory
 from scoregp._models.kernel import Kernel
 from scoregp._operators.convolution import fast_length
-from scoregp._operators.grid.band import band_spectra
-from scoregp._operators.grid.circulant import LagTable
+from scoregp._operators.grid.circulant import LagTable, band_spectra
 from scoregp._types import Floats
 
 # So many independent fields, as rows.

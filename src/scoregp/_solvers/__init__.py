@@ -1,1 +1,0 @@
-"""Krylov methods. They see a matrix only through its products with blocks of vectors."""
