@@ -6,8 +6,6 @@ import warnings
 from collections.abc import Collection
 from typing import Any
 
-import numpy as np
-
 
 class InputError(ValueError):
     """The data or an argument cannot be used. The message names the cause and the remedy."""
@@ -36,8 +34,8 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
 def check_whole(name: str, value: Any, least: int, most: float = float("inf")) -> None:
     if (
         isinstance(value, bool)
-        or not isinstance(value, int | np.integer)
-        or not least <= value <= most
+        or not isinstance(value, numbers.Integral)
+        or not least <= int(value) <= most
     ):
         limits = f"from {least} to {most}" if most < float("inf") else f"of at least {least}"
         raise InputError(f"{name} must be a whole number {limits}; got {value!r}.")
@@ -54,5 +52,5 @@ def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
 
 
 def check_flag(name: str, value: Any) -> None:
-    if not isinstance(value, bool | np.bool_):
+    if type(value).__name__ != "bool":  # NumPy's is called so too, and is slow to load
         raise InputError(f"{name} must be True or False; got {value!r}.")

@@ -197,6 +197,8 @@ def test_unfilled_cells_in_a_zone_are_named(grid):
         (lambda filled: filled.average(weights=-1), "negative"),
         (lambda filled: filled.derive(lambda cells: cells[cells > 0]), "one shape"),
         (lambda filled: filled.probability(), "needs a limit"),
+        (lambda filled: filled.total("basins.gpkg"), "got a str"),
+        (lambda filled: filled.total().total(), "one number"),
         (lambda filled: filled.simulate(10**10), "memory"),
     ],
 )
@@ -211,3 +213,38 @@ def test_real_moose_agree_with_the_published_totals(shared_data):
     totals = [sg.fill(g.total, coords=g[["x", "y"]]).total() for _, g in plots.groupby("strat")]
     assert abs(sum(total.mean for total in totals) - 2094) < 321 / 2
     assert np.hypot(*(total.sd for total in totals)) == pytest.approx(321, rel=0.2)
+
+
+def test_zones_must_have_the_rows_that_were_added(rng):
+    places = pd.DataFrame(10 * rng.random((12, 2)), columns=["x", "y"])
+    table = places.merge(pd.DataFrame({"time": DAYS}), how="cross").assign(v=rng.normal(size=72))
+    filled = sg.fill(table := table.drop([3, 4, 23]).reset_index(drop=True))
+    pd.testing.assert_series_equal(filled.total(filled.mean.x > -1).sd, filled.total().sd)
+    with pytest.raises(sg.InputError, match="rows that were added"):
+        filled.total(table.x > -1)
+
+
+def test_zones_of_stations_go_by_name(rng):
+    names, (x, y) = [101, 57, 903, 12, 66], 9 * rng.random((2, 5))
+    coords = {"time": DAYS, "station": names, "x": ("station", x), "y": ("station", y)}
+    values = xr.DataArray(rng.normal(size=(6, 5)), coords, ["time", "station"])
+    filled = sg.fit(values, IN_TIME).predict()
+    zones = pd.Series({12: "a", 57: "b", 66: "b", 101: "b", 903: "b"})
+    assert np.array_equal(filled.total(zones).mean.sel(zone="a"), values.sel(station=12))
+
+
+def test_gaps_among_zones_are_no_zone(grid):
+    zones, filled = np.indices(grid[0].shape)[1] // 12 + 1, grid[1]
+    for gappy in (np.ma.masked_equal(zones, 2), np.ma.array(zones > 0, mask=zones == 2)):
+        assert filled.total(gappy).mean == pytest.approx(filled.mean[zones == 1].sum())
+
+
+def test_a_polygon_may_hold_a_pole():
+    ones = xr.DataArray(
+        cloudy_field((15, 36)), {"lat": 61.0 + 2 * np.arange(15), "lon": 10.0 * np.arange(36)}
+    )
+    filled = sg.fit(ones, sg.Matern(1, 500, 1.5, 0.05)).predict()
+    cap = geopandas.GeoSeries([box(0, 0, 1, 1).centroid.buffer(1.09e6)], crs=3413)  # from 80N
+    assert float(filled.total(cap).mean[0]) == pytest.approx(float(filled.mean[10:].sum()))
+    with pytest.raises(sg.InputError, match="same labels"):
+        filled.derive(lambda maps: (row := maps.mean("lat")).sortby(row))

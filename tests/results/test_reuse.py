@@ -129,3 +129,38 @@ def test_tiles_predict_elsewhere_validate_and_plot():
     assert tiled.validate(like=like, folds=1).n > 100
     assert tiled.plot().axes[3].get_title() == "Variogram"
     plt.close("all")
+
+
+def test_other_values_must_be_placed_and_in_the_same_units():
+    fit = sg.fit(values := raster(), MODEL)
+    with pytest.raises(sg.InputError, match="these are in 'mK'"):
+        fit.condition(values.assign_attrs(units="mK"))
+    with pytest.raises(sg.InputError, match="no coordinate along"):
+        fit.condition(values.drop_vars("x"))
+
+
+def test_a_series_in_another_order_goes_by_its_index(rng):
+    sites = pd.DataFrame(3000 * rng.random((50, 2)), columns=["y", "x"])
+    values = pd.Series(sg.simulate(MODEL, coords=sites)).where(sites.index % 5 > 0)
+    fit = sg.fit(values, MODEL, coords=sites)
+    found = fit.condition(values.sort_values()).predict().mean
+    pd.testing.assert_series_equal(found.sort_index(), fit.predict().mean)
+
+
+def test_degrees_in_a_plane_keep_their_length_at_another_latitude():
+    steps, values = np.arange(20) / 100, cloudy_field((20, 20))
+    equator = sg.fill(xr.DataArray(values, {"lat": steps - 0.1, "lon": steps}))
+    north = equator.fit.condition(xr.DataArray(values, {"lat": steps + 59.9, "lon": 2 * steps}))
+    assert north.predict().sd.values == pytest.approx(equator.sd.values, rel=0.01)
+
+
+@pytest.mark.parametrize("day", [3, [3]])
+def test_a_fit_in_time_applies_to_one_map(day):
+    days = pd.date_range("2020-01-01", periods=4, name="time")
+    cube = xr.concat([raster(k, (8, 9)) for k in range(4)], days)
+    fit = sg.fit(cube, sg.SpaceTime(1, 300, 2, 0.5, 0.1))
+    wanted = sg.fit(cube[3], sg.Matern(1, 300, 0.5, 0.1)).predict()
+    found = fit.condition(cube.isel(time=day))
+    assert found.predict().sd.squeeze().values == pytest.approx(wanted.sd.values)
+    assert found.plot().axes[3].get_title() == "Variogram" and found.predict().total().sd > 0
+    plt.close("all")

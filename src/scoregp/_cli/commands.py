@@ -48,7 +48,7 @@ def fill(options: Namespace) -> None:
         raise InputError(f"--totals writes a table, ending in {' or '.join(TABLES)}.")
     inputs = options.fit, options.at, options.like, options.zones
     files = _read(options, [options.output, options.totals], *inputs)
-    zones = options.zones and read_zones(files, options.zones)
+    zones = options.zones and read_zones(files, options.zones, options.at or options.like)
     saved = _load(files, options) if options.fit else None
     source, like = _targets(files, saved, options)
     files.field = placed_like(files.field, like)

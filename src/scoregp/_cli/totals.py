@@ -1,5 +1,6 @@
 """The table of zones' means and totals."""
 
+import warnings
 from typing import Any
 
 import pandas as pd
@@ -12,11 +13,14 @@ from scoregp._errors import InputError
 _OF_SHAPES = ".geojson", ".json", ".gpkg", ".shp", ".fgb", ".kml"
 
 
-def read_zones(files: Files, argument: str) -> Any:
-    """Polygons, named by any column that is given; or labels, as for a mask."""
+def read_zones(files: Files, argument: str, targets: str | None) -> Any:
+    """Polygons, named by any column that is given; or labels, from the targets' file if any."""
     path, column = split_variable(argument)
     if path.suffix.lower() not in _OF_SHAPES:
-        return files.named(argument)
+        is_theirs = targets is not None and not path.exists()
+        return files.named(
+            f"{split_variable(str(targets))[0]}:{argument}" if is_theirs else argument
+        )
     import geopandas
 
     try:
@@ -31,7 +35,9 @@ def read_zones(files: Files, argument: str) -> Any:
 def zone_table(found: "sg.Prediction", zones: Any, **how: Any) -> pd.DataFrame:
     """A row for each time and zone."""
     columns: dict[str, Any] = {}
-    for name, sums in (("mean", found.average(zones, **how)), ("total", found.total(zones, **how))):
+    with warnings.catch_warnings(action="ignore"):  # the totals give the same ones
+        means = found.average(zones, **how)
+    for name, sums in (("mean", means), ("total", found.total(zones, **how))):
         lower, upper = sums.interval()
         parts = {"": sums.mean, "_sd": sums.sd, "_lower95": lower, "_upper95": upper}
         columns |= {name + suffix: part for suffix, part in parts.items()}

@@ -116,7 +116,6 @@ class Placement:
         axes = tuple(column.axis for column in columns)
         numbers = in_model_order(axes, [c.numbers for c in columns], self.spherical, self.timed)
         names = [axes[k].name for k in model_order(axes, self.spherical, self.timed)]
-        _check_spread(numbers, names, self.timed)
         if self.spacing is not None:
             grid = Grid(np.ones(self.shape, bool), self.spacing)
             found = Domain(grid, (), origin=(0.0,) * len(axes))
@@ -259,15 +258,6 @@ def _with_one_time(columns: list[Column], notes: list[str]) -> list[Column]:
         else column
         for axis, column in zip(axes, columns, strict=True)
     ]
-
-
-def _check_spread(numbers: Sequence[Floats], names: Sequence[str], timed: bool) -> None:
-    spread = [np.ptp(row) > 0 for row in numbers]
-    if numbers[0].size > 1 and not any(spread):
-        raise InputError("All sites have the same coordinates.")
-    if timed and not (spread[0] and any(spread[1:])):
-        same = "place" if spread[0] else f"time ({names[0]})"
-        raise InputError(f"SpaceTime() does not apply: all sites have one {same}. Use Matern().")
 
 
 def _listed(columns: Sequence[Column]) -> str:

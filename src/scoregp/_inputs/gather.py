@@ -50,6 +50,8 @@ def gather(
     check_transform(transform, array)
     if given.values is not given.given or is_lazy(given.given):  # only now are the gaps known
         _require_room(array, placement, model, works)
+    if to_estimate:
+        _check_spread(placement)
     labels = given.labels_by(placement.columns)
     (kind, named), cells = parse_mean(mean, array.shape), labels.cells
     covariates, what = at_data(named, array, cells), "A nugget for each cell"
@@ -120,6 +122,16 @@ def _on_copies(data: Data) -> list[str]:
         f"Exact copies of a value at the same place are counted once: {seen.shape[1]:,} left out, "
         f"the first at {where}."
     ]
+
+
+def _check_spread(placement: Placement) -> None:
+    time = placement.time if placement.timed else None
+    varying = [column for column in placement.columns if column.varies]
+    if math.prod(placement.shape) > 1 and not varying:
+        raise InputError("All sites have the same coordinates.")
+    if time and (time not in varying or len(varying) < 2):
+        same = "place" if time in varying else f"time ({time.axis.name})"
+        raise InputError(f"SpaceTime() does not apply: all sites have one {same}. Use Matern().")
 
 
 def _check_times_seen(data: Data) -> None:

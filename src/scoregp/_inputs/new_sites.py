@@ -120,17 +120,42 @@ def place_like(
             )
         given = replace(given, labels=Labels(cells, given.labels.own))
     elif is_array(given.given) and old.spacing is None:
-        cells = given.labels.cells
+        cells, measured = (
+            given.labels.cells,
+            {c.axis.name for c in old.columns if c.axis.units != "cells"},
+        )
+        if bare := measured & set(cells.dims) - set(cells.coords):
+            raise InputError(f"The values have no coordinate along {listed(sorted(bare))}.")
     else:
-        return given, _counted(old, given.shape), given.labels.cells
-    new = old.of_others(locate(data.domain, cells), cells.shape)
+        return given, _unplaced(data, given), given.labels.cells
+    new = _at_its_latitude(old.of_others(locate(data.domain, cells), cells.shape), old)
     return given, new.ascending() if old.flipped else new, cells
 
 
-def _counted(old: Placement, shape: tuple[int, ...]) -> Placement:
+def _at_its_latitude(new: Placement, old: Placement) -> Placement:
+    """Where degrees are a plane, one of longitude has another length in another region."""
+    if old.spherical or not (pair := geographic([column.axis for column in old.columns])):
+        return new
+    before, now = (np.radians(each.columns[pair[1]].numbers) for each in (old, new))
+    if np.nanmin(before) <= np.nanmean(now) <= np.nanmax(before):
+        return new
+    columns, east = list(new.columns), new.columns[pair[0]]
+    scale = east.axis.scale * float(np.nanmean(np.cos(now)) / np.nanmean(np.cos(before)))
+    columns[pair[0]] = Column(replace(east.axis, scale=scale), east.numbers)
+    return replace(new, columns=columns)
+
+
+def _unplaced(data: Data, given: Labelled) -> Placement:
     """Values without coordinates lie where the old ones do, or at the same spacing."""
-    kept = tuple(length for length in shape if length != 1)
-    if kept == old.shape:
+    old, shape, ours, theirs = data.placement, given.shape, data.labels.own, given.labels.own
+    if old.spacing is None and is_pandas(ours) and is_pandas(theirs) and len(old.shape) == 1:
+        if theirs.index.equals(ours.index):
+            return old
+        if not (ours.index.is_unique and theirs.index.isin(ours.index).all()):
+            raise InputError("The values have rows that the fit's do not. Give their coords.")
+        rows = ours.index.get_indexer(theirs.index)
+        return old.of_others([column.numbers[rows] for column in old.columns], rows.shape)
+    if (kept := tuple(length for length in shape if length != 1)) == old.shape:
         return old
     if old.spacing is None or len(kept) != len(old.shape):
         raise InputError(

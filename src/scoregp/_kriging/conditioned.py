@@ -143,4 +143,5 @@ class Whole(Conditioned):
 
         ours, theirs = held(self.process), held(other.process) if type(other) is Whole else []
         is_alike = np.shape(ours) == np.shape(theirs)
+        is_alike &= list(self.process.data.covariates) == list(other.process.data.covariates)
         return is_alike and np.allclose(ours, theirs, rtol=1e-12, atol=1e-9, equal_nan=True)

@@ -133,7 +133,7 @@ class LocalKriging:
         counts = [int(share * size) for share in self._shares]
 
         def run(part: slice) -> None:
-            self._report(f"kriging from {size} neighbours: tile {part.stop:,} of {len(tiles):,}")
+            self._report(f"kriging from {size} neighbours: group {part.stop:,} of {len(tiles):,}")
             for tile in tiles[part]:
                 some = tile[:: 1 + len(tile) // _CHOOSERS]
                 sets = [

@@ -41,6 +41,11 @@ def align(given: Any, cells: Any, what: str, match: Match = Match.ALL) -> Any:
         given = in_rows_of(rows, given, what, given.ndim > 1 or is_array(adopt(given).given))
         if given.ndim == 1 and rows.equals(pd.Index(as_numpy(given.index))):
             return given.to_numpy()
+    elif is_pandas(given) and given.ndim == 1 and given.index.name is None and cells is not None:
+        keys = set(given.index)  # as from a dict, they may be the names along an axis
+        dims = [dim for dim, index in cells.indexes.items() if set(index) <= keys]
+        if len(dims) == 1 and keys != set(range(len(keys))):
+            given = given.rename_axis(dims[0])
     given = adopt(given).values
     if cells is None or not is_array(given):
         return given

@@ -23,6 +23,12 @@ def given_others(
     """With the number of the values, and notes on them. A table may gain its `outages`."""
     process, data, model = source.process, source.process.data, source.model()
     given, placement, cells = place_like(data, values, coords, outages and covariates is None)
+    units = [each.units.strip() for each in (data.labels, given.labels)]
+    if all(units) and units[0].casefold() != units[1].casefold():
+        raise InputError(
+            f"The fit is of values in {units[0]!r}, and these are in {units[1]!r}. Convert them, "
+            "and give them the fit's attribute units."
+        )
     if np.ndim(model.nugget) and not placement.is_at(data.placement):
         raise InputError("The fit has a nugget for each of its own cells, and so none for these.")
     mean: Any = process.mean

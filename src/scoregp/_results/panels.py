@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
+from scoregp._kriging.laws import Laws
 from scoregp._labels.axes import Column
 from scoregp._results.views import Layer, Series
 
@@ -67,6 +68,13 @@ def draw_series(panel: Axes, series: list[Series], units: str) -> None:
     _name(panel, title, _label(along), units or "value")
     if series[1:]:
         panel.legend()
+
+
+def draw_zones(panel: Axes, laws: Laws, names: Any, units: str) -> None:
+    x = [str(name).replace("$", r"\$") for name in names]
+    panel.vlines(x, laws.quantile(0.025), laws.quantile(0.975), BLUE)
+    panel.plot(x, laws.mean, "o", color=BLUE)
+    _name(panel, "With 95% intervals", "zone", units or "value")
 
 
 def _draw(panel: Axes, layer: Layer, style: dict[str, Any]) -> Any:

@@ -16,8 +16,9 @@ from scoregp._kriging.request import Asked, Request, own_request, request_at
 from scoregp._labels.record import Labels
 from scoregp._progress import silent
 from scoregp._results.diagnostics import draw_variogram
-from scoregp._results.panels import draw_maps, draw_series, subplots
+from scoregp._results.panels import draw_maps, draw_series, draw_zones, subplots
 from scoregp._results.views import View
+from scoregp._results.zones import ZONE
 
 _MESH = 60  # points a side, of the map that is predicted between scattered sites
 
@@ -28,7 +29,10 @@ def plot_prediction(laws: Laws, at: Placement, labels: Labels, time: Any, statio
     view = View.of(at, time, laws.sd > 0, ~np.isnan(laws.mean))
     if view.is_series:
         figure, panel = subplots(1, 1, (10, 4.2))
-        draw_series(panel, view.series(laws, labels, station), labels.units)
+        if at.columns[0].axis.name == ZONE:
+            draw_zones(panel, laws, labels.cells[ZONE].values, labels.units)
+        else:
+            draw_series(panel, view.series(laws, labels, station), labels.units)
         return figure
     figure, panels = _panels(1, view.has_stations or station is not None)
     draw_maps(panels, view.maps(laws.mean, laws.sd), view.words, labels.units, laws.transform)

@@ -174,7 +174,7 @@ class Prediction(Summarized):
         count = _count(draws, seed, joint)
         first = function(self._labels.around(joint.laws.mean.reshape(shape).copy()))
         result = _numbers(first).shape
-        of_batch = partial(_applied, function, self._labels, shape, result)
+        of_batch = partial(_applied, function, self._labels, shape, first)
         with progress_line(progress) as report:
             derived = Derived.sampled(joint, of_batch, result, count, seed, report)
         return self._following(derived, count, *_described(first, result), [])
@@ -190,7 +190,7 @@ class Prediction(Summarized):
         for name in ("mean", "sd") * bool(rows):
             ends = np.quantile(getattr(laws, name)[predicted], [0, 0.5, 1])
             rows.append((name, *(f"{end:.5g}" for end in ends)))
-        if isinstance(self._joint, Derived) and laws.mean.size <= _MOST_LISTED:
+        if is_listed := isinstance(self._joint, Derived) and laws.mean.size <= _MOST_LISTED:
             rows = self._listed()
         law = (
             "sampled" if isinstance(laws, Sampled) else "lognormal" if self.transform else "normal"
@@ -198,7 +198,7 @@ class Prediction(Summarized):
         if self.sd_error > 0:
             below.insert(0, f"each sd is within {self.sd_error:.1%} of the exact model's")
         heading = f"{predicted.sum():,} {law} predictions, in an array of {size}"
-        return assemble([heading if size else f"A {law} prediction"], rows, below)
+        return assemble([] if is_listed else [heading], rows, below)
 
     def plot(self, *, time: Any = None, station: Any = None) -> "Figure":
         """Maps of ``mean`` and ``sd``, or series with their bands. Lazy maps are computed for this.
@@ -241,7 +241,7 @@ class Prediction(Summarized):
     def _per_element(self, given: Any, what: str) -> Floats:
         from scoregp._results.zones import per_element  # pandas is slow to load
 
-        return as_floats(per_element(given, self._placement, self._labels.cells, what), what)
+        return as_floats(per_element(given, self._placement, self._labels, what), what)
 
     def _summed(
         self, is_mean: bool, zones: Any, weights: Any, draws: Any, seed: int, progress: Any
@@ -329,14 +329,17 @@ def _numbers(result: Any) -> Floats:
 
 
 def _applied(
-    function: Callable[[Any], Any], labels: Labels, shape: Any, result: Any, draws: Floats
+    function: Callable[[Any], Any], labels: Labels, shape: Any, first: Any, draws: Floats
 ) -> Floats:
-    found = [_numbers(function(labels.around(draw.reshape(shape)))) for draw in draws]
-    if shapes := {each.shape for each in found} - {result}:
-        raise InputError(
-            f"The function must always give one shape; got {result} and {shapes.pop()}."
-        )
-    return np.reshape(found, (len(draws), -1))
+    def indexes(result: Any) -> list[Any]:
+        return [*result.indexes.values()] if is_array(result) else getattr(result, "axes", [])
+
+    found = [function(labels.around(draw.reshape(shape))) for draw in draws]
+    for result in found:
+        pairs = zip(indexes(result), indexes(first), strict=False)
+        if np.shape(result) != np.shape(first) or not all(a.equals(b) for a, b in pairs):
+            raise InputError("The function must always give one shape, with the same labels.")
+    return np.reshape([_numbers(result) for result in found], (len(draws), -1))
 
 
 def _described(result: Any, shape: tuple[int, ...]) -> tuple[Labels, Placement]:

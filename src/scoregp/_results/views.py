@@ -68,7 +68,8 @@ class View:
 
     @property
     def words(self) -> str:
-        return self.third.axis.in_words(self.level) if self.third else ""
+        axis = self.third and self.third.axis
+        return axis.in_words(self.level) + " UTC" * bool(axis.zone) if axis else ""
 
     @property
     def is_series(self) -> bool:

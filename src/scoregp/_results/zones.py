@@ -1,6 +1,8 @@
 """Which elements of a prediction make up each zone at each time, and how the sums are labelled."""
 
 import math
+import os
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,9 +14,9 @@ from scoregp._inputs.domains import Placement
 from scoregp._labels.align import Match, align, twin_of
 from scoregp._labels.axes import Axis, Column, as_coordinate
 from scoregp._labels.clock import with_dates
-from scoregp._labels.record import Labels, blank, is_array, is_pandas
+from scoregp._labels.record import ROWS, Labels, blank, is_array, is_pandas
 from scoregp._labels.roles import per_unit
-from scoregp._labels.systems import WGS84, unit_of
+from scoregp._labels.systems import WGS84, are_same, is_geographic, reprojected, unit_of
 from scoregp._memory import require_room
 from scoregp._types import Floats, Integers
 
@@ -39,12 +41,21 @@ class Sums(NamedTuple):
 
 def grouped(zones: Any, placement: Placement, labels: Labels) -> Sums:
     """Time stays an axis, unless it is the only one."""
-    if hasattr(zones, "geom_type") or (isinstance(zones, list) and hasattr(zones[0], "geom_type")):
+    if not placement.shape:
+        raise InputError("This is one number already, so there is nothing to add up.")
+    if isinstance(zones, str | os.PathLike | Mapping) or hasattr(zones, "data_vars"):
+        raise InputError(
+            f"zones must be one array of labels, a mask, or polygons; got a {type(zones).__name__}."
+        )
+    is_shapes = hasattr(zones, "geom_type") or (
+        isinstance(zones, list) and hasattr([*zones, 0][0], "geom_type")
+    )
+    if is_shapes:
         elements, group, names = _in_polygons(zones, placement)
     else:
-        elements, group, names = _by_labels(zones, placement, labels.cells)
+        elements, group, names = _by_labels(zones, placement, labels)
     if not len(elements):
-        raise InputError("No cell lies in any of the zones. Check their reference system.")
+        raise InputError("No cell lies in any of the zones." + " Check their system." * is_shapes)
     lines, coords = [], {}
     if (time := placement.time) and len(placement.columns) > 1:
         _, firsts, step = np.unique(time.numbers, return_index=True, return_inverse=True)
@@ -77,16 +88,28 @@ def at(array: Any, placement: Placement, elements: Integers) -> Any:
 def areas(placement: Placement) -> Floats | None:
     """Of the cells of a grid in degrees, in proportion, if they differ much."""
     north = [column.numbers for column in placement.columns if column.axis.role == "latitude"]
-    if not (north and placement.is_raster and len(placement.columns) > 1):
+    if not (north and placement.is_raster):
         return None
     rings = np.cos(np.radians(north[0]))
     return rings if rings.max() > _UNEQUAL * rings.min() else None
 
 
-def per_element(given: Any, placement: Placement, cells: Any, what: str) -> Any:
+def per_element(given: Any, placement: Placement, labels: Labels, what: str) -> Any:
     """It broadcasts to the placement's shape. One map serves all times."""
+    own, cells = labels.own, labels.cells
+    if is_pandas(given) and is_pandas(own) and given.ndim == 1 and cells.ndim == 1:
+        if given.index.equals(own.index):
+            given = given.to_numpy(na_value=np.nan) if given.hasnans else given.to_numpy()
+        elif ROWS in cells.coords and cells[ROWS].isnull().any():
+            raise InputError(
+                f"{what} needs the rows that were added for outages too. Make it from the "
+                "result's own table."
+            )
+        elif len(given) < len(own) and given.index.is_unique and given.index.isin(own.index).all():
+            given = given.astype(object).reindex(own.index).to_numpy(na_value=np.nan)
     array = np.asanyarray(align(given, cells, what, Match.NEAREST))
-    array = np.ma.filled(array.astype(object), None) if np.ma.is_masked(array) else array
+    if np.ma.is_masked(array):
+        array = np.where(np.ma.getmask(array), np.nan, np.asarray(array, object))
     array = array.squeeze() if array.size == math.prod(placement.shape) else array
     try:
         return np.broadcast_to(array, placement.shape)
@@ -105,15 +128,15 @@ def _times(time: Column, firsts: Integers, cells: Any) -> xr.Variable:
     return with_dates(xr.Variable(name, time.numbers.flat[firsts], time.axis.attrs))
 
 
-def _by_labels(zones: Any, placement: Placement, cells: Any) -> Members:
+def _by_labels(zones: Any, placement: Placement, labels: Labels) -> Members:
     lines: list[Integers] = [np.arange(length) for length in placement.shape]
-    if is_array(zones) and zones.chunks and cells is not None:
-        zones, cells, lines = _cropped(zones.squeeze(), cells.squeeze(), lines)
-    require_room(shape := [len(line) for line in lines])
-    is_mask = zones is None or getattr(zones, "dtype", np.asarray(zones[:1]).dtype).kind == "b"
-    marks = per_element(
-        True if zones is None else zones, Placement([], tuple(shape)), cells, "zones"
-    )
+    if is_array(zones) and zones.chunks and labels.cells is not None:
+        zones, part, lines = _cropped(zones.squeeze(), labels.cells.squeeze(), lines)
+        labels = Labels(part)
+    require_room(shape := tuple(map(len, lines)))
+    zones = np.ones(shape, bool) if zones is None else zones
+    is_mask = (zones if hasattr(zones, "dtype") else np.asarray(zones)).dtype.kind == "b"
+    marks = per_element(zones, Placement([], shape), labels, "zones")
     inside = np.nonzero(pd.notna(marks) & (marks != 0) & (marks != ""))
     cells = tuple(line[row] for line, row in zip(lines, inside, strict=True))
     elements = np.ravel_multi_index(cells, placement.shape)
@@ -150,12 +173,17 @@ def _in_polygons(zones: Any, placement: Placement) -> Members:
     if len(pair := placement.across_and_up()) < 2:
         raise InputError("Polygons need a map, and these predictions have only one axis of space.")
     system = pair[0].axis.system or (WGS84 if pair[0].axis.role else None)
-    shapes = shapes.to_crs(system) if shapes.crs and system else shapes
     x, y = (c.numbers * per_unit(c.axis.units, unit_of(system)) for c in pair)
+    in_degrees = pair[0].axis.role == "longitude"
+    if shapes.crs and system and not are_same(system, theirs := shapes.crs.to_wkt()):
+        # The cells move, since a polygon's edges would not stay straight.
+        require_room(np.broadcast_shapes(x.shape, y.shape))
+        (x, y), in_degrees = reprojected(x, y, system, theirs), is_geographic(theirs)
+        x, y = (np.where(np.isfinite(row), row, np.nan) for row in (x, y))
     x, y = (row + k * _NUDGE * (np.nanmax(row) - np.nanmin(row)) for k, row in ((1, x), (2, y)))
     found = []
     for polygon, (west, south, east, north) in zip(shapes, shapes.bounds.to_numpy(), strict=True):
-        turned = (x - west) % 360 + west if pair[0].axis.role == "longitude" else x
+        turned = (x - west) % 360 + west if in_degrees else x
         near = (west <= turned) & (turned <= east), (south <= y) & (y <= north)
         lines = [_marked_along(k, near, length) for k, length in enumerate(placement.shape)]
         points = (row[np.ix_(*map(np.mod, lines, row.shape))] for row in (turned, y))
