@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from scoregp._lanes import WIDTH
 from scoregp._layouts.base import Layout
 from scoregp._models.kernel import Kernel
 from scoregp._operators.base import Operator
@@ -15,9 +14,8 @@ from scoregp._vecchia.search import find_groups
 
 
 def batch_size(n: int) -> int:
-    """How many vectors of length n to work on at once: pairs, or whole sets of lanes."""
-    count = 2 * min(max(1_000_000 // n, 1), 16)
-    return count if count < WIDTH else count - count % WIDTH
+    """How many vectors of length n to work on at once. Products take them in pairs."""
+    return 2 * min(max(1_000_000 // n, 1), 16)
 
 
 class Whitened:

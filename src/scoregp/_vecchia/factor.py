@@ -1,7 +1,5 @@
 """The sparse factor W and its products; and as a triangular matrix, its inverse."""
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy import sparse
 
@@ -17,18 +15,13 @@ from scoregp._types import Floats, Integers
 from scoregp._vecchia.factorize import SLACK, factorize_patterns
 from scoregp._vecchia.groups import Groups
 from scoregp._vecchia.products import (
-    into_lanes,
     multiply,
     multiply_transposed,
-    multiply_wide,
-    multiply_wide_transposed,
-    out_of_lanes,
 )
 
 _PAIRS_PER_TASK, _SCATTERED_PAIRS_PER_TASK = 200_000, 40_000
 _MOST_KEPT_PAIRS = 50_000_000
 _FEWEST_FOR_SINGLE = 4_000_000  # numbers in W
-_MOST_IN_LANES = 300_000  # sites, each of which takes 256 bytes of scratch in a thread
 _MOST_SHARED_SUMS = 4  # threads that may each fill a copy of the same product
 
 
@@ -134,8 +127,6 @@ class Factor:
 
     def times(self, block: Floats, layer: int = 0) -> Floats:
         """W, or a derivative, times each vector."""
-        if layer == 0 and _is_wide(block):
-            return self._in_lanes(block, [multiply_wide])
         if layer == 0:
             return self._multiply(self.rows, block)[0]
         if layer in self.computed:
@@ -163,8 +154,6 @@ class Factor:
             weights = np.append(-0.5, np.ones(len(self.computed))) * self.expansion[layer - 1]
             products = [self.transposed_times(block, other) for other in (0, *self.computed)]
             return np.tensordot(weights, products, 1)
-        if layer == 0 and _is_wide(block):
-            return self._in_lanes(block, [multiply_wide_transposed])
         rows = self._slopes[self.computed.index(layer)] if layer else self.rows[0]
         block = np.ascontiguousarray(block, dtype=float)
         # Groups overlap, so threads take whole pairs of vectors, or else sum into their own copies.
@@ -199,26 +188,7 @@ class Factor:
 
     def precondition(self, block: Floats) -> Floats:
         """W'W times each vector: an approximate solve in K."""
-        if _is_wide(block):
-            return self._in_lanes(block, [multiply_wide, multiply_wide_transposed])
         return self.transposed_times(self.times(block))
-
-    def _in_lanes(self, block: Floats, products: list[Callable[..., None]]) -> Floats:
-        """Each of these products with W in turn, for many vectors."""
-        block, out = np.ascontiguousarray(block, dtype=float), np.empty(block.shape)
-
-        def over(vectors: slice) -> None:
-            lanes, spare = _aligned(2, WIDTH * self.size)
-            lanes[:] = 0.0
-            into_lanes(block[vectors], lanes.reshape(-1, WIDTH))
-            for product in products:
-                spare[:] = 0.0
-                product(self.rows[0], self.groups.members, self.shapes, lanes, spare)
-                lanes, spare = spare, lanes
-            out_of_lanes(lanes.reshape(-1, WIDTH), out[vectors])
-
-        in_threads(over, batches(len(block), WIDTH))
-        return out
 
     def grams(self, block: Floats) -> Floats:
         """(W_i Y)' (W Y) for each layer i, with the groups' weights; Y has the block's vectors."""
@@ -240,11 +210,6 @@ class Factor:
         local = _aligned(1, 4 * self._longest)[0]
         local[:] = 0.0
         return local
-
-
-def _is_wide(block: Floats) -> bool:
-    """Whether a lane for each vector pays. One thread then does the work of about two."""
-    return len(block) >= WIDTH // 2 * thread_count() and block.shape[1] <= _MOST_IN_LANES
 
 
 def _aligned(rows: int, columns: int, kind: type = np.float64) -> Floats:
