@@ -251,3 +251,9 @@ def test_tiles_match_dates_and_not_their_numbers(rng):
 
     with pytest.raises(sg.InputError, match="covariate c"):
         sg.fill(cube("2020-01-01"), covariates={"c": cube("2021-07-01")}, tile=4)
+
+
+def test_a_file_with_an_axis_of_length_one_is_found_again(field, folder):
+    sg.write(field.expand_dims(level=[2.0]), "deep.nc")
+    assert main(["fill", "deep.nc", "--tile", "35", "--save", "fit.json", "-o", "a.nc"]) == 0
+    assert np.array_equal(sg.load("fit.json").predict().sd.squeeze(), sg.read("a.nc", "sd"))

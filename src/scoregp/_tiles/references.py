@@ -62,9 +62,7 @@ class Reference:
                 array = rioxarray.open_rasterio(self.path, lock=False)
             for dim in set(array.indexes) & set(self.coords):
                 array = _at(array, dim, self.coords[dim])
-            return array.squeeze([d for d in array.dims if d not in self.dims]).transpose(
-                *self.dims
-            )
+            return array.squeeze().transpose(*self.dims, missing_dims="ignore")
         except (KeyError, OSError, ValueError) as error:
             raise InputError(
                 f"{self.path} has changed, and no longer holds them ({error})"
