@@ -1,10 +1,13 @@
 """`fit`: check the arguments, choose a method, and run it."""
 
 import math
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from scoregp._compute import serial_blas
 from scoregp._errors import (
@@ -32,6 +35,7 @@ from scoregp._kriging.conditioned import Whole
 from scoregp._kriging.process import Process
 from scoregp._labels.adopt import adopt
 from scoregp._models.base import Model
+from scoregp._models.links import Link
 from scoregp._paper.estimator import PaperSettings, estimate_as_in_paper
 from scoregp._progress import progress_line
 from scoregp._results.fit import Fit
@@ -43,6 +47,7 @@ if TYPE_CHECKING:
 
 _METHODS = ("auto", "exact", "matrix-free", "composite", "vecchia", "paper")
 _LARGEST_FOR_CHOLESKY = 1200
+_ROUNDS = 10  # of stochastic EM, after as many in which it settles
 _TOO_SMOOTH = (
     "The data are smoother than rounding lets a model be, as computed values often are. The search "
     "started again with a tiny least nugget, and a ceiling on the variance."
@@ -60,6 +65,7 @@ def fit(
     reml: bool = False,
     distance: str = "auto",
     transform: str | None = None,
+    bounds: Any = None,
     method: str = "auto",
     added_variance: float = 0.01,
     probes: int | None = None,
@@ -88,8 +94,10 @@ def fit(
         reml: Use the restricted likelihood.
         distance: ``"euclidean"``, or ``"chordal"``, in kilometres, for which ``coords`` are
             (longitude, latitude). ``"auto"`` is chordal if the labels say that they are those.
-        transform: ``"log"`` models the logarithms of positive values. The parameters are then of
-            the logarithms, while predictions, ``loglik`` and ``aic`` are of the values.
+        transform: ``"log"``, ``"sqrt"`` or ``"cbrt"`` models that function of the values. The
+            parameters are then of it, while predictions, ``loglik`` and ``aic`` are of the values.
+        bounds: The least and the greatest value that is possible, as ``(0, 1)`` or ``(0, None)``.
+            Values at a bound are censored: the field lies somewhere beyond it. A root has 0.
         method: ``"auto"`` is ``"exact"`` (Cholesky) up to 1,200 values and ``"matrix-free"``
             beyond; or ``"composite"``, which works a tile at a time on Dask, for a grid or a
             cube that memory cannot hold. ``"vecchia"`` is Vecchia's approximation, and
@@ -118,7 +126,7 @@ def fit(
         raise InputError("tile is for method='composite'.")
 
     given = adopt(values, coords, indexed=spacing is None)
-    described = given, *place(given, model, spacing, distance), mean, transform
+    described = given, *place(given, model, spacing, distance), mean, Link.of(transform, bounds)
     if method in ("auto", "composite"):  # what is fitted whole, memory should let us fill
         most = math.inf if method == "auto" else 0
         taken = take_in(*described, works=["fit", "predict"], tile=tile, most=most)
@@ -127,7 +135,12 @@ def fit(
     if not isinstance(taken, Gathered):
         return _fit_tiles(taken, bool(reml), options)
     data, used, kind, notes = taken
-    return fit_data(data, used, kind, bool(reml), options, PaperSettings(), notes)
+    fit_to = partial(
+        fit_data, model=used, mean=kind, reml=bool(reml), paper=PaperSettings(), notes=notes
+    )
+    return (
+        _fit_censored(data, fit_to, options) if data.sides.any() else fit_to(data, options=options)
+    )
 
 
 @dataclass(frozen=True)
@@ -201,6 +214,42 @@ def fit_data(
     return Fit(source, method, **fields)
 
 
+def _fit_censored(data: Data, fit_to: Callable[..., Fit], options: Options) -> Fit:
+    """By stochastic EM: draw the field where it is censored, fit that, and so on."""
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        fits = [fit_to(data, options=options)]
+        for number in range(2 * _ROUNDS):
+            process = replace(fits[-1]._source.process, data=data)
+            fits.append(fit_to(process.drawn(options.seed + number), options=options))
+    last, fits = fits[-1], fits[-_ROUNDS:]
+    names = list(last.fisher_stderr)
+    # The rounds vary by between a half and all of the variance that the censoring adds.
+    drawn = np.reshape([[each.params[name] for name in names] for each in fits], (_ROUNDS, -1))
+    spread = (drawn - drawn.mean(axis=0)) / math.sqrt(_ROUNDS - 1)
+    covariance = np.mean([each.covariance for each in fits], axis=0) + 2 * spread.T @ spread
+    mean = {}
+    for name in last.coefficients:
+        values, errors = np.transpose([each._coefficients[name] for each in fits])
+        mean[name] = float(values.mean()), math.sqrt(np.mean(errors**2) + 2 * values.var(ddof=1))
+    params = last.params | dict(zip(names, np.median(drawn, axis=0).tolist(), strict=True))
+    note = (
+        f"{np.count_nonzero(data.sides):,} values are censored. The estimates are the medians of "
+        f"{_ROUNDS} fits to draws of them, and the errors include their scatter."
+    )
+    if failed := next((each for each in fits if not each.converged), None):
+        warn(f"The fit did not converge: {failed.message}.", ConvergenceWarning)
+    return replace(
+        failed or last,
+        _source=Whole(replace(process, params=params)),
+        _mean=mean,
+        covariance=covariance,
+        fisher_stderr=dict(zip(names, np.sqrt(np.diag(covariance)).tolist(), strict=True)),
+        sandwich_stderr={},
+        loglik=math.nan,
+        notes=[*last.notes, note],
+    )
+
+
 def _fit_tiles(mosaic: "Mosaic", reml: bool, options: Options) -> Fit:
     from scoregp._tiles.estimate import estimate_by_tiles
     from scoregp._tiles.mosaic import surveyed
@@ -208,6 +257,11 @@ def _fit_tiles(mosaic: "Mosaic", reml: bool, options: Options) -> Fit:
 
     with progress_line(options.progress) as report, serial_blas():
         found = surveyed(mosaic, options.seed, report)
+        if found.sample.sides.any():
+            raise InputError(
+                "Values at a bound are censored, which a composite fit cannot allow for. Use "
+                "sg.fill; or fit a part, and apply that fit to the whole with its condition."
+            )
         pilot = found.pilot.varied(report=report)
         _check_start(pilot, options.start or {})
         vecchia, root, reins = _start(pilot, "composite", options)
@@ -219,7 +273,7 @@ def _fit_tiles(mosaic: "Mosaic", reml: bool, options: Options) -> Fit:
         wishes = wanted_terms(pilot, composite.estimate.root.last.params, None)
     assert found.mosaic.template.trend is not None
     fields = describe(whole, found.mosaic.template.trend, composite.estimate)
-    fields["loglik"] -= whole.freedom * composite.mean_logarithm
+    fields["loglik"] += whole.freedom * composite.log_jacobian
     fields["notes"] = [*found.notes, *reins, *fields["notes"], *advice(wishes)]
     if fields["converged"]:
         fields["sandwich_stderr"] = {

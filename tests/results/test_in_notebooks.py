@@ -63,9 +63,9 @@ def test_a_script_keeps_its_figure_open(fit):
 
 def test_a_prediction_is_a_table_of_the_predicted_cells(fit):
     filled, gaps = fit.predict(), np.isnan(fit.values)
-    assert f"{gaps.sum()} normal predictions, in an array of 12 x 14" in repr(filled)
+    assert f"{gaps.sum()} predictions, in an array of 12 x 14" in repr(filled)
     assert f"{filled.sd[gaps].min():.5g}" in repr(filled) and "<table>" in filled._repr_html_()
-    assert repr(fit.predict(where=np.zeros_like(gaps))).startswith("0 normal predictions")
+    assert repr(fit.predict(where=np.zeros_like(gaps))).startswith("0 predictions")
 
 
 def test_showing_a_lazy_prediction_computes_nothing(rng, monkeypatch):

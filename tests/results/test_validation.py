@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 
 import scoregp as sg
 from scoregp._kriging.laws import Laws
+from scoregp._models.links import Link
 
 MODEL = sg.Matern(1.0, 4.0, 1.5, 0.05)
 
@@ -39,7 +40,9 @@ def test_scores_are_those_of_dense_kriging_without_the_hidden_values():
 @pytest.mark.parametrize("transform", [None, "log"])
 def test_crps_is_its_integral(transform):
     law = stats.lognorm(0.7, scale=2.0) if transform else stats.norm(2.0, 0.7)
-    laws = Laws(np.array([law.mean()]), np.array([law.std()]), transform)
+    laws = Laws.of_normal(
+        np.array([np.log(2) if transform else 2]), np.array([0.7]), Link.of(transform, None)
+    )
     below = integrate.quad(lambda x: law.cdf(x) ** 2, -10, 3.1, points=[0])[0]
     above = integrate.quad(lambda x: law.sf(x) ** 2, 3.1, np.inf)[0]
     assert laws.crps(np.array([3.1])) == pytest.approx(below + above)

@@ -29,7 +29,7 @@ from scoregp._labels.coordinates import placing, suits_space_time
 from scoregp._labels.spellings import DAYS, is_date, parse_dates
 
 _METHOD_FLAGS = ("mean", "reml", "distance", "method", "added_variance")
-_ESTIMATION_FLAGS = ("transform", "tile", *_METHOD_FLAGS)
+_ESTIMATION_FLAGS = ("transform", "bounds", "tile", *_METHOD_FLAGS)
 # These ask about the parameters, so with them `fill` fits in full.
 _INFERENCE_FLAGS = "json", "intervals", "posterior", "prior"
 
@@ -69,7 +69,9 @@ def fill(options: Namespace) -> None:
             return warn(f"{options.output} was not written. {remedy}", ConvergenceWarning)
         found = (posterior or result).predict(**job, **how, **special)
     else:
-        chosen = given(options, ("transform", "tile")) | {"covariates": files.covariates() or None}
+        chosen = given(options, ("transform", "bounds", "tile")) | {
+            "covariates": files.covariates() or None
+        }
         found = filled = sg.fill(files.field, **job, **how, **chosen)
         result, posterior = filled.fit, None
         _print_summary(filled.summary())
@@ -277,7 +279,9 @@ def _write(
         output: Any = with_system(table, source.rows.table.system)
     else:
         chosen = [
-            key for key, on in (choices | {"on the log scale": found.transform}).items() if on
+            key
+            for key, on in (choices | {f"on the {found.transform} scale": found.transform}).items()
+            if on
         ]
         method = ", ".join([f"{fit.model!r}, {fit.params}", *chosen])
         ours = {

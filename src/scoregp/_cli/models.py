@@ -24,9 +24,8 @@ _MOST_PARTS = 8
 def given(options: Namespace, names: Iterable[str]) -> dict[str, Any]:
     """Those of the named flags that the user set."""
     values = {name: getattr(options, name) for name in names}
-    return {
-        name: value for name, value in values.items() if value is not None and value is not False
-    }
+    kept = {k: value for k, value in values.items() if value is not None and value is not False}
+    return kept | ({"transform": None} if kept.get("transform") == "none" else {})
 
 
 def flags(names: Iterable[str]) -> str:

@@ -149,7 +149,13 @@ def _add_estimation(parser: argparse.ArgumentParser) -> None:
     add("--mean", choices=("zero", "constant", "linear"), help="(default: constant)")
     add("--covariate", action="append", metavar="NAME", help="a variable of FILE, or a raster")
     add("--classes", action="append", metavar="NAME", help="the same, if its numbers are classes")
-    add("--transform", choices=("log",), help="fit the logarithms of positive, skewed values")
+    add("--transform", choices=("none", "sqrt", "cbrt", "log"), help="fill chooses one by default")
+    add(
+        "--bounds",
+        type=_bounds,
+        metavar="LOW,HIGH",
+        help="of what is possible, as 0,1 or 0, or none",
+    )
     add("--reml", action="store_true", help="use the restricted likelihood")
     add("--distance", choices=("auto", "euclidean", "chordal"), help="auto is chordal for degrees")
     methods = "auto", "exact", "matrix-free", "composite", "vecchia", "paper"
@@ -185,6 +191,13 @@ def _prior(text: str) -> tuple[str, float, float]:
     raise argparse.ArgumentTypeError(
         f"expected a name, a positive median and a factor above 1, as range=50,3: {text!r}"
     )
+
+
+def _bounds(text: str) -> tuple[float | None, ...]:
+    with suppress(ValueError):
+        low, high = ("," if text == "none" else text).split(",")
+        return tuple(float(end) if end else None for end in (low, high))
+    raise argparse.ArgumentTypeError(f"expected two numbers, of which one may be blank: {text!r}")
 
 
 def _sides(text: str) -> int | list[int]:

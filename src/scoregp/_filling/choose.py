@@ -16,6 +16,7 @@ from scoregp._estimation.problem import PosedProblem
 from scoregp._estimation.rounding import with_least_noise
 from scoregp._estimation.vecchia import complete_guesses
 from scoregp._inputs.domains import Placement, find_placement
+from scoregp._inputs.pose import pose
 from scoregp._inputs.values import checked_values
 from scoregp._kriging.laws import Laws
 from scoregp._kriging.local_scale import FEWEST_FOR_LOCAL_SCALE, LocalScale
@@ -50,6 +51,7 @@ _WORTH_SLOW_KRIGING = 0.003  # for each value: about that share off the errors b
 _TOLERANCE = 1.0  # in the sample's standard errors
 _UNSETTLED = 5.0
 _VALUES_FOR_EACH_PARAMETER = 5
+_VALUES_IN_ROUNDS, _ROUNDS = 5000, (1, 10)
 _LEAST_GAIN = 3.0  # in log-probability, for the local scale
 
 
@@ -179,6 +181,34 @@ class _Search:
         return Guess(model, with_least_noise(model, model._tidy(best.guess.params)))
 
 
+def uncensored(process: Process, chosen: Chosen, seed: int, report: Report) -> Chosen:
+    """Censored values were taken as they stand, which flattens the field. Draw them, and fit again.
+
+    That is stochastic EM. Small data can afford more rounds, and need them to average out.
+    """
+    if not process.data.sides.any():
+        return chosen
+    rounds = int(np.clip(_VALUES_IN_ROUNDS // process.data.observed.sum(), *_ROUNDS))
+
+    def again(guess: Guess) -> Guess:
+        found = []
+        for number in range(rounds):
+            report("drawing the censored values")
+            data = replace(process, **guess._asdict()).drawn(seed + number)
+            comparison = Comparison(
+                pose(data, guess.model, process.mean, False)[0], guess, _PATTERNS
+            )
+            found.append(guess := trial.guess if (trial := comparison.climb(guess, 0.3)) else guess)
+        params = {
+            k: float(np.median([g.params[k] for g in found[rounds // 2 :]])) for k in guess.params
+        }
+        return Guess(guess.model, with_least_noise(guess.model, params))
+
+    return chosen._replace(
+        guess=again(chosen.guess), smoother=chosen.smoother and again(chosen.smoother)
+    )
+
+
 class Calibration(NamedTuple):
     guess: Guess
     scale: LocalScale | None  # if it is worth having
@@ -217,5 +247,5 @@ def _as_fold(trial: Tried, scale: LocalScale | None) -> Fold:
     sd = trial.sd[chosen] * (np.sqrt(scale.factors_at(trial.outcome)) if scale else 1.0)
     sample = trial.hidden.copy()
     sample[trial.hidden] = chosen
-    laws = Laws.of_normal(trial.mean[chosen], sd, data.transform)
+    laws = Laws.of_normal(trial.mean[chosen], sd, data.link)
     return Fold(data, trial.hidden, sample, laws, trial.shapes)

@@ -2,20 +2,23 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from scoregp._compute import serial_blas
 from scoregp._errors import InputError, check_whole
-from scoregp._filling.choose import calibrate, choose_frame, choose_model
+from scoregp._filling.choose import calibrate, choose_frame, choose_model, uncensored
 from scoregp._filling.filled import Filled
+from scoregp._filling.link import choose_link, is_auto
 from scoregp._inputs.covariates import parse_mean
-from scoregp._inputs.gather import Gathered, place
+from scoregp._inputs.gather import Gathered, Purpose, place
 from scoregp._inputs.pose import pose
 from scoregp._kriging.conditioned import Conditioned, Whole
 from scoregp._kriging.process import Process
 from scoregp._kriging.request import Asked
 from scoregp._labels.adopt import adopt, adopt_cells, placed_like
 from scoregp._labels.record import is_array
+from scoregp._models.links import Link
 from scoregp._progress import progress_line
 from scoregp._results.fit import CHOSEN, Fit
 from scoregp._tiles.choose import most_to_fill, take_in
@@ -27,10 +30,11 @@ def fill(
     like: Any = None,
     coords: Any = None,
     covariates: Any = None,
-    transform: str | None = None,
+    transform: str | None = "auto",
     seed: int = 0,
     progress: bool | None = None,
     *,
+    bounds: Any = "auto",
     tile: int | Sequence[int] | None = None,
 ) -> Filled:
     """Fill the gaps, or make a map, with a model that is chosen from the values.
@@ -48,9 +52,12 @@ def fill(
         coords: For scattered values, their coordinates, as for ``fit``.
         covariates: Those of the mean, as ``mean`` is for ``fit``. A raster serves ``like`` too.
             For any other, ``like`` needs a coordinate or a column of the same name.
-        transform: ``"log"`` models the logarithms of positive values.
+        transform: ``"log"``, ``"sqrt"`` or ``"cbrt"`` models that function of the values, and
+            None the values themselves. The default tries each, where the values near a floor.
         seed: Seeds the choice of held-out values. The same seed gives the same answer.
         progress: As for ``fit``.
+        bounds: The least and the greatest value that is possible, as ``(0, 1)`` or ``(0, None)``;
+            or None. The default takes a declared range, and any floor or ceiling that shows.
         tile: As for ``fit``. Without it, a grid is filled by tiles beyond four million cells, or
             one million if it is lazy, or if memory is short. Lazy values give lazy results.
 
@@ -73,17 +80,30 @@ def fill(
     first, distance, notes = choose_frame(given, tile is None and given.size <= most)
     # A close choice must not turn on the order of the axes.
     placement, first = place(given, first, None, distance, usual_order=True)
+    link = Link.of(None if is_auto(transform) else transform, None if is_auto(bounds) else bounds)
+    wishes = transform, bounds, given.declared
     taken = take_in(
-        given, placement, first, mean, transform, works=["predict"], tile=tile, most=most
+        given,
+        placement,
+        first,
+        mean,
+        link,
+        works=["predict"],
+        purpose=Purpose.FILL,
+        tile=tile,
+        most=most,
     )
     asked = Asked(None, where, like, None if like is None else _rasters(mean, given.shape, like))
     with progress_line(progress) as report, serial_blas():
         source: Conditioned
         request: Any
         if isinstance(taken, Gathered):
-            source = Whole(Process(taken.data, first, taken.mean, {}))
-            request, pilot = source.request(asked), pose(*taken[:3], False)[0]
+            request = Whole(Process(taken.data, first, taken.mean, {})).request(asked)
+            link, verdicts = choose_link(*taken[:3], *wishes)
+            source = Whole(Process(data := replace(taken.data, link=link), first, taken.mean, {}))
+            pilot = pose(data, first, taken.mean, False)[0]
             chosen = choose_model(replace(pilot, report=report), placement.spherical)
+            chosen = uncensored(source.process, chosen, seed, report)
             calibration = calibrate([source.process], chosen, seed, report)
             source, n = source.varied(**calibration.guess._asdict()), pilot.layout.size
             notes += taken.notes
@@ -94,6 +114,9 @@ def fill(
 
             found = surveyed(taken, seed, report)
             request = Tiled(found.mosaic, {}).request(asked)
+            sample = replace(found.sample, labels=given.labels)
+            link, verdicts = choose_link(sample, first, taken.template.mean, *wishes)
+            found = found.with_link(link)
             chosen = choose_model(found.pilot.varied(report=report), placement.spherical)
             mosaic = with_trend(found, chosen.guess, report)
             samples = TileKriging(mosaic, found.layers, found.survey, {}).samples()
@@ -103,17 +126,21 @@ def fill(
             source, n = Tiled(mosaic, params), int(found.survey.counts.sum())
             notes += found.notes
         source = source.varied(scale=calibration.scale)
-        fit = Fit(source, CHOSEN, n, notes, _choice=calibration.choice)
+        fit = Fit(
+            source,
+            CHOSEN,
+            n,
+            notes,
+            _choice=calibration.choice._replace(verdicts=verdicts + calibration.choice.verdicts),
+        )
         answer = source.predict(request, fit._effort, seed, report)
     if (
         like is None
         and isinstance(taken, Gathered)
         and (chunks := getattr(given.given, "chunks", None))
     ):
-        laws = answer.laws  # so that lazy values give lazy results at any size
-        answer = answer._replace(
-            laws=replace(laws, mean=_chunked(laws.mean, chunks), sd=_chunked(laws.sd, chunks))
-        )
+        # Lazy values give lazy results at any size.
+        answer = answer._replace(laws=answer.laws.changed(partial(_chunked, chunks=chunks)))
     answer = answer._replace(notes=[*notes, *answer.notes])
     told = {"_count": answer.targets, "_asked": asked, "_folds": calibration.folds, "_seed": seed}
     return Filled._of(answer, fit.n, fit=fit, **told)

@@ -72,9 +72,10 @@ class Filled(Prediction):
 
     def summary(self) -> Summary:
         """The choices and their reasons. It is a string, which Jupyter shows as a table."""
-        fit, logs = self.fit, "the logarithms of " * bool(self.transform)
+        fit = self.fit
         assert fit._choice is not None
-        above = [f"{self._count:,} values filled from {logs}{fit.n:,} with {fit.model!r}"]
+        values = self._laws.link.in_words(fit.n)
+        above = [f"{self._count:,} values filled from {values} with {fit.model!r}"]
         rows = [(name, "yes" if used else "no", why) for name, used, why in fit._choice.verdicts]
         below = [f"Log-likelihoods are Vecchia's, of {fit._choice.sample:,} values."]
         if scores := self.validation:

@@ -10,7 +10,10 @@ from scoregp._cached import cached_property
 from scoregp._inputs.arrange import Domain
 from scoregp._inputs.domains import Placement
 from scoregp._labels.record import Labels
-from scoregp._types import Floats, Mask
+from scoregp._models.links import PLAIN, Link
+from scoregp._types import Floats, Integers, Mask
+
+_RARE, _FEWEST_EXACT = 0.005, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,8 +26,12 @@ class Data:
     covariates: dict[str, Floats] = field(default_factory=dict)
     known_mean: Floats | None = None
     labels: Labels = field(default_factory=Labels)
-    transform: str | None = None  # "log" if the model is of the logarithms of the values
+    link: Link = PLAIN
     classes: dict[str, list[str]] = field(default_factory=dict)  # behind some of the covariates
+    wild: Integers = field(
+        default_factory=lambda: np.empty(0, int)
+    )  # flat indices of unused values
+    sunk: Floats | float = 0.0  # how far the field is taken to lie from each censored value
 
     def at_sites(self, array: NDArray[Any]) -> NDArray[Any]:
         """An array shaped like the values, in the order of the domain's sites."""
@@ -52,19 +59,31 @@ class Data:
 
     @cached_property
     def observed(self) -> Mask:
-        """Which sites have a value."""
-        return np.isfinite(self.at_sites(self.values))
+        """Which sites have a value that is used."""
+        is_used = np.isfinite(self.values)
+        is_used.flat[self.wild] = False
+        return self.at_sites(is_used)
 
     @property
     def transformed(self) -> Floats:
         """The values on the scale on which they are Gaussian."""
-        return np.log(self.values) if self.transform == "log" else self.values
+        return self.link.forward(self.values)
 
     @property
     def anomalies(self) -> Floats:
         """The transformed values at all sites, less the known mean."""
-        known = self.known_mean
-        return self.at_sites(self.transformed if known is None else self.transformed - known)
+        known = 0.0 if self.known_mean is None else self.known_mean
+        return self.at_sites(self.transformed - known) + self.sunk
+
+    @cached_property
+    def sides(self) -> Integers:
+        """At each site, the side of its value on which the field lies, if it is censored.
+
+        Values at a bound count as exact if they are too rare to matter, or nearly all.
+        """
+        sides = self.link.sides(self.at_sites(self.values)) * self.observed
+        count, n = np.count_nonzero(sides), np.count_nonzero(self.observed)
+        return sides * (_RARE * n < count <= n - _FEWEST_EXACT)
 
     def log_jacobian(self, freedom: int) -> float:
         """What turns the log-density of `freedom` transformed values into that of the values.
@@ -72,6 +91,8 @@ class Data:
         Contrasts (REML, or a filter) each get the mean over the values, so that a change of
         units moves the likelihoods with and without the transform alike.
         """
-        if self.transform is None:
-            return 0.0
-        return -freedom * float(np.nanmean(self.at_sites(self.transformed)))
+        return (
+            freedom
+            * self.link.log_jacobian(self.at_sites(self.values)[self.observed])
+            / self.observed.sum()
+        )

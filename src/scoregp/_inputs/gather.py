@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from enum import Flag, auto
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,20 +13,34 @@ from scoregp._footprint import Census, Work
 from scoregp._inputs.covariates import at_data, parse_mean
 from scoregp._inputs.data import Data
 from scoregp._inputs.domains import Placement, find_placement
-from scoregp._inputs.values import check_transform, checked_values, find_copies, find_outliers
+from scoregp._inputs.values import (
+    checked_values,
+    find_copies,
+    find_outliers,
+    refuse_codes,
+    refuse_other_kinds,
+    wild_values,
+)
 from scoregp._labels.adopt import Labelled
 from scoregp._labels.align import per_cell
 from scoregp._labels.coordinates import geographic
 from scoregp._labels.gaps import as_floats
-from scoregp._labels.record import is_lazy, is_pandas
+from scoregp._labels.record import is_array, is_lazy, is_pandas
 from scoregp._labels.roles import DEGREES, role
 from scoregp._models.base import Model
+from scoregp._models.links import PLAIN, Link
 from scoregp._models.matern import Matern
 from scoregp._models.space_time import SpaceTime
 from scoregp._types import Floats
 
 _MOST_NAMED = 3
 _FEW = 1000
+
+
+class Purpose(Flag):
+    FIT = 0
+    FILL = auto()  # with no expert at hand, so wild values are set aside
+    APPLY = auto()  # parameters that are known, so the values may be as few and dull as they like
 
 
 class Gathered(NamedTuple):
@@ -40,14 +55,16 @@ def gather(
     placement: Placement,
     model: Model,
     mean: Any,
-    transform: str | None = None,
+    link: Link = PLAIN,
     works: Sequence[Work] = ("fit",),
-    to_estimate: bool = True,
+    purpose: Purpose = Purpose.FIT,
 ) -> Gathered:
     """Memory must hold the first of the `works`; and the others too, if tiles could do them."""
+    to_estimate = Purpose.APPLY not in purpose
     _require_room(given.given, placement, model, works)
     array = checked_values(given.values, may_be_constant=not to_estimate)
-    check_transform(transform, array)
+    refuse_other_kinds(given.given if is_array(given.given) else given.labels.own, array)
+    refuse_codes(array, link, lone=Purpose.FILL not in purpose)
     if given.values is not given.given or is_lazy(given.given):  # only now are the gaps known
         _require_room(array, placement, model, works)
     if to_estimate:
@@ -56,8 +73,11 @@ def gather(
     (kind, named), cells = parse_mean(mean, array.shape), labels.cells
     covariates, what = at_data(named, array, cells), "A nugget for each cell"
     model = model._with_cells(lambda own: as_floats(per_cell(own, array.shape, what, cells), what))
-    data = placed(array, placement, covariates.columns, labels=labels, transform=transform)
+    data = placed(array, placement, covariates.columns, labels=labels, link=link)
     data = replace(data, classes=covariates.classes)
+    if Purpose.FILL in purpose:
+        data = replace(data, wild=wild_values(data))
+    link.check(data.at_sites(array)[data.observed])
     if placement.timed and to_estimate:
         _check_times_seen(data)
     notes = [*placement.notes, *_on_index(given.labels.own, placement), *covariates.notes]
@@ -168,17 +188,20 @@ def _on_units(placement: Placement, model: Model) -> list[str]:
 
 
 def on_outliers(data: Data) -> list[str]:
-    placement = data.placement
-    is_raster = len(placement.shape) == len(placement.columns) > 1 or placement.spacing is not None
-    outliers, usual = find_outliers(data, is_raster)
+    placement, (outliers, usual) = (
+        data.placement,
+        (data.wild, 0.0) if len(data.wild) else find_outliers(data),
+    )
     if not len(outliers):
         return []
     named = [
         f"{data.values.flat[k]:.7g} at {placement.in_words(k)}" for k in outliers[:_MOST_NAMED]
     ]
     more = f"; and {len(outliers) - len(named):,} more" * (len(outliers) > len(named))
-    scale = "on the log scale " if data.transform else ""
-    skewed = len(outliers) > _MOST_NAMED and not data.transform and np.nanmin(data.values) > 0
+    if len(data.wild):
+        return [f"Far from all its neighbours, and so kept but not used: {'; '.join(named)}{more}."]
+    scale = "" if data.link.is_linear else f"on the {data.link.transform} scale "
+    skewed = len(outliers) > _MOST_NAMED and data.link.is_linear and np.nanmin(data.values) > 0
     return [
         f"Gross outlier{'s' * (len(outliers) > 1)}: {'; '.join(named)}{more}. Neighbours usually "
         f"differ {scale}by about {usual:.2g}. Such a value can inflate the noise and flatten the "

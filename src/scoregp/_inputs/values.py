@@ -4,22 +4,28 @@ Two equal values at one place make the likelihood grow without bound as the nugg
 """
 
 import math
+import re
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import pdtrc
 
-from scoregp._errors import InputError, check_choice
+from scoregp._errors import InputError
 from scoregp._inputs.data import Data
 from scoregp._labels.gaps import as_floats
 from scoregp._layouts.base import label_columns
 from scoregp._memory import require_room
+from scoregp._models.links import Link
 from scoregp._types import Floats, Integers
 
-_FILL_VALUES = [-9999.0, -999.0, -99999.0, -999999.0, -9999.9, -9999.99, -999.9, -999.99]
-_FILL_VALUES += [-32768.0, -32767.0, 9999.0, 99999.0, 32767.0, 65535.0, -2147483648.0]
+_MANY, _MOST_CODES = 3, 3
+_BY_CHANCE = (
+    20  # few distinct values leave wide spaces: up to this over their number, of their range
+)
+_FAR, _FAR_IF_LONE, _HUGE = 0.5, 100.0, 1e20  # the first two times the range of the other values
 _GROSS = 10.0  # times the root mean square difference between neighbours
 _GLARING = 50.0  # the same, for a value that is named even if the data are too many to feel it
 _HARMFUL = 0.25  # the share by which outliers must raise the mean square of those differences
@@ -42,46 +48,59 @@ def checked_values(values: Any, may_be_constant: bool = False) -> Floats:
             f"The data are constant (every value is {present[0]:g}), so there is no covariance "
             "to estimate."
         )
-    _refuse_fill_values(present)
     return array
 
 
-def check_transform(transform: Any, values: Floats) -> None:
-    if transform is None:
-        return
-    check_choice("transform", transform, ["log"])
-    if count := np.count_nonzero(values <= 0):
+def refuse_codes(values: Floats, link: Link, lone: bool) -> None:
+    """Equal values far from all the others stand for something else, unless they are a bound.
+
+    If `lone`, so does a single one that is very far.
+    """
+    values = values[(link.lower < values) & (values < link.upper)]
+    levels, counts = np.unique(values, return_counts=True)
+    for own, many in ((levels, counts), (levels[::-1], counts[::-1])):
+        for k in range(1, min(_MOST_CODES, len(levels) - 2) + 1):
+            far = _FAR if many[:k].min() >= _MANY else _FAR_IF_LONE if lone else np.inf
+            far = min(far, 1e6) if abs(own[k - 1]) >= _HUGE else far
+            apart, width = abs(own[k] - own[k - 1]), abs(own[-1] - own[k])
+            if apart > (far + _BY_CHANCE / (len(levels) - k)) * width:
+                raise InputError(
+                    f"{many[0]:,} values equal {own[0]:.10g}, far from all others: that looks like "
+                    "an undeclared fill value for missing data. Replace them with NaN, or read the "
+                    "file with nodata= (--nodata). If they are real, give that value in bounds=."
+                )
+
+
+def refuse_other_kinds(given: Any, values: Floats) -> None:
+    """Labels may declare values that are no numbers on a line."""
+    attrs = getattr(given, "attrs", {})
+    meanings = len(str(attrs.get("flag_meanings", "")).split())  # they may be a quantity's flags
+    is_coded = meanings and len(np.unique(values)) <= 2 * meanings + 1
+    if is_coded or hasattr(getattr(given, "dtype", None), "categories"):
         raise InputError(
-            f"The log transform needs positive values, but {count:,} of "
-            f"{np.count_nonzero(np.isfinite(values)):,} are not: {np.count_nonzero(values == 0):,} "
-            f"are zero, and the least is {np.nanmin(values):.6g}. If they stand for gaps, make "
-            "them NaN (or read the file with nodata=, --nodata). If they are real, leave out the "
-            "transform: adding a small constant makes them outliers among the logarithms, which "
-            "spoils the map."
+            "The values are declared to be classes, and a number between two means nothing. "
+            "For the chance of one class, fill 1.0 * (values == code), with its gaps as NaN."
+        )
+    words = " ".join(str(attrs.get(key, "")) for key in ("standard_name", "long_name")).lower()
+    is_angle = str(attrs.get("units", "degree")).lower().startswith(("deg", "rad", "°"))
+    if is_angle and re.search("direction|azimuth|aspect|bearing", words) and "spread" not in words:
+        raise InputError(
+            "The values are directions, for which 359 degrees lies beside 1. Fill their sine and "
+            "their cosine, and take arctan2 of the two."
         )
 
 
-def _refuse_fill_values(present: Floats) -> None:
-    for extreme in (present.min(), present.max()):
-        huge = abs(extreme) >= 1e20
-        if not (huge or np.isclose(extreme, _FILL_VALUES, rtol=1e-7, atol=0).any()):
-            continue
-        others = present[present != extreme]
-        apart = np.abs(others - extreme).min(initial=np.inf)
-        if len(others) and apart > (1e6 if huge else 0.5) * np.ptp(others):
-            raise InputError(
-                f"{len(present) - len(others):,} values equal {extreme:.10g}, far from all others: "
-                "that looks like an undeclared fill value for missing data. Replace them with NaN, "
-                "or read the file with nodata= (--nodata). "
-                "If they are real, add a constant to the data."
-            )
+def wild_values(data: Data) -> Integers:
+    """Gross outliers, even among the cube roots of what is never negative: a real peak is none."""
+    is_positive = data.link.is_linear and np.nanquantile(data.values, _SUSPECTS) >= 0
+    return find_outliers(replace(data, link=Link("cbrt", 0.0)) if is_positive else data)[0]
 
 
-def find_outliers(data: Data, is_raster: bool) -> tuple[Integers, float]:
+def find_outliers(data: Data) -> tuple[Integers, float]:
     """Their flat indices, worst first, and the usual difference between neighbours."""
-    values = data.transformed
+    values, placement = data.transformed, data.placement
     cells: Integers
-    if is_raster:
+    if len(placement.shape) == len(placement.columns) > 1 or placement.spacing is not None:
         cells, values = np.arange(values.size), values.squeeze()
         pairs = list(_adjacent(values.ndim))
     else:

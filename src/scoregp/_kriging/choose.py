@@ -44,11 +44,12 @@ def krige(
     kriged = None
     if is_bare or (suits_cholesky(task) and sd_error < math.inf):
         kriged = krige_by_cholesky(task)
-        if is_bare or not scale:
+        if is_bare or not (scale or task.doubts):
             return Predicted(kriged, kriged.sd)
     with serial_blas():
         kriging = prepare(task, report)
         kriged = kriged or kriging.predict(sd_error, np.random.default_rng(seed))
+        kriged = kriging.with_doubts(kriged)
         spread = scale.spread(kriging, kriged) if scale else kriged.sd
     trouble = None
     if kriged.sd_error > sd_error:
@@ -98,7 +99,9 @@ class Errors:
     def __init__(self, task: Task, targets: Integers, exact: Kriged | None, report: Report) -> None:
         with serial_blas():
             self._kriging = prepare(task, report, jointly=True)
-            self._kriged = exact or self._kriging.predict(_SD_ERROR, np.random.default_rng(0))
+            self._kriged = exact or self._kriging.with_doubts(
+                self._kriging.predict(_SD_ERROR, np.random.default_rng(0))
+            )
         self._size, self._targets, self._report = task.joint.size, targets, report
 
     def draws(self, count: int, rng: np.random.Generator) -> Iterator[Floats]:

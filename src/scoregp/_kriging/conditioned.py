@@ -92,7 +92,8 @@ class Conditioned(ABC):
         """What a saved fit in this folder has of the data, beside their places and labels."""
         data = self.process.data
         return {
-            key: getattr(data, key) for key in ("values", "covariates", "classes", "known_mean")
+            key: getattr(data, key)
+            for key in ("values", "covariates", "classes", "known_mean", "wild")
         }
 
     def layout(self) -> dict[str, Any]:

@@ -13,11 +13,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 from scipy.spatial import KDTree
+from scipy.special import log_ndtr
 
 from scoregp._compute import batches, in_threads
 from scoregp._kriging.universal import Kriged, Kriging
 from scoregp._layouts.kd_tree import Nodes
-from scoregp._types import Floats, Mask
+from scoregp._types import Floats, Integers, Mask
 
 FEWEST_FOR_LOCAL_SCALE = 200
 _BLOCKS, _NEAREST = (1, 6, 36, 216), 16  # a width is so many nearest blocks of so many sites
@@ -40,6 +41,7 @@ class Outcome(NamedTuple):
     depth: Floats
     roughness: Floats
     errors: Floats  # over their sd
+    sides: Integers  # on which the true errors lie, if they are censored
     weights: Floats
     chosen: Mask  # which of the trial's targets they are
 
@@ -52,9 +54,11 @@ class LocalScale:
     @classmethod
     def learn(cls, outcomes: Iterable[Outcome]) -> tuple["LocalScale", float]:
         """With what it gains in log-probability."""
-        depth, roughness, errors, weights, _ = map(np.concatenate, zip(*outcomes, strict=True))
+        depth, roughness, errors, sides, weights, _ = map(
+            np.concatenate, zip(*outcomes, strict=True)
+        )
         design = _design(_Surroundings(depth, roughness), knots := _knots(depth))
-        coefficients, gain = _regress(design, errors, weights)
+        coefficients, gain = _regress(design, errors, sides, weights)
         return cls(knots, coefficients.reshape(len(knots) - 1, -1)), gain
 
     def __str__(self) -> str:
@@ -77,7 +81,9 @@ class LocalScale:
         return factors
 
 
-def outcome_of(kriging: Kriging, errors: Floats, rng: np.random.Generator) -> Outcome:
+def outcome_of(
+    kriging: Kriging, errors: Floats, sides: Integers, rng: np.random.Generator
+) -> Outcome:
     """`errors` are those at the targets, over their sd."""
     task = kriging.task
     chosen = rng.permutation(task.count) < _MOST_TRIALS
@@ -85,7 +91,7 @@ def outcome_of(kriging: Kriging, errors: Floats, rng: np.random.Generator) -> Ou
     # Targets that are nearer to each other than to any observation err together.
     points = task.kernel.metric(task.joint.points[:, task.unknown][:, chosen]).T
     alike = KDTree(points).query_ball_point(points, 1.01 * around.depth, return_length=True)
-    return Outcome(*around, errors[chosen], 1 / alike, chosen)
+    return Outcome(*around, errors[chosen], sides[chosen], 1 / alike, chosen)
 
 
 def _surroundings(kriging: Kriging, chosen: Mask) -> _Surroundings:
@@ -135,7 +141,9 @@ def _design(around: _Surroundings, knots: Floats) -> Floats:
     )
 
 
-def _regress(design: Floats, errors: Floats, weights: Floats) -> tuple[Floats, float]:
+def _regress(
+    design: Floats, errors: Floats, sides: Integers, weights: Floats
+) -> tuple[Floats, float]:
     """The likeliest positive coefficients of the errors' variance, and what they gain over 1.
 
     Under the prior they are about equal, and change slowly from one knot to the next.
@@ -147,10 +155,21 @@ def _regress(design: Floats, errors: Floats, weights: Floats) -> tuple[Floats, f
     def loss(logs: Floats) -> tuple[float, Floats]:
         coefficients = np.exp(logs) / terms
         factors = design @ np.append(coefficients, 1.0)
-        ratios = errors**2 / factors
-        value = weights @ (np.log(factors) + ratios) + logs @ precision @ logs
-        slope = coefficients * ((weights * (1 - ratios) / factors) @ design[:, :-1])
+        deviances, slopes = _deviances(errors, sides, factors)
+        value = weights @ deviances + logs @ precision @ logs
+        slope = coefficients * ((weights * slopes / factors) @ design[:, :-1])
         return value / weights.sum(), (slope + 2 * precision @ logs) / weights.sum()
 
     best = optimize.minimize(loss, np.zeros(count), jac=True, method="L-BFGS-B")
-    return np.exp(best.x) / terms, float(weights @ errors**2 - weights.sum() * best.fun) / 2
+    unscaled = weights @ _deviances(errors, sides, np.ones(len(errors)))[0]
+    return np.exp(best.x) / terms, float(unscaled - weights.sum() * best.fun) / 2
+
+
+def _deviances(errors: Floats, sides: Integers, factors: Floats) -> tuple[Floats, Floats]:
+    """Minus twice each log-probability, and its derivative in the factor's logarithm."""
+    z, censored = errors / np.sqrt(factors), sides != 0
+    deviances, slopes = np.log(factors) + z**2, 1 - z**2
+    logs = log_ndtr(inside := -(sides * z)[censored])
+    deviances[censored] = -2 * logs
+    slopes[censored] = inside * np.exp(-(inside**2) / 2 - logs) / np.sqrt(2 * np.pi)
+    return deviances, slopes

@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import KDTree
 
+from scoregp._cached import cached_property
 from scoregp._estimation.problem import PosedProblem
 from scoregp._inputs.data import Data
 from scoregp._inputs.pose import mean_terms, pose_unfiltered, site_noise
 from scoregp._inputs.trend import Trend, regressors
+from scoregp._kriging.censoring import Sunk, sink
 from scoregp._kriging.local_scale import LocalScale
-from scoregp._kriging.targets import Task
+from scoregp._kriging.targets import Doubts, Task
 from scoregp._layouts.base import Layout, label_columns
 from scoregp._layouts.sites import Scattered
 from scoregp._models.base import Model
@@ -50,7 +52,9 @@ class Process:
         if not joint.on_lattice or data.domain.spherical:
             kernel = _with_jitter(kernel, joint, unknown)
         basis = trend.basis(named, wanted.sum())
-        return Task(problem, trend, own, kernel, joint, unknown, basis, self.trend is not None)
+        return Task(
+            problem, trend, own, kernel, joint, unknown, basis, self.trend is not None, self._doubts
+        )
 
     def sites_task(self, new: Scattered, given: dict[str, Floats], noise: bool = True) -> Task:
         """Predict at sites in the domain's frame, where the covariates are `given`."""
@@ -71,12 +75,43 @@ class Process:
         kernel = _with_jitter(kernel, joint, unknown)
         named = regressors(self._mean, domain.axis_names, new.points, given)
         basis = trend.basis(named, new.size)
-        return Task(problem, trend, own, kernel, joint, unknown, basis, self.trend is not None)
+        return Task(
+            problem, trend, own, kernel, joint, unknown, basis, self.trend is not None, self._doubts
+        )
+
+    def drawn(self, seed: int) -> Data:
+        """The data, with one draw of the field wherever they are censored."""
+        sunk = np.zeros(len(self.data.sides))
+        sunk[self.data.sides != 0] = self._sink(seed).draws[-1]
+        return replace(self.data, sunk=sunk)
+
+    def _sink(self, seed: int) -> Sunk:
+        """At all the data's sites."""
+        data, (problem, _, kernel) = self.data, self._pose_as_is(self.data)
+        found = sink(problem, kernel, data.sides[data.observed], self.trend is not None, seed)
+        mean = np.zeros(len(data.sides))
+        mean[data.sides != 0] = found.mean
+        return Sunk(mean, found.draws)
+
+    @cached_property
+    def _sunk(self) -> Sunk | None:
+        return self._sink(0) if self.data.sides.any() else None
+
+    @property
+    def _doubts(self) -> Doubts | None:
+        if self._sunk is None:
+            return None
+        sides, draws = self.data.sides[self.data.observed], self._sunk.draws
+        return Doubts(np.flatnonzero(sides), (draws - draws.mean(axis=0)) / np.sqrt(len(draws) - 1))
 
     def _pose(self, extent: Floats | None = None) -> tuple[PosedProblem, Trend, Kernel]:
-        problem, trend = pose_unfiltered(
-            self.data, self.model, self.mean, False, extent, self.trend
-        )
+        data = self.data if self._sunk is None else replace(self.data, sunk=self._sunk.mean)
+        return self._pose_as_is(data, extent)
+
+    def _pose_as_is(
+        self, data: Data, extent: Floats | None = None
+    ) -> tuple[PosedProblem, Trend, Kernel]:
+        problem, trend = pose_unfiltered(data, self.model, self.mean, False, extent, self.trend)
         return problem, trend, Kernel(problem.model, self.params, (), problem.known_noise)
 
     @property

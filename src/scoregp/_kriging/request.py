@@ -24,6 +24,7 @@ from scoregp._labels.roles import DEGREES
 from scoregp._labels.systems import is_geographic, system_coords, system_of
 from scoregp._layouts.sites import Scattered
 from scoregp._memory import require_memory
+from scoregp._models.links import Link
 from scoregp._progress import Report
 from scoregp._types import Floats, Integers, Mask
 
@@ -84,15 +85,15 @@ class Request:
         ):  # the others stay targets, as neighbours are chosen along their edges
             task = replace(task, needed=np.isin(np.arange(task.count), self.source[needed]))
         found = krige(task, process.scale, sd_error, seed, report)
-        return self.laws(found.kriged.mean, found.spread, process.data.transform), found
+        return self.laws(found.kriged.mean, found.spread, process.data.link), found
 
-    def laws(self, centre: Floats, spread: Floats, transform: str | None) -> Laws:
+    def laws(self, centre: Floats, spread: Floats, link: Link) -> Laws:
         """Those of the array's elements, from the normal laws of the targets."""
-        laws = Laws.of_normal(centre + self.known_mean, spread, transform)
-        mean, sd = self.given.copy(), np.where(np.isnan(self.given), np.nan, 0.0)
-        filled = self.source >= 0
-        mean[filled], sd[filled] = laws.mean[self.source[filled]], laws.sd[self.source[filled]]
-        return Laws(mean, sd, transform)
+        laws = Laws.of_normal(centre + self.known_mean, spread, link)
+        placed, filled = Laws.known(self.given, link), self.source >= 0
+        for array, own in zip(placed.arrays, laws.arrays, strict=True):
+            array[filled] = own[self.source[filled]]
+        return placed
 
     def errors(
         self, process: Process, exact: Kriged | None, elements: Integers, report: Report

@@ -25,6 +25,13 @@ _MOST_CELLS_FOR_EACH_SITE = 16
 Cells = tuple[Layout, Integers]  # a layout, and the site of it at which each point lies
 
 
+class Doubts(NamedTuple):
+    """The uncertainty of the field at some of a problem's sites."""
+
+    sites: Integers
+    errors: Floats  # rows, whose products add up to the covariance
+
+
 @dataclass(frozen=True)
 class Task:
     """`joint` lists the problem's sites in their order, with the `unknown` ones among them."""
@@ -37,6 +44,7 @@ class Task:
     unknown: Mask
     basis: Floats  # of the mean, at the unknown sites
     is_window: bool = False  # if so, the trend is already that given all the data
+    doubts: Doubts | None = None
     needed: Mask | None = None  # the targets whose results count, if not all do
 
     @property

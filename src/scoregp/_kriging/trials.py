@@ -30,7 +30,10 @@ class Tried(NamedTuple):
 
     @property
     def misses(self) -> Floats:
-        return self.process.data.anomalies[self.hidden] - self.mean
+        """A prediction beyond a censored value does not miss it."""
+        data = self.process.data
+        misses = data.anomalies[self.hidden] - self.mean
+        return np.where(misses * data.sides[self.hidden] < 0, 0.0, misses)
 
 
 def try_out(parts: Sequence[Process], seed: int, report: Report) -> list[Tried]:
@@ -48,8 +51,13 @@ def try_out(parts: Sequence[Process], seed: int, report: Report) -> list[Tried]:
             report("trying the model on hidden values")
             with serial_blas():
                 kriging = prepare(process.without(mask).gaps_task(mask), report)
-                mean, sd = kriging.predict(math.inf, rng)[:2]
-                outcome = outcome_of(kriging, (process.data.anomalies[mask] - mean) / sd, rng)
+                mean, sd = kriging.with_doubts(kriging.predict(math.inf, rng))[:2]
+                outcome = outcome_of(
+                    kriging,
+                    (process.data.anomalies[mask] - mean) / sd,
+                    process.data.sides[mask],
+                    rng,
+                )
             trials.append(Tried(process, mask, mean, sd, outcome, shapes))
     return trials
 

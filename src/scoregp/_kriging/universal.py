@@ -48,7 +48,7 @@ class Kriged(NamedTuple):
     sd: Floats
     sd_error: float
     loadings: (
-        Floats  # rows: how each independent error of the mean's coefficients moves the targets
+        Floats  # rows: how each independent error, as of the mean's coefficients, moves the targets
     )
     unseen: Floats | float = 0.0  # as in `Local`
 
@@ -115,6 +115,16 @@ class Kriging:
         solved, left = in_threads(lambda job: job(), jobs)[1]
         local = self._krige_quickly(left) if is_quick else self._krige_locally(left, sd_error, rng)
         return solved, local._replace(predictions=local.predictions - left[:, self.task.unknown])
+
+    def with_doubts(self, kriged: Kriged) -> Kriged:
+        """With what the errors of censored values do to the targets, by way of their neighbours."""
+        if (doubts := self.task.doubts) is None:
+            return kriged
+        fields = np.zeros((len(doubts.errors), self.task.joint.size))
+        fields[:, self.task.observed[doubts.sites]] = doubts.errors
+        moved = self._tiles.roughly(fields)[0]
+        sd = np.sqrt(kriged.sd**2 + (moved**2).sum(axis=0))
+        return kriged._replace(sd=sd, loadings=np.vstack([kriged.loadings, moved]))
 
     def trend(self) -> Trend:
         """Given the data."""

@@ -74,7 +74,7 @@ class WindowKriging(Kriging):
         kept, basis = seen | own, task.basis[:, at := targets.searchsorted(window.targets)]
         joint = task.kernel.among(sites[kept]), task.joint.window(window.box, kept)
         needed = None if task.needed is None else task.needed[at]
-        return Task(problem, task.trend, kernel, *joint, own[kept], basis, False, needed)
+        return Task(problem, task.trend, kernel, *joint, own[kept], basis, False, None, needed)
 
 
 def by_windows(task: Task, report: Report) -> WindowKriging | None:

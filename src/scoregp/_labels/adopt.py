@@ -11,7 +11,7 @@ from scoregp._cached import cached_property
 from scoregp._errors import InputError, warn
 from scoregp._labels.axes import Axis, Column, as_coordinate, as_numpy, holds_dates
 from scoregp._labels.coordinates import SITE, Positions, pairs_among
-from scoregp._labels.gaps import at_its_word
+from scoregp._labels.gaps import at_its_word, declared_range
 from scoregp._labels.record import ROWS, Labels, blank, blank_rows, is_array, is_pandas
 from scoregp._labels.roles import role
 from scoregp._labels.systems import mapping_of, system_coords, system_of
@@ -38,6 +38,11 @@ class Labelled:
     def values(self) -> Any:
         """In physical units. They stay lazy if they are Dask's."""
         return at_its_word(self.given) if is_array(self.given) else self.given
+
+    @property
+    def declared(self) -> tuple[float, float]:
+        """The range that the labels declare, if they do."""
+        return declared_range(self.given) if is_array(self.given) else (-math.inf, math.inf)
 
     @cached_property
     def coordinates(self) -> Positions | None:

@@ -59,6 +59,22 @@ def at_its_word(array: Any) -> Any:
     return _converted(array, partial(_without_codes, attrs=kept), {})
 
 
+def declared_range(array: Any) -> tuple[float, float]:
+    """A DataArray's valid range, in physical units. Unpacking leaves it in the encoding."""
+    attrs = array.encoding | array.attrs
+    (scale, offset), ends = _scaling(attrs), []
+    for end, default in zip(_valid_range(attrs), (-np.inf, np.inf), strict=True):
+        is_packed = isinstance(end, np.integer) or np.dtype(attrs.get("dtype", float)).kind == "f"
+        ends.append(
+            default
+            if end is None
+            else float(str(end)) * scale + offset
+            if is_packed
+            else float(str(end))
+        )
+    return array.encoding.get("declared", (min(ends), max(ends)))
+
+
 def _without_codes(given: NDArray[Any], attrs: Mapping[str, Any]) -> Floats:
     """A code is in doubt amid the values; or next to them, if other gaps are NaN already."""
     values = unpack(given, attrs)
@@ -125,9 +141,11 @@ def _converted(array: Any, convert: Callable[[Any], Floats], used: Mapping[str, 
         require_room(array.shape)
         values = convert(array.values)
     spent = PACKING + ("flag_values", "flag_meanings") * ("flag_values" in used)
+    declared = {"declared": declared_range(array)} if set(_LIMITS) & set(used) else {}
     array = array.copy(deep=False, data=values)
     array.attrs = {key: value for key, value in array.attrs.items() if key not in spent}
     array.encoding = {key: array.encoding[key] for key in {"grid_mapping"} & set(array.encoding)}
+    array.encoding |= declared
     return array
 
 

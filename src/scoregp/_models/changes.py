@@ -41,6 +41,11 @@ def first_model(timed: bool, axes: int, ratio: float | None, rich: bool) -> Mode
     return Matern(**shape)
 
 
+def plain_model(model: Any) -> Model:
+    """A first model without its lasting pattern, which is dear to fit."""
+    return cast(Model, replace(model, lasting=False) if model._is_timed else model)
+
+
 def suited_to_axes(model: Any, sizes: Sizes) -> Model:
     """With a range for each axis if these are unlike, as in a vertical section.
 

@@ -8,7 +8,7 @@ import numpy as np
 from scoregp._compute import serial_blas
 from scoregp._errors import InputError
 from scoregp._inputs.covariates import covariate_names, needed_covariates, parse_mean
-from scoregp._inputs.gather import Gathered
+from scoregp._inputs.gather import Gathered, Purpose
 from scoregp._inputs.new_sites import place_like
 from scoregp._kriging.conditioned import Conditioned, Whole
 from scoregp._labels.record import is_array, is_pandas
@@ -18,11 +18,11 @@ from scoregp._tiles.choose import most_to_fill, take_in
 
 
 def given_others(
-    source: Conditioned, values: Any, coords: Any, covariates: Any, outages: bool, report: Report
+    source: Conditioned, values: Any, coords: Any, covariates: Any, is_chosen: bool, report: Report
 ) -> tuple[Conditioned, int, list[str]]:
-    """With the number of the values, and notes on them. A table may gain its `outages`."""
+    """With the number of the values, and notes. They are taken as `fill` would, if it chose."""
     process, data, model = source.process, source.process.data, source.model()
-    given, placement, cells = place_like(data, values, coords, outages and covariates is None)
+    given, placement, cells = place_like(data, values, coords, is_chosen and covariates is None)
     units = [each.units.strip() for each in (data.labels, given.labels)]
     if all(units) and units[0].casefold() != units[1].casefold():
         raise InputError(
@@ -41,13 +41,13 @@ def given_others(
         found = needed_covariates(data, covariates, offered, given.shape)
         mean = {k: _as_classes(each) if k in data.classes else each for k, each in found.items()}
     taken = take_in(
-        *(given, placement, model, mean, data.transform),
+        *(given, placement, model, mean, data.link),
         works=["predict"],
         tile=source.layout().get("tile")
         if len(placement.shape) == len(data.placement.shape)
         else None,
         most=most_to_fill(given),
-        to_estimate=False,
+        purpose=Purpose.APPLY | (Purpose.FILL if is_chosen else Purpose.FIT),
     )
     if isinstance(taken, Gathered):
         new = replace(process, data=taken.data, model=taken.model, trend=None)

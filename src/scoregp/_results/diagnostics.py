@@ -33,7 +33,7 @@ def draw_variogram(panel: Axes, process: Process) -> None:
     panel.plot(distance, empirical, "o", color="black", label="empirical")
     panel.plot(distance, expected, color=BLUE, label="fitted")
     title = "Variogram of the Laplacian" if problem.model._filter_passes else "Variogram"
-    title += " (of logarithms)" if data.transform else ""
+    title += f" ({data.link.transform})" * (not data.link.is_linear)
     panel.set(title=title, xlabel=label, ylabel="semivariance", xlim=0, ylim=0)
     panel.legend()
 
@@ -71,12 +71,14 @@ def plot_validation(truth: Floats, laws: Laws) -> Figure:
     size = np.clip(5000 / len(truth), 1, 12)
     values.scatter(laws.mean[shown], truth[shown], size, BLUE, linewidths=0, rasterized=True)
     values.set(title="Held-out values", xlabel="predicted", ylabel="observed")
-    if laws.transform:
+    if laws.link.is_exponential:
         values.set(xscale="log", yscale="log")
 
-    stated = np.linspace(0, 0.99, 100)
-    misses = np.sort(np.abs(laws.standardized(truth)))
-    levels.plot(stated, np.searchsorted(misses, ndtri((1 + stated) / 2)) / len(truth), color=BLUE)
+    stated = np.linspace(0, 0.99, 34)
+    bands = ((laws.value_at(-z), laws.value_at(z)) for z in ndtri((1 + stated) / 2))
+    levels.plot(
+        stated, [np.mean((low <= truth) & (truth <= high)) for low, high in bands], color=BLUE
+    )
     levels.set(title="Coverage of intervals", xlabel="stated", ylabel="reached")
     for axis in (levels.xaxis, levels.yaxis):
         axis.set_major_formatter(PercentFormatter(1))

@@ -156,8 +156,13 @@ class Fit(Summarized):
 
     @property
     def transform(self) -> str | None:
-        """``"log"`` if the parameters are those of the logarithms of the values."""
-        return self._source.process.data.transform
+        """The function of the values whose parameters these are, such as ``"log"``; or None."""
+        return self._source.process.data.link.transform
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """The least and the greatest value that is possible. They may be infinite."""
+        return self._source.process.data.link.bounds
 
     @property
     def aic(self) -> float:
@@ -314,7 +319,7 @@ class Fit(Summarized):
         covariates: Any = None,
         progress: bool | None = None,
     ) -> "Fit":
-        """The same model, parameters, transform and local scale, given other values.
+        """The same model, parameters, transform, bounds and local scale, given other values.
 
         There is no search. Only the mean's coefficients are estimated again, from these values.
 
@@ -422,7 +427,7 @@ class Fit(Summarized):
 
     def to_dict(self) -> dict[str, Any]:
         """The results without the data, in plain types."""
-        told = "mean params stderr coefficients coefficient_stderr aic transform local_scale"
+        told = "mean params stderr coefficients coefficient_stderr aic transform bounds local_scale"
         plain = {name: getattr(self, name) for name in [*self._public_fields(), *told.split()]}
         plain |= {"covariance": self.covariance.tolist(), **self._source.layout()}
         return {"model": repr(self.model), **plain}
@@ -469,7 +474,12 @@ class Fit(Summarized):
         return (
             self.to_dict()
             | told
-            | {"misfit": self._misfit, "choice": self._choice, "scale": process.scale}
+            | {
+                "link": process.data.link,
+                "misfit": self._misfit,
+                "choice": self._choice,
+                "scale": process.scale,
+            }
         )
 
     @property
@@ -484,7 +494,8 @@ class Fit(Summarized):
 
     @property
     def _has_profile(self) -> bool:
-        return self.converged and self.method != "composite" and not self.conditioned_on
+        is_own = not (self.conditioned_on or self.method in (CHOSEN, "composite"))
+        return self.converged and is_own and not self._source.process.data.sides.any()
 
     def _predict_with(self, params: Params, coords: Any, **options: Any) -> Prediction:
         source = self._source.varied(params={**self.params, **params})
@@ -506,6 +517,8 @@ class Fit(Summarized):
                 "A composite fit has no profile intervals or posterior, as Wald's serve at this "
                 "size. It has sandwich errors once it has converged on two or more tiles."
             )
+        if self._source.process.data.sides.any():
+            raise InputError("This needs the likelihood, which censored values do not allow.")
         if not self.converged:
             raise InputError(
                 f"This needs a fit that converged, and this one did not: {self.message}. "

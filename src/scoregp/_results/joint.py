@@ -59,37 +59,35 @@ class Copula(Joint):
         laws, own = self.laws, elements if self.elements is None else self.elements[elements]
         cells = np.unravel_index(elements, laws.mean.shape)
         if hasattr(laws.mean, "dask"):
-            from scoregp._cluster import compute  # Dask is slow to load
-
             box = tuple(slice(row.min(), row.max() + 1) for row in cells)
-            laws = Laws(*compute([laws.mean[box], laws.sd[box]]), laws.transform)  # type: ignore[call-arg]
+            laws = laws.changed(lambda array: array[box]).computed()
             cells = tuple(row - row.min() for row in cells)
-        return replace(self, laws=laws[cells], elements=own)
+        return replace(self, laws=laws.changed(lambda array: array[cells]), elements=own)
 
     def draws(self, count: int, seed: int, mirrored: bool, report: Report) -> Iterator[Floats]:
-        is_unsure = self.laws.sd > 0
+        is_unsure = self.laws.is_predicted
         found: Any = (np.empty((1, 0)) for _ in range(count))
         if is_unsure.any():
             found = self._errors(report).draws(count, np.random.default_rng(seed))
         for errors in found:
             for sign in (1, -1)[: 1 + mirrored]:
                 draws = np.tile(self.laws.mean, (len(errors), 1))
-                draws[:, is_unsure] = self.laws[is_unsure].value_at(sign * errors)
+                draws[:, is_unsure] = self.laws.at(is_unsure).value_at(sign * errors)
                 yield draws
 
     def sd_of_sums(self, weights: sparse.csr_array, most: int, report: Report) -> Floats | None:
-        unsure, sd = np.flatnonzero(self.laws.sd > 0), np.zeros(weights.shape[0])
+        unsure, sd = np.flatnonzero(self.laws.is_predicted), np.zeros(weights.shape[0])
         weights = weights[:, unsure] @ sparse.diags_array(self.laws.sd[unsure])
         if not len(rows := np.unique(weights.nonzero()[0])):
             return sd
-        if self.laws.transform or len(rows) > most:
+        if not self.laws.is_normal or len(rows) > most:
             return None
         sd[rows] = self._errors(report).sd_of_sums(weights[rows])
         return sd
 
     def _errors(self, report: Report) -> Errors:
         assert self.elements is not None
-        return self.errors(self.elements[self.laws.sd > 0], report)
+        return self.errors(self.elements[self.laws.is_predicted], report)
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,11 +122,12 @@ class Derived(Joint):
         shift, square = sums / (2 * count)
         mean, sd = first + shift, np.sqrt(np.maximum(square - shift**2, 0.0))
         again = partial(iter, kept) if kept else partial(draws, silent)
-        laws = Sampled(mean.reshape(shape), sd.reshape(shape), None, again, 2 * count)
+        mean, sd = mean.reshape(shape), sd.reshape(shape)
+        laws = Sampled(mean, sd, mean, sd, batches=again, count=2 * count)
         return cls(laws, parent, function, parent.size)
 
     def among(self, elements: Integers) -> "Derived":
-        laws = Laws(self.laws.mean.flat[elements], self.laws.sd.flat[elements], None)
+        laws = self.laws.at(elements)
         own = elements if self.elements is ... else self.elements[elements]
         return replace(self, laws=laws, elements=own)
 
@@ -137,7 +136,7 @@ class Derived(Joint):
             yield self.function(batch)[:, self.elements]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Sampled(Laws):
     """Laws that are known by a sample. One that is too large to keep is drawn again, in parts."""
 

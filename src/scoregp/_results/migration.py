@@ -38,6 +38,7 @@ def to_version_4(results: dict[str, Any], version: int) -> dict[str, Any]:
         document["data"] |= {key: old[key] for key in ("values", "covariates", "known_mean")}
     return document | {
         "transform": old.get("template", old).get("transform"),
+        "bounds": None,
         "local_scale": None,
         "results": results,
         "places": of_placement(placement),

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from scoregp._kriging.laws import Laws
 from scoregp._labels.axes import Column
+from scoregp._models.links import Link
 from scoregp._results.views import Layer, Series
 
 BLUE = "#0072B2"
@@ -33,12 +34,12 @@ def subplots(rows: int, columns: int, size: tuple[float, float], **options: Any)
 
 
 @_WITH_SHORT_DATES
-def draw_maps(
-    panels: list[Axes], layers: list[Layer], at: str, units: str, transform: str | None
-) -> None:
+def draw_maps(panels: list[Axes], layers: list[Layer], at: str, units: str, link: Link) -> None:
     """The last layer is an sd. The others share the colours of the first."""
     seen = next((each.values for each in layers if np.isfinite(each.values).any()), 1.0)
-    norm = (LogNorm if transform else Normalize)(float(np.nanmin(seen)), float(np.nanmax(seen)))
+    norm = (LogNorm if link.is_exponential else Normalize)(
+        float(np.nanmin(seen)), float(np.nanmax(seen))
+    )
     styles: dict[str, dict[str, Any]] = {
         "Data": {"norm": norm},
         "Filled": {"norm": norm},

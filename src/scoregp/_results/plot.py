@@ -26,7 +26,7 @@ _MESH = 60  # points a side, of the map that is predicted between scattered site
 def plot_prediction(laws: Laws, at: Placement, labels: Labels, time: Any, station: Any) -> Figure:
     if not at.columns:
         raise InputError("There is nothing to draw of one number. Print it.")
-    view = View.of(at, time, laws.sd > 0, ~np.isnan(laws.mean))
+    view = View.of(at, time, laws.is_predicted, ~np.isnan(laws.mean))
     if view.is_series:
         figure, panel = subplots(1, 1, (10, 4.2))
         if at.columns[0].axis.name == ZONE:
@@ -35,7 +35,7 @@ def plot_prediction(laws: Laws, at: Placement, labels: Labels, time: Any, statio
             draw_series(panel, view.series(laws, labels, station), labels.units)
         return figure
     figure, panels = _panels(1, view.has_stations or station is not None)
-    draw_maps(panels, view.maps(laws.mean, laws.sd), view.words, labels.units, laws.transform)
+    draw_maps(panels, view.maps(laws.mean, laws.sd), view.words, labels.units, laws.link)
     if len(panels) > 2:
         draw_series(panels[2], view.series(laws, labels, station), labels.units)
     return figure
@@ -66,7 +66,7 @@ def plot_fit(
         mesh = _mesh(data, view)
         between = predict(mesh)
         maps[1:] = View.of(mesh.placement).maps(between.mean, between.sd)
-    draw_maps(panels, maps, view.words, data.labels.units, data.transform)
+    draw_maps(panels, maps, view.words, data.labels.units, data.link)
     draw_variogram(panels[3], source.samples(Asked(), silent)[0][0])
     if len(panels) > 4:
         draw_series(panels[4], view.series(laws, data.labels, station), data.labels.units)

@@ -92,8 +92,8 @@ class Posterior(Summarized):
     def predict(self, coords: Any = None, **options: Any) -> Prediction:
         """``Fit.predict``, with its arguments, averaged over the parameters.
 
-        The law is normal with the mixture's mean and sd; under a transform, that of the logarithms
-        is. It predicts at a few draws, weighted to keep the moments of them all: at most
+        The field's law is normal with the mixture's mean and sd. It predicts at a few draws,
+        weighted to keep the moments of them all: at most
         (p + 1)(p + 2) / 2 + 1 for p parameters.
         """
         # Far from the data the variance is all that counts, and its upper tail is long.
@@ -103,7 +103,7 @@ class Posterior(Summarized):
             drawn = {name: float(draws[index]) for name, draws in self.draws.items()}
             one = self._predict_with(drawn, coords, **options)
             laws = one._laws
-            centre, spread = laws.normal()
+            centre, spread = laws.centre, laws.spread
             change = (
                 centre - mean
             )  # West's update, which leaves an observed cell an sd of exactly 0
@@ -111,8 +111,8 @@ class Posterior(Summarized):
             mean = mean + weight / total * change
             scatter = scatter + weight * (spread**2 + (1 - weight / total) * change**2)
             error = max(error, one.sd_error)
-        mixed = Laws.of_normal(np.asarray(mean), np.sqrt(scatter / total), one.transform)
-        mixed = replace(mixed, mean=np.where(mixed.sd == 0, laws.mean, mixed.mean))
+        mixed = Laws.of_normal(np.asarray(mean), np.sqrt(scatter / total), laws.link)
+        mixed = replace(mixed, mean=np.where(mixed.spread == 0, laws.mean, mixed.mean))
         joint = replace(one._joint, laws=mixed)  # type: ignore[type-var]
         return Prediction._made(joint, one._labels, one._placement, error, one.notes)
 

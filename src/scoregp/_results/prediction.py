@@ -21,7 +21,7 @@ from scoregp._labels.gaps import as_floats
 from scoregp._labels.record import Labels, blank, is_array, is_pandas
 from scoregp._memory import require_memory
 from scoregp._progress import progress_line
-from scoregp._results.joint import Copula, Derived, Joint, Sampled
+from scoregp._results.joint import Copula, Derived, Joint
 from scoregp._results.validation import Validation, score
 from scoregp._summaries import Row, Summarized, Summary, assemble, rounded
 from scoregp._types import Floats
@@ -43,9 +43,9 @@ class Prediction(Summarized):
         sd: The standard deviation of a new observation about it, nugget included; or with
             ``noise=False``, that of the field.
         sd_error: A bound on the relative error of any ``sd``; most are far closer. It is 0 if
-            Cholesky gave them. Under a transform it is that of the logarithms' ``sd``.
-        transform: ``"log"`` if the law is lognormal. Otherwise it is normal, or for a
-            total or a derived quantity, that of its draws.
+            Cholesky gave them. Under a transform it is that of the field's ``sd``.
+        transform: That of the fit. Without one, and off any bounds, the law is normal; but a
+            derived quantity has the law of its draws.
         notes: Anything that deserves a look, in words.
     """
 
@@ -74,16 +74,12 @@ class Prediction(Summarized):
         Cells that were observed or not filled are skipped, as are those where ``truth`` is NaN.
         """
         check_number("level", level, 0.0, 1.0)
-        mean, sd = np.asarray(self._laws.mean), np.asarray(self._laws.sd)
-        truth = per_cell(truth, mean.shape, "truth", self._labels.cells, Match.SOME)
+        laws = self._laws.computed()
+        truth = per_cell(truth, laws.mean.shape, "truth", self._labels.cells, Match.SOME)
         truth = as_floats(truth, "truth")
-        if not (scored := np.isfinite(truth) & (sd > 0)).any():
+        if not (scored := np.isfinite(truth) & laws.is_predicted).any():
             raise InputError("truth has no value at any cell that was predicted.")
-        if self.transform and (count := np.count_nonzero(truth[scored] <= 0)):
-            raise InputError(
-                f"The predictions are lognormal, but {count:,} of truth are not positive."
-            )
-        laws = Laws(mean[scored], sd[scored], self.transform)
+        laws = laws.at(scored.ravel())
         marks = self._labels.around_marks(scored)
         return score(truth[scored], laws, level, marks, f"{scored.sum():,} values")
 
@@ -185,19 +181,16 @@ class Prediction(Summarized):
         size = " x ".join(f"{length:,}" for length in laws.mean.shape)
         if hasattr(laws.mean, "dask"):
             return assemble([f"Predictions in an array of {size}, not yet computed"], [], below)
-        predicted = laws.sd > 0
+        predicted = laws.is_predicted
         rows: list[Row] = [("", "least", "median", "greatest")] * bool(predicted.any())
         for name in ("mean", "sd") * bool(rows):
             ends = np.quantile(getattr(laws, name)[predicted], [0, 0.5, 1])
             rows.append((name, *(f"{end:.5g}" for end in ends)))
         if is_listed := isinstance(self._joint, Derived) and laws.mean.size <= _MOST_LISTED:
             rows = self._listed()
-        law = (
-            "sampled" if isinstance(laws, Sampled) else "lognormal" if self.transform else "normal"
-        )
         if self.sd_error > 0:
             below.insert(0, f"each sd is within {self.sd_error:.1%} of the exact model's")
-        heading = f"{predicted.sum():,} {law} predictions, in an array of {size}"
+        heading = f"{predicted.sum():,} predictions, in an array of {size}"
         return assemble([] if is_listed else [heading], rows, below)
 
     def plot(self, *, time: Any = None, station: Any = None) -> "Figure":
@@ -232,7 +225,7 @@ class Prediction(Summarized):
         **more: Any,
     ) -> Self:
         mean, sd = labels.around(joint.laws.mean), labels.around_spread(joint.laws.sd)
-        return cls(mean, sd, sd_error, joint.laws.transform, notes, joint, labels, at, **more)
+        return cls(mean, sd, sd_error, joint.laws.link.transform, notes, joint, labels, at, **more)
 
     @property
     def _laws(self) -> Laws:
@@ -278,11 +271,11 @@ class Prediction(Summarized):
         mean, count = of_batch(joint.laws.mean[None]).reshape(shape), _count(draws, seed, joint)
         with progress_line(progress) as report:
             if (sd := joint.sd_of_sums(matrix, count, report)) is not None:
-                laws = Laws(mean, np.where(is_void, np.nan, sd).reshape(shape), None)
+                laws = Laws.of_normal(mean, np.where(is_void, np.nan, sd).reshape(shape))
                 derived = Derived(laws, joint, of_batch, joint.size)
                 return self._following(derived, math.inf, labels, placement, notes)
             derived = Derived.sampled(joint, of_batch, shape, count, seed, report)
-        derived = replace(derived, laws=replace(derived.laws, mean=mean))
+        derived = replace(derived, laws=replace(derived.laws, mean=mean, centre=mean))
         return self._following(derived, count, labels, placement, notes)
 
     def _following(

@@ -19,6 +19,7 @@ from scoregp._kriging.conditioned import Conditioned, Whole
 from scoregp._kriging.local_scale import LocalScale
 from scoregp._kriging.process import Process
 from scoregp._labels.record import Labels
+from scoregp._models.links import Link
 from scoregp._results.json_values import as_placement, decode, encode, of_placement
 from scoregp._results.migration import to_version_4
 
@@ -36,7 +37,8 @@ def write(source: Conditioned, results: dict[str, Any], path: str | os.PathLike[
         "model": process.model,
         "params": dict(process.params),
         "mean": process.mean,
-        "transform": data.transform,
+        "transform": data.link.transform,
+        "bounds": data.link.bounds,
         "local_scale": scale and {"depths": scale.knots, "weights": scale.coefficients},
         "results": results,
         "places": of_placement(data.placement),
@@ -77,16 +79,15 @@ def read(path: str | os.PathLike[str], build: Callable[..., Result]) -> Result:
 
 
 def _source(document: dict[str, Any], folder: Path) -> Conditioned:
-    model, params, mean, transform = map(
-        document.__getitem__, ("model", "params", "mean", "transform")
-    )
+    model, params, mean = document["model"], document["params"], document["mean"]
+    link = Link.of(document["transform"], document["bounds"])
     placement, labels = as_placement(**document["places"]), Labels(**document["labels"])
     scale = (stored := document["local_scale"]) and LocalScale(stored["depths"], stored["weights"])
     if "data" in document:
-        data = placed(placement=placement, labels=labels, transform=transform, **document["data"])
+        data = placed(placement=placement, labels=labels, link=link, **document["data"])
         return Whole(Process(data, model, mean, params, scale))
 
     from scoregp._tiles.tiled import Tiled, restored  # Dask is slow to load
 
-    described = placement, labels, model, mean, transform
+    described = placement, labels, model, mean, link
     return Tiled(restored(document["tiles"], *described, folder), params, scale)

@@ -1,5 +1,6 @@
 """A fit or a posterior in words and one table."""
 
+import math
 from typing import Any, NamedTuple
 
 from scoregp._inputs.data import Data
@@ -82,6 +83,7 @@ def summarize(
         f"{likelihood} {fit['loglik']:.2f}{error}, AIC {fit['aic']:.2f}",
         "converged" if fit["converged"] else f"NOT CONVERGED: {fit['message']}",
     ]
+    below = below[math.isnan(fit["loglik"]) and fit["method"] != "paper" :]
     if choice:
         below = ["The covariance parameters are as accurate as a map needs, and have no errors."]
         below.append(f"local scale: {fit['scale'] or 'none'}")
@@ -125,8 +127,7 @@ def _with_units(rows: list[Row], units: dict[str, str]) -> list[Row]:
 
 
 def _values(fit: dict[str, Any]) -> str:
-    logs = "the logarithms of " if fit.get("transform") == "log" else ""
-    return f"{logs}{fit['n']:,} values"
+    return fit["link"].in_words(fit["n"])
 
 
 def _misfit(fit: dict[str, Any]) -> str:
@@ -147,7 +148,7 @@ def parameter_units(model: Model, data: Data) -> dict[str, str]:
     clocks = [axis for axis in domain.axes if axis not in space]
     time = next(("days" if axis.clock else axis.units and "steps" for axis in clocks), None)
     values = data.labels.units
-    values = "log" if data.transform else values.strip() if values != "1" else ""
+    values = data.link.transform or (values.strip() if values != "1" else "")
     squared = values and (values if values.isalpha() else f"({values})") + "^2"
     of_kind = {
         **dict.fromkeys([Kind.VARIANCE, Kind.OPTIONAL_VARIANCE, Kind.NOISE], squared),

@@ -135,7 +135,7 @@ def predicted_folds(
             )
             if found.trouble:
                 warn(found.trouble, ConvergenceWarning)
-            laws = Laws.of_normal(found.kriged.mean + known[mask], found.spread, data.transform)
+            laws = Laws.of_normal(found.kriged.mean + known[mask], found.spread, data.link)
             folds.append(Fold(data, mask, mask, laws, shapes))
     return folds
 
@@ -145,9 +145,9 @@ def scored(folds: list[Fold], level: float, source: Conditioned) -> Validation:
     parts, anywhere = [], dict[Data, Mask]()
     for data, hidden, mask, laws, _ in folds:
         name, simple = simple_baseline(data, hidden)
-        parts.append((data.at_sites(data.values)[mask], laws.mean, laws.sd, simple[mask[hidden]]))
+        parts.append((data.at_sites(data.values)[mask], simple[mask[hidden]], *laws.arrays))
         anywhere[data] = anywhere.get(data, False) | mask
-    truth, mean, sd, simple = map(np.concatenate, zip(*parts, strict=True))
+    truth, simple, *arrays = map(np.concatenate, zip(*parts, strict=True))
     count, n = np.sum(
         [(mask.sum(), each.observed.sum()) for each, mask in anywhere.items()], axis=0
     )
@@ -157,7 +157,7 @@ def scored(folds: list[Fold], level: float, source: Conditioned) -> Validation:
     is_whole = data is source.process.data
     cells = data.labels.around_marks(data.like_values(anywhere[data])) if is_whole else None
     return replace(
-        score(truth, Laws(mean, sd, data.transform), level, cells, heading),
+        score(truth, Laws.of_arrays(arrays, data.link), level, cells, heading),
         baseline=name,
         baseline_rmse=float(np.sqrt(np.mean((truth - simple) ** 2))),
         baseline_mae=float(np.mean(np.abs(truth - simple))),

@@ -148,7 +148,7 @@ class View:
         near = np.broadcast_to(apart <= np.unique(apart)[: _MOST_STEPS // 2 + 1][-1], shape)
         names = _station_names(labels, place)
         if station is None:
-            weights = (near & (laws.sd.reshape(shape) > 0)) * (1 + place.size * self.marks())
+            weights = (near & (laws.is_predicted.reshape(shape))) * (1 + place.size * self.marks())
             number = int(np.bincount(place.ravel(), weights.ravel()).argmax())
         elif str(station) in names:
             number = names.index(str(station))

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any
 from scoregp._errors import InputError, TooLargeError
 from scoregp._footprint import MOST_WHOLE, Work
 from scoregp._inputs.domains import Placement
-from scoregp._inputs.gather import Gathered, gather
+from scoregp._inputs.gather import Gathered, Purpose, gather
 from scoregp._labels.adopt import Labelled
 from scoregp._labels.record import is_lazy
 from scoregp._models.base import Model
+from scoregp._models.links import Link
 
 if TYPE_CHECKING:
     from scoregp._tiles.mosaic import Mosaic
@@ -29,19 +30,19 @@ def take_in(
     placement: Placement,
     model: Model,
     mean: Any,
-    transform: str | None,
+    link: Link,
     *,
     works: Sequence[Work],
     tile: Any = None,
     most: float = math.inf,
-    to_estimate: bool = True,
+    purpose: Purpose = Purpose.FIT,
 ) -> "Gathered | Mosaic":
     """By tiles if there is a `tile` or the `most` cells are 0. Else beyond those, or for memory."""
 
     def by_tiles() -> "Mosaic":
         from scoregp._tiles.mosaic import lay_out
 
-        return lay_out(given, placement, model, mean, transform, tile)
+        return lay_out(given, placement, model, mean, link, tile)
 
     if tile is not None or not most:
         return by_tiles()
@@ -49,7 +50,7 @@ def take_in(
     for is_whole in [False, True] if most < given.size else [True, False]:
         if is_whole:
             try:
-                return gather(given, placement, model, mean, transform, works, to_estimate)
+                return gather(given, placement, model, mean, link, works, purpose)
             except TooLargeError as error:
                 refusal = str(error)
         elif given.size <= _MOST_UNASKED:

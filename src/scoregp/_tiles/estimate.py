@@ -58,7 +58,7 @@ class Terms(NamedTuple):
     information: Floats
     loglik_variance: float = 0.0
     probes: int = 0
-    logarithms: float = 0.0  # their sum, under that transform
+    log_jacobian: float = 0.0
 
 
 class Measured(NamedTuple):
@@ -83,12 +83,12 @@ def tile_terms(
     window = template.tiling.with_margin(box)
     data, model = template.data(template.window(window), layers)
     both, in_margin = template.pose(data, model), ~data.at_sites(marked(box, window))[data.observed]
-    logarithms = float(np.nansum(data.transformed[within(box, window)])) if data.transform else 0.0
+    log_jacobian = data.link.log_jacobian(data.values[within(box, window)])
     del data
     seeds = np.random.SeedSequence([effort.seed, number]).generate_state(2).tolist()
     terms, measured = _terms(both, params, replace(effort, seed=seeds[0]), measure)
     if not in_margin.any():
-        return terms._replace(logarithms=logarithms), measured
+        return terms._replace(log_jacobian=log_jacobian), measured
     effort = replace(
         effort, seed=seeds[1], tunings=effort.tunings[1:], probes=max(terms.probes, effort.probes)
     )
@@ -96,7 +96,7 @@ def tile_terms(
     grams, log_determinant, information = map(np.subtract, terms[:3], less[:3])
     variance = terms.loglik_variance + less.loglik_variance
     return (
-        Terms(grams, log_determinant, information, variance, terms.probes, logarithms),
+        Terms(grams, log_determinant, information, variance, terms.probes, log_jacobian),
         measured._replace(
             correction=measured.correction - of_margin.correction,
             per_probe=measured.per_probe + of_margin.per_probe,
@@ -135,7 +135,7 @@ class Composite(NamedTuple):
     estimate: Estimate
     gram: Floats  # of the mean's columns with all columns, in the inverse of K
     scatter: dict[str, float]  # each sandwich error over the standard error
-    mean_logarithm: float  # of the values, under that transform
+    log_jacobian: float  # of the link, for each value
     passes: int
 
 
@@ -273,7 +273,7 @@ class CompositeEquations:
     def result(self, root: SearchResult) -> Composite:
         terms, at, best = next(each for each in self._passes if each.best is root.last)
         scale = 1.0 if best is at else at.quadratic / best.quadratic
-        grams, _, _, loglik_variance, _, logarithms = _totals(terms)
+        grams, _, _, loglik_variance, _, log_jacobian = _totals(terms)
         probes = min((each.probes for each in terms if each.probes), default=0)
         added = self._space.unstandardized(best.params, best.information, self._measured.per_probe)
         error = math.hypot(math.sqrt(loglik_variance), root.remaining**2 / 4)
@@ -282,9 +282,9 @@ class CompositeEquations:
             root, best.information, added / max(probes, 1), root.loglik, error, probes, notes
         )
         gram = (grams[0] + grams[0].T)[:-1] / (2 * scale)
-        mean_logarithm = float(logarithms) / self._whole.stands_for
+        log_jacobian = float(log_jacobian) / self._whole.stands_for
         scatter = self._scatter(terms, at, scale)
-        return Composite(estimate, gram, scatter, mean_logarithm, len(self._passes))
+        return Composite(estimate, gram, scatter, log_jacobian, len(self._passes))
 
     def _scatter(self, terms: list[Terms], at: Evaluation, scale: float) -> dict[str, float]:
         """Each sandwich error over the standard error, once K is multiplied by `scale`."""

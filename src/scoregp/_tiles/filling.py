@@ -20,6 +20,7 @@ from scoregp._kriging.laws import Laws
 from scoregp._kriging.local_scale import LocalScale
 from scoregp._kriging.process import Process
 from scoregp._kriging.request import Asked, Request, find_targets, make_request, own_request
+from scoregp._models.links import Link
 from scoregp._progress import Report, silent
 from scoregp._tiles.graphs import Job, Layers, by_tiles, run
 from scoregp._tiles.margins import Surround, find_windows
@@ -54,19 +55,25 @@ class TileKriging:
         for number, box in enumerate(template.tiling.boxes):
             window = windows.get(number)
             loaded = box if window is None else _covering([box, window.box])
-            work = partial(_of_tile, self._in_window, noise, sd_error, seed, box, window, loaded)
+            work = partial(
+                _of_tile, self._in_window, template.link, noise, sd_error, seed, box, window, loaded
+            )
             work = partial(_if_unchanged, found.of_tiles[number], within(box, loaded), work)
             jobs.append(Job(loaded, work, self._bytes(window.box) if window else 0))
         # A name that tells all, so that an interrupted `write` can trust its finished tiles.
         kept = replace(template, model=repr(template.model), sizes=None)  # type: ignore[arg-type]
         told = found.digests, kept, self.params, self.scale, noise, sd_error, seed
         name = f"{KRIGED}-{tokenize(__version__, *told, ensure_deterministic=True)}"
-        maps = by_tiles(template.tiling, self.layers, jobs, name, 2)
+        maps = by_tiles(
+            template.tiling,
+            self.layers,
+            jobs,
+            name,
+            len(Laws.known(np.empty(0), template.link).arrays),
+        )
         if not mosaic.is_lazy:
             (maps,) = compute([maps], lambda share: report(f"kriging the tiles: {share}"))
-        laws = Laws(
-            maps[0].reshape(mosaic.shape), maps[1].reshape(mosaic.shape), template.transform
-        )
+        laws = Laws.of_arrays([each.reshape(mosaic.shape) for each in maps], template.link)
         errors, count = partial(self._errors_of_cells, noise), int(found.gaps.sum())
         verdict = self._judged(windows, sd_error)
         return Answer(laws, mosaic.labels, template.placement, errors, count, *verdict)
@@ -86,7 +93,7 @@ class TileKriging:
             windows, run(tiling, self.layers, jobs, report, "kriging the tiles"), strict=True
         ):
             normal[:, owners == number] = part
-        laws = request.laws(normal[0], normal[1], self._template.transform)
+        laws = request.laws(normal[0], normal[1], self._template.link)
         placement, errors = request.shown or request.placement, partial(self._errors_at, request)
         verdict = self._judged(windows, sd_error)
         return Answer(laws, request.labels, placement, errors, len(owners), *verdict)
@@ -204,6 +211,7 @@ def _if_unchanged(
 
 def _of_tile(
     in_window: InWindow,
+    link: Link,
     noise: bool,
     sd_error: float,
     seed: int,
@@ -212,9 +220,9 @@ def _of_tile(
     loaded: Box,
     layers: Layers,
 ) -> Floats:
-    """The mean and the sd."""
+    """The arrays of its laws."""
     given = layers[VALUES][within(box, loaded)] * (1.0 if noise else np.nan)
-    maps = np.array([given, np.where(np.isnan(given), np.nan, 0.0)])
+    maps = np.array(Laws.known(given, link).arrays)
     if window is None:
         return maps
     own = {name: layer[within(window.box, loaded)] for name, layer in layers.items()}
@@ -222,7 +230,7 @@ def _of_tile(
     request = make_request(process.data, Asked(where=own.get(WANTED), noise=noise))
     laws, found = request.answer(process, sd_error, seed, silent, core)
     _pass_on(found.trouble, process)
-    maps[:, *within(window.core, box)] = laws.mean[core], laws.sd[core]
+    maps[:, *within(window.core, box)] = [array[core] for array in laws.arrays]
     return maps
 
 

@@ -11,10 +11,11 @@ import numpy as np
 from scoregp._errors import InputError
 from scoregp._estimation.problem import PosedProblem
 from scoregp._inputs.covariates import at_data, holds_classes, parse_mean
+from scoregp._inputs.data import Data
 from scoregp._inputs.domains import Placement
 from scoregp._inputs.gather import on_outliers
 from scoregp._inputs.pose import check_suits_sphere, pose_to_estimate
-from scoregp._inputs.values import check_transform, checked_values
+from scoregp._inputs.values import checked_values, refuse_codes, refuse_other_kinds
 from scoregp._labels.adopt import Labelled
 from scoregp._labels.align import Match
 from scoregp._labels.axes import Column
@@ -23,6 +24,7 @@ from scoregp._labels.record import Labels, is_lazy, is_pandas
 from scoregp._models.base import Model
 from scoregp._models.changes import Guess
 from scoregp._models.kernel import Kernel
+from scoregp._models.links import Link
 from scoregp._models.parameters import Sizes
 from scoregp._progress import Report, silent
 from scoregp._tiles.graphs import Job, Layers, per_cell_lazily, run
@@ -89,7 +91,15 @@ class Surveyed(NamedTuple):
     survey: Survey
     pilot: PosedProblem  # of the typical cells in the survey's sample
     cells: Integers  # those
+    sample: Data  # with the extremes too
     notes: list[str]
+
+    def with_link(self, link: Link) -> "Surveyed":
+        mosaic = replace(self.mosaic, template=replace(self.mosaic.template, link=link))
+        template, pilot, *_ = _settled(
+            mosaic.template, mosaic.classes, self.survey.sample, self.layers
+        )
+        return self._replace(mosaic=replace(mosaic, template=template), pilot=pilot)
 
 
 def lay_out(
@@ -97,7 +107,7 @@ def lay_out(
     placement: Placement,
     model: Model,
     mean: Any,
-    transform: str | None,
+    link: Link,
     tile: Any,
 ) -> Mosaic:
     """No value is read."""
@@ -123,7 +133,7 @@ def lay_out(
         tile = compact_sides(placement.shape, cells_in_tile(placement, model))
     tiling = Tiling.of(placement.shape, tile, periods)
     require_room_for(tiling.sides, placement, model)
-    template = Template(placement, tiling, model._with_cells(set_aside), kind, transform)
+    template = Template(placement, tiling, model._with_cells(set_aside), kind, link)
     classes = [covariate_layer(name) for name, each in covariates.items() if holds_classes(each)]
     return Mosaic(template, list(values.shape), values.labels, classes, given=given)
 
@@ -156,22 +166,24 @@ def surveyed(mosaic: Mosaic, seed: int, report: Report, further: Layers | None =
     layers = own | dict(further or {})
     found = survey(template, layers, frozenset(mosaic.classes), seed, report)
     sample, n = found.sample, int(found.counts.sum())
+    refuse_other_kinds(mosaic.given[VALUES], sample.layers[VALUES])
     try:
-        template, pilot, notes = _settled(template, mosaic.classes, sample, own)
+        template, pilot, data, notes = _settled(template, mosaic.classes, sample, own)
     except InputError as error:
         if (size := len(sample.is_typical)) == n:
             raise
         raise InputError(f"In a sample of {size:,} of the {n:,} values: {error}") from None
     mosaic = replace(mosaic, template=template, digests={name: found.digests[name] for name in own})
     notes = [*template.placement.notes, *notes, *_on_extremes(mosaic, own, sample)]
-    return Surveyed(mosaic, layers, found, pilot, sample.cells[:, sample.is_typical], notes)
+    return Surveyed(mosaic, layers, found, pilot, sample.cells[:, sample.is_typical], data, notes)
 
 
 def _settled(
     template: Template, classes: list[str], sample: Picked, layers: Mapping[str, Any]
-) -> tuple[Template, PosedProblem, list[str]]:
+) -> tuple[Template, PosedProblem, Data, list[str]]:
     values, prefix = checked_values(sample.layers[VALUES]), covariate_layer("")
-    check_transform(template.transform, values)
+    refuse_codes(values, template.link, lone=True)
+    template.link.check(values)
     given = {k.removeprefix(prefix): sample.layers[k] for k in layers if k.startswith(prefix)}
     covariates = at_data(given, values, None, [name.removeprefix(prefix) for name in classes])
     known = {
@@ -195,6 +207,7 @@ def _settled(
     return (
         replace(template, trend=trend, sizes=sizes, noise=noise),
         problem.sized(sizes),
+        data,
         covariates.notes,
     )
 

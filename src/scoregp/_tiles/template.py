@@ -15,6 +15,7 @@ from scoregp._inputs.trend import Trend
 from scoregp._kriging.local_scale import LocalScale
 from scoregp._kriging.process import Process
 from scoregp._models.base import Model
+from scoregp._models.links import Link
 from scoregp._models.parameters import Sizes
 from scoregp._tiles.graphs import Layers
 from scoregp._tiles.tiling import Box, Tiling
@@ -39,7 +40,7 @@ class Template:
     tiling: Tiling
     model: Model  # a nugget for each cell is an array that holds only the number of its layer
     mean: str
-    transform: str | None
+    link: Link
     covariates: dict[str, Any] = field(default_factory=dict)  # the classes, or else the extremes
     trend: Trend | None = None  # once the parameters are settled, that given all the data
     sizes: Sizes | None = None
@@ -76,7 +77,7 @@ class Template:
         covariates: dict[str, Floats] = {}
         for name, known in self.covariates.items():
             covariates |= as_columns(name, layers[covariate_layer(name)], known)
-        data = placed(layers[VALUES], placement, covariates, transform=self.transform)
+        data = placed(layers[VALUES], placement, covariates, link=self.link)
         return data, self.model._with_cells(lambda number: layers[nugget_layer(number[0])])
 
     def process(

@@ -22,6 +22,7 @@ from scoregp._kriging.request import Asked, Request, make_request, new_cells, re
 from scoregp._labels.align import Match, checked_mask
 from scoregp._labels.record import Labels
 from scoregp._models.base import Model
+from scoregp._models.links import Link
 from scoregp._progress import Report, silent
 from scoregp._tiles.filling import TileKriging
 from scoregp._tiles.graphs import Layers
@@ -47,7 +48,7 @@ class Tiled(Conditioned):
         classes = {name: each for name, each in known.items() if isinstance(each, list)}
         places = template.placement, template.sparse.domain()
         outline = Data(
-            np.zeros(2), *places, known, None, self.mosaic.labels, template.transform, classes
+            np.zeros(2), *places, known, None, self.mosaic.labels, template.link, classes
         )
         return Process(
             outline, template.model, template.mean, self.params, self.scale, template.trend
@@ -185,7 +186,7 @@ def restored(
     labels: Labels,
     model: Model,
     mean: str,
-    transform: str | None,
+    link: Link,
     folder: Path,
 ) -> Mosaic:
     """From what `Tiled.stored` gave."""
@@ -193,7 +194,7 @@ def restored(
     tiling, known = Tiling(placement.shape, stored["tile"], periods), stored["covariates"]
     trend = Trend(*map(stored["mean"].get, ("terms", "root", "root_times_coefficients", "slopes")))
     template = Template(
-        placement, tiling, model, mean, transform, known, trend, None, stored["mean_nugget"]
+        placement, tiling, model, mean, link, known, trend, None, stored["mean_nugget"]
     )
     given = {k: each and Reference(**each).seen_from(folder) for k, each in stored["files"].items()}
     classes = [covariate_layer(name) for name in known if isinstance(known[name], list)]

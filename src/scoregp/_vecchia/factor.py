@@ -125,6 +125,13 @@ class Factor:
         in_range = np.all((sizes > 1e-25) & (sizes < 1e25))
         return bool(in_range and variance * np.mean(self.rows[0, diagonal] ** 2) < 1e7)
 
+    def diagonal(self) -> Floats:
+        """At the `target_sites`: one over the sd of each, given its neighbours."""
+        _, sizes, targets, strides, offsets = np.repeat(self.shapes, self.shapes[:, 2], 0).T
+        counts = self.groups.targets
+        rank = np.arange(len(sizes)) - np.repeat(np.cumsum(counts) - counts, counts)
+        return self.rows[0][offsets + rank * (strides + 1) + sizes - targets]
+
     def times(self, block: Floats, layer: int = 0) -> Floats:
         """W, or a derivative, times each vector."""
         if layer == 0:

@@ -11,10 +11,11 @@ from scoregp._errors import InputError, check_flag, check_whole
 from scoregp._fit import Options, fit_data
 from scoregp._inputs.data import Data
 from scoregp._inputs.domains import swept_placement
-from scoregp._inputs.values import checked_values
+from scoregp._inputs.values import checked_values, refuse_codes
 from scoregp._labels.gaps import as_floats
 from scoregp._labels.record import Labels, blank
 from scoregp._models.drifting import DriftingWhittle
+from scoregp._models.links import PLAIN
 from scoregp._paper.estimator import PaperSettings
 from scoregp._paper.preconditioners import first_differences
 from scoregp._paper.problem import Problem
@@ -111,6 +112,7 @@ def band_data(
     maps = maps.isel(time=slice(days))
     placement = swept_placement(maps)
     values, labels = checked_values(maps), Labels(blank(maps), blank(maps))
+    refuse_codes(values, PLAIN, lone=True)
     data = Data(values, placement, placement.domain(), labels=labels)
     if demean:
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # pixels never seen
