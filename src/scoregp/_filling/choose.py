@@ -18,6 +18,7 @@ from scoregp._estimation.vecchia import complete_guesses
 from scoregp._inputs.domains import Placement, find_placement
 from scoregp._inputs.pose import pose
 from scoregp._inputs.values import checked_values
+from scoregp._kriging.conditioned import Whole
 from scoregp._kriging.laws import Laws
 from scoregp._kriging.local_scale import FEWEST_FOR_LOCAL_SCALE, LocalScale
 from scoregp._kriging.process import Process
@@ -40,7 +41,7 @@ from scoregp._models.changes import (
 from scoregp._models.term_list import has_pattern
 from scoregp._progress import Report
 from scoregp._results.summary import Choice, Verdict
-from scoregp._results.validation import Fold
+from scoregp._results.validation import Fold, Validation, scored
 
 _FEWEST_FOR_EXTRAS = 100
 # Within these, a degree of longitude varies by a tenth at most, and meridians look straight.
@@ -214,6 +215,7 @@ class Calibration(NamedTuple):
     scale: LocalScale | None  # if it is worth having
     choice: Choice
     folds: list[Fold]  # under that model and scale
+    scores: Validation | None
 
 
 def calibrate(parts: Sequence[Process], chosen: Chosen, seed: int, report: Report) -> Calibration:
@@ -224,7 +226,7 @@ def calibrate(parts: Sequence[Process], chosen: Chosen, seed: int, report: Repor
 
     guess, verdicts = chosen.guess, list(chosen.verdicts)
     if not (trials := tried(guess)):
-        return Calibration(guess, None, Choice(verdicts, chosen.sample), [])
+        return Calibration(guess, None, Choice(verdicts, chosen.sample), [], None)
     if chosen.smoother:
         others = tried(chosen.smoother)
         # Absolute errors, so that a few wide gaps do not decide alone.
@@ -233,19 +235,37 @@ def calibrate(parts: Sequence[Process], chosen: Chosen, seed: int, report: Repor
         verdicts[-1] = Verdict(verdicts[-1].name, bool(new < old), reason)
         guess, trials = (chosen.smoother, others) if new < old else (guess, trials)
 
-    learnt, gain = LocalScale.learn(trial.outcome for trial in trials)
     is_enough = sum(part.data.observed.sum() for part in parts) >= FEWEST_FOR_LOCAL_SCALE
-    scale = learnt if is_enough and gain > _LEAST_GAIN else None
-    reason = f"held-out log-probability {round(gain):+,}" if is_enough else "too few values"
-    verdicts.append(Verdict("a local scale", scale is not None, reason))
-    folds = [_as_fold(trial, scale) for trial in trials]
-    return Calibration(guess, scale, Choice(verdicts, chosen.sample), folds)
+
+    def adjusted(cautious: bool) -> tuple[Calibration, Validation]:
+        learnt, gain = LocalScale.learn(
+            [trial.outcome for trial in trials], parts[0].data.link, cautious
+        )
+        is_local = is_enough and gain > _LEAST_GAIN
+        scale = learnt if is_local else learnt.without_factors()
+        reason = f"held-out log-probability {round(gain):+,}" if is_enough else "too few values"
+        choice = Choice([*verdicts, Verdict("a local scale", is_local, reason)], chosen.sample)
+        folds = [_as_fold(trial, scale) for trial in trials]
+        scores = scored(folds, 0.95, Whole(replace(parts[0], scale=scale)))
+        return Calibration(guess, scale, choice, folds, scores), scores
+
+    plain, before = adjusted(False)
+    if before.rmse <= (before.baseline_rmse or 0.0):
+        return plain
+    cautious, after = adjusted(True)
+    reason = f"the baseline won; held-out RMSE {after.rmse / before.rmse - 1:+.1%}"
+    best = cautious if after.rmse < before.rmse else plain
+    best.choice.verdicts.append(Verdict("a pull to nearby values", best is cautious, reason))
+    return best
 
 
 def _as_fold(trial: Tried, scale: LocalScale | None) -> Fold:
-    data, chosen = trial.process.data, trial.outcome.chosen
-    sd = trial.sd[chosen] * (np.sqrt(scale.factors_at(trial.outcome)) if scale else 1.0)
+    data, outcome = trial.process.data, trial.outcome
     sample = trial.hidden.copy()
-    sample[trial.hidden] = chosen
-    laws = Laws.of_normal(trial.mean[chosen], sd, data.link)
-    return Fold(data, trial.hidden, sample, laws, trial.shapes)
+    sample[trial.hidden] = outcome.chosen
+    normal = (
+        scale.adjusted(outcome.around, outcome.mean, outcome.sd)
+        if scale
+        else (outcome.mean, outcome.sd)
+    )
+    return Fold(data, trial.hidden, sample, Laws.of_normal(*normal, data.link), trial.shapes)

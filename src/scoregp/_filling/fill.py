@@ -1,25 +1,26 @@
 """`fill`: from gappy values to a map, with no model to name."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from scoregp._compute import serial_blas
 from scoregp._errors import InputError, check_whole
-from scoregp._filling.choose import calibrate, choose_frame, choose_model, uncensored
+from scoregp._filling.attempts import Attempts
+from scoregp._filling.choose import choose_frame
 from scoregp._filling.filled import Filled
-from scoregp._filling.link import choose_link, is_auto
+from scoregp._filling.link import is_auto, likely_links
 from scoregp._inputs.covariates import parse_mean
 from scoregp._inputs.gather import Gathered, Purpose, place
-from scoregp._inputs.pose import pose
 from scoregp._kriging.conditioned import Conditioned, Whole
 from scoregp._kriging.process import Process
 from scoregp._kriging.request import Asked
 from scoregp._labels.adopt import adopt, adopt_cells, placed_like
 from scoregp._labels.record import is_array
+from scoregp._models.changes import Guess
 from scoregp._models.links import Link
-from scoregp._progress import progress_line
+from scoregp._progress import Report, progress_line
 from scoregp._results.fit import CHOSEN, Fit
 from scoregp._tiles.choose import most_to_fill, take_in
 
@@ -81,69 +82,61 @@ def fill(
     # A close choice must not turn on the order of the axes.
     placement, first = place(given, first, None, distance, usual_order=True)
     link = Link.of(None if is_auto(transform) else transform, None if is_auto(bounds) else bounds)
-    wishes = transform, bounds, given.declared
-    taken = take_in(
-        given,
-        placement,
-        first,
-        mean,
-        link,
-        works=["predict"],
-        purpose=Purpose.FILL,
-        tile=tile,
-        most=most,
-    )
+    described = given, placement, first, mean, link
+    taken = take_in(*described, works=["predict"], purpose=Purpose.FILL, tile=tile, most=most)
     asked = Asked(None, where, like, None if like is None else _rasters(mean, given.shape, like))
     with progress_line(progress) as report, serial_blas():
-        source: Conditioned
-        request: Any
-        if isinstance(taken, Gathered):
-            request = Whole(Process(taken.data, first, taken.mean, {})).request(asked)
-            link, verdicts = choose_link(*taken[:3], *wishes)
-            source = Whole(Process(data := replace(taken.data, link=link), first, taken.mean, {}))
-            pilot = pose(data, first, taken.mean, False)[0]
-            chosen = choose_model(replace(pilot, report=report), placement.spherical)
-            chosen = uncensored(source.process, chosen, seed, report)
-            calibration = calibrate([source.process], chosen, seed, report)
-            source, n = source.varied(**calibration.guess._asdict()), pilot.layout.size
-            notes += taken.notes
-        else:
-            from scoregp._tiles.filling import TileKriging  # Dask is slow to load
-            from scoregp._tiles.mosaic import surveyed, with_trend
-            from scoregp._tiles.tiled import Tiled
-
-            found = surveyed(taken, seed, report)
-            request = Tiled(found.mosaic, {}).request(asked)
-            sample = replace(found.sample, labels=given.labels)
-            link, verdicts = choose_link(sample, first, taken.template.mean, *wishes)
-            found = found.with_link(link)
-            chosen = choose_model(found.pilot.varied(report=report), placement.spherical)
-            mosaic = with_trend(found, chosen.guess, report)
-            samples = TileKriging(mosaic, found.layers, found.survey, {}).samples()
-            calibration = calibrate([process for process, _ in samples], chosen, seed, report)
-            model, params = calibration.guess
-            mosaic = replace(mosaic, template=replace(mosaic.template, model=model))
-            source, n = Tiled(mosaic, params), int(found.survey.counts.sum())
-            notes += found.notes
-        source = source.varied(scale=calibration.scale)
-        fit = Fit(
-            source,
-            CHOSEN,
-            n,
-            notes,
-            _choice=calibration.choice._replace(verdicts=verdicts + calibration.choice.verdicts),
-        )
+        start = (_whole if isinstance(taken, Gathered) else _tiled)(taken, seed, report)
+        request, sample = start.source.request(asked), start.attempts.sample
+        links, verdicts = likely_links(sample, transform, bounds, given.declared)
+        (link, calibration), further = start.attempts.best(links)
+        source = start.finish(link, calibration.guess).varied(scale=calibration.scale)
+        verdicts += [*further, *calibration.choice.verdicts]
+        notes, choice = notes + start.notes, calibration.choice._replace(verdicts=verdicts)
+        fit = Fit(source, CHOSEN, start.values, notes, _choice=choice)
         answer = source.predict(request, fit._effort, seed, report)
-    if (
-        like is None
-        and isinstance(taken, Gathered)
-        and (chunks := getattr(given.given, "chunks", None))
-    ):
+    if like is None and not source.layout() and (chunks := getattr(given.given, "chunks", None)):
         # Lazy values give lazy results at any size.
         answer = answer._replace(laws=answer.laws.changed(partial(_chunked, chunks=chunks)))
     answer = answer._replace(notes=[*notes, *answer.notes])
     told = {"_count": answer.targets, "_asked": asked, "_folds": calibration.folds, "_seed": seed}
     return Filled._of(answer, fit.n, fit=fit, **told)
+
+
+class _Start(NamedTuple):
+    source: Conditioned  # which can only say where to predict
+    attempts: Attempts
+    finish: Callable[[Link, Guess], Conditioned]
+    values: int
+    notes: list[str]
+
+
+def _whole(taken: Any, seed: int, report: Report) -> _Start:
+    source, data = Whole(Process(taken.data, taken.model, taken.mean, {})), taken.data
+
+    def finish(link: Link, guess: Guess) -> Conditioned:
+        return source.varied(data=replace(data, link=link), **guess._asdict())
+
+    attempts = Attempts(source.process, seed, report)
+    return _Start(source, attempts, finish, int(data.observed.sum()), taken.notes)
+
+
+def _tiled(mosaic: Any, seed: int, report: Report) -> _Start:
+    from scoregp._tiles.filling import TileKriging  # Dask is slow to load
+    from scoregp._tiles.mosaic import surveyed, with_trend
+    from scoregp._tiles.tiled import Tiled
+
+    found = surveyed(mosaic, seed, report)
+
+    def finish(link: Link, guess: Guess) -> Conditioned:
+        return Tiled(with_trend(found.with_link(link), guess, report), guess.params)
+
+    template, data = found.mosaic.template, replace(found.sample, labels=mosaic.labels)
+    windows = [each for each, _ in TileKriging(*found[:3], {}).samples()]
+    sample = Process(data, template.model, template.mean, {})
+    attempts = Attempts(sample, seed, report, windows, template.sizes)
+    count = int(found.survey.counts.sum())
+    return _Start(Tiled(found.mosaic, {}), attempts, finish, count, found.notes)
 
 
 def _chunked(array: Any, chunks: Any) -> Any:

@@ -12,6 +12,7 @@ from scoregp._estimation.vecchia import complete_guesses
 from scoregp._inputs.data import Data
 from scoregp._inputs.pose import pose
 from scoregp._kriging.laws import Laws
+from scoregp._kriging.process import Process
 from scoregp._models.base import Model
 from scoregp._models.changes import Guess, plain_model, suited_to_axes
 from scoregp._models.kernel import Kernel
@@ -60,10 +61,11 @@ def _nears_zero(values: Floats) -> bool:
     return bool(values.min() < (high - middle) / 2 and high - middle > _SKEWED * (middle - low))
 
 
-def choose_link(
-    data: Data, model: Model, mean: str, transform: Any, bounds: Any, declared: tuple[float, float]
-) -> tuple[Link, list[Verdict]]:
-    """`transform` and `bounds` are the user's."""
+def likely_links(
+    sample: Process, transform: Any, bounds: Any, declared: tuple[float, float]
+) -> tuple[list[Link], list[Verdict]]:
+    """One, or a few that only whole attempts can judge. `transform` and `bounds` are the user's."""
+    data, model, mean = sample.data, sample.model, sample.mean
     values, verdicts = data.at_sites(data.values)[data.observed], []
     if is_auto(bounds):
         cells = data.labels.cells
@@ -84,14 +86,16 @@ def choose_link(
     # Far from its floor, any root is nearly a line.
     is_near = values.min() - link.lower < np.ptp(values) / 2
     if not (is_auto(transform) and is_near and len(values) >= _FEWEST_TO_JUDGE):
-        return link, verdicts
+        return [link], verdicts
     links = [replace(link, transform=name) for name in TRANSFORMS]
     links = [each for each in links if np.isfinite(each.forward(values.min()))]
+    if replace(data, link=link).sides.any():  # of which the quick scores know nothing
+        return links, verdicts
     scores = _held_out_scores(data, model, mean, links)
     best = int(np.argmin(scores * (1 + _CLEAR_GAIN * np.arange(len(links)))))
     shown = best or 1 + int(np.argmin(scores[1:]))
     reason = f"held-out CRPS {scores[shown] / scores[0] - 1:+.1%}"
-    return links[best], [
+    return [links[best]], [
         *verdicts,
         Verdict(f"transform={links[shown].transform!r}", best > 0, reason),
     ]

@@ -13,6 +13,16 @@ _NEAREST, _SWEEPS = 8, 20
 def simple_baseline(data: Data, hidden: Mask) -> tuple[str, Floats]:
     """Its name, and its predictions of the hidden sites from the other observed ones."""
     seen, values = data.observed & ~hidden, data.at_sites(data.values)
+    if not data.covariates:
+        return _without_covariates(data, values, seen, hidden)
+    X = np.nan_to_num([np.ones(len(values)), *map(data.at_sites, data.covariates.values())])
+    X /= np.abs(X).max(axis=1, keepdims=True).clip(1e-300)
+    line = np.linalg.lstsq(X[:, seen].T, values[seen])[0] @ X
+    name, rest = _without_covariates(data, values - line, seen, hidden)
+    return f"{name}, after a regression", np.clip(line[hidden] + rest, *data.link.bounds)
+
+
+def _without_covariates(data: Data, values: Floats, seen: Mask, hidden: Mask) -> tuple[str, Floats]:
     layout = data.domain.layout
     points = layout.points
     if data.domain.timed:

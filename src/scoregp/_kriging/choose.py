@@ -50,7 +50,7 @@ def krige(
         kriging = prepare(task, report)
         kriged = kriged or kriging.predict(sd_error, np.random.default_rng(seed))
         kriged = kriging.with_doubts(kriged)
-        spread = scale.spread(kriging, kriged) if scale else kriged.sd
+        mean, spread = scale.applied(kriging, kriged) if scale else kriged[:2]
     trouble = None
     if kriged.sd_error > sd_error:
         trouble = (
@@ -62,7 +62,7 @@ def krige(
             f"The kriging equations were left with {kriging.shortfall:.0%} of their residual, so "
             "the map may be poorer than its model allows. Judge it by its held-out scores."
         )
-    return Predicted(kriged, spread, trouble)
+    return Predicted(kriged._replace(mean=mean), spread, trouble)
 
 
 def suits_cholesky(task: Task) -> bool:

@@ -4,10 +4,12 @@ Whitened residuals have variance 1 if the model holds. Their mean square near a 
 several widths, says how rough the field is there. The factor is a constant plus a positive multiple
 of each, so it can never run far beyond what the data show. The multiples, at each distance from the
 data, are learnt from the errors of kriging observations that were hidden for the purpose.
+
+Where a model carries slopes too far into wide gaps, the same trials teach a pull to nearby values.
 """
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +20,7 @@ from scipy.special import log_ndtr
 from scoregp._compute import batches, in_threads
 from scoregp._kriging.universal import Kriged, Kriging
 from scoregp._layouts.kd_tree import Nodes
+from scoregp._models.links import Link
 from scoregp._types import Floats, Integers, Mask
 
 FEWEST_FOR_LOCAL_SCALE = 200
@@ -33,65 +36,98 @@ _PRIOR_SD, _STEP_SD = 2.0, 0.7  # of a coefficient's logarithm, and its change f
 class _Surroundings(NamedTuple):
     depth: Floats  # the distance from each target to the nearest observation
     roughness: Floats  # of shape (targets, widths): the mean square
+    nearby: Floats  # the fitted mean, plus the average departure from it of the nearest values
 
 
 class Outcome(NamedTuple):
-    """A sample of hidden values that were kriged."""
+    """A sample of hidden values that were kriged, on the field's scale."""
 
-    depth: Floats
-    roughness: Floats
-    errors: Floats  # over their sd
-    sides: Integers  # on which the true errors lie, if they are censored
+    around: _Surroundings
+    mean: Floats
+    sd: Floats
+    truth: Floats
+    sides: Integers  # on which the field lies, where that is censored
     weights: Floats
     chosen: Mask  # which of the trial's targets they are
 
 
 @dataclass(frozen=True, eq=False)
 class LocalScale:
-    knots: Floats  # depths, in ranges; the factor is 1 beyond the last
+    knots: Floats  # depths, in ranges; beyond the last, the model's own law holds
     coefficients: Floats  # a row for each but the last: a constant, then one for each width
+    pulls: Floats  # likewise: the share of the way from the kriged mean to the `nearby` one
 
     @classmethod
-    def learn(cls, outcomes: Iterable[Outcome]) -> tuple["LocalScale", float]:
-        """With what it gains in log-probability."""
-        depth, roughness, errors, sides, weights, _ = map(
-            np.concatenate, zip(*outcomes, strict=True)
+    def learn(
+        cls, outcomes: Sequence[Outcome], link: Link, cautious: bool = False
+    ) -> tuple["LocalScale", float]:
+        """With what its factors gain in log-probability. Only a `cautious` one pulls."""
+        around = _Surroundings(
+            *map(np.concatenate, zip(*(each.around for each in outcomes), strict=True))
         )
-        design = _design(_Surroundings(depth, roughness), knots := _knots(depth))
-        coefficients, gain = _regress(design, errors, sides, weights)
-        return cls(knots, coefficients.reshape(len(knots) - 1, -1)), gain
+        mean, sd, truth, sides, weights = map(
+            np.concatenate, zip(*(each[1:6] for each in outcomes), strict=True)
+        )
+        pulls = np.zeros(len(knots := _knots(around.depth)) - 1)
+        leans = _shares(around.depth, knots)[:, :-1] * (around.nearby - mean)[:, None]
+        if cautious:
+            values = link.back(truth)
+            unit = np.std(values) or 1.0
+            pulls = optimize.least_squares(
+                lambda pulls: (link.back(mean + leans @ pulls) - values) / unit,
+                pulls + 0.3,
+                bounds=(0, 1),
+            ).x
+        errors = (truth - mean - leans @ pulls) / sd
+        coefficients, gain = _regress(_design(around, knots), errors, sides, weights)
+        return cls(knots, coefficients.reshape(len(pulls), -1), pulls), gain
+
+    def without_factors(self) -> "LocalScale | None":
+        constant = np.zeros(self.coefficients.shape) + np.eye(1, self.coefficients.shape[1])
+        return replace(self, coefficients=constant) if self.pulls.any() else None
 
     def __str__(self) -> str:
         return (
             f"each variance follows the mean square of the whitened residuals at the nearest "
             f"{_NEAREST} to {WIDEST:,} values, with weights learnt from held-out values, up to "
             f"{self.knots[-1]:.2g} ranges from the data"
-        )
+        ) + "; and each mean is pulled towards those values" * bool(self.pulls.any())
 
-    def spread(self, kriging: Kriging, kriged: Kriged) -> Floats:
-        """Each target's sd. The roughness says nothing of a pattern at a place never seen."""
-        factors = self.factors_at(_surroundings(kriging, np.ones(kriging.task.count, bool)))
-        return np.sqrt(factors * (kriged.sd**2 - kriged.unseen) + kriged.unseen)
+    def applied(self, kriging: Kriging, kriged: Kriged) -> tuple[Floats, Floats]:
+        """Each target's mean and sd. The roughness says nothing of a pattern that is never seen."""
+        around = _surroundings(kriging, np.ones(kriging.task.count, bool))
+        mean, sd = self.adjusted(around, kriged.mean, np.sqrt(kriged.sd**2 - kriged.unseen))
+        return mean, np.sqrt(sd**2 + kriged.unseen)
 
-    def factors_at(self, around: _Surroundings | Outcome) -> Floats:
-        factors = np.empty(len(around.depth))
+    def adjusted(self, around: _Surroundings, mean: Floats, sd: Floats) -> tuple[Floats, Floats]:
+        factors = np.empty(len(mean))
         for part in batches(len(factors), 50_000):
-            design = _design(_Surroundings(around.depth[part], around.roughness[part]), self.knots)
+            design = _design(_Surroundings(*(each[part] for each in around)), self.knots)
             factors[part] = design @ np.append(self.coefficients, 1.0)
-        return factors
+        pulls = np.interp(
+            np.log(around.depth + 1e-300), np.log(self.knots), np.append(self.pulls, 0.0)
+        )
+        return mean + pulls * (around.nearby - mean), sd * np.sqrt(factors)
 
 
 def outcome_of(
-    kriging: Kriging, errors: Floats, sides: Integers, rng: np.random.Generator
+    kriging: Kriging, kriged: Kriged, truth: Floats, sides: Integers, rng: np.random.Generator
 ) -> Outcome:
-    """`errors` are those at the targets, over their sd."""
     task = kriging.task
     chosen = rng.permutation(task.count) < _MOST_TRIALS
     around = _surroundings(kriging, chosen)
     # Targets that are nearer to each other than to any observation err together.
     points = task.kernel.metric(task.joint.points[:, task.unknown][:, chosen]).T
     alike = KDTree(points).query_ball_point(points, 1.01 * around.depth, return_length=True)
-    return Outcome(*around, errors[chosen], sides[chosen], 1 / alike, chosen)
+    return Outcome(
+        around,
+        kriged.mean[chosen],
+        kriged.sd[chosen],
+        truth[chosen],
+        sides[chosen],
+        1 / alike,
+        chosen,
+    )
 
 
 def _surroundings(kriging: Kriging, chosen: Mask) -> _Surroundings:
@@ -100,27 +136,34 @@ def _surroundings(kriging: Kriging, chosen: Mask) -> _Surroundings:
     sites, targets = points[:, ~task.unknown], points[:, task.unknown][:, chosen].T
     tree = Nodes.halving_boxes(sites.T)
 
-    def at_width(block: int) -> tuple[Floats, Floats, Floats]:
+    def at_width(block: int) -> Floats:
         labels = tree.blocks(block)
-        counts, sums = np.bincount(labels), np.bincount(labels, squares)
+        counts = np.bincount(labels)
+        sums = np.array([np.bincount(labels, row) for row in (squares, task.problem.columns[-1])])
         centres = np.array([np.bincount(labels, row) / counts for row in sites]).T
-        search = KDTree(centres, balanced_tree=False)
-        depth, reach, mean = np.empty((3, len(targets)))
+        search, found = KDTree(centres, balanced_tree=False), np.empty((4, len(targets)))
         for part in batches(len(targets), 50_000):
-            distance, near = search.query(targets[part], range(1, min(_NEAREST, len(sums)) + 1))
+            distance, near = search.query(targets[part], range(1, min(_NEAREST, len(counts)) + 1))
             taper = (1.01 - (distance / (distance[:, -1:] + 1e-300)) ** 2) ** 2
-            mean[part] = np.vecdot(taper, sums[near]) / np.vecdot(taper, counts[near])
-            depth[part], reach[part] = distance[:, 0], distance[:, -1]
-        return depth, reach, (mean + _FLOOR) / (1 + _FLOOR)
+            found[:2, part] = np.vecdot(taper, sums[:, near]) / np.vecdot(taper, counts[near])
+            found[2:, part] = distance[:, 0], distance[:, -1]
+        return found
 
-    depths, reaches, roughness = np.swapaxes(in_threads(at_width, _BLOCKS), 0, 1)
+    means = np.array(in_threads(at_width, _BLOCKS))
     # From afar the nearest few all lie on one side, and then suddenly on another. That would make
     # a seam, so a width gives way to the next.
-    wider = 1.0
-    for row, reach in zip(roughness[::-1], reaches[::-1], strict=True):
-        share = np.clip((reach / (depths[0] + 1e-300) - 1) / _BROAD, 0, 1)
-        row[:] = wider = share * row + (1 - share) * wider
-    return _Surroundings(depths[0], roughness.T)
+    wider, depth = np.array([[1.0], [0.0]]), means[0, 2]
+    for own in means[::-1]:
+        share = np.clip((own[3] / (depth + 1e-300) - 1) / _BROAD, 0, 1)
+        own[:2] = wider = share * own[:2] + (1 - share) * wider
+    nearby = task.trend.projection @ task.basis[:, chosen] + wider[1]
+    return _Surroundings(depth, (means[:, 0].T + _FLOOR) / (1 + _FLOOR), nearby)
+
+
+def _shares(depth: Floats, knots: Floats) -> Floats:
+    """Of each knot (column) in each depth."""
+    logs = np.log(np.maximum(depth, knots[0]))
+    return np.array([np.interp(logs, np.log(knots), row) for row in np.eye(len(knots))]).T
 
 
 def _knots(depth: Floats) -> Floats:
@@ -133,11 +176,10 @@ def _knots(depth: Floats) -> Floats:
 
 def _design(around: _Surroundings, knots: Floats) -> Floats:
     """Each knot's share of a constant and of each mean square; and last, that of the model."""
-    logs = np.log(np.maximum(around.depth, knots[0]))
-    shares = np.array([np.interp(logs, np.log(knots), row) for row in np.eye(len(knots))]).T
-    terms = np.column_stack([np.ones(len(logs)), around.roughness])
+    shares = _shares(around.depth, knots)
+    terms = np.column_stack([np.ones(len(shares)), around.roughness])
     return np.column_stack(
-        [(shares[:, :-1, None] * terms[:, None]).reshape(len(logs), -1), shares[:, -1]]
+        [(shares[:, :-1, None] * terms[:, None]).reshape(len(shares), -1), shares[:, -1]]
     )
 
 

@@ -19,21 +19,16 @@ _ENOUGH = 3000  # hidden values, after which no further fold is tried
 
 
 class Tried(NamedTuple):
-    """With the normal laws of the hidden values, on the model's scale."""
-
     process: Process
     hidden: Mask
-    mean: Floats
-    sd: Floats
     outcome: Outcome
     shapes: str
 
     @property
     def misses(self) -> Floats:
         """A prediction beyond a censored value does not miss it."""
-        data = self.process.data
-        misses = data.anomalies[self.hidden] - self.mean
-        return np.where(misses * data.sides[self.hidden] < 0, 0.0, misses)
+        misses = self.outcome.truth - self.outcome.mean
+        return np.where(misses * self.outcome.sides < 0, 0.0, misses)
 
 
 def try_out(parts: Sequence[Process], seed: int, report: Report) -> list[Tried]:
@@ -51,14 +46,11 @@ def try_out(parts: Sequence[Process], seed: int, report: Report) -> list[Tried]:
             report("trying the model on hidden values")
             with serial_blas():
                 kriging = prepare(process.without(mask).gaps_task(mask), report)
-                mean, sd = kriging.with_doubts(kriging.predict(math.inf, rng))[:2]
-                outcome = outcome_of(
-                    kriging,
-                    (process.data.anomalies[mask] - mean) / sd,
-                    process.data.sides[mask],
-                    rng,
+                kriged = kriging.with_doubts(kriging.predict(math.inf, rng))
+                truth, sides = process.data.anomalies[mask], process.data.sides[mask]
+                trials.append(
+                    Tried(process, mask, outcome_of(kriging, kriged, truth, sides, rng), shapes)
                 )
-            trials.append(Tried(process, mask, mean, sd, outcome, shapes))
     return trials
 
 
@@ -68,4 +60,6 @@ def learn_scale(parts: Sequence[Process], seed: int, report: Report) -> LocalSca
             f"local_scale learns from at least {FEWEST_FOR_LOCAL_SCALE} values, and has {n}. "
             "Leave it out."
         )
-    return LocalScale.learn(trial.outcome for trial in try_out(parts, seed, report))[0]
+    return LocalScale.learn(
+        [trial.outcome for trial in try_out(parts, seed, report)], parts[0].data.link
+    )[0]

@@ -39,7 +39,8 @@ def write(source: Conditioned, results: dict[str, Any], path: str | os.PathLike[
         "mean": process.mean,
         "transform": data.link.transform,
         "bounds": data.link.bounds,
-        "local_scale": scale and {"depths": scale.knots, "weights": scale.coefficients},
+        "local_scale": scale
+        and {"depths": scale.knots, "weights": scale.coefficients, "pulls": scale.pulls},
         "results": results,
         "places": of_placement(data.placement),
         "labels": {
@@ -82,7 +83,9 @@ def _source(document: dict[str, Any], folder: Path) -> Conditioned:
     model, params, mean = document["model"], document["params"], document["mean"]
     link = Link.of(document["transform"], document["bounds"])
     placement, labels = as_placement(**document["places"]), Labels(**document["labels"])
-    scale = (stored := document["local_scale"]) and LocalScale(stored["depths"], stored["weights"])
+    scale = (stored := document["local_scale"]) and LocalScale(
+        stored["depths"], stored["weights"], stored["pulls"]
+    )
     if "data" in document:
         data = placed(placement=placement, labels=labels, link=link, **document["data"])
         return Whole(Process(data, model, mean, params, scale))

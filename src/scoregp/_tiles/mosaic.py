@@ -91,7 +91,7 @@ class Surveyed(NamedTuple):
     survey: Survey
     pilot: PosedProblem  # of the typical cells in the survey's sample
     cells: Integers  # those
-    sample: Data  # with the extremes too
+    sample: Data  # in which the extremes count as wild
     notes: list[str]
 
     def with_link(self, link: Link) -> "Surveyed":
@@ -207,7 +207,7 @@ def _settled(
     return (
         replace(template, trend=trend, sizes=sizes, noise=noise),
         problem.sized(sizes),
-        data,
+        replace(data, wild=np.flatnonzero(~sample.is_typical)),
         covariates.notes,
     )
 
