@@ -13,6 +13,7 @@ MANUAL = [
     "methods",
     "prediction",
     "totals",
+    "values",
     "uncertainty",
     "large-grids",
     "files",

@@ -34,7 +34,12 @@ def test_python_examples_run(page, tmp_path, monkeypatch):
 
 def test_the_examples_on_filling_and_on_adding_a_model_run():
     names = {"__name__": __name__}
-    for page in ("book/manual/totals.md", "book/manual/filling.md", "book/package.md"):
+    for page in (
+        "book/manual/values.md",
+        "book/manual/totals.md",
+        "book/manual/filling.md",
+        "book/package.md",
+    ):
         exec(
             re.search(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)[1], names
         )

@@ -210,7 +210,10 @@ def test_bad_questions_are_named(grid, attempt, message):
 def test_real_moose_agree_with_the_published_totals(shared_data):
     """Those of the R package sptotal: 2,094 with standard error 321, by stratum."""
     plots = pd.read_csv(shared_data / "fields" / "alaska_moose.csv")
-    totals = [sg.fill(g.total, coords=g[["x", "y"]]).total() for _, g in plots.groupby("strat")]
+    totals = [
+        sg.fill(g.total, coords=g[["x", "y"]], transform=None, bounds=None).total()
+        for _, g in plots.groupby("strat")
+    ]
     assert abs(sum(total.mean for total in totals) - 2094) < 321 / 2
     assert np.hypot(*(total.sd for total in totals)) == pytest.approx(321, rel=0.2)
 

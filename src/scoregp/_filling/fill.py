@@ -88,7 +88,7 @@ def fill(
     with progress_line(progress) as report, serial_blas():
         start = (_whole if isinstance(taken, Gathered) else _tiled)(taken, seed, report)
         request, sample = start.source.request(asked), start.attempts.sample
-        links, verdicts = likely_links(sample, transform, bounds, given.declared)
+        links, verdicts = likely_links(sample, start.extremes, transform, bounds, given.declared)
         (link, calibration), further = start.attempts.best(links)
         source = start.finish(link, calibration.guess).varied(scale=calibration.scale)
         verdicts += [*further, *calibration.choice.verdicts]
@@ -109,6 +109,7 @@ class _Start(NamedTuple):
     finish: Callable[[Link, Guess], Conditioned]
     values: int
     notes: list[str]
+    extremes: Any = ()
 
 
 def _whole(taken: Any, seed: int, report: Report) -> _Start:
@@ -136,7 +137,7 @@ def _tiled(mosaic: Any, seed: int, report: Report) -> _Start:
     sample = Process(data, template.model, template.mean, {})
     attempts = Attempts(sample, seed, report, windows, template.sizes)
     count = int(found.survey.counts.sum())
-    return _Start(Tiled(found.mosaic, {}), attempts, finish, count, found.notes)
+    return _Start(Tiled(found.mosaic, {}), attempts, finish, count, found.notes, found.extremes)
 
 
 def _chunked(array: Any, chunks: Any) -> Any:

@@ -62,11 +62,14 @@ def _nears_zero(values: Floats) -> bool:
 
 
 def likely_links(
-    sample: Process, transform: Any, bounds: Any, declared: tuple[float, float]
+    sample: Process, extremes: Floats, transform: Any, bounds: Any, declared: tuple[float, float]
 ) -> tuple[list[Link], list[Verdict]]:
-    """One, or a few that only whole attempts can judge. `transform` and `bounds` are the user's."""
+    """One, or a few that only whole attempts can judge.
+
+    `extremes` are of any larger whole. `transform` and `bounds` are the user's.
+    """
     data, model, mean = sample.data, sample.model, sample.mean
-    values, verdicts = data.at_sites(data.values)[data.observed], []
+    values, verdicts = np.append(data.measured, extremes), []
     if is_auto(bounds):
         cells = data.labels.cells
         words = [
@@ -74,6 +77,7 @@ def likely_links(
             data.labels.column,
             *map(getattr(cells, "attrs", {}).get, ("units", "standard_name", "long_name")),
         ]
+        declared = (max(declared[0], 0.0), declared[1]) if len(data.below) else declared
         link, reason = shown_bounds(values, declared, " ".join(map(str, filter(None, words))))
         verdicts.append(Verdict("bounds", link != Link(), reason))
         lower = (

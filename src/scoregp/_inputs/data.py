@@ -31,6 +31,7 @@ class Data:
     wild: Integers = field(
         default_factory=lambda: np.empty(0, int)
     )  # flat indices of unused values
+    below: Integers = field(default_factory=lambda: np.empty(0, int))  # and of limits of detection
     sunk: Floats | float = 0.0  # how far the field is taken to lie from each censored value
 
     def at_sites(self, array: NDArray[Any]) -> NDArray[Any]:
@@ -83,7 +84,19 @@ class Data:
         """
         sides = self.link.sides(self.at_sites(self.values)) * self.observed
         count, n = np.count_nonzero(sides), np.count_nonzero(self.observed)
-        return sides * (_RARE * n < count <= n - _FEWEST_EXACT)
+        return np.where(self.is_limit, -1, sides * (_RARE * n < count <= n - _FEWEST_EXACT))
+
+    @property
+    def is_limit(self) -> Mask:
+        """At each site, whether all that is known is that the true value is lower."""
+        marks = np.zeros(self.values.shape, bool)
+        marks.flat[self.below] = True
+        return self.at_sites(marks) & self.observed
+
+    @property
+    def measured(self) -> Floats:
+        """The values that are used and are no mere limits."""
+        return self.at_sites(self.values)[self.observed & ~self.is_limit]
 
     def log_jacobian(self, freedom: int) -> float:
         """What turns the log-density of `freedom` transformed values into that of the values.

@@ -34,7 +34,7 @@ from scoregp._models.space_time import SpaceTime
 from scoregp._types import Floats
 
 _MOST_NAMED = 3
-_FEW = 1000
+_FEW, _FEWEST_MEASURED = 1000, 3
 
 
 class Purpose(Flag):
@@ -64,7 +64,8 @@ def gather(
     _require_room(given.given, placement, model, works)
     array = checked_values(given.values, may_be_constant=not to_estimate)
     refuse_other_kinds(given.given if is_array(given.given) else given.labels.own, array)
-    refuse_codes(array, link, lone=Purpose.FILL not in purpose)
+    below = np.flatnonzero([] if given.below is None else given.below)
+    refuse_codes(np.delete(array, below), link, lone=Purpose.FILL not in purpose)
     if given.values is not given.given or is_lazy(given.given):  # only now are the gaps known
         _require_room(array, placement, model, works)
     if to_estimate:
@@ -73,15 +74,19 @@ def gather(
     (kind, named), cells = parse_mean(mean, array.shape), labels.cells
     covariates, what = at_data(named, array, cells), "A nugget for each cell"
     model = model._with_cells(lambda own: as_floats(per_cell(own, array.shape, what, cells), what))
-    data = placed(array, placement, covariates.columns, labels=labels, link=link)
+    data = placed(array, placement, covariates.columns, labels=labels, link=link, below=below)
     data = replace(data, classes=covariates.classes)
+    if len(below) and len(data.measured) < _FEWEST_MEASURED:
+        raise InputError("Nearly all values are under a limit of detection, and so say too little.")
     if Purpose.FILL in purpose:
-        data = replace(data, wild=wild_values(data))
+        data = replace(data, wild=np.setdiff1d(wild_values(data), below))
     link.check(data.at_sites(array)[data.observed])
     if placement.timed and to_estimate:
         _check_times_seen(data)
     notes = [*placement.notes, *_on_index(given.labels.own, placement), *covariates.notes]
-    return Gathered(data, model, kind, [*notes, *_on_copies(data), *on_outliers(data)])
+    return Gathered(
+        data, model, kind, [*notes, *_on_copies(data), *on_outliers(data, Purpose.FILL in purpose)]
+    )
 
 
 def _require_room(values: Any, placement: Placement, model: Model, works: Sequence[Work]) -> None:
@@ -187,18 +192,16 @@ def _on_units(placement: Placement, model: Model) -> list[str]:
     return [f"The axes {listed} are taken as plain coordinates, each in its own unit."]
 
 
-def on_outliers(data: Data) -> list[str]:
-    placement, (outliers, usual) = (
-        data.placement,
-        (data.wild, 0.0) if len(data.wild) else find_outliers(data),
-    )
+def on_outliers(data: Data, are_set_aside: bool) -> list[str]:
+    placement = data.placement
+    outliers, usual = (data.wild, 0.0) if are_set_aside else find_outliers(data)
     if not len(outliers):
         return []
     named = [
         f"{data.values.flat[k]:.7g} at {placement.in_words(k)}" for k in outliers[:_MOST_NAMED]
     ]
     more = f"; and {len(outliers) - len(named):,} more" * (len(outliers) > len(named))
-    if len(data.wild):
+    if are_set_aside:
         return [f"Far from all its neighbours, and so kept but not used: {'; '.join(named)}{more}."]
     scale = "" if data.link.is_linear else f"on the {data.link.transform} scale "
     skewed = len(outliers) > _MOST_NAMED and data.link.is_linear and np.nanmin(data.values) > 0

@@ -94,30 +94,41 @@ def _require_room(task: Task, work: Work) -> None:
 
 
 class Errors:
-    """`targets` lists the wanted ones of the task's, perhaps some twice."""
+    """`targets` lists the wanted ones of the task's, perhaps some twice.
+
+    A value under a limit of detection is none of them, and has -1. It errs by itself.
+    """
 
     def __init__(self, task: Task, targets: Integers, exact: Kriged | None, report: Report) -> None:
-        with serial_blas():
-            self._kriging = prepare(task, report, jointly=True)
-            self._kriged = exact or self._kriging.with_doubts(
-                self._kriging.predict(_SD_ERROR, np.random.default_rng(0))
-            )
         self._size, self._targets, self._report = task.joint.size, targets, report
+        self._is_own = targets >= 0
+        if task.count:
+            with serial_blas():
+                self._kriging = kriging = prepare(task, report, jointly=True)
+                rng = np.random.default_rng(0)
+                self._kriged = exact or kriging.with_doubts(kriging.predict(_SD_ERROR, rng))
 
     def draws(self, count: int, rng: np.random.Generator) -> Iterator[Floats]:
-        loadings = self._kriged.loadings
+        own = self._is_own
         for part in batches(count, int(np.clip(_NUMBERS_IN_BATCH // self._size, *_BATCHES))):
             self._report(f"draw {part.stop:,} of {count:,}")
-            with serial_blas():
-                errors = self._kriging.errors(part.stop - part.start, rng)
-            errors += rng.standard_normal((len(errors), len(loadings))) @ loadings
-            yield (errors / self._kriged.sd)[:, self._targets]
+            found = np.empty((part.stop - part.start, len(own)))
+            found[:, ~own] = rng.standard_normal((len(found), np.count_nonzero(~own)))
+            if own.any():
+                with serial_blas():
+                    errors, loadings = self._kriging.errors(len(found), rng), self._kriged.loadings
+                errors += rng.standard_normal((len(errors), len(loadings))) @ loadings
+                found[:, own] = (errors / self._kriged.sd)[:, self._targets[own]]
+            yield found
 
     def sd_of_sums(self, weights: sparse.csr_array) -> Floats:
         """With no sampling, at the cost of one solve for each row of weights."""
-        sd, count = self._kriged.sd, len(self._targets)
-        entries = 1 / sd[self._targets], self._targets, np.arange(count + 1)
-        weights, found = weights @ sparse.csr_array(entries, (count, len(sd))), []
+        apart, targets = weights.power(2) @ ~self._is_own, self._targets[self._is_own]
+        if not (count := len(targets)):
+            return np.sqrt(apart)
+        sd = self._kriged.sd
+        entries = 1 / sd[targets], targets, np.arange(count + 1)
+        weights, found = weights[:, self._is_own] @ sparse.csr_array(entries, (count, len(sd))), []
         for part in batches(weights.shape[0], batch_size(self._size)):
             self._report(f"sum {part.stop:,} of {weights.shape[0]:,}")
             rows = weights[part].toarray()
@@ -127,4 +138,4 @@ class Errors:
                 variances = self._kriging.variances(rows, _TOLERANCE)
             of_mean = np.sum((rows @ self._kriged.loadings.T) ** 2, axis=1)
             found.append(units * np.sqrt(np.maximum(variances, 0.0) + of_mean))
-        return np.concatenate(found)
+        return np.sqrt(np.concatenate(found) ** 2 + apart)

@@ -93,7 +93,7 @@ class Conditioned(ABC):
         data = self.process.data
         return {
             key: getattr(data, key)
-            for key in ("values", "covariates", "classes", "known_mean", "wild")
+            for key in ("values", "covariates", "classes", "known_mean", "wild", "below")
         }
 
     def layout(self) -> dict[str, Any]:
@@ -127,6 +127,8 @@ class Whole(Conditioned):
         if trouble:
             warn(trouble, ConvergenceWarning)
         errors = partial(request.errors, self.process, kriged if sd_error < math.inf else None)
+        if len(self.process.data.below) and isinstance(request.targets, np.ndarray):
+            laws = self.process.with_limits(laws)
         placement, count = request.shown or request.placement, len(kriged.sd)
         return Answer(laws, request.labels, placement, errors, count, kriged.sd_error, [])
 

@@ -11,6 +11,7 @@ from scoregp._inputs.data import Data
 from scoregp._inputs.pose import mean_terms, pose_unfiltered, site_noise
 from scoregp._inputs.trend import Trend, regressors
 from scoregp._kriging.censoring import Sunk, sink
+from scoregp._kriging.laws import Laws
 from scoregp._kriging.local_scale import LocalScale
 from scoregp._kriging.targets import Doubts, Task
 from scoregp._layouts.base import Layout, label_columns
@@ -78,6 +79,18 @@ class Process:
         return Task(
             problem, trend, own, kernel, joint, unknown, basis, self.trend is not None, self._doubts
         )
+
+    def with_limits(self, laws: Laws) -> Laws:
+        """Those of the data's own array, with the law of each value that lies under a limit."""
+        data, sunk = self.data, self._sunk
+        assert sunk is not None
+        spread = np.zeros(len(data.sides))
+        spread[data.sides != 0] = sunk.draws.std(axis=0, ddof=1)
+        centre, at = data.at_sites(data.transformed) + sunk.mean, data.like_values(data.is_limit)
+        own = Laws.of_normal(data.like_values(centre)[at], data.like_values(spread)[at], data.link)
+        for array, part in zip(laws.arrays, own.arrays, strict=True):
+            array[at] = part
+        return laws
 
     def drawn(self, seed: int) -> Data:
         """The data, with one draw of the field wherever they are censored."""

@@ -99,7 +99,8 @@ class Request:
         self, process: Process, exact: Kriged | None, elements: Integers, report: Report
     ) -> Errors:
         """At these flat indices of the array. `exact` is of all the targets, if it is at hand."""
-        used, targets = np.unique(self.source.flat[elements], return_inverse=True)
+        used = np.setdiff1d(source := self.source.flat[elements], -1)
+        targets = np.where(source < 0, -1, used.searchsorted(source))
         among = np.isin(np.arange(self.source.max() + 1), used)
         exact = exact and exact._replace(sd=exact.sd[used], loadings=exact.loadings[:, used])
         return Errors(self.among(among).task(process), targets, exact, report)

@@ -12,8 +12,9 @@ from scoregp._errors import InputError, warn
 from scoregp._labels.axes import Axis, Column, as_coordinate, as_numpy, holds_dates
 from scoregp._labels.coordinates import SITE, Positions, pairs_among
 from scoregp._labels.gaps import at_its_word, declared_range
-from scoregp._labels.record import ROWS, Labels, blank, blank_rows, is_array, is_pandas
+from scoregp._labels.record import BELOW, ROWS, Labels, blank, blank_rows, is_array, is_pandas
 from scoregp._labels.roles import role
+from scoregp._labels.spellings import limits_apart, parse_numbers
 from scoregp._labels.systems import mapping_of, system_coords, system_of
 
 
@@ -25,6 +26,7 @@ class Labelled:
     labels: Labels
     listed: list[Column] | None = None  # the coordinates, if they came apart from the values
     index: Any = None  # of their rows in pandas
+    below: Any = None  # which of the values are only limits of detection, if any are
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -69,10 +71,16 @@ def adopt(given: Any, coords: Any = None, indexed: bool = True, outages: bool = 
         raise InputError(f"Pass one variable of the Dataset, not all of it. It has: {choices}.")
     if is_array(given):
         found = Labelled(given, Labels(cells := blank(given), cells))
+    elif is_pandas(given) and given.ndim == 1 and (parts := limits_apart(given))[1] is not None:
+        numbers = type(given)(parse_numbers(parts[0]), given.index, name=given.name)
+        found = replace(_of_pandas(numbers, indexed and coords is None, outages), below=parts[1])
     elif is_pandas(given):
         found = _of_pandas(given.copy(), indexed and coords is None, outages)
     else:
         found = Labelled(given if hasattr(given, "dtype") else _rectangular(given), Labels())
+    if is_array(found.given) and BELOW in found.given.coords:
+        marks = found.given[BELOW].broadcast_like(found.given).transpose(*found.given.dims)
+        found = replace(found, given=found.given.drop_vars(BELOW), below=marks.values == 1)
     if coords is None:
         return found
     if sum(length > 1 for length in found.shape) > 1:

@@ -9,6 +9,7 @@ import numpy as np
 from scoregp._labels.gaps import PACKING
 
 ROWS = "pandas index"  # the coordinate that keeps one
+BELOW = "below_limit"  # and the one that marks values which are only limits of detection
 # They describe the stored numbers, or other variables of the source.
 _OF_SOURCE = re.compile(
     r"actual_(range|min|max)|(data_)?(min|max)(imum)?(_value)?|statistics_.*|flag_.*|nodata.*"
@@ -34,6 +35,7 @@ def is_lazy(given: Any) -> bool:
 def blank(array: Any) -> Any:
     """A DataArray without its values, which take no memory, and without what describes them."""
     cells = array.copy(deep=False, data=np.broadcast_to(np.nan, array.shape))
+    cells = cells.drop_vars(BELOW, errors="ignore")
     stale = {key for key in array.attrs if key in PACKING or _OF_SOURCE.fullmatch(str(key))}
     cells.attrs = {key: value for key, value in array.attrs.items() if key not in stale}
     cells.encoding = {key: value for key, value in array.encoding.items() if key == "grid_mapping"}

@@ -13,6 +13,7 @@ from scoregp._errors import InputError, warn
 from scoregp._labels.axes import Column, as_coordinate
 from scoregp._labels.coordinates import SITE
 from scoregp._labels.lattice import find_lattice
+from scoregp._labels.record import BELOW
 from scoregp._labels.roles import IDENTIFIER
 from scoregp._labels.systems import system_coords
 from scoregp._labels.tables import SHARED, Table, TableColumn, combined
@@ -159,6 +160,9 @@ class Rows:
             own = as_coordinate(points[axis.name]), table.attrs_of(axis)
             coords = {axis.name: (axis.name if self.is_grid else SITE, *own)} | coords
         name = column.name if column else "values"
+        if column is table.value and table.below is not None:
+            marks = self.field(TableColumn(BELOW, table.below.astype(float)))
+            coords[BELOW] = marks.dims, marks.values == 1
         if self.is_grid:
             (grid := np.empty(self._shape, values.dtype))[self._at] = values
             return xr.DataArray(grid, coords, [axis.name for axis in table.axes], name)

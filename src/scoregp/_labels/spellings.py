@@ -21,6 +21,7 @@ GAP_WORDS = frozenset(
 _SPACERS = "'\u2019\u00a0\u202f\u2009\x1a"  # between thousands, and DOS's end of a file
 _RESPELLINGS = str.maketrans({"\N{MINUS SIGN}": "-", "d": "e"} | dict.fromkeys(_SPACERS, " "))
 _NUMBER = re.compile(r"[-+]?([.,]?\d[\d., ]*(e[-+]?\d+)?|inf|infinity)")
+_BELOW = r"(?i)^\s*(?:n\.?d\.?|bdl|lod|loq)?\s*(?:<=?|≤)\s*(?=[-+.,]?\d)"
 _SHAPE = str.maketrans("23456789", "1" * 8)  # only a zero can change how a number reads
 _OTHER_MARK = {".": ",", ",": "."}
 _NUMERALS = {
@@ -74,6 +75,15 @@ def is_number(cell: str) -> bool:
 
 def is_word(cell: str) -> bool:
     return not is_number(cell) and not is_missing(cell)
+
+
+def limits_apart(cells: Any) -> tuple[Any, Any]:
+    """A Series without the marks of cells such as <0.5 or ND<10; and which had one, or None."""
+    if cells.dtype.kind != "O" or not re.search("[<≤]", "".join(map(str, cells.array))):
+        return cells, None
+    marked = cells.astype(str).str.match(_BELOW).fillna(False).to_numpy(bool)
+    bare = cells.astype(object).mask(marked, cells.astype(str).str.replace(_BELOW, "", regex=True))
+    return bare, marked if marked.any() else None
 
 
 def line_of(cells: Any, row: int) -> str:

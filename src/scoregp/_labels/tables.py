@@ -14,6 +14,7 @@ import xarray as xr
 from scoregp._errors import InputError, warn
 from scoregp._labels.axes import as_coordinate, holds_dates
 from scoregp._labels.coordinates import SITE
+from scoregp._labels.record import BELOW
 from scoregp._labels.roles import DIRECTIONS, IDENTIFIER, PAIRS, bare_name, is_usual, role
 from scoregp._labels.spellings import (
     CLOCK,
@@ -24,6 +25,7 @@ from scoregp._labels.spellings import (
     is_missing,
     is_number,
     is_word,
+    limits_apart,
     line_of,
     parse_dates,
     parse_numbers,
@@ -93,9 +95,10 @@ class TableColumn:
         if is_setting or self.is_dates or self.is_clock or self.cells.dtype == "category":
             return False
         # Names such as 7A begin as numbers do.
-        names = [cell for cell in self.first if not is_number(cell) and cell[-1].isalnum()]
+        first = limits_apart(pd.Series(self.first, dtype=object))[0].tolist()
+        names = [cell for cell in first if not is_number(cell) and cell[-1].isalnum()]
         is_named = 2 * len(names) > len(self.first) and not all(map(_WITH_UNIT.fullmatch, names))
-        return not is_named and any(map(_NUMERIC_START.match, self.first))
+        return not is_named and any(map(_NUMERIC_START.match, first))
 
     @property
     def texts(self) -> Any:
@@ -139,6 +142,7 @@ class Table:
     date_order: Order | None = None
     axes: list[TableColumn] = field(default_factory=list)  # as numbers or dates
     value: Any = None
+    below: Any = None  # a Series that marks the values that are limits of detection
 
     @classmethod
     def of(cls, frame: Any, has_z: bool = False, **spelling: Any) -> "Table":
@@ -191,7 +195,13 @@ class Table:
         if value and not (coords or pooled):
             _refuse_pooling(axes, [column for column in columns if column not in (value, *axes)])
         axes = [self._parsed(column, names) for column in axes]
-        return replace(self, axes=axes, value=value and self._values(value))
+        if value is None:
+            return replace(self, axes=axes)
+        cells, marks = limits_apart(value.cells)
+        below = None if marks is None else pd.Series(marks, cells.index)
+        return replace(
+            self, axes=axes, value=self._values(replace(value, cells=cells)), below=below
+        )
 
     def _parsed(self, column: TableColumn, names: list[str]) -> TableColumn:
         name, cells = column.name, column.cells
@@ -228,6 +238,7 @@ class Table:
         order = {column.name: k for k, column in enumerate(self.columns)}
         axes = sorted(self.axes, key=lambda column: order.get(column.name, 0))
         coords = {c.name: (SITE, as_coordinate(c.cells), self.attrs_of(c)) for c in axes}
+        coords |= {} if self.below is None else {BELOW: (SITE, self.below.to_numpy(), {})}
         values = self.value.cells.to_numpy()
         return xr.DataArray(values, coords | system_coords(self.system), SITE, self.value.name)
 

@@ -78,6 +78,7 @@ def _of_tiles(mosaic: dict[str, Any]) -> tuple[Placement, dict[str, Any]]:
         "files": {name: each and _fields(each) for name, each in mosaic["given"].items()},
         "fingerprints": mosaic["digests"],
         "covariates": template["covariates"],
+        "sets_wild_aside": False,
         "mean_nugget": template["noise"],
         "mean": {
             "terms": trend.names,

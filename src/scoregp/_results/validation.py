@@ -145,9 +145,10 @@ def scored(folds: list[Fold], level: float, source: Conditioned) -> Validation:
     parts, anywhere = [], dict[Data, Mask]()
     for data, hidden, mask, laws, _ in folds:
         name, simple = simple_baseline(data, hidden)
-        parts.append((data.at_sites(data.values)[mask], simple[mask[hidden]], *laws.arrays))
+        arrays = data.at_sites(data.values)[mask], simple[mask[hidden]], *laws.arrays
+        parts.append([array[~data.is_limit[mask]] for array in arrays])
         anywhere[data] = anywhere.get(data, False) | mask
-    truth, simple, *arrays = map(np.concatenate, zip(*parts, strict=True))
+    truth, simple, *joined = map(np.concatenate, zip(*parts, strict=True))
     count, n = np.sum(
         [(mask.sum(), each.observed.sum()) for each, mask in anywhere.items()], axis=0
     )
@@ -157,7 +158,7 @@ def scored(folds: list[Fold], level: float, source: Conditioned) -> Validation:
     is_whole = data is source.process.data
     cells = data.labels.around_marks(data.like_values(anywhere[data])) if is_whole else None
     return replace(
-        score(truth, Laws.of_arrays(arrays, data.link), level, cells, heading),
+        score(truth, Laws.of_arrays(joined, data.link), level, cells, heading),
         baseline=name,
         baseline_rmse=float(np.sqrt(np.mean((truth - simple) ** 2))),
         baseline_mae=float(np.mean(np.abs(truth - simple))),

@@ -42,7 +42,7 @@ def take_in(
     def by_tiles() -> "Mosaic":
         from scoregp._tiles.mosaic import lay_out
 
-        return lay_out(given, placement, model, mean, link, tile)
+        return lay_out(given, placement, model, mean, link, tile, Purpose.FILL in purpose)
 
     if tile is not None or not most:
         return by_tiles()

@@ -92,6 +92,7 @@ class Surveyed(NamedTuple):
     pilot: PosedProblem  # of the typical cells in the survey's sample
     cells: Integers  # those
     sample: Data  # in which the extremes count as wild
+    extremes: Floats  # those that are not
     notes: list[str]
 
     def with_link(self, link: Link) -> "Surveyed":
@@ -109,9 +110,10 @@ def lay_out(
     mean: Any,
     link: Link,
     tile: Any,
+    sets_aside: bool,
 ) -> Mosaic:
     """No value is read."""
-    if values.listed or is_pandas(values.labels.own):
+    if values.listed or is_pandas(values.labels.own) or values.below is not None:
         raise InputError(_NOT_A_GRID)
     if model._is_intrinsic:
         raise InputError(
@@ -133,7 +135,9 @@ def lay_out(
         tile = compact_sides(placement.shape, cells_in_tile(placement, model))
     tiling = Tiling.of(placement.shape, tile, periods)
     require_room_for(tiling.sides, placement, model)
-    template = Template(placement, tiling, model._with_cells(set_aside), kind, link)
+    template = Template(
+        placement, tiling, model._with_cells(set_aside), kind, link, sets_aside=sets_aside
+    )
     classes = [covariate_layer(name) for name, each in covariates.items() if holds_classes(each)]
     return Mosaic(template, list(values.shape), values.labels, classes, given=given)
 
@@ -174,16 +178,19 @@ def surveyed(mosaic: Mosaic, seed: int, report: Report, further: Layers | None =
             raise
         raise InputError(f"In a sample of {size:,} of the {n:,} values: {error}") from None
     mosaic = replace(mosaic, template=template, digests={name: found.digests[name] for name in own})
-    notes = [*template.placement.notes, *notes, *_on_extremes(mosaic, own, sample)]
-    return Surveyed(mosaic, layers, found, pilot, sample.cells[:, sample.is_typical], data, notes)
+    extremes, further = _extremes(mosaic, own, sample)
+    template.link.check(np.append(data.measured, extremes))
+    notes = [*template.placement.notes, *notes, *further]
+    return Surveyed(
+        mosaic, layers, found, pilot, sample.cells[:, sample.is_typical], data, extremes, notes
+    )
 
 
 def _settled(
     template: Template, classes: list[str], sample: Picked, layers: Mapping[str, Any]
 ) -> tuple[Template, PosedProblem, Data, list[str]]:
     values, prefix = checked_values(sample.layers[VALUES]), covariate_layer("")
-    refuse_codes(values, template.link, lone=True)
-    template.link.check(values)
+    refuse_codes(values, template.link, lone=not template.sets_aside)
     given = {k.removeprefix(prefix): sample.layers[k] for k in layers if k.startswith(prefix)}
     covariates = at_data(given, values, None, [name.removeprefix(prefix) for name in classes])
     known = {
@@ -212,18 +219,20 @@ def _settled(
     )
 
 
-def _on_extremes(mosaic: Mosaic, layers: Layers, sample: Picked) -> list[str]:
-    """Gross outliers are looked for around the least value and the greatest."""
+def _extremes(mosaic: Mosaic, layers: Layers, sample: Picked) -> tuple[Floats, list[str]]:
+    """Of the values in use around the least and the greatest; and notes on any outliers there."""
     template, values = mosaic.template, sample.layers[VALUES]
     sides = compact_sides(template.tiling.sides, _NEAR_EXTREMES)
     boxes = [
         template.tiling.around(sample.cells[:, k], sides)
         for k in (values.argmax(), values.argmin())
     ]
-    notes = []
+    notes, extremes = [], []
     for box, window in zip(boxes, mosaic.windows(layers, boxes), strict=True):
-        notes += on_outliers(template.data(template.window(box), window)[0])
-    return list(dict.fromkeys(notes))
+        data = template.data(template.window(box), window)[0]
+        notes += on_outliers(data, template.sets_aside)
+        extremes += [data.measured.min(), data.measured.max()]
+    return np.array(extremes), list(dict.fromkeys(notes))
 
 
 def with_trend(found: Surveyed, guess: Guess, report: Report) -> Mosaic:

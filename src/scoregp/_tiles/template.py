@@ -12,6 +12,7 @@ from scoregp._inputs.domains import Placement
 from scoregp._inputs.gather import placed
 from scoregp._inputs.pose import pose_unfiltered
 from scoregp._inputs.trend import Trend
+from scoregp._inputs.values import wild_values
 from scoregp._kriging.local_scale import LocalScale
 from scoregp._kriging.process import Process
 from scoregp._models.base import Model
@@ -45,6 +46,7 @@ class Template:
     trend: Trend | None = None  # once the parameters are settled, that given all the data
     sizes: Sizes | None = None
     noise: float = 0.0  # the mean of a nugget for each cell
+    sets_aside: bool = False  # the wild values of each window
 
     @property
     def time_axis(self) -> int | None:
@@ -78,6 +80,8 @@ class Template:
         for name, known in self.covariates.items():
             covariates |= as_columns(name, layers[covariate_layer(name)], known)
         data = placed(layers[VALUES], placement, covariates, link=self.link)
+        if self.sets_aside and placement.is_raster and data.observed.any():
+            data = replace(data, wild=wild_values(data))
         return data, self.model._with_cells(lambda number: layers[nugget_layer(number[0])])
 
     def process(

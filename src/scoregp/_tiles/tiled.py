@@ -129,6 +129,7 @@ class Tiled(Conditioned):
             "files": {name: each and asdict(each.kept_in(folder)) for name, each in found.items()},
             "fingerprints": mosaic.digests,
             "covariates": template.covariates,
+            "sets_wild_aside": template.sets_aside,
             "mean_nugget": template.noise,
             "mean": {
                 "terms": trend.names,
@@ -194,7 +195,16 @@ def restored(
     tiling, known = Tiling(placement.shape, stored["tile"], periods), stored["covariates"]
     trend = Trend(*map(stored["mean"].get, ("terms", "root", "root_times_coefficients", "slopes")))
     template = Template(
-        placement, tiling, model, mean, link, known, trend, None, stored["mean_nugget"]
+        placement,
+        tiling,
+        model,
+        mean,
+        link,
+        known,
+        trend,
+        None,
+        stored["mean_nugget"],
+        stored["sets_wild_aside"],
     )
     given = {k: each and Reference(**each).seen_from(folder) for k, each in stored["files"].items()}
     classes = [covariate_layer(name) for name in known if isinstance(known[name], list)]
