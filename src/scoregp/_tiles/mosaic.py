@@ -164,21 +164,20 @@ def on_even_axes(placement: Placement) -> tuple[Placement, list[int]]:
     return replace(placement, columns=columns), periods
 
 
-def surveyed(mosaic: Mosaic, seed: int, report: Report, further: Layers | None = None) -> Surveyed:
+def surveyed(mosaic: Mosaic, seed: int, report: Report) -> Surveyed:
     """Read every tile once, make the usual checks on a sample, and settle the mean's terms."""
-    template, own = mosaic.template, mosaic.layers()
-    layers = own | dict(further or {})
+    template, layers = mosaic.template, mosaic.layers()
     found = survey(template, layers, frozenset(mosaic.classes), seed, report)
     sample, n = found.sample, int(found.counts.sum())
     refuse_other_kinds(mosaic.given[VALUES], sample.layers[VALUES])
     try:
-        template, pilot, data, notes = _settled(template, mosaic.classes, sample, own)
+        template, pilot, data, notes = _settled(template, mosaic.classes, sample, layers)
     except InputError as error:
         if (size := len(sample.is_typical)) == n:
             raise
         raise InputError(f"In a sample of {size:,} of the {n:,} values: {error}") from None
-    mosaic = replace(mosaic, template=template, digests={name: found.digests[name] for name in own})
-    extremes, further = _extremes(mosaic, own, sample)
+    mosaic = replace(mosaic, template=template, digests=found.digests)
+    extremes, further = _extremes(mosaic, layers, sample)
     template.link.check(np.append(data.measured, extremes))
     notes = [*template.placement.notes, *notes, *further]
     return Surveyed(
