@@ -35,7 +35,7 @@ _PRIOR_SD, _STEP_SD = 2.0, 0.7  # of a coefficient's logarithm, and its change f
 
 class _Surroundings(NamedTuple):
     depth: Floats  # the distance from each target to the nearest observation
-    roughness: Floats  # of shape (targets, widths): the mean square
+    roughness: Floats  # columns: the mean square over each width, and at the target's time
     nearby: Floats  # the fitted mean, plus the average departure from it of the nearest values
 
 
@@ -54,7 +54,7 @@ class Outcome(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class LocalScale:
     knots: Floats  # depths, in ranges; beyond the last, the model's own law holds
-    coefficients: Floats  # a row for each but the last: a constant, then one for each width
+    coefficients: Floats  # a row for each but the last: a constant, then one for each roughness
     pulls: Floats  # likewise: the share of the way from the kriged mean to the `nearby` one
 
     @classmethod
@@ -157,7 +157,13 @@ def _surroundings(kriging: Kriging, chosen: Mask) -> _Surroundings:
         share = np.clip((own[3] / (depth + 1e-300) - 1) / _BROAD, 0, 1)
         own[:2] = wider = share * own[:2] + (1 - share) * wider
     nearby = task.trend.projection @ task.basis[:, chosen] + wider[1]
-    return _Surroundings(depth, (means[:, 0].T + _FLOOR) / (1 + _FLOOR), nearby)
+    # One day may be calmer than those around it.
+    step = np.unique(task.joint.points[0] * task.kernel.model._is_timed, return_inverse=True)[1]
+    sums, counts = (np.bincount(step[task.observed], w, step.max() + 1) for w in (squares, None))
+    at, widest = step[task.unknown][chosen], means[-1, 0]
+    at_its_time = (sums[at] + _NEAREST * widest) / (counts[at] + _NEAREST) if step.any() else widest
+    roughness = np.column_stack([*means[:, 0], at_its_time])
+    return _Surroundings(depth, (roughness + _FLOOR) / (1 + _FLOOR), nearby)
 
 
 def _shares(depth: Floats, knots: Floats) -> Floats:
@@ -190,7 +196,7 @@ def _regress(
 
     Under the prior they are about equal, and change slowly from one knot to the next.
     """
-    count, terms = design.shape[1] - 1, 1 + len(_BLOCKS)
+    count, terms = design.shape[1] - 1, 2 + len(_BLOCKS)
     steps = np.eye(count)[terms:] - np.eye(count)[:-terms]
     precision = np.eye(count) / _PRIOR_SD**2 + steps.T @ steps / _STEP_SD**2
 
