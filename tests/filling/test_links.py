@@ -184,3 +184,8 @@ def test_a_real_coast_is_pulled_to_about_its_baseline(shared_data):
     filled = sg.fill(sg.read(shared_data / "earth" / "alboran_sst.nc", "sst")[0])
     assert "pull" in filled.summary()
     assert filled.validation.rmse < 1.05 * filled.validation.baseline_rmse
+
+
+def test_a_plane_that_starts_at_zero_is_filled():
+    plane = np.add.outer(2.0 * np.arange(40), np.arange(40))
+    assert sg.fill(with_hole(plane)).mean == pytest.approx(plane, abs=0.5)

@@ -112,4 +112,4 @@ def test_values_that_are_not_positive_are_counted():
     with pytest.raises(sg.InputError, match="3 of 5 are not: 2 are zero, and they run from -1"):
         sg.fit([0, 0, -1, np.nan, 2, 3], transform="log")
     with pytest.raises(sg.InputError, match="transform must be"):
-        sg.fit([1, 2, 3], transform="sqrt")
+        sg.fit([1, 2, 3], transform="root")

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from scoregp._estimation.advice import Comparison
+from scoregp._estimation.rounding import with_least_noise
 from scoregp._estimation.vecchia import complete_guesses
 from scoregp._inputs.data import Data
 from scoregp._inputs.pose import pose
@@ -120,7 +121,8 @@ def _held_out_scores(data: Data, model: Model, mean: str, links: list[Link]) -> 
     guesses = [Guess(problem.model, params) for params in complete_guesses(problem, {})]
     comparison = Comparison(problem, guesses[0], _PATTERNS // 3)
     guess = max(guesses, key=comparison.height)
-    kernel = Kernel(*(rough.guess if (rough := comparison.climb(guess, 2.0)) else guess))
+    model, params = rough.guess if (rough := comparison.climb(guess, 2.0)) else guess
+    kernel = Kernel(model, with_least_noise(model, params))
     W = Factor(problem.layout, kernel, even_sample(problem.layout, kernel, _PATTERNS))
     sites, scores = W.groups.target_sites, []
     values, sd = data.at_sites(data.values)[data.observed], 1 / W.diagonal()

@@ -22,9 +22,7 @@ from scoregp._models.links import Link
 from scoregp._types import Floats, Integers
 
 _MANY, _MOST_CODES = 3, 3
-_BY_CHANCE = (
-    20  # few distinct values leave wide spaces: up to this over their number, of their range
-)
+_BY_CHANCE = 20  # spaces of the mean width between distinct values, which a sample may leave
 _FAR, _FAR_IF_LONE, _HUGE = 0.5, 100.0, 1e20  # the first two times the range of the other values
 _GROSS = 10.0  # times the root mean square difference between neighbours
 _GLARING = 50.0  # the same, for a value that is named even if the data are too many to feel it
@@ -63,7 +61,7 @@ def refuse_codes(values: Floats, link: Link, lone: bool) -> None:
             far = _FAR if many[:k].min() >= _MANY else _FAR_IF_LONE if lone else np.inf
             far = min(far, 1e6) if abs(own[k - 1]) >= _HUGE else far
             apart, width = abs(own[k] - own[k - 1]), abs(own[-1] - own[k])
-            if apart > (far + _BY_CHANCE / (len(levels) - k)) * width:
+            if apart > k * (far + _BY_CHANCE / (len(levels) - k)) * width:
                 raise InputError(
                     f"{many[0]:,} values equal {own[0]:.10g}, far from all others: that looks like "
                     "an undeclared fill value for missing data. Replace them with NaN, or read the "
@@ -92,8 +90,13 @@ def refuse_other_kinds(given: Any, values: Floats) -> None:
 
 def wild_values(data: Data) -> Integers:
     """Gross outliers, even among the cube roots of what is never negative: a real peak is none."""
-    is_positive = data.link.is_linear and np.nanquantile(data.values, _SUSPECTS) >= 0
-    return find_outliers(replace(data, link=Link("cbrt", 0.0)) if is_positive else data)[0]
+    found = find_outliers(data)[0]
+    if len(found) and data.link.is_linear and np.nanquantile(data.values, _SUSPECTS) >= 0:
+        is_low = data.values.flat[found] < 0
+        return found[
+            is_low | np.isin(found, find_outliers(replace(data, link=Link("cbrt", 0.0)))[0])
+        ]
+    return found
 
 
 def find_outliers(data: Data) -> tuple[Integers, float]:

@@ -73,7 +73,7 @@ def suits_cholesky(task: Task) -> bool:
 def prepare(task: Task, report: Report, jointly: bool = False) -> Kriging:
     """The matrix-free kriging that suits the task's model."""
     windows = None if jointly else by_windows(task, report)
-    if not task.is_window:  # a tile's room has been seen to
+    if task.count and not task.is_window:  # a tile's room has been seen to
         _require_room(task, "windows" if windows else "predict")
     if whitens_pattern_apart(task.problem):
         return LastingKriging(task, report)

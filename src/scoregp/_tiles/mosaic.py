@@ -178,7 +178,13 @@ def surveyed(mosaic: Mosaic, seed: int, report: Report) -> Surveyed:
         raise InputError(f"In a sample of {size:,} of the {n:,} values: {error}") from None
     mosaic = replace(mosaic, template=template, digests=found.digests)
     extremes, further = _extremes(mosaic, layers, sample)
-    template.link.check(np.append(data.measured, extremes))
+    values = sample.layers[VALUES]
+    if not (is_used := (extremes.min() <= values) & (values <= extremes.max())).all():
+        kept = {name: layer[is_used] for name, layer in sample.layers.items()}
+        sample = Picked(sample.cells[:, is_used], kept, sample.is_typical[is_used])
+        template, pilot, data, notes = _settled(template, mosaic.classes, sample, layers)
+        mosaic, found = replace(mosaic, template=template), found._replace(sample=sample)
+    template.link.check(extremes)
     notes = [*template.placement.notes, *notes, *further]
     return Surveyed(
         mosaic, layers, found, pilot, sample.cells[:, sample.is_typical], data, extremes, notes
