@@ -105,6 +105,8 @@ def test_rain_is_never_negative_and_may_be_none(tile, tmp_path):
     [
         (np.clip(0.5 + field(), 0, 1), (0, 1)),
         (np.exp(field()), (0, np.inf)),
+        (1.0 * (field() > 0), (0, 1)),
+        (xr.DataArray(100 / (1 + np.exp(-2 - field())), attrs={"units": "%"}), (0, 100)),
         (xr.DataArray(field() / 10, attrs={"valid_range": [-1.0, 1.0]}), (-1, 1)),
         (20 + 3 * field(), (-np.inf, np.inf)),
         (np.round(3 * field()), (-np.inf, np.inf)),
@@ -189,3 +191,25 @@ def test_a_real_coast_is_pulled_to_about_its_baseline(shared_data):
 def test_a_plane_that_starts_at_zero_is_filled():
     plane = np.add.outer(2.0 * np.arange(40), np.arange(40))
     assert sg.fill(with_hole(plane)).mean == pytest.approx(plane, abs=0.5)
+
+
+def test_the_few_wet_days_of_a_dry_climate_are_all_used(rng):
+    rain = (rng.random(400) < 0.05) * rng.gamma(0.7, 15, 400)
+    rain[100:300] = np.nan
+    filled = sg.fill(rain)
+    assert not filled.notes and filled.total().mean > 1.3 * np.nansum(rain)
+
+
+def test_two_adjacent_codes_count_neither_in_the_map_nor_in_its_mean():
+    values = with_hole(np.maximum(field() + 1, 0))
+    clean = sg.fill(values).average()
+    values[3, 5:7] = -9999
+    with pytest.warns(UserWarning, match="set aside"):
+        assert sg.fill(values).average().mean == pytest.approx(clean.mean, rel=0.02)
+
+
+def test_the_only_negative_value_is_a_code():
+    rain = with_hole(30 * np.maximum(field(), 0) ** 2)
+    rain[3, :9] = -9
+    with pytest.raises(sg.InputError, match="9 values equal -9"):
+        sg.fill(rain)

@@ -26,10 +26,11 @@ from scoregp._vecchia.search import even_sample
 AUTO = "auto"
 # A pile at an end, and a tail that is cut off: the least count, share, and ratio to its neighbours.
 _PILES = (5, 0.005, 2.0), (30, 0.01, 0.5)
-_FEWEST_NEAR_ZERO, _SKEWED = 8, 1.25
+_FEWEST_NEAR_ZERO, _SKEWED, _NEAR_HUNDRED = 8, 1.25, 90
 # Zero is no floor for these.
 _SIGNED = re.compile(
     r"(?i)anomal|celsius|fahrenheit|(^|\s)(deg(ree)?s?[_ ]?|°)?[cf](\s|$)|temperature"
+    r"|(?<![a-z])(temp|tmin|tmax|tmean|t2m|tas|sst|lst)(?![a-z])"
 )
 _PATTERNS, _FEWEST_TO_JUDGE = 250, 20
 _CLEAR_GAIN = 0.01  # in the score, for each step to a stronger transform
@@ -40,9 +41,16 @@ def shown_bounds(values: Floats, declared: tuple[float, float], words: str) -> t
     levels, counts = np.unique(values, return_counts=True)
     if not declared[0] <= levels[0] <= levels[-1] <= declared[1]:  # it has outlived arithmetic
         declared = -math.inf, math.inf
-    (lower, upper), reasons = declared, ["a declared range"] * bool(np.isfinite(declared).any())
+    (lower, upper), reasons = (
+        declared,
+        ["a declared range or limit"] * bool(np.isfinite(declared).any()),
+    )
     if lower < 0 <= levels[0] and _nears_zero(values) and not _SIGNED.search(words):
         lower, reasons = 0.0, [*reasons, "never negative, and near 0"]
+    if len(levels) == 2:
+        return Link(None, *levels.tolist()), "only two values"
+    if re.search("%|percent", words) and levels[0] >= 0 and _NEAR_HUNDRED < levels[-1] <= 100:
+        lower, upper, reasons = 0.0, 100.0, ["percentages"]
     for end, others in ((0, counts[1:4]), (-1, counts[-4:-1])):
         least = min(
             max(count, share * len(values), height * others.max(initial=0))
@@ -74,7 +82,7 @@ def likely_links(
     if is_auto(bounds):
         cells = data.labels.cells
         words = [
-            getattr(cells, "name", ""),
+            getattr(data.labels.own, "name", ""),
             data.labels.column,
             *map(getattr(cells, "attrs", {}).get, ("units", "standard_name", "long_name")),
         ]

@@ -202,7 +202,7 @@ def on_outliers(data: Data, are_set_aside: bool) -> list[str]:
     ]
     more = f"; and {len(outliers) - len(named):,} more" * (len(outliers) > len(named))
     if are_set_aside:
-        return [f"Far from all its neighbours, and so kept but not used: {'; '.join(named)}{more}."]
+        return [f"Far from the other values, and so kept but not used: {'; '.join(named)}{more}."]
     scale = "" if data.link.is_linear else f"on the {data.link.transform} scale "
     skewed = len(outliers) > _MOST_NAMED and data.link.is_linear and np.nanmin(data.values) > 0
     return [

@@ -18,12 +18,14 @@ from scoregp._inputs.data import Data
 from scoregp._labels.gaps import as_floats
 from scoregp._layouts.base import label_columns
 from scoregp._memory import require_room
-from scoregp._models.links import Link
+from scoregp._models.links import PLAIN, Link
 from scoregp._types import Floats, Integers
 
 _MANY, _MOST_CODES = 3, 3
 _BY_CHANCE = 20  # spaces of the mean width between distinct values, which a sample may leave
 _FAR, _FAR_IF_LONE, _HUGE = 0.5, 100.0, 1e20  # the first two times the range of the other values
+_DIRECTION = r"(?<![a-z])(direction|azimuth|aspect(?!.ratio)|bearing(?!.cap)|wdir|wd)(?![a-z])"
+_FLAT = 0.2  # the share of equal values from which any other stands out
 _GROSS = 10.0  # times the root mean square difference between neighbours
 _GLARING = 50.0  # the same, for a value that is named even if the data are too many to feel it
 _HARMFUL = 0.25  # the share by which outliers must raise the mean square of those differences
@@ -54,19 +56,27 @@ def refuse_codes(values: Floats, link: Link, lone: bool) -> None:
 
     If `lone`, so does a single one that is very far.
     """
-    values = values[(link.lower < values) & (values < link.upper)]
-    levels, counts = np.unique(values, return_counts=True)
+    levels, counts = np.unique(
+        values[(link.lower < values) & (values < link.upper)], return_counts=True
+    )
     for own, many in ((levels, counts), (levels[::-1], counts[::-1])):
-        for k in range(1, min(_MOST_CODES, len(levels) - 2) + 1):
+        for k, distance in _distances(own):
             far = _FAR if many[:k].min() >= _MANY else _FAR_IF_LONE if lone else np.inf
             far = min(far, 1e6) if abs(own[k - 1]) >= _HUGE else far
-            apart, width = abs(own[k] - own[k - 1]), abs(own[-1] - own[k])
-            if apart > k * (far + _BY_CHANCE / (len(levels) - k)) * width:
+            is_negative = own[0] <= -1 and own[1] >= 0 and many[0] >= _MANY  # and no other is
+            if distance > k * far or (is_negative and distance > 0):
                 raise InputError(
                     f"{many[0]:,} values equal {own[0]:.10g}, far from all others: that looks like "
                     "an undeclared fill value for missing data. Replace them with NaN, or read the "
                     "file with nodata= (--nodata). If they are real, give that value in bounds=."
                 )
+
+
+def _distances(levels: Floats) -> Iterator[tuple[int, float]]:
+    """Of the first few distinct values from the rest, beyond chance, in ranges of the rest."""
+    for k in range(1, min(_MOST_CODES, len(levels) - 2) + 1):
+        apart, width = abs(levels[k] - levels[k - 1]), abs(levels[-1] - levels[k])
+        yield k, apart / width - _BY_CHANCE / (len(levels) - k)
 
 
 def refuse_other_kinds(given: Any, values: Floats) -> None:
@@ -79,9 +89,10 @@ def refuse_other_kinds(given: Any, values: Floats) -> None:
             "The values are declared to be classes, and a number between two means nothing. "
             "For the chance of one class, fill 1.0 * (values == code), with its gaps as NaN."
         )
-    words = " ".join(str(attrs.get(key, "")) for key in ("standard_name", "long_name")).lower()
+    words = f"{getattr(given, 'name', '')} {attrs.get('standard_name')} {attrs.get('long_name')}"
+    words = words.lower()
     is_angle = str(attrs.get("units", "degree")).lower().startswith(("deg", "rad", "°"))
-    if is_angle and re.search("direction|azimuth|aspect|bearing", words) and "spread" not in words:
+    if is_angle and re.search(_DIRECTION, words) and "spread" not in words:
         raise InputError(
             "The values are directions, for which 359 degrees lies beside 1. Fill their sine and "
             "their cosine, and take arctan2 of the two."
@@ -89,17 +100,25 @@ def refuse_other_kinds(given: Any, values: Floats) -> None:
 
 
 def wild_values(data: Data) -> Integers:
-    """Gross outliers, even among the cube roots of what is never negative: a real peak is none."""
-    found = find_outliers(data)[0]
-    if len(found) and data.link.is_linear and np.nanquantile(data.values, _SUSPECTS) >= 0:
-        is_low = data.values.flat[found] < 0
-        return found[
-            is_low | np.isin(found, find_outliers(replace(data, link=Link("cbrt", 0.0)))[0])
-        ]
+    """Those beyond all others by more than their range, or glaringly unlike their neighbours.
+
+    What is never negative must be so among the cube roots too, which a real peak is not.
+    """
+    is_positive = np.nanquantile(data.values, _SUSPECTS) >= 0
+    tamed = np.cbrt(data.values) if is_positive else data.values
+    levels, counts = np.unique(tamed[~np.isnan(tamed)], return_counts=True)
+    beyond = [own[:k] for own in (levels, levels[::-1]) for k, far in _distances(own) if far > k]
+    found = np.flatnonzero(np.isin(tamed, np.concatenate([[], *beyond])))
+    if counts.max() > _FLAT * counts.sum():
+        return found
+    glaring = find_outliers(replace(data, link=PLAIN), _GLARING)[0]
+    if len(glaring):
+        among_roots = find_outliers(replace(data, values=tamed, link=PLAIN), _GLARING)[0]
+        return np.union1d(found, np.intersect1d(glaring, among_roots))
     return found
 
 
-def find_outliers(data: Data) -> tuple[Integers, float]:
+def find_outliers(data: Data, least: float = _GROSS) -> tuple[Integers, float]:
     """Their flat indices, worst first, and the usual difference between neighbours."""
     values, placement = data.transformed, data.placement
     cells: Integers
@@ -120,7 +139,7 @@ def find_outliers(data: Data) -> tuple[Integers, float]:
     squares = [(calm[here] - calm[there]) ** 2 for here, there in pairs]
     usual = np.sum([[np.nansum(s), np.count_nonzero(~np.isnan(s))] for s in squares], axis=0)
     mean_square, standoff = usual[0] / max(usual[1], 1), standoff.ravel()
-    gross = np.flatnonzero(standoff**2 > _GROSS**2 * mean_square)
+    gross = np.flatnonzero(standoff**2 > least**2 * mean_square)
     is_harmful = 2 * np.sum(standoff[gross] ** 2) > _HARMFUL * count * mean_square
     if not mean_square or not (is_harmful or np.nanmax(standoff) ** 2 > _GLARING**2 * mean_square):
         return cells[:0], 0.0

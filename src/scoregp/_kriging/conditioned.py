@@ -34,6 +34,7 @@ class Answer(NamedTuple):
     targets: int
     sd_error: float
     notes: list[str]
+    wild: Any = ()  # the flat indices of values that stand in the array, but were not used
 
 
 class Conditioned(ABC):
@@ -130,7 +131,8 @@ class Whole(Conditioned):
         if len(self.process.data.below) and isinstance(request.targets, np.ndarray):
             laws = self.process.with_limits(laws)
         placement, count = request.shown or request.placement, len(kriged.sd)
-        return Answer(laws, request.labels, placement, errors, count, kriged.sd_error, [])
+        wild = self.process.data.wild if isinstance(request.targets, np.ndarray) else ()
+        return Answer(laws, request.labels, placement, errors, count, kriged.sd_error, [], wild)
 
     def samples(self, asked: Asked, report: Report) -> list[tuple[Process, Targets]]:
         return [(self.process, find_targets(self.process.data, asked))]

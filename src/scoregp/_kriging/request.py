@@ -121,7 +121,7 @@ def make_request(data: Data, asked: Asked) -> Request:
 def own_request(data: Data, wanted: Mask, noise: bool = True) -> Request:
     """At these of the data's sites. Without noise, the field is unknown at observed ones too."""
     wanted = wanted & data.at_sites(are_known(data.covariates, data.values.shape))
-    wanted &= ~(data.observed & noise)
+    wanted &= ~(np.isfinite(data.at_sites(data.values)) & noise)
     source = data.like_values(np.cumsum(wanted) * wanted) - 1
     known = 0.0 if data.known_mean is None else data.at_sites(data.known_mean)[wanted]
     request = Request(wanted, data.values, source, data.labels, data.placement, known_mean=known)

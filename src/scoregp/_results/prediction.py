@@ -57,6 +57,7 @@ class Prediction(Summarized):
     _joint: Joint = field(repr=False)
     _labels: Labels = field(repr=False)
     _placement: Placement = field(repr=False)
+    _wild: Any = field(default=(), repr=False)
 
     def quantile(self, probability: float) -> Any:
         """The value below which a new observation falls with this probability."""
@@ -211,7 +212,13 @@ class Prediction(Summarized):
         """Given so many values."""
         joint = Copula(answer.laws, answer.errors, values + answer.targets)
         return cls._made(
-            joint, answer.labels, answer.placement, answer.sd_error, answer.notes, **more
+            joint,
+            answer.labels,
+            answer.placement,
+            answer.sd_error,
+            answer.notes,
+            _wild=answer.wild,
+            **more,
         )
 
     @classmethod
@@ -251,6 +258,7 @@ class Prediction(Summarized):
         elif is_mean and (weights := areas(self._placement)) is not None:
             notes.append("The cells count by their areas.")
         weights = at(1.0 if weights is None else weights, self._placement, elements)
+        is_wild = np.isin(elements, self._wild)
         counts = np.isfinite(joint.laws.mean)[column]
         if not np.isfinite(weights[counts]).all() or (is_mean and np.any(weights[counts] < 0)):
             raise InputError(
@@ -262,6 +270,12 @@ class Prediction(Summarized):
             )
             if zones is not None:
                 warn(f"In the zones, {notes[-1]}")
+        if is_wild.any():
+            notes.append(
+                "Values that were set aside do not count. Make them gaps to have them filled."
+            )
+            warn(notes[-1])
+        counts &= ~is_wild
         group, column, weights = group[counts], column[counts], weights[counts]
         sums = np.bincount(group, np.abs(weights), math.prod(shape))
         is_void = (sums if is_mean else np.bincount(group, None, len(sums))) == 0
