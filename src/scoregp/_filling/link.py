@@ -80,12 +80,8 @@ def likely_links(
     data, model, mean = sample.data, sample.model, sample.mean
     values, verdicts = np.append(data.measured, extremes), []
     if is_auto(bounds):
-        cells = data.labels.cells
-        words = [
-            getattr(data.labels.own, "name", ""),
-            data.labels.column,
-            *map(getattr(cells, "attrs", {}).get, ("units", "standard_name", "long_name")),
-        ]
+        attrs = getattr(data.labels.cells, "attrs", {})
+        words = [data.labels.name, *map(attrs.get, ("units", "standard_name", "long_name"))]
         declared = (max(declared[0], 0.0), declared[1]) if len(data.below) else declared
         link, reason = shown_bounds(values, declared, " ".join(map(str, filter(None, words))))
         verdicts.append(Verdict("bounds", link != Link(), reason))

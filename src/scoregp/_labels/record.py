@@ -58,6 +58,15 @@ class Labels:
     column: Any = None  # the name of a table's values, unless it is a matrix
 
     @property
+    def name(self) -> Any:
+        """That of the values. A table's attribute would be a column that is called so."""
+        return (
+            self.column
+            if is_pandas(self.own) and self.own.ndim > 1
+            else getattr(self.own, "name", None)
+        )
+
+    @property
     def units(self) -> str:
         return str(getattr(self.cells, "attrs", {}).get("units", ""))
 

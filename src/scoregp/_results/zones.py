@@ -72,8 +72,7 @@ def grouped(zones: Any, placement: Placement, labels: Labels) -> Sums:
     meshed = np.ix_(*(numbers for _, numbers in lines))
     columns = [Column(axis, numbers) for (axis, _), numbers in zip(lines, meshed, strict=True)]
     attrs = {"units": labels.units} if labels.units else {}
-    name = labels.column or getattr(labels.own, "name", None)
-    cells = xr.DataArray(np.full(shape, np.nan), coords, list(coords), name, attrs)
+    cells = xr.DataArray(np.full(shape, np.nan), coords, list(coords), labels.name, attrs)
     own = cells if is_array(labels.own) else None
     if is_pandas(labels.own) and shape:
         own = cells.to_pandas()
