@@ -89,11 +89,6 @@ class Layout(ABC):
         return []
 
     @property
-    def ruler_names(self) -> tuple[str, ...]:
-        """Those of the last two, if they are not the user's own coordinates."""
-        return ()
-
-    @property
     def shape(self) -> tuple[int, ...]:
         return tuple(map(len, self.rulers))
 

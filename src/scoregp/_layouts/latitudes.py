@@ -76,10 +76,6 @@ class Band(Latitudes):
     def rulers(self) -> list[Floats]:
         return [self.latitudes, super().rulers[1] / 360]
 
-    @property
-    def ruler_names(self) -> tuple[str, ...]:
-        return "latitude (degrees)", "time (days)"
-
     def row_lags(self, first: Integers, second: Integers, steps: Integers) -> Floats:
         k = steps * self.step
         return lags_of_angles(k / 360, self.latitudes[first], self.latitudes[second], -k)
@@ -135,10 +131,6 @@ class Globe(Latitudes):
         spacing = EARTH_RADIUS_KM * np.radians(sides[sides > 1e-9 * sides.max()].min())
         extent = np.linalg.norm(np.ptp(self.points, axis=1))
         return np.array([spacing]), np.array([max(extent, spacing)])
-
-    @property
-    def ruler_names(self) -> tuple[str, ...]:
-        return "latitude (degrees)", "longitude (degrees)"
 
     def as_sites(self) -> Scattered:
         return Scattered(self.points)

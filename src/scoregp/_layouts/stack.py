@@ -40,10 +40,6 @@ class Stack(Layout):
         return [self.times, *self.space.rulers]
 
     @property
-    def ruler_names(self) -> tuple[str, ...]:
-        return self.space.ruler_names
-
-    @property
     def spherical(self) -> bool:
         return self.space.as_grid() is None
 
