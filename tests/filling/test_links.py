@@ -200,12 +200,13 @@ def test_the_few_wet_days_of_a_dry_climate_are_all_used(rng):
     assert not filled.notes and filled.total().mean > 1.3 * np.nansum(rain)
 
 
-def test_two_adjacent_codes_count_neither_in_the_map_nor_in_its_mean():
+@pytest.mark.parametrize("tile", [None, 24])
+def test_two_adjacent_codes_count_neither_in_the_map_nor_in_its_mean(tile):
     values = with_hole(np.maximum(field() + 1, 0))
     clean = sg.fill(values).average()
     values[3, 5:7] = -9999
     with pytest.warns(UserWarning, match="set aside"):
-        assert sg.fill(values).average().mean == pytest.approx(clean.mean, rel=0.02)
+        assert sg.fill(values, tile=tile).average().mean == pytest.approx(clean.mean, rel=0.02)
 
 
 def test_the_only_negative_value_is_a_code():
@@ -213,3 +214,16 @@ def test_the_only_negative_value_is_a_code():
     rain[3, :9] = -9
     with pytest.raises(sg.InputError, match="9 values equal -9"):
         sg.fill(rain)
+
+
+def test_a_limit_of_zero_rules_out_the_logarithm(rng):
+    sites = rng.uniform(0, 10, (80, 2))
+    cells = [f"{value:.3f}" for value in np.exp(np.sin(sites[:, 0]) + rng.normal(0, 0.7, 80))]
+    filled = sg.fill(pd.Series(["<0", *cells[1:]]), coords=sites)
+    assert filled.transform != "log" and filled.mean[0] == pytest.approx(0, abs=0.05)
+
+
+def test_far_from_the_sites_the_map_is_like_the_values(shared_data):
+    soil = pd.read_csv(shared_data / "fields" / "meuse.csv")[["x", "y", "zinc"]]
+    mean = sg.fill(soil, like=sg.targets(soil, 100)).mean
+    assert mean[0, -1] < soil.zinc.max() and mean[-1, 0] < soil.zinc.max()

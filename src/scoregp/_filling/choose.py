@@ -51,6 +51,7 @@ _COST = 2.0  # in log-likelihood, for each parameter; twice Akaike's, since seve
 _WORTH_SLOW_KRIGING = 0.003  # for each value: about that share off the errors between neighbours
 _TOLERANCE = 1.0  # in the sample's standard errors
 _UNSETTLED = 5.0
+_USUAL_VARIANCE = 2.0  # times that of the values; any more must earn its place
 _VALUES_FOR_EACH_PARAMETER = 5
 _VALUES_IN_ROUNDS, _ROUNDS = 5000, (1, 10)
 _LEAST_GAIN = 3.0  # in log-probability, for the local scale
@@ -116,6 +117,7 @@ def choose_model(problem: PosedProblem, spherical: bool) -> Chosen:
         search.add(PERSISTENT, _WORTH_SLOW_KRIGING * search.comparison.size)
     for change in REMOVALS:
         search.remove(change)
+    search.rein_in()
     guess = search.settled()
     smoother = search.settled() if problem.model._is_timed and search.add(SMOOTHER) else None
     return Chosen(guess, search.verdicts, search.comparison.size, smoother)
@@ -162,6 +164,21 @@ class _Search:
             return
         if not self._judge(change, self._best.loglik - height, 2 * _COST):
             self._best = self.comparison.climb(guess, _TOLERANCE) or self._best
+
+    def rein_in(self) -> None:
+        """Along a ridge of the likelihood, a huge variance would carry the map far beyond the data."""
+        problem, (model, params) = self._problem, self._best.guess
+        most = _USUAL_VARIANCE * problem.sizes.variance
+        ceilings = {name: most for name, kind in model._kinds.items() if kind.is_variance}
+        if all(params[name] <= most for name in ceilings):
+            return
+        free, self.comparison.problem = self.comparison.problem, problem.varied(ceilings=ceilings)
+        start = Guess(model, params | {name: min(params[name], most) for name in ceilings})
+        trial = self.comparison.climb(start, _TOLERANCE / 4)
+        if trial and self._best.loglik - trial.loglik < 2 * _COST:
+            self._best = trial
+        else:
+            self.comparison.problem = free
 
     def _judge(self, change: Change, gain: float, cost: float) -> bool:
         is_taken = gain > cost

@@ -78,11 +78,12 @@ def likely_links(
     `extremes` are of any larger whole. `transform` and `bounds` are the user's.
     """
     data, model, mean = sample.data, sample.model, sample.mean
-    values, verdicts = np.append(data.measured, extremes), []
+    limits, verdicts = data.values.flat[data.below], []
+    values = np.concatenate([data.measured, extremes, limits[limits <= 0]])
     if is_auto(bounds):
         attrs = getattr(data.labels.cells, "attrs", {})
         words = [data.labels.name, *map(attrs.get, ("units", "standard_name", "long_name"))]
-        declared = (max(declared[0], 0.0), declared[1]) if len(data.below) else declared
+        declared = (max(declared[0], 0.0), declared[1]) if np.any(limits > 0) else declared
         link, reason = shown_bounds(values, declared, " ".join(map(str, filter(None, words))))
         verdicts.append(Verdict("bounds", link != Link(), reason))
         lower = (

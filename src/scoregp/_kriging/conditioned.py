@@ -34,7 +34,7 @@ class Answer(NamedTuple):
     targets: int
     sd_error: float
     notes: list[str]
-    wild: Any = ()  # the flat indices of values that stand in the array, but were not used
+    is_wild: Callable[[Integers], Any] = np.zeros_like  # at those, whether a value was not used
 
 
 class Conditioned(ABC):
@@ -132,7 +132,8 @@ class Whole(Conditioned):
             laws = self.process.with_limits(laws)
         placement, count = request.shown or request.placement, len(kriged.sd)
         wild = self.process.data.wild if isinstance(request.targets, np.ndarray) else ()
-        return Answer(laws, request.labels, placement, errors, count, kriged.sd_error, [], wild)
+        is_wild = partial(np.isin, test_elements=wild)
+        return Answer(laws, request.labels, placement, errors, count, kriged.sd_error, [], is_wild)
 
     def samples(self, asked: Asked, report: Report) -> list[tuple[Process, Targets]]:
         return [(self.process, find_targets(self.process.data, asked))]

@@ -57,7 +57,7 @@ class Prediction(Summarized):
     _joint: Joint = field(repr=False)
     _labels: Labels = field(repr=False)
     _placement: Placement = field(repr=False)
-    _wild: Any = field(default=(), repr=False)
+    _is_wild: Any = field(default=np.zeros_like, repr=False)
 
     def quantile(self, probability: float) -> Any:
         """The value below which a new observation falls with this probability."""
@@ -217,7 +217,7 @@ class Prediction(Summarized):
             answer.placement,
             answer.sd_error,
             answer.notes,
-            _wild=answer.wild,
+            _is_wild=answer.is_wild,
             **more,
         )
 
@@ -258,7 +258,7 @@ class Prediction(Summarized):
         elif is_mean and (weights := areas(self._placement)) is not None:
             notes.append("The cells count by their areas.")
         weights = at(1.0 if weights is None else weights, self._placement, elements)
-        is_wild = np.isin(elements, self._wild)
+        is_wild = self._is_wild(used)[column] > 0
         counts = np.isfinite(joint.laws.mean)[column]
         if not np.isfinite(weights[counts]).all() or (is_mean and np.any(weights[counts] < 0)):
             raise InputError(

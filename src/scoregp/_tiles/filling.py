@@ -76,7 +76,8 @@ class TileKriging:
         laws = Laws.of_arrays([each.reshape(mosaic.shape) for each in maps], template.link)
         errors, count = partial(self._errors_of_cells, noise), int(found.gaps.sum())
         verdict = self._judged(windows, sd_error)
-        return Answer(laws, mosaic.labels, template.placement, errors, count, *verdict)
+        answer = Answer(laws, mosaic.labels, template.placement, errors, count, *verdict)
+        return answer._replace(is_wild=self._is_wild) if noise and template.sets_aside else answer
 
     def elsewhere(self, request: Request, sd_error: float, seed: int, report: Report) -> Answer:
         """Each target goes with the tile of the nearest cell."""
@@ -163,15 +164,22 @@ class TileKriging:
             cells[min(column.along)] = np.rint(np.interp(at, line[order], order))
         return cells
 
-    def _errors_of_cells(self, noise: bool, elements: Integers, report: Report) -> Errors:
+    def _holding(self, noise: bool, elements: Integers, report: Report) -> tuple[Process, Integers]:
+        """The process around these cells, and their flat indices in its data."""
         shape = self._template.tiling.shape
         cells = np.array(np.unravel_index(elements, shape))
         process, box, _ = self.around(self.survey.blocks.holding(cells), noise, report)
         inside = (cells - [[run.start] for run in box]) % np.c_[list(shape)]
+        return process, np.ravel_multi_index(tuple(inside), shape_of(box))
+
+    def _errors_of_cells(self, noise: bool, elements: Integers, report: Report) -> Errors:
+        process, inside = self._holding(noise, elements, report)
         request = own_request(process.data, np.ones_like(process.data.observed), noise)
-        return request.errors(
-            process, None, np.ravel_multi_index(tuple(inside), shape_of(box)), report
-        )
+        return request.errors(process, None, inside, report)
+
+    def _is_wild(self, elements: Integers) -> Mask:
+        process, inside = self._holding(True, elements, silent)
+        return np.isin(inside, process.data.wild)
 
     def _errors_at(self, request: Request, elements: Integers, report: Report) -> Errors:
         cells = self._nearest_cells(request)[:, request.source.flat[elements]]
