@@ -166,7 +166,7 @@ class _Search:
             self._best = self.comparison.climb(guess, _TOLERANCE) or self._best
 
     def rein_in(self) -> None:
-        """Along a ridge of the likelihood, a huge variance would carry the map far beyond the data."""
+        """On a ridge of the likelihood, a huge variance would carry a map far beyond the data."""
         problem, (model, params) = self._problem, self._best.guess
         most = _USUAL_VARIANCE * problem.sizes.variance
         ceilings = {name: most for name, kind in model._kinds.items() if kind.is_variance}
