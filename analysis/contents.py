@@ -14,6 +14,7 @@ MANUAL = [
     "prediction",
     "totals",
     "values",
+    "several",
     "uncertainty",
     "large-grids",
     "files",

@@ -36,6 +36,7 @@ def test_the_examples_on_filling_and_on_adding_a_model_run():
     names = {"__name__": __name__}
     for page in (
         "book/manual/values.md",
+        "book/manual/several.md",
         "book/manual/totals.md",
         "book/manual/filling.md",
         "book/package.md",

@@ -28,7 +28,17 @@ LAYERS = [
         "_vecchia",
         "_estimation",
     ),
-    *("_footprint", "_inputs", "_paper", "_kriging", "_inference", "_io", "_tiles", "_results"),
+    *(
+        "_footprint",
+        "_inputs",
+        "_paper",
+        "_kriging",
+        "_guides",
+        "_inference",
+        "_io",
+        "_tiles",
+        "_results",
+    ),
     *("_fit", "_simulate", "_filling", "ozone", "_cli"),
 ]
 

@@ -18,9 +18,11 @@ if TYPE_CHECKING:
     from scoregp._paper.information import Information
     from scoregp._paper.linear import Covariance, Solution, conjugate_gradients
     from scoregp._paper.problem import Problem, Root
-    from scoregp._results.fit import Fit, load
+    from scoregp._results.fit import Fit
+    from scoregp._results.fits import Fits, load
     from scoregp._results.posterior import Posterior
     from scoregp._results.prediction import Prediction
+    from scoregp._results.several import Predictions
     from scoregp._results.validation import Validation
     from scoregp._simulate import simulate
 
@@ -31,12 +33,14 @@ __all__ = [
     "Covariance",
     "Filled",
     "Fit",
+    "Fits",
     "Information",
     "InputError",
     "Matern",
     "Posterior",
     "PowerLaw",
     "Prediction",
+    "Predictions",
     "Problem",
     "Root",
     "Solution",
@@ -59,12 +63,14 @@ _HOMES = {
     "Covariance": "_paper.linear",
     "Filled": "_filling.filled",
     "Fit": "_results.fit",
+    "Fits": "_results.fits",
     "Information": "_paper.information",
     "InputError": "_errors",
     "Matern": "_models.matern",
     "Posterior": "_results.posterior",
     "PowerLaw": "_models.power_law",
     "Prediction": "_results.prediction",
+    "Predictions": "_results.several",
     "Problem": "_paper.problem",
     "Root": "_paper.problem",
     "Solution": "_paper.linear",
@@ -73,7 +79,7 @@ _HOMES = {
     "conjugate_gradients": "_paper.linear",
     "fill": "_filling.fill",
     "fit": "_fit",
-    "load": "_results.fit",
+    "load": "_results.fits",
     "read": "_io.reading",
     "simulate": "_simulate",
     "targets": "_inputs.targets",

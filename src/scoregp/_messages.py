@@ -12,13 +12,30 @@ from scoregp._errors import InputError
 Choice = str | int | EllipsisType | None
 
 
+class AmbiguousError(InputError):
+    """Several things could hold the values, and one is wanted."""
+
+    def __init__(self, message: str, names: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.names = names
+
+
+@contextmanager
+def about(subject: object) -> Iterator[None]:
+    """Put this before the message of any error."""
+    try:
+        yield
+    except InputError as error:
+        error.args = (f"{subject}: {error}",)
+        raise
+
+
 @contextmanager
 def naming(path: Path) -> Iterator[None]:
     """Put the file's name before the message of any error about it."""
     try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error.__cause__
+        with about(path):
+            yield
     except OSError as error:
         raise InputError(f"{path}: {error.strerror or error}.") from error
 
@@ -76,8 +93,9 @@ def choose(
     if not likely:
         raise InputError(f"There is no {what} of numbers to read as the values.")
     if len(likely) > 1 and wanted is None:
-        raise InputError(
+        raise AmbiguousError(
             f"More than one {what} could hold the values: {listed(names[i] for i in likely)}. "
-            f"Choose one with {option}= (--{option})."
+            f"Choose one with {option}= (--{option}).",
+            [names[i] for i in likely] if option == "variable" else [],
         )
     return likely[0]

@@ -3,7 +3,7 @@
 import html
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 Row = tuple[str, ...]
 
@@ -44,6 +44,16 @@ def assemble(above: list[str], rows: Sequence[Row], below: list[str]) -> Summary
     summary = Summary("\n\n".join("\n".join(part) for part in (above, table, wrapped) if part))
     cells = "".join(_html_row(row, "td" if number else "th") for number, row in enumerate(rows))
     summary._html = f"<div>{_paragraph(above)}<table>{cells}</table>{_paragraph(below)}</div>"
+    return summary
+
+
+def joined(parts: Mapping[str, Summary], below: list[str]) -> Summary:
+    """Each under its name, and then some lines of prose."""
+    pieces = [
+        each for name, part in parts.items() for each in (assemble([f"[{name}]"], [], []), part)
+    ]
+    summary = Summary("\n\n".join(pieces := [*pieces, assemble([], [], below)]).rstrip())
+    summary._html = "".join(piece._html for piece in pieces)
     return summary
 
 

@@ -144,7 +144,6 @@ def test_small_and_thin_data(shape):
         (np.arange(30.0), {"coords": np.zeros((29, 2))}),
         (np.arange(30.0), {"coords": np.zeros((30, 2))}),
         (np.arange(30.0), {"seed": -1}),
-        (xr.Dataset({"a": ("x", [1.0, 2])}), {}),
     ],
 )
 def test_bad_input_gets_the_error_of_fit(values, options):

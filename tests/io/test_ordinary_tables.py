@@ -79,8 +79,8 @@ def test_days_beside_degrees_are_time(read):
     "text",
     ["date,Ulm,Kiel\n2020-01-01,1,2\n2020-01-02,3,4\n", "lon,lat,2019,2020\n1.5,2,3,4\n7,1,5,6\n"],
 )
-def test_a_wide_table_is_told_how_to_become_long(read, text):
-    with pytest.raises(sg.InputError, match=r"a row for each station and time.*melt"):
+def test_a_wide_table_has_several_variables(read, text):
+    with pytest.raises(sg.InputError, match="More than one column could hold the values"):
         read(text)
 
 

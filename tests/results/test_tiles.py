@@ -76,7 +76,8 @@ def fitted(name):
 
 
 def task_of(fit, **asked):
-    return fit._source.request(Asked(**asked)).task(fit._source.process)
+    request = fit._source.request(Asked(**asked))
+    return fit._source.process.task(request.targets, request.columns, request.noise)
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -16,17 +16,19 @@ import scoregp as sg
 from scoregp._cli.files import CovariateFlag, Files, check_outputs, covariate_flags
 from scoregp._cli.large import resumed_fit
 from scoregp._cli.models import MODEL_FLAGS, build_model, flags, given
+from scoregp._cli.output import each_of, write_map
 from scoregp._cli.remedies import in_flags
 from scoregp._cli.totals import read_zones, zone_table
 from scoregp._errors import ConvergenceWarning, InputError, warn
 from scoregp._inputs.covariates import covariate_names
 from scoregp._io.arrays import unlabelled
 from scoregp._io.reading import Contents
-from scoregp._io.writing import TABLES, check_writable, with_system
+from scoregp._io.writing import TABLES, check_writable
 from scoregp._labels.adopt import placed_like
 from scoregp._labels.align import checked_mask
 from scoregp._labels.coordinates import placing, suits_space_time
 from scoregp._labels.spellings import DAYS, is_date, parse_dates
+from scoregp._messages import listed
 
 _METHOD_FLAGS = ("mean", "reml", "distance", "method", "added_variance")
 _ESTIMATION_FLAGS = ("transform", "bounds", "tile", *_METHOD_FLAGS)
@@ -36,7 +38,7 @@ _INFERENCE_FLAGS = "json", "intervals", "posterior", "prior"
 
 def fit(options: Namespace) -> None:
     _require_validation(options, "block", "stations", "mask", "local_scale")
-    files = _read(options)
+    files = _read(options, False)
     _report(_fit(files, options), {"where": _mask(files, options)}, options)
 
 
@@ -47,46 +49,50 @@ def fill(options: Namespace) -> None:
     if options.totals and options.totals.suffix.lower() not in TABLES:
         raise InputError(f"--totals writes a table, ending in {' or '.join(TABLES)}.")
     inputs = options.fit, options.at, options.like, options.zones
-    files = _read(options, [options.output, options.totals], *inputs)
+    is_named = bool(given(options, (*MODEL_FLAGS, *_METHOD_FLAGS, *_INFERENCE_FLAGS)))
+    files = _read(options, not is_named, [options.output, options.totals], *inputs)
     zones = options.zones and read_zones(files, options.zones, options.at or options.like)
     saved = _load(files, options) if options.fit else None
     source, like = _targets(files, saved, options)
-    files.field = placed_like(files.field, like)
+    files.fields = {name: placed_like(field, like) for name, field in files.fields.items()}
     job: dict[str, Any] = {"like": like, "where": _mask(files, options, like is None)}
-    check_writable(files.field if like is None else like, options.output)
+    own = xr.Dataset(
+        {name: field.variable for name, field in files.fields.items()}, files.field.coords
+    )
+    check_writable(own if like is None else like, options.output)
     how = {"seed": options.seed, "progress": _progress(options)}
     special: dict[str, Any] = {
         "noise": not options.no_noise,
         "local_scale": options.local_scale or None,
     }
-    found: sg.Prediction
-    if saved or given(options, (*MODEL_FLAGS, *_METHOD_FLAGS, *_INFERENCE_FLAGS)):
-        posterior = _report(result := saved or _fit(files, options, resume=True), job, options)
-        if not (result.converged or saved):
+    posterior = None
+    if saved:
+        result, posterior = saved, [_report(each, job, options) for each in each_of(saved)][-1]
+    elif is_named:
+        posterior = _report(result := _fit(files, options, resume=True), job, options)
+        if not result.converged:
             remedy = (
                 "To fill from this fit all the same, keep it with --save and pass it with --fit."
             )
             return warn(f"{options.output} was not written. {remedy}", ConvergenceWarning)
-        found = (posterior or result).predict(**job, **how, **special)
     else:
-        chosen = given(options, ("transform", "bounds", "tile")) | {
-            "covariates": files.covariates() or None
-        }
-        found = filled = sg.fill(files.field, **job, **how, **chosen)
-        result, posterior = filled.fit, None
-        _print_summary(filled.summary())
-        if options.save:
-            result.save(options.save.expanduser())
-        is_other = options.block or options.stations or options.local_scale > result.local_scale
-        if options.validate and filled.validation:
-            scores = _validation(result, job, options) if is_other else filled.validation
-            print(f"\n{scores.summary()}", flush=True)
-        if options.no_noise or options.local_scale > result.local_scale:
-            found = result.predict(**job, **how, **special)
-    choices = {"with a local scale": options.local_scale or result.local_scale}
-    choices |= {"without its noise": options.no_noise, "averaged over the posterior": posterior}
+        chosen = given(options, ("transform", "bounds", "tile"))
+        found = sg.fill(files.values, **job, **how, **chosen, covariates=files.covariates() or None)
+        result = found.fit
+        _print_summary(found.summary())
+        for each in each_of(found) if options.validate else ():
+            is_other = options.block or options.stations or options.local_scale > each.local_scale
+            if each.validation:
+                scores = _validation(each.fit, job, options) if is_other else each.validation
+                print(f"\n{scores.summary()}", flush=True)
+    if options.save and (saved or not is_named):
+        result.save(options.save.expanduser())
+    lacks_scale = options.local_scale and not all(each.local_scale for each in each_of(result))
+    if saved or is_named or options.no_noise or lacks_scale:
+        found = (posterior or result).predict(**job, **how, **special)
     sums = zone_table(found, zones, **how) if options.totals else None
-    _write(found, result, choices, source, options)
+    names = write_map(found, result, bool(posterior), source, options, _progress(options))
+    _note(f"wrote {', '.join(names)} to {options.output}", options)
     if sums is not None:
         sg.write(sums, options.totals)
         _note(f"wrote means and totals to {options.totals}", options)
@@ -137,15 +143,15 @@ def _progress(options: Namespace) -> bool | None:
     return False if options.quiet else sys.stderr.isatty() or None
 
 
-def _read(options: Namespace, outputs: Any = (), *inputs: Any) -> Files:
+def _read(options: Namespace, takes_several: bool, outputs: Any = (), *inputs: Any) -> Files:
     """And say what was read, so that a wrong guess is seen."""
     rasters = [flag.at_targets for flag in covariate_flags(options).values()]
     check_outputs([*outputs, options.save], [options.file, options.mask, *rasters, *inputs])
-    field = (files := Files(options)).field.squeeze()
-    count = "" if field.chunks else f"{int(field.count()):,} "
+    field = (files := Files(options, takes_several)).field.squeeze()
+    count = "" if field.chunks or len(files.fields) > 1 else f"{int(field.count()):,} "
     shape = " x ".join(map(str, field.shape))
     where = f"on a grid of {shape}" if set(files.axes) <= set(field.dims) else f"at {shape} sites"
-    _note(f"read {field.name!r}, {count}values {where} ({', '.join(files.axes)})", options)
+    _note(f"read {listed(files.fields)}, {count}values {where} ({', '.join(files.axes)})", options)
     return files
 
 
@@ -167,7 +173,11 @@ def _targets(files: Files, saved: Any, options: Namespace) -> tuple[Contents, xr
     """The file of which the output is a copy, and any cells other than the data's."""
     wanted, cells, time = covariate_flags(options), options.at or options.like, options.time
     if saved:  # it knows which it needs
-        names, classes = covariate_names(data := saved._source.process.data), data.classes
+        names, classes = (
+            covariate_names(data := each_of(saved)[0]._source.process.data),
+            data.classes,
+        )
+        names += [name for name in wanted if name not in names]
         rasters = {name: flag.at_targets for name, flag in wanted.items()}
         wanted = {name: CovariateFlag(name, rasters.get(name), name in classes) for name in names}
     if cells is None and options.grid is None:
@@ -198,24 +208,29 @@ def _fit(files: Files, options: Namespace, resume: bool = False) -> "sg.Fit":
     return resumed_fit(run, field, covariates, options) if resume else run()
 
 
-def _load(files: Files, options: Namespace) -> "sg.Fit":
+def _load(files: Files, options: Namespace) -> Any:
     if unused := given(options, (*MODEL_FLAGS, *_ESTIMATION_FLAGS)):
         raise InputError(f"--fit settles the model, so {flags(unused)} cannot apply.")
     result, named = sg.load(options.fit), covariate_flags(options)
-    data, covariates = result._source.process.data, {}
-    if result._source.layout():
-        layers = result._source.mosaic.given.values()  # type: ignore[attr-defined]
+    fits, covariates = each_of(result), {}
+    if isinstance(result, sg.Fit) and len(files.fields) > 1:
+        raise InputError(
+            f"--fit is of one variable. Choose it with --variable: {listed(files.fields)}."
+        )
+    for source in (fit._source for fit in fits if fit._source.layout()):
+        layers = source.mosaic.given.values()
         check_outputs([options.output], [getattr(layer, "path", None) for layer in layers])
-    if unknown := [name for name in named if name not in covariate_names(data)]:
+    own = [name for fit in fits for name in fit._source.process.named]
+    if unknown := [name for name in named if name not in own]:
         raise InputError(f"--fit settles the covariates, and has no {', '.join(unknown)}.")
-    for name in covariate_names(data):
+    for name in dict.fromkeys(own):
         with nullcontext() if name in named else suppress(InputError):  # the fit's own may serve
             covariates[name] = files.named(named[name].at_data if name in named else name)
     result = result.condition(
-        files.field, covariates=covariates or None, progress=_progress(options)
+        files.values, covariates=covariates or None, progress=_progress(options)
     )
-    if not result.converged:
-        warn(f"The saved fit did not converge: {result.message}.", ConvergenceWarning)
+    for fit in (fit for fit in fits if not fit.converged):
+        warn(f"The saved fit did not converge: {fit.message}.", ConvergenceWarning)
     return result
 
 
@@ -224,7 +239,7 @@ def _report(result: "sg.Fit", job: dict[str, Any], options: Namespace) -> "sg.Po
 
     `job` has the arguments of `predict` that say where, which validation imitates.
     """
-    if options.save:
+    if options.save and not getattr(options, "fit", None):
         result.save(options.save.expanduser())
     how = {"seed": options.seed, "progress": _progress(options)}
     record, posterior = result.to_dict(), None
@@ -264,33 +279,3 @@ def _prior(options: Namespace) -> dict[str, Any]:
         name: lognorm(math.log(factor) / norm.ppf(0.975), scale=median)
         for name, median, factor in options.prior or ()
     }
-
-
-def _write(
-    found: "sg.Prediction", fit: Any, choices: dict[str, Any], source: Contents, options: Namespace
-) -> None:
-    """A copy of the file that gave the cells, with the predictions in it."""
-    layers = {"mean": found.mean, "sd": found.sd}
-    layers |= {f"q{p:g}": found.quantile(p) for p in options.quantile or ()}
-    if source.rows and options.output.suffix.lower() in TABLES:
-        table = source.rows.frame(
-            {n: layer.values for n, layer in layers.items()}, source.written()
-        )
-        output: Any = with_system(table, source.rows.table.system)
-    else:
-        chosen = [
-            key
-            for key, on in (choices | {f"on the {found.transform} scale": found.transform}).items()
-            if on
-        ]
-        method = ", ".join([f"{fit.model!r}, {fit.params}", *chosen])
-        ours = {
-            "source": [f"Kriged by scoregp {sg.__version__} with {method}"],
-            "comment": found.notes,
-        }
-        attrs = {
-            k: f"{source.attrs.get(k, '')} {' '.join(v)}".strip() for k, v in ours.items() if v
-        }
-        output = xr.Dataset(layers, attrs={**source.attrs, **attrs})
-    sg.write(output, options.output, progress=_progress(options))
-    _note(f"wrote {', '.join(layers)} to {options.output}", options)

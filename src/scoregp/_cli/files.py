@@ -3,7 +3,7 @@
 import math
 import os
 from argparse import Namespace
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import chain
@@ -19,7 +19,7 @@ from scoregp._footprint import MOST_WHOLE
 from scoregp._io.detect import is_zarr
 from scoregp._io.reading import Contents, read_file
 from scoregp._labels.coordinates import placing
-from scoregp._messages import Choice
+from scoregp._messages import AmbiguousError, Choice
 
 _HOW_TO_READ = ("decimal", "date_order", "coords", "layout", "sheet")
 
@@ -37,15 +37,38 @@ class CovariateFlag(NamedTuple):
 class Files:
     """The data's file, and what goes with it."""
 
-    def __init__(self, options: Namespace) -> None:
+    def __init__(self, options: Namespace, takes_several: bool) -> None:
         self._options, most = options, 0 if asks_for_tiles(options) else MOST_WHOLE
         self._how, self._select = given(options, _HOW_TO_READ), dict(options.select or ())
         how = self._how | {"select": self._select, "nodata": options.nodata}
-        self.data = read_file(options.file, options.variable, most, **how)
-        # Only lazy results are written a tile at a time, and so can be carried on from.
-        self.field = self.data.field if most or self.data.field.chunks else self.data.field.chunk()
+        read = partial(read_file, options.file, most=most, **how)
+        try:
+            found = [read(variable=name) for name in dict.fromkeys(options.variable or [None])]
+        except AmbiguousError as error:
+            found = [read(variable=name) for name in _unclaimed(error.names, options)]
+            if not found or (len(found) > 1 and not takes_several):
+                raise
+        if len(found) > 1 and not takes_several:
+            raise InputError(
+                "Only fill takes several --variable, and only if it chooses the model."
+            )
+        self.data, self.fields = found[0], dict[str, xr.DataArray]()
+        for field in (each.field for each in found):
+            name = str(field.name) + f"_{len(self.fields) + 1}" * (field.name in self.fields)
+            # Only lazy results are written a tile at a time, and so can be carried on from.
+            self.fields[name] = field if most or field.chunks else field.chunk()
         self.axes = [column.axis.name for column in placing(self.field.squeeze())]
         self._most = 0 if self.field.chunks else math.inf
+
+    @property
+    def field(self) -> xr.DataArray:
+        """The first variable."""
+        return next(iter(self.fields.values()))
+
+    @property
+    def values(self) -> Any:
+        """As `fill` takes them."""
+        return self.fields if len(self.fields) > 1 else self.field
 
     def named(self, argument: str) -> xr.DataArray:
         """Another file; or a variable of the data's, which may lack an axis of --select."""
@@ -84,6 +107,14 @@ class Files:
             raise InputError(f"A new grid needs a raster of {name}: give --covariate {name}=FILE.")
         variable = f"{split_variable(at or like)[0]}:{name}"
         return flag.marked(self.other(variable, layout=at and "sites").field)
+
+
+def _unclaimed(names: Sequence[str], options: Namespace) -> list[Choice]:
+    """The variables that no flag puts to another use. Bands that share a name go by number."""
+    used = [options.mask, getattr(options, "zones", None), *covariate_flags(options)]
+    used = [name.casefold() for name in used if name]
+    numbered = enumerate(names, 1)
+    return [n if names.count(n) == 1 else k for k, n in numbered if n.casefold() not in used]
 
 
 def covariate_flags(options: Namespace) -> dict[str, CovariateFlag]:

@@ -22,7 +22,7 @@ examples:
   scoregp simulate --shape 100 100 --range 10 --gaps 0.3 -o field.nc
   scoregp fit field.nc --smoothness 1.5 --save fit.json
   scoregp fill field.nc --fit fit.json -o filled.tif
-  scoregp fill sst.nc --variable sst --mask sea -o filled.nc
+  scoregp fill sst.nc --mask sea -o filled.nc
   scoregp fill wells.csv --grid 100 -o map.tif
 
 exit status:
@@ -117,7 +117,8 @@ def _add_simulate(parser: argparse.ArgumentParser) -> None:
 def _add_input(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE", help="a grid, a table or points")
     add = parser.add_argument_group("reading FILE").add_argument
-    add("--variable", metavar="NAME", help="the variable, band or column; a name or a number")
+    meaning = "a variable, band or column, by name or number; fill takes several, by default all"
+    add("--variable", action="append", metavar="NAME", help=meaning)
     add("--coords", type=_names, metavar="X,Y", help="a table's 1 to 3 coordinate columns")
     add("--layout", choices=("grid", "sites", "matrix"), help="what the lines of a table make")
     add("--select", type=_slice, action="append", metavar="AXIS=N", help="one slice, from 0")

@@ -32,8 +32,11 @@ def read_zones(files: Files, argument: str, targets: str | None) -> Any:
     return shapes.set_index(column) if column else shapes.set_axis(range(1, len(shapes) + 1))
 
 
-def zone_table(found: "sg.Prediction", zones: Any, **how: Any) -> pd.DataFrame:
-    """A row for each time and zone."""
+def zone_table(found: Any, zones: Any, **how: Any) -> pd.DataFrame:
+    """A row for each time and zone, and for each variable if there are several."""
+    if isinstance(found, sg.Predictions):
+        tables = {name: zone_table(each, zones, **how) for name, each in found.items()}
+        return pd.concat(tables, names=["variable"]).reset_index(0).reset_index(drop=True)
     columns: dict[str, Any] = {}
     with warnings.catch_warnings(action="ignore"):  # the totals give the same ones
         means = found.average(zones, **how)

@@ -103,12 +103,14 @@ class Chosen(NamedTuple):
     smoother: Guess | None
 
 
-def choose_model(problem: PosedProblem, spherical: bool) -> Chosen:
+def choose_model(problem: PosedProblem, spherical: bool, is_rich: bool = True) -> Chosen:
     """Begin with the problem's own model."""
     problem.report("choosing a model")
     if not spherical:
         problem = problem.varied(model=suited_to_axes(problem.model, problem.sizes))
     search = _Search(problem)
+    if not is_rich:
+        return Chosen(search.settled(), [], search.comparison.size, None)
     if not spherical:
         search.add(ROTATED)
     if search.add(SCALES):
@@ -278,11 +280,9 @@ def calibrate(parts: Sequence[Process], chosen: Chosen, seed: int, report: Repor
 
 def _as_fold(trial: Tried, scale: LocalScale | None) -> Fold:
     data, outcome = trial.process.data, trial.outcome
-    sample = trial.hidden.copy()
-    sample[trial.hidden] = outcome.chosen
     normal = (
         scale.adjusted(outcome.around, outcome.mean, outcome.sd)
         if scale
         else (outcome.mean, outcome.sd)
     )
-    return Fold(data, trial.hidden, sample, Laws.of_normal(*normal, data.link), trial.shapes)
+    return Fold(data, trial.hidden, trial.scored, Laws.of_normal(*normal, data.link), trial.shapes)

@@ -1,28 +1,24 @@
 """`fill`: from gappy values to a map, with no model to name."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
-from functools import partial
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
 
 from scoregp._compute import serial_blas
-from scoregp._errors import InputError, check_whole
-from scoregp._filling.attempts import Attempts
-from scoregp._filling.choose import choose_frame
-from scoregp._filling.filled import Filled
-from scoregp._filling.link import is_auto, likely_links
-from scoregp._inputs.covariates import parse_mean
-from scoregp._inputs.gather import Gathered, Purpose, place
-from scoregp._kriging.conditioned import Conditioned, Whole
-from scoregp._kriging.process import Process
-from scoregp._kriging.request import Asked
-from scoregp._labels.adopt import adopt, adopt_cells, placed_like
+from scoregp._errors import InputError, check_whole, warn
+from scoregp._filling.draft import Draft, Settings
+from scoregp._filling.filled import AllFilled
+from scoregp._filling.link import AUTO
+from scoregp._labels.adopt import adopt, placed_like
 from scoregp._labels.record import is_array
-from scoregp._models.changes import Guess
-from scoregp._models.links import Link
-from scoregp._progress import Report, progress_line
-from scoregp._results.fit import CHOSEN, Fit
-from scoregp._tiles.choose import most_to_fill, take_in
+from scoregp._labels.variables import Joining, take_apart
+from scoregp._messages import about, listed
+from scoregp._progress import progress_line
+from scoregp._results.fits import Fits
+from scoregp._types import Floats
+
+_LEAST_EIGENVALUE = 0.01
 
 
 def fill(
@@ -31,13 +27,13 @@ def fill(
     like: Any = None,
     coords: Any = None,
     covariates: Any = None,
-    transform: str | None = "auto",
+    transform: Any = "auto",
     seed: int = 0,
     progress: bool | None = None,
     *,
     bounds: Any = "auto",
     tile: int | Sequence[int] | None = None,
-) -> Filled:
+) -> Any:
     """Fill the gaps, or make a map, with a model that is chosen from the values.
 
     One rule for all data chooses the terms, the anisotropy and the local scale, whatever the
@@ -47,24 +43,29 @@ def fill(
     Args:
         values: As for ``fit``: an array with NaN for gaps, a masked array, a DataArray, a Series
             or a table. A table of stations gains the rows that it leaves out of an outage.
+            Several variables, which borrow from each other, may come as a Dataset, a dict, an
+            array with bands, or the columns of a table.
         where: True for the cells to fill, of the values or of ``like``. One map serves all times.
         like: A DataArray at whose cells to predict, in place of the gaps; or a table of sites.
             :func:`targets` makes one.
         coords: For scattered values, their coordinates, as for ``fit``.
         covariates: Those of the mean, as ``mean`` is for ``fit``. A raster serves ``like`` too.
-            For any other, ``like`` needs a coordinate or a column of the same name.
+            For any other, ``like`` needs a coordinate or a column of the same name. One that has
+            gaps is filled first, and borrowed from as another variable would be.
         transform: ``"log"``, ``"sqrt"`` or ``"cbrt"`` models that function of the values, and
             None the values themselves. The default tries each, where the values near a floor.
         seed: Seeds the choice of held-out values. The same seed gives the same answer.
         progress: As for ``fit``.
         bounds: The least and the greatest value that is possible, as ``(0, 1)`` or ``(0, None)``;
             or None. The default takes a declared range, and any floor or ceiling that shows.
+            For several variables, this and ``transform`` may be dicts by name.
         tile: As for ``fit``. Without it, a grid is filled by tiles beyond four million cells, or
             one million if it is lazy, or if memory is short. Lazy values give lazy results.
 
     Returns:
-        ``mean`` and ``sd``, as copies of the values or of ``like`` with new numbers. Print it for
-        the choices and their reasons.
+        A :class:`Filled`, whose ``mean`` and ``sd`` are copies of the values or of ``like`` with
+        new numbers. Print it for the choices and their reasons. Several variables give
+        :class:`Predictions`, which holds one of those for each, and has a ``fit`` of them all.
 
     Raises:
         InputError: A ``ValueError`` that names what is wrong and what to do.
@@ -72,82 +73,65 @@ def fill(
     check_whole("seed", seed, 0)
     if isinstance(covariates, str):
         raise InputError(f"covariates must be arrays shaped like the values; got {covariates!r}.")
-    mean = "constant" if covariates is None else covariates
+    with progress_line(progress) as report, serial_blas():
+        settings = Settings(where, like, covariates, transform, bounds, tile, seed, report)
+        if several := take_apart(values, coords):
+            return _fill_all(*several, values, coords, settings)
+        return _draft(values, coords, settings).helped({})[0].filled()
+
+
+def _draft(values: Any, coords: Any, settings: Settings) -> Draft:
+    where, like, covariates = settings[:3]
     # What is given row by row could not reach rows that were added.
     others = [where, *(covariates.values() if isinstance(covariates, Mapping) else [covariates])]
     outages = like is None and all(each is None or is_array(each) for each in others)
-    given = adopt(placed_like(values, like), coords, outages=outages)
-    most = most_to_fill(given)
-    first, distance, notes = choose_frame(given, tile is None and given.size <= most)
-    # A close choice must not turn on the order of the axes.
-    placement, first = place(given, first, None, distance, usual_order=True)
-    link = Link.of(None if is_auto(transform) else transform, None if is_auto(bounds) else bounds)
-    described = given, placement, first, mean, link
-    taken = take_in(*described, works=["predict"], purpose=Purpose.FILL, tile=tile, most=most)
-    asked = Asked(None, where, like, None if like is None else _rasters(mean, given.shape, like))
-    with progress_line(progress) as report, serial_blas():
-        start = (_whole if isinstance(taken, Gathered) else _tiled)(taken, seed, report)
-        request, sample = start.source.request(asked), start.attempts.sample
-        links, verdicts = likely_links(sample, start.extremes, transform, bounds, given.declared)
-        (link, calibration), further = start.attempts.best(links)
-        source = start.finish(link, calibration.guess).varied(scale=calibration.scale)
-        verdicts += [*further, *calibration.choice.verdicts]
-        notes, choice = notes + start.notes, calibration.choice._replace(verdicts=verdicts)
-        fit = Fit(source, CHOSEN, start.values, notes, _choice=choice)
-        answer = source.predict(request, fit._effort, seed, report)
-    if like is None and not source.layout() and (chunks := getattr(given.given, "chunks", None)):
-        # Lazy values give lazy results at any size.
-        answer = answer._replace(laws=answer.laws.changed(partial(_chunked, chunks=chunks)))
-    answer = answer._replace(notes=[*notes, *answer.notes])
-    told = {"_count": answer.targets, "_asked": asked, "_folds": calibration.folds, "_seed": seed}
-    return Filled._of(answer, fit.n, fit=fit, **told)
+    return Draft.alone(adopt(placed_like(values, like), coords, outages=outages), settings)
 
 
-class _Start(NamedTuple):
-    source: Conditioned  # which can only say where to predict
-    attempts: Attempts
-    finish: Callable[[Link, Guess], Conditioned]
-    values: int
-    notes: list[str]
-    extremes: Any = ()
+def _fill_all(
+    parts: dict[Any, Any], join: Joining, whole: Any, coords: Any, settings: Settings
+) -> AllFilled:
+    """Each alone; and then again, with the others as they were filled alone."""
+    by_name = {
+        k: v for k in ("transform", "bounds") if isinstance(v := getattr(settings, k), Mapping)
+    }
+    if unknown := [name for each in by_name.values() for name in each if name not in parts]:
+        raise InputError(f"There is no variable {listed(unknown)}. There are: {listed(parts)}.")
+    drafts, failures = {}, {}
+    for name, values in parts.items():
+        own = {key: each.get(name, AUTO) for key, each in by_name.items()}
+        own["report"] = lambda text, name=name: settings.report(text and f"{name}: {text}")
+        try:
+            drafts[name] = _draft(values, coords, settings._replace(**own))
+        except InputError as error:
+            failures[name] = str(error)
+    if not drafts:
+        causes = {cause: name for name, cause in reversed(failures.items())}
+        told = " ".join(f"{name}: {cause}" for cause, name in reversed(causes.items()))
+        raise InputError(told or "There is no variable to fill.")
+    notes = [
+        f"{name!r} could not be filled, and is unchanged. {why}" for name, why in failures.items()
+    ]
+    for note in notes:
+        warn(note)
+    results, correlation = {}, np.eye(len(drafts))
+    for row, (name, draft) in zip(correlation, drafts.items(), strict=True):
+        others = {
+            k: each for k, each in drafts.items() if each is not draft and draft.shares_cells(each)
+        }
+        with about(name):
+            variables = {str(key): other.variable for key, other in others.items()}
+            helped, row[[key in others for key in drafts]] = draft.helped(variables)
+            results[name] = helped.filled()
+    shared = join, _as_correlation(correlation), notes
+    fits = Fits({name: each.fit for name, each in results.items()}, *shared)
+    return AllFilled(
+        results, *shared, (parts, whole) if settings.like is None else ({}, None), fit=fits
+    )
 
 
-def _whole(taken: Any, seed: int, report: Report) -> _Start:
-    source, data = Whole(Process(taken.data, taken.model, taken.mean, {})), taken.data
-
-    def finish(link: Link, guess: Guess) -> Conditioned:
-        return source.varied(data=replace(data, link=link), **guess._asdict())
-
-    attempts = Attempts(source.process, seed, report)
-    return _Start(source, attempts, finish, int(data.observed.sum()), taken.notes)
-
-
-def _tiled(mosaic: Any, seed: int, report: Report) -> _Start:
-    from scoregp._tiles.filling import TileKriging  # Dask is slow to load
-    from scoregp._tiles.mosaic import surveyed, with_trend
-    from scoregp._tiles.tiled import Tiled
-
-    found = surveyed(mosaic, seed, report)
-
-    def finish(link: Link, guess: Guess) -> Conditioned:
-        return Tiled(with_trend(found.with_link(link), guess, report), guess.params)
-
-    template, data = found.mosaic.template, replace(found.sample, labels=mosaic.labels)
-    windows = [each for each, _ in TileKriging(*found[:3], {}).samples()]
-    sample = Process(data, template.model, template.mean, {})
-    attempts = Attempts(sample, seed, report, windows, template.sizes)
-    count = int(found.survey.counts.sum())
-    return _Start(Tiled(found.mosaic, {}), attempts, finish, count, found.notes, found.extremes)
-
-
-def _chunked(array: Any, chunks: Any) -> Any:
-    import dask.array
-
-    return dask.array.from_array(array, chunks)
-
-
-def _rasters(mean: Any, shape: tuple[int, ...], like: Any) -> dict[str, Any]:
-    """The covariates that `like` lacks, and that may reach its cells."""
-    cells, given = adopt_cells(like).cells, parse_mean(mean, shape)[1]
-    own = (cells.name, *cells.coords)
-    return {name: each for name, each in given.items() if name not in own and is_array(each)}
+def _as_correlation(rows: Floats) -> Floats:
+    """Each row was found under its own variable's model, and so they need not agree."""
+    sizes, axes = np.linalg.eigh((rows + rows.T) / 2)
+    matrix = axes * np.maximum(sizes, _LEAST_EIGENVALUE) @ axes.T
+    return matrix / np.sqrt(np.outer(matrix.diagonal(), matrix.diagonal()))

@@ -12,7 +12,9 @@ from scoregp._kriging.request import Asked, sites_in
 from scoregp._models.base import Model
 from scoregp._progress import silent
 from scoregp._results.fit import Fit
+from scoregp._results.fits import Fits
 from scoregp._results.prediction import Prediction
+from scoregp._results.several import Predictions
 from scoregp._results.summary import in_tiles
 from scoregp._results.validation import Fold, Validation, chosen_hold_outs, predicted_folds, scored
 from scoregp._summaries import Summary, assemble
@@ -105,3 +107,10 @@ class Filled(Prediction):
             return asked.where is None
         wanted, gaps = sites_in(data, asked.where) & ~data.observed, passing_gaps(data)
         return bool((wanted & gaps).sum() >= _ALIKE * (wanted | gaps).sum())
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class AllFilled(Predictions):
+    """A :class:`Filled` for each variable, with the :class:`Fits` behind them as ``fit``."""
+
+    fit: Fits

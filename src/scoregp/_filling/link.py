@@ -33,6 +33,7 @@ _SIGNED = re.compile(
     r"|(?<![a-z])(temp|tmin|tmax|tmean|t2m|tas|sst|lst)(?![a-z])"
 )
 _PATTERNS, _FEWEST_TO_JUDGE = 250, 20
+_MOST_CENSORED = 0.05  # of the values, for the quick scores, which take them as they stand
 _CLEAR_GAIN = 0.01  # in the score, for each step to a stronger transform
 
 
@@ -99,7 +100,7 @@ def likely_links(
         return [link], verdicts
     links = [replace(link, transform=name) for name in TRANSFORMS]
     links = [each for each in links if np.isfinite(each.forward(values.min()))]
-    if replace(data, link=link).sides.any():  # of which the quick scores know nothing
+    if np.abs(replace(data, link=link).sides).sum() > _MOST_CENSORED * len(values):
         return links, verdicts
     scores = _held_out_scores(data, model, mean, links)
     best = int(np.argmin(scores * (1 + _CLEAR_GAIN * np.arange(len(links)))))

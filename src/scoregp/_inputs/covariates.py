@@ -1,6 +1,6 @@
 """Covariates as numbers for each cell. A class becomes a column of zeros and ones."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -8,8 +8,9 @@ import numpy as np
 
 from scoregp._errors import InputError, warn
 from scoregp._inputs.data import Data
-from scoregp._labels.adopt import adopt_cells
-from scoregp._labels.align import Match, per_cell
+from scoregp._inputs.domains import Placement
+from scoregp._labels.adopt import Labelled, adopt_cells
+from scoregp._labels.align import Match, checked_mask, per_cell
 from scoregp._labels.gaps import as_floats
 from scoregp._labels.record import is_array
 from scoregp._labels.roles import role
@@ -48,18 +49,24 @@ def parse_mean(mean: Any, shape: tuple[int, ...]) -> tuple[str, dict[str, Any]]:
 
 
 def at_data(
-    given: Mapping[str, Any], values: Floats, cells: Any, classes: Collection[str] = ()
+    given: Mapping[str, Any],
+    values: Floats,
+    cells: Any,
+    classes: Collection[str] = (),
+    is_lenient: bool = False,
 ) -> Covariates:
     """Those of a fit. Their classes are the ones that are seen together with a value.
 
-    `classes` names any that are known to hold such, whatever they look like.
+    `classes` names any that are known to hold such, whatever they look like. If it
+    `is_lenient`, the lack of a class is one more class.
     """
     found, seen = Covariates({}, {}, []), ~np.isnan(values)
     for name, covariate in given.items():
         what, is_class = f"The covariate {name}", name in classes or holds_classes(covariate)
         array = sampled(covariate, values.shape, what, cells, is_class)
         array = _class_names(array) if is_class else as_floats(array, what)
-        if count := np.count_nonzero(array[seen] == "" if is_class else ~np.isfinite(array[seen])):
+        is_lost = (array[seen] == "") & (not is_lenient) if is_class else ~np.isfinite(array[seen])
+        if count := np.count_nonzero(is_lost):
             raise InputError(
                 f"{what} is missing or infinite at {count:,} of the {seen.sum():,} values. Supply "
                 "it there, or make those values gaps."
@@ -74,12 +81,27 @@ def at_data(
                 )
             by_size = sorted(levels, key=lambda level: (len(level) * level.isdecimal(), level))
             found.classes[name] = [level for level in order.tolist() if level in levels] or by_size
+            found.classes[name] += sorted(levels - set(found.classes[name]))
             if len({level.casefold().strip(" .") for level in levels}) < len(levels):
                 found.notes.append(f"Some classes of {name} differ only in their spelling.")
             found.columns.update(_indicators(name, array, found.classes[name]))
         else:
             found.columns[name] = _where_known(name, array, array[seen])
             found.notes.extend(_on_quantity(name, array[seen]))
+    return found
+
+
+def with_gaps(
+    covariates: Mapping[str, Any], given: Labelled, placement: Placement, where: Any
+) -> dict[str, Floats]:
+    """The quantities that are missing at some value, or at some cell that is to be filled."""
+    cells, found = given.labels_by(placement.columns).cells, dict[str, Floats]()
+    counts = checked_mask(where, given.shape, cells) | ~np.isnan(as_floats(given.values, "values"))
+    for name, covariate in covariates.items():
+        if not holds_classes(covariate):
+            what = f"The covariate {name}"
+            array = as_floats(sampled(covariate, given.shape, what, cells, False), what)
+            found |= {name: array} if np.isnan(array[counts]).any() else {}
     return found
 
 
@@ -90,32 +112,50 @@ def covariate_names(data: Data) -> list[str]:
 
 
 def needed_covariates(
-    data: Data, given: Any, offered: Mapping[Any, Any], shape: tuple[int, ...]
+    data: Data,
+    given: Any,
+    offered: Mapping[Any, Any],
+    shape: tuple[int, ...],
+    optional: Sequence[str] = (),
 ) -> dict[str, Any]:
-    """A fit's, for other places or values. What is not `given` is sought among the `offered`."""
+    """A fit's, for other places or values. What is not `given` is sought among the `offered`.
+
+    Any further ones that are `optional` may be absent.
+    """
     named = {} if given is None else parse_mean(given, shape)[1]
-    wanted, table = covariate_names(data), given if hasattr(given, "columns") else None
+    wanted, table = (
+        list(dict.fromkeys([*covariate_names(data), *optional])),
+        given if hasattr(given, "columns") else None,
+    )
     if named and (not wanted or (table is None and not set(named) & set(wanted))):
         listed = ", ".join(wanted) or "none"
         raise InputError(f"The covariates at the new sites must be those of the fit: {listed}.")
     if table is not None and len(shape) > 1:  # a row for each cell
         named = {name: adopt_cells(table).cells[name] for name in named if name in wanted}
     found = {**offered, **named}
-    if missing := [name for name in wanted if name not in found]:
+    if missing := [name for name in covariate_names(data) if name not in found]:
         raise InputError(
             f"The new sites need the fit's covariates, and have no {', '.join(missing)}. Give each "
             "as a raster, as a column of the sites' table, or as a coordinate of like."
         )
-    return {name: found[name] for name in wanted}
+    return {name: found[name] for name in wanted if name in found}
 
 
 def at_targets(
-    data: Data, given: Any, offered: Mapping[Any, Any], shape: tuple[int, ...], cells: Any
+    data: Data,
+    given: Any,
+    offered: Mapping[Any, Any],
+    shape: tuple[int, ...],
+    cells: Any,
+    optional: Sequence[str],
 ) -> dict[str, Floats]:
     """The fit's columns at new places."""
     columns: dict[str, Floats] = {}
-    for name, covariate in needed_covariates(data, given, offered, shape).items():
+    for name, covariate in needed_covariates(data, given, offered, shape, optional).items():
         array = sampled(covariate, shape, f"The covariate {name}", cells, name in data.classes)
+        if name not in covariate_names(data):
+            columns[name] = as_floats(array, f"The covariate {name}")
+            continue
         known = data.classes.get(name) or data.covariates[name][~np.isnan(data.values)]
         columns |= as_columns(name, array, known)
     return columns

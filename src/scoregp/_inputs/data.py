@@ -10,6 +10,7 @@ from scoregp._cached import cached_property
 from scoregp._inputs.arrange import Domain
 from scoregp._inputs.domains import Placement
 from scoregp._labels.record import Labels
+from scoregp._layouts.base import label_columns
 from scoregp._models.links import PLAIN, Link
 from scoregp._types import Floats, Integers, Mask
 
@@ -51,6 +52,12 @@ class Data:
             flat[copies[0]] = flat[copies[1]]
         return flat.reshape(self.values.shape)
 
+    @property
+    def has_covariates(self) -> Mask:
+        """At which sites the mean can be computed."""
+        known = [np.isfinite(self.at_sites(each)) for each in self.covariates.values()]
+        return np.all([np.ones(len(self.observed), bool), *known], axis=0)
+
     def covariates_at(self, sites: Mask) -> dict[str, Floats]:
         return {name: self.at_sites(array)[sites] for name, array in self.covariates.items()}
 
@@ -64,6 +71,15 @@ class Data:
         is_used = np.isfinite(self.values)
         is_used.flat[self.wild] = False
         return self.at_sites(is_used)
+
+    @property
+    def times_and_places(self) -> tuple[Integers, Integers]:
+        """In space and time, the number of each site's time and place. None is skipped."""
+        layout = self.domain.layout
+        when = layout.indices[0] if layout.on_lattice else label_columns(layout.points[:1])
+        both = when, layout.map_of_places()[1]
+        times, places = (np.cumsum(np.bincount(each) > 0)[each] - 1 for each in both)
+        return times, places
 
     @property
     def transformed(self) -> Floats:

@@ -72,7 +72,8 @@ def gather(
         _check_spread(placement)
     labels = given.labels_by(placement.columns)
     (kind, named), cells = parse_mean(mean, array.shape), labels.cells
-    covariates, what = at_data(named, array, cells), "A nugget for each cell"
+    covariates = at_data(named, array, cells, is_lenient=Purpose.FILL in purpose)
+    what = "A nugget for each cell"
     model = model._with_cells(lambda own: as_floats(per_cell(own, array.shape, what, cells), what))
     data = placed(array, placement, covariates.columns, labels=labels, link=link, below=below)
     data = replace(data, classes=covariates.classes)
@@ -160,9 +161,7 @@ def _check_spread(placement: Placement) -> None:
 
 
 def _check_times_seen(data: Data) -> None:
-    layout = data.domain.layout
-    when = layout.indices[0] if layout.on_lattice else layout.points[0]
-    if not np.ptp(when[data.observed]):
+    if not np.ptp(data.times_and_places[0][data.observed]):
         raise InputError(
             "Only one time has any values, so SpaceTime() does not apply. Fit that map alone."
         )

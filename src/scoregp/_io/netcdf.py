@@ -25,6 +25,7 @@ from scoregp._labels.coordinates import pairs_among
 from scoregp._labels.gaps import unpacked
 from scoregp._labels.roles import DEGREES, is_usual
 from scoregp._labels.systems import are_same, mapping_of, stated_system, system_coords, system_of
+from scoregp._labels.variables import is_quantity, kind_of_coordinate
 from scoregp._messages import Choice, choose, find, listed, reporting_damage
 
 _LINKS = {"sample_dimension", "instance_dimension", "compress"}  # as in CF's ragged arrays
@@ -79,19 +80,9 @@ def _chosen(groups: Mapping[str, xr.Dataset], variable: Choice) -> tuple[str, xr
 
 
 def _merit(stored: xr.DataArray, dataset: xr.Dataset) -> tuple[bool, int, bool]:
-    keys, every = ("bounds", "climatology", "cell_measures"), dataset.variables.values()
-    describing = " ".join(str(other.attrs.get(key, "")) for other in every for key in keys).split()
     rank = min(2, sum(size > 1 for size in stored.shape))
-    is_place = _kind(stored.name, stored) or stored.name in describing
     is_label = {"flag_values", "flag_masks", "cf_role", *_LINKS} & set(stored.attrs)
-    return rank > 0 and not is_place, rank, not is_label or "scale_factor" in stored.attrs
-
-
-def _kind(name: Any, variable: Any) -> str | None:
-    """Of coordinate, if it is one. A duration, or a map called x, may well be a quantity."""
-    if (axis := Axis.of(name, variable)).role == "time":
-        return "time" if axis.has_dates and variable.ndim == 1 else None
-    return axis.role or (axis.plane if variable.ndim == 1 else None)
+    return is_quantity(stored, dataset), rank, not is_label or "scale_factor" in stored.attrs
 
 
 def _with_places(stored: xr.DataArray, others: Mapping[Any, Any]) -> xr.DataArray:
@@ -99,8 +90,8 @@ def _with_places(stored: xr.DataArray, others: Mapping[Any, Any]) -> xr.DataArra
     coords = dict(stored.coords.variables)
     fitting = [n for n, other in others.items() if other.sizes.items() <= stored.sizes.items()]
     for name in sorted(set(fitting) - {stored.name}, key=lambda name: (not is_usual(name), name)):
-        known = {None, *(_kind(*item) for item in coords.items())}
-        is_new = _kind(name, others[name]) not in known and others[name].ndim > 0
+        known = {None, *(kind_of_coordinate(*item) for item in coords.items())}
+        is_new = kind_of_coordinate(name, others[name]) not in known and others[name].ndim > 0
         if is_new or name in stored.dims or "cf_role" in others[name].attrs:
             coords[name] = others[name]
     for name, coord in coords.items():

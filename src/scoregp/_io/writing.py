@@ -89,6 +89,12 @@ def check_writable(data: Any, path: Path) -> None:
             raise InputError("It is a folder. Give a file's name.")
         if path.is_dir() and (others := [p.name for p in path.iterdir() if not _is_of_dataset(p)]):
             raise InputError(f"Replacing this store would also remove {listed(sorted(others))}.")
+        layers = data.values() if isinstance(data, xr.Dataset) else ()
+        if (
+            len({frozenset(each.dims) for each in layers}) > 1
+            and _WRITERS[ending] is not write_by_cf
+        ):
+            raise InputError("It takes only variables that all have the same axes. Write .nc.")
         if ending in (*TABLES, ".npy") and not is_pandas(data):
             require_room(list(data.sizes.values()))
         if _WRITERS[ending] is write_geotiff:
@@ -115,9 +121,8 @@ def _as_dataset(data: Any) -> xr.Dataset:
             f"{type(data).__name__}. Wrap an array with xarray.DataArray(values)."
         )
     data = data.set_coords([name for name, layer in data.items() if not layer.ndim])
-    dims = {frozenset(layer.dims) for layer in data.values()}
-    if len(dims) != 1:
-        raise InputError("write takes one or more variables that all have the same axes.")
+    if not data:
+        raise InputError("write takes one or more variables that have axes.")
     stacked = [dim for dim in data.dims if data.get_index(dim).nlevels > 1]
     return data.reset_index(stacked) if stacked else data
 

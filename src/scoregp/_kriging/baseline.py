@@ -4,7 +4,6 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from scoregp._inputs.data import Data
-from scoregp._layouts.base import label_columns
 from scoregp._types import Floats, Integers, Mask
 
 _NEAREST, _SWEEPS = 8, 20
@@ -26,7 +25,7 @@ def _without_covariates(data: Data, values: Floats, seen: Mask, hidden: Mask) ->
     layout = data.domain.layout
     points = layout.points
     if data.domain.timed:
-        place, time = layout.map_of_places()[1], label_columns(points[:1])
+        time, place = data.times_and_places
         visits: Floats = np.bincount(place, seen).astype(float)
         if np.median(visits[place[hidden]]) >= 1 and 2 * len(np.bincount(time)) <= len(time):
             by_place, by_time = backfit(values[seen], place[seen], time[seen], layout.size)

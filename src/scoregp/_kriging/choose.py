@@ -23,6 +23,7 @@ from scoregp._kriging.windows import by_windows
 from scoregp._progress import Report
 from scoregp._types import Floats, Integers
 
+_SLIGHT = 0.1  # a share of an error
 _FEWEST = 3  # values, for any other way than Cholesky's
 _MOST_SHORTFALL = 0.3  # of a quick solve, beyond which the map may suffer
 _SD_ERROR = 0.1  # at worst; the typical target's is ten times less
@@ -94,48 +95,59 @@ def _require_room(task: Task, work: Work) -> None:
 
 
 class Errors:
-    """`targets` lists the wanted ones of the task's, perhaps some twice.
+    """Standardized, and mixed in these `shares` from the independent ones of a few tasks.
 
-    A value under a limit of detection is none of them, and has -1. It errs by itself.
+    `targets` lists the wanted ones of the tasks', perhaps some twice. A value under a limit of
+    detection is none of them, and has -1. It errs by itself.
     """
 
-    def __init__(self, task: Task, targets: Integers, exact: Kriged | None, report: Report) -> None:
-        self._size, self._targets, self._report = task.joint.size, targets, report
-        self._is_own = targets >= 0
-        if task.count:
-            with serial_blas():
-                self._kriging = kriging = prepare(task, report, jointly=True)
-                rng = np.random.default_rng(0)
-                self._kriged = exact or kriging.with_doubts(kriging.predict(_SD_ERROR, rng))
+    def __init__(
+        self,
+        tasks: list[Task],
+        shares: Floats,
+        targets: Integers,
+        exact: Kriged | None,
+        report: Report,
+    ) -> None:
+        self._size, self._report = tasks[0].joint.size, report
+        self._is_own, self._targets = targets >= 0, targets[targets >= 0]
+        self._parts: list[tuple[Kriging, Kriged, Floats]] = []
+        shares = shares * (shares > _SLIGHT)  # which may spare a solve
+        for task, share in zip(tasks, shares / shares.sum(axis=0), strict=True):
+            if share.any():
+                with serial_blas():
+                    kriging, rng = prepare(task, report, jointly=True), np.random.default_rng(0)
+                    kriged = exact or kriging.with_doubts(kriging.predict(_SD_ERROR, rng))
+                self._parts.append((kriging, kriged, np.sqrt(share) / kriged.sd))
+            exact = None
 
     def draws(self, count: int, rng: np.random.Generator) -> Iterator[Floats]:
         own = self._is_own
         for part in batches(count, int(np.clip(_NUMBERS_IN_BATCH // self._size, *_BATCHES))):
             self._report(f"draw {part.stop:,} of {count:,}")
-            found = np.empty((part.stop - part.start, len(own)))
+            found = np.zeros((part.stop - part.start, len(own)))
             found[:, ~own] = rng.standard_normal((len(found), np.count_nonzero(~own)))
-            if own.any():
+            for kriging, kriged, factors in self._parts:
                 with serial_blas():
-                    errors, loadings = self._kriging.errors(len(found), rng), self._kriged.loadings
-                errors += rng.standard_normal((len(errors), len(loadings))) @ loadings
-                found[:, own] = (errors / self._kriged.sd)[:, self._targets[own]]
+                    errors = kriging.errors(len(found), rng)
+                errors += rng.standard_normal((len(errors), len(kriged.loadings))) @ kriged.loadings
+                found[:, own] += (errors * factors)[:, self._targets]
             yield found
 
     def sd_of_sums(self, weights: sparse.csr_array) -> Floats:
         """With no sampling, at the cost of one solve for each row of weights."""
-        apart, targets = weights.power(2) @ ~self._is_own, self._targets[self._is_own]
-        if not (count := len(targets)):
-            return np.sqrt(apart)
-        sd = self._kriged.sd
-        entries = 1 / sd[targets], targets, np.arange(count + 1)
-        weights, found = weights[:, self._is_own] @ sparse.csr_array(entries, (count, len(sd))), []
-        for part in batches(weights.shape[0], batch_size(self._size)):
-            self._report(f"sum {part.stop:,} of {weights.shape[0]:,}")
-            rows = weights[part].toarray()
-            units = np.linalg.norm(rows * sd, axis=1)
-            rows /= np.where(units, units, 1.0)[:, None]
-            with serial_blas():
-                variances = self._kriging.variances(rows, _TOLERANCE)
-            of_mean = np.sum((rows @ self._kriged.loadings.T) ** 2, axis=1)
-            found.append(units * np.sqrt(np.maximum(variances, 0.0) + of_mean))
-        return np.sqrt(np.concatenate(found) ** 2 + apart)
+        total, count = weights.power(2) @ (1.0 * ~self._is_own), len(self._targets)
+        for kriging, kriged, factors in self._parts:
+            entries = factors[self._targets], self._targets, np.arange(count + 1)
+            own = weights[:, self._is_own] @ sparse.csr_array(entries, (count, len(factors)))
+            for part in batches(len(total), batch_size(self._size)):
+                self._report(f"sum {part.stop:,} of {len(total):,}")
+                rows = own[part].toarray()
+                units = np.linalg.norm(rows * kriged.sd, axis=1)
+                rows /= np.where(units, units, 1.0)[:, None]
+                with serial_blas():
+                    variances = np.maximum(kriging.variances(rows, _TOLERANCE), 0.0)
+                total[part] += units**2 * (
+                    variances + ((rows @ kriged.loadings.T) ** 2).sum(axis=1)
+                )
+        return np.sqrt(total)

@@ -121,13 +121,14 @@ class Whole(Conditioned):
         return replace(self, process=replace(self.process, **changes))
 
     def request(self, asked: Asked) -> Request:
-        return make_request(self.process.data, asked)
+        return make_request(self.process.data, asked, self.process.named)
 
     def predict(self, request: Request, sd_error: float, seed: int, report: Report) -> Answer:
-        laws, (kriged, _, trouble) = request.answer(self.process, sd_error, seed, report)
+        (kriged, _, trouble), normal, parts = request.kriged(self.process, sd_error, seed, report)
+        laws = request.laws(normal, self.process.data.link)
         if trouble:
             warn(trouble, ConvergenceWarning)
-        errors = partial(request.errors, self.process, kriged if sd_error < math.inf else None)
+        errors = partial(request.errors, parts, kriged if sd_error < math.inf else None)
         if len(self.process.data.below) and isinstance(request.targets, np.ndarray):
             laws = self.process.with_limits(laws)
         placement, count = request.shown or request.placement, len(kriged.sd)

@@ -220,7 +220,7 @@ def _times_and_places(data: Data) -> tuple[Integers, int] | None:
     layout = data.domain.layout
     if not data.domain.timed:
         return None
-    cells = np.array([label_columns(layout.points[:1]), layout.map_of_places()[1]])
+    cells = np.array(data.times_and_places)
     return (cells, 0) if np.prod(cells.max(axis=1) + 1.0) <= 3 * layout.size else None
 
 

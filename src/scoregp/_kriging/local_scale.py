@@ -27,7 +27,6 @@ FEWEST_FOR_LOCAL_SCALE = 200
 _BLOCKS, _NEAREST = (1, 6, 36, 216), 16  # a width is so many nearest blocks of so many sites
 WIDEST = _BLOCKS[-1] * _NEAREST
 _FLOOR = 0.02  # of a mean square, since lakes and rounded values leave residuals of zero
-_MOST_TRIALS = 40_000  # hidden values to learn from, in one fold
 _KNOT_RATIO = 3.0
 _BROAD = 0.5  # how far beyond the nearest site a width must reach, as a share of that distance
 _PRIOR_SD, _STEP_SD = 2.0, 0.7  # of a coefficient's logarithm, and its change from knot to knot
@@ -48,7 +47,6 @@ class Outcome(NamedTuple):
     truth: Floats
     sides: Integers  # on which the field lies, where that is censored
     weights: Floats
-    chosen: Mask  # which of the trial's targets they are
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +64,7 @@ class LocalScale:
             *map(np.concatenate, zip(*(each.around for each in outcomes), strict=True))
         )
         mean, sd, truth, sides, weights = map(
-            np.concatenate, zip(*(each[1:6] for each in outcomes), strict=True)
+            np.concatenate, zip(*(each[1:] for each in outcomes), strict=True)
         )
         pulls = np.zeros(len(knots := _knots(around.depth)) - 1)
         leans = _shares(around.depth, knots)[:, :-1] * (around.nearby - mean)[:, None]
@@ -111,23 +109,14 @@ class LocalScale:
 
 
 def outcome_of(
-    kriging: Kriging, kriged: Kriged, truth: Floats, sides: Integers, rng: np.random.Generator
+    kriging: Kriging, kriged: Kriged, truth: Floats, sides: Integers, chosen: Mask
 ) -> Outcome:
     task = kriging.task
-    chosen = rng.permutation(task.count) < _MOST_TRIALS
     around = _surroundings(kriging, chosen)
     # Targets that are nearer to each other than to any observation err together.
     points = task.kernel.metric(task.joint.points[:, task.unknown][:, chosen]).T
     alike = KDTree(points).query_ball_point(points, 1.01 * around.depth, return_length=True)
-    return Outcome(
-        around,
-        kriged.mean[chosen],
-        kriged.sd[chosen],
-        truth[chosen],
-        sides[chosen],
-        1 / alike,
-        chosen,
-    )
+    return Outcome(around, kriged.mean[chosen], kriged.sd[chosen], truth, sides, 1 / alike)
 
 
 def _surroundings(kriging: Kriging, chosen: Mask) -> _Surroundings:

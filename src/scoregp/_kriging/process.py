@@ -1,12 +1,16 @@
 """A model at its parameters, with data in memory: all that kriging needs."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from scoregp._cached import cached_property
 from scoregp._estimation.problem import PosedProblem
+from scoregp._inputs.covariates import covariate_names
 from scoregp._inputs.data import Data
 from scoregp._inputs.pose import mean_terms, pose_unfiltered, site_noise
 from scoregp._inputs.trend import Trend, regressors
@@ -26,6 +30,36 @@ _SAME_PLACE = 1e-3  # of the usual distance between neighbouring places
 _JITTER = 1e-11
 
 
+class Hint(NamedTuple):
+    mean: Floats  # on the field's scale
+    doubt: Floats  # the variance that the gaps in its own sources add
+
+
+class Guide(ABC):
+    """A way to tell of each value without using it."""
+
+    @abstractmethod
+    def hint(self, data: Data, new: Scattered | None, columns: dict[str, Floats]) -> Hint | None:
+        """At the data's sites and then any new ones, which have these columns; if it can."""
+
+    @property
+    def variables(self) -> Mapping[str, Any]:
+        """The other ones that it rests on."""
+        return {}
+
+
+@dataclass(frozen=True, eq=False)
+class Opinion:
+    """The model is that of the values less their hints."""
+
+    guide: Guide
+    model: Model
+    params: Params
+    scale: LocalScale | None = None
+    odds: float = 0.0  # the logarithm of those in its favour, where its variance is the map's
+    correlation: float = 1.0  # of its errors with those of the map
+
+
 @dataclass(frozen=True, eq=False)
 class Process:
     data: Data
@@ -34,13 +68,33 @@ class Process:
     params: Params
     scale: LocalScale | None = None
     trend: Trend | None = None  # given all of a larger grid, if the data are a window of one
+    opinions: tuple[Opinion, ...] = ()
 
     def without(self, sites: Mask) -> "Process":
         return replace(self, data=self.data.without(sites))
 
+    def alone(self) -> "Process":
+        return replace(self, opinions=tuple(o for o in self.opinions if not o.guide.variables))
+
+    @property
+    def helpers(self) -> dict[str, Any]:
+        """The other variables that it borrows from."""
+        return {k: each for opinion in self.opinions for k, each in opinion.guide.variables.items()}
+
+    @property
+    def named(self) -> list[str]:
+        """Its covariates: those of the mean, and then any that it borrows from."""
+        gappy = [name for name, each in self.helpers.items() if each.is_covariate]
+        return [*covariate_names(self.data), *gappy]
+
     @property
     def is_noisy(self) -> bool:
         return np.ndim(self.model.nugget) > 0 or Kernel(self.model, self.params).white_noise[0] > 0
+
+    def task(self, targets: Mask | Scattered, columns: dict[str, Floats], noise: bool) -> Task:
+        if isinstance(targets, Scattered):
+            return self._sites_task(targets, columns, noise)
+        return self.gaps_task(targets)
 
     def gaps_task(self, wanted: Mask) -> Task:
         """Predict the wanted sites of the data's domain, which are gaps."""
@@ -57,12 +111,12 @@ class Process:
             problem, trend, own, kernel, joint, unknown, basis, self.trend is not None, self._doubts
         )
 
-    def sites_task(self, new: Scattered, given: dict[str, Floats], noise: bool = True) -> Task:
+    def _sites_task(self, new: Scattered, given: dict[str, Floats], noise: bool) -> Task:
         """Predict at sites in the domain's frame, where the covariates are `given`."""
         data, domain, model = self.data, self.data.domain, self.model
         observed, points = domain.points(domain.layout.select(data.observed)), new.points
         if any(term.metric.white for term in model._terms):
-            points = np.vstack([points[:1], _snapped(points[1:], observed[1:])])
+            points = np.vstack([points[:1], snapped(points[1:], observed[1:])])
         joint = replace(new, points=np.hstack([observed, points]))
         extent = joint.spacing_and_extent()[1] if model._is_intrinsic else None
         problem, trend, own = self._pose(extent)
@@ -132,7 +186,7 @@ class Process:
         return "linear" if self.model._is_intrinsic else self.mean
 
 
-def _snapped(places: Floats, known: Floats) -> Floats:
+def snapped(places: Floats, known: Floats) -> Floats:
     """A place that differs from a known one only by rounding shares that one's own series."""
     if not known.size:
         return places

@@ -1,5 +1,6 @@
 """Where the user wants predictions, and how to put them there."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -10,11 +11,11 @@ from scoregp._inputs.covariates import are_known, at_targets
 from scoregp._inputs.data import Data
 from scoregp._inputs.domains import Placement
 from scoregp._inputs.new_sites import as_sites_in, as_targets, check_near, locate
-from scoregp._kriging.choose import Errors, Predicted, krige
+from scoregp._kriging.choose import Errors
 from scoregp._kriging.holdout import Targets
 from scoregp._kriging.laws import Laws
+from scoregp._kriging.opinions import Blend, krige_at
 from scoregp._kriging.process import Process
-from scoregp._kriging.targets import Task
 from scoregp._kriging.universal import Kriged
 from scoregp._labels.adopt import adopt_cells, as_sites
 from scoregp._labels.align import checked_mask
@@ -60,11 +61,6 @@ class Request:
     known_mean: Floats | float = 0.0
     shown: Placement | None = None  # along the array's own axes, if it has others
 
-    def task(self, process: Process) -> Task:
-        if isinstance(self.targets, Scattered):
-            return process.sites_task(self.targets, self.columns, self.noise)
-        return process.gaps_task(self.targets)
-
     def among(self, keep: Mask) -> "Request":
         """Some of the targets, without the array."""
         if isinstance(targets := self.targets, Scattered):
@@ -75,40 +71,49 @@ class Request:
         nowhere = np.empty(0), np.empty(0, int), Labels(), Placement([], (0,))
         return Request(targets, *nowhere, columns, self.noise)
 
-    def answer(
+    def kriged(
         self, process: Process, sd_error: float, seed: int, report: Report, needed: Any = None
-    ) -> tuple[Laws, Predicted]:
-        """The laws of the array's elements, or of those at the index that is `needed`."""
-        task = self.task(process)
-        if (
-            needed is not None
-        ):  # the others stay targets, as neighbours are chosen along their edges
-            task = replace(task, needed=np.isin(np.arange(task.count), self.source[needed]))
-        found = krige(task, process.scale, sd_error, seed, report)
-        return self.laws(found.kriged.mean, found.spread, process.data.link), found
+    ) -> Blend:
+        """If only the elements at some index are `needed`, the others' results are void.
 
-    def laws(self, centre: Floats, spread: Floats, link: Link) -> Laws:
+        They stay targets, as neighbours are chosen along their edges.
+        """
+        if needed is not None:
+            needed = np.isin(np.arange(self.source.max() + 1), self.source[needed])
+        how = self.columns, self.noise, sd_error, seed, report, needed
+        return krige_at(process, self.targets, *how)
+
+    def laws(self, normal: Floats, link: Link) -> Laws:
         """Those of the array's elements, from the normal laws of the targets."""
-        laws = Laws.of_normal(centre + self.known_mean, spread, link)
+        laws = Laws.of_normal(normal[0] + self.known_mean, normal[1], link)
         placed, filled = Laws.known(self.given, link), self.source >= 0
         for array, own in zip(placed.arrays, laws.arrays, strict=True):
             array[filled] = own[self.source[filled]]
         return placed
 
     def errors(
-        self, process: Process, exact: Kriged | None, elements: Integers, report: Report
+        self,
+        parts: Sequence[tuple[Process, Any]],
+        exact: Kriged | None,
+        elements: Integers,
+        report: Report,
     ) -> Errors:
-        """At these flat indices of the array. `exact` is of all the targets, if it is at hand."""
+        """At these flat indices of the array. `exact` is the first part's, if it is at hand."""
         used = np.setdiff1d(source := self.source.flat[elements], -1)
         targets = np.where(source < 0, -1, used.searchsorted(source))
-        among = np.isin(np.arange(self.source.max() + 1), used)
+        own = self.among(among := np.isin(np.arange(self.source.max() + 1), used))
         exact = exact and exact._replace(sd=exact.sd[used], loadings=exact.loadings[:, used])
-        return Errors(self.among(among).task(process), targets, exact, report)
+        shares = np.array([np.broadcast_to(share, among.shape)[used] for _, share in parts])
+        return Errors(
+            [process.task(own.targets, own.columns, own.noise) for process, _ in parts],
+            *(shares, targets, exact, report),
+        )
 
 
-def make_request(data: Data, asked: Asked) -> Request:
+def make_request(data: Data, asked: Asked, named: Sequence[str] = ()) -> Request:
+    """New sites may have the `named` covariates, and must have those of the mean."""
     if asked.is_elsewhere:
-        return _elsewhere(data, asked)
+        return _elsewhere(data, asked, named)
     if asked.covariates is not None:
         raise InputError("covariates goes with coords or like; at the gaps the fit's own are used.")
     if asked.where is not None:
@@ -120,7 +125,7 @@ def make_request(data: Data, asked: Asked) -> Request:
 
 def own_request(data: Data, wanted: Mask, noise: bool = True) -> Request:
     """At these of the data's sites. Without noise, the field is unknown at observed ones too."""
-    wanted = wanted & data.at_sites(are_known(data.covariates, data.values.shape))
+    wanted = wanted & data.has_covariates
     wanted &= ~(np.isfinite(data.at_sites(data.values)) & noise)
     source = data.like_values(np.cumsum(wanted) * wanted) - 1
     known = 0.0 if data.known_mean is None else data.at_sites(data.known_mean)[wanted]
@@ -144,13 +149,13 @@ def request_at(data: Data, placement: Placement, wanted: Mask, **rest: Any) -> R
     return Request(sites, blank, source, rest.pop("labels", Labels()), placement, **rest)
 
 
-def _elsewhere(data: Data, asked: Asked) -> Request:
+def _elsewhere(data: Data, asked: Asked, named: Sequence[str]) -> Request:
     """At the sites of `coords`, or the cells of `like`, wherever the mean is known."""
     labels, placement, wanted = new_cells(data, asked)
     cells = labels.cells
     offered = {cells.name: cells} | dict(cells.coords.items())
-    columns = at_targets(data, asked.covariates, offered, cells.shape, cells)
-    known = wanted & are_known(columns, cells.shape)
+    columns = at_targets(data, asked.covariates, offered, cells.shape, cells, named)
+    known = wanted & are_known({name: columns[name] for name in data.covariates}, cells.shape)
     if wanted.any() and not known.any():
         raise InputError(
             "At each of the new sites, some covariate is missing or of an unseen class."
@@ -206,8 +211,7 @@ def _mention_cells_never_seen(data: Data) -> None:
     layout = data.domain.layout
     if not (data.domain.timed and data.values.squeeze().ndim == 3 and layout.on_lattice):
         return
-    places = layout.map_of_places()[1]
-    never = np.bincount(places, data.observed)[np.bincount(places) > 0] == 0
+    never = np.bincount(data.times_and_places[1], data.observed) == 0
     if never.mean() >= _MANY:
         warn(
             f"{never.sum():,} of the map's {never.size:,} cells ({never.mean():.0%}) are never "

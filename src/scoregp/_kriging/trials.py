@@ -13,14 +13,16 @@ from scoregp._kriging.holdout import FEWEST_TO_VALIDATE, for_learning
 from scoregp._kriging.local_scale import FEWEST_FOR_LOCAL_SCALE, LocalScale, Outcome, outcome_of
 from scoregp._kriging.process import Process
 from scoregp._progress import Report
-from scoregp._types import Floats, Mask
+from scoregp._types import Floats, Integers, Mask
 
 _ENOUGH = 3000  # hidden values, after which no further fold is tried
+_MOST_SCORED = 40_000  # of those in one fold
 
 
 class Tried(NamedTuple):
     process: Process
     hidden: Mask
+    scored: Mask
     outcome: Outcome
     shapes: str
 
@@ -44,14 +46,22 @@ def try_out(parts: Sequence[Process], seed: int, report: Report) -> list[Tried]:
         masks, shapes = for_learning(process.data, rng)
         for mask in masks[: 1 + np.searchsorted(np.cumsum([m.sum() for m in masks]), _ENOUGH)]:
             report("trying the model on hidden values")
-            with serial_blas():
-                kriging = prepare(process.without(mask).gaps_task(mask), report)
-                kriged = kriging.with_doubts(kriging.predict(math.inf, rng))
-                truth, sides = process.data.anomalies[mask], process.data.sides[mask]
-                trials.append(
-                    Tried(process, mask, outcome_of(kriging, kriged, truth, sides, rng), shapes)
-                )
+            scored = mask.copy()
+            scored[mask] = rng.permutation(mask.sum()) < _MOST_SCORED
+            truth = process.data.anomalies[scored], process.data.sides[scored]
+            outcome = outcome_in(process.without(mask), mask, scored, *truth, report)
+            trials.append(Tried(process, mask, scored, outcome, shapes))
     return trials
+
+
+def outcome_in(
+    process: Process, hidden: Mask, scored: Mask, truth: Floats, sides: Integers, report: Report
+) -> Outcome:
+    """The process lacks the hidden sites. The truth is that of the scored ones among them."""
+    with serial_blas():
+        kriging = prepare(process.gaps_task(hidden), report)
+        kriged = kriging.with_doubts(kriging.predict(math.inf, np.random.default_rng(0)))
+        return outcome_of(kriging, kriged, truth, sides, scored[hidden])
 
 
 def learn_scale(parts: Sequence[Process], seed: int, report: Report) -> LocalScale:

@@ -52,6 +52,13 @@ class Labelled:
         is_placed = is_array(self.given) and self.listed is None and self.size > 1
         return Positions(self.given.squeeze()) if is_placed else None
 
+    def holding(self, values: Any, name: str) -> "Labelled":
+        """Another quantity, in the same cells."""
+        if is_array(self.given):
+            values = self.given.copy(deep=False, data=values).drop_attrs(deep=False).rename(name)
+            values.encoding = {}
+        return replace(self, given=values, labels=Labels(), index=None, below=None)
+
     def labels_by(self, columns: list[Column]) -> Labels:
         """Listed values are matched by their columns, in the roles that these have been given."""
         is_mute = all(c.axis.name.startswith("axis_") and not c.axis.role for c in columns)
@@ -114,7 +121,8 @@ def _of_pandas(given: Any, indexed: bool, outages: bool) -> Labelled:
             table = Table.of(given).settled(None, None)
         except InputError as error:
             remedy = "with variable= (--variable)", "by passing that column alone, beside coords="
-            raise InputError(str(error).replace(*remedy)) from None
+            error.args = (str(error).replace(*remedy),)
+            raise
         labels = as_numpy(pd.Series(labels).reindex(range(len(given))))
         values, column = table.listed(), table.value.label
     elif indexed and given.ndim == 2 and (is_time or (index.name and given.columns.name)):

@@ -189,7 +189,7 @@ class Table:
         else:
             axes = _usual_axes(_without_filled(columns), value, variable, self.points[2:])
         if variable is None:
-            value = _value_column([c for c in columns if c.is_numeric and c not in axes], axes)
+            value = _value_column([c for c in columns if c.is_numeric and c not in axes])
         if len({value, *axes}) <= len(axes) or len(axes) > 3:
             raise InputError("Give one to three different coordinates, and values that are none.")
         if value and not (coords or pooled):
@@ -368,17 +368,10 @@ def distinct(columns: Sequence[TableColumn]) -> int:
     return int(combined(columns).max(initial=-1)) + 1
 
 
-def _value_column(others: list[TableColumn], axes: list[TableColumn]) -> TableColumn:
+def _value_column(others: list[TableColumn]) -> TableColumn:
     """Among the columns of numbers. A station's number, or a constant, is the last choice."""
     likely = [k for k, c in enumerate(others) if c.varies and not IDENTIFIER.fullmatch(c.name)]
     names = [column.name for column in others]
-    by_time = sum(is_date(name) or name.isdecimal() for name in names) > 1
-    if len(likely) > 1 and (by_time or all(axis.role == "time" for axis in axes)):
-        raise InputError(
-            f"More than one column could hold the values: {listed(names)}. Choose one with "
-            "variable= (--variable); or reshape the table to have a row for each station and time, "
-            f"as pandas does with table.melt({[axis.name for axis in axes]})."
-        )
     return others[choose(None, names, "column", likely or None)]
 
 

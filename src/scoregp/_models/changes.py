@@ -46,6 +46,11 @@ def plain_model(model: Any) -> Model:
     return cast(Model, replace(model, lasting=False) if model._is_timed else model)
 
 
+def within_slices(model: Any, are_places: bool) -> Model:
+    """A first model, for what the other places or the other dates leave unexplained."""
+    return cast(Model, replace(model, lasting=False, level=not are_places, persistent=are_places))
+
+
 def suited_to_axes(model: Any, sizes: Sizes) -> Model:
     """With a range for each axis if these are unlike, as in a vertical section.
 

@@ -7,11 +7,15 @@ import numpy as np
 
 from scoregp._compute import serial_blas
 from scoregp._errors import InputError
-from scoregp._inputs.covariates import covariate_names, needed_covariates, parse_mean
-from scoregp._inputs.gather import Gathered, Purpose
+from scoregp._guides.others import Variable, borrowing
+from scoregp._inputs.covariates import covariate_names, needed_covariates, parse_mean, sampled
+from scoregp._inputs.data import Data
+from scoregp._inputs.gather import Gathered, Purpose, placed
 from scoregp._inputs.new_sites import place_like
+from scoregp._inputs.values import checked_values, wild_values
 from scoregp._kriging.conditioned import Conditioned, Whole
 from scoregp._labels.record import is_array, is_pandas
+from scoregp._messages import about
 from scoregp._models.changes import Guess
 from scoregp._progress import Report
 from scoregp._tiles.choose import most_to_fill, take_in
@@ -31,17 +35,17 @@ def given_others(
         )
     if np.ndim(model.nugget) and not placement.is_at(data.placement):
         raise InputError("The fit has a nugget for each of its own cells, and so none for these.")
-    mean: Any = process.mean
-    if (names := covariate_names(data)) or covariates is not None:
+    mean, found, names = process.mean, dict[str, Any](), covariate_names(data)
+    if names or process.helpers or covariates is not None:
         offered = dict(getattr(cells, "coords", {}))
         named = {} if covariates is None else parse_mean(covariates, given.shape)[1]
         may_match = len(data.placement.shape) > 1 or placement.is_at(data.placement)
         if may_match and set(names) - set(offered) - set(named):
             offered = source.covariates() | offered
-        found = needed_covariates(data, covariates, offered, given.shape)
-        mean = {k: _as_classes(each) if k in data.classes else each for k, each in found.items()}
+        found = needed_covariates(data, covariates, offered, given.shape, list(process.helpers))
+    own = {k: _as_classes(found[k]) if k in data.classes else found[k] for k in names}
     taken = take_in(
-        *(given, placement, model, mean, data.link),
+        *(given, placement, model, own or mean, data.link),
         works=["predict"],
         tile=source.layout().get("tile")
         if len(placement.shape) == len(data.placement.shape)
@@ -50,9 +54,13 @@ def given_others(
         purpose=Purpose.APPLY | (Purpose.FILL if is_chosen else Purpose.FIT),
     )
     if isinstance(taken, Gathered):
-        new = replace(process, data=taken.data, model=taken.model, trend=None)
+        new = replace(process.alone(), data=taken.data, model=taken.model, trend=None)
         new.gaps_task(np.zeros_like(taken.data.observed))  # refuses a mean that they cannot tell
-        return Whole(new), int(taken.data.observed.sum()), taken.notes
+        helpers = process.helpers if source.is_same(Whole(new)) else {}
+        for name in set(found) - set(names):
+            with about(f"The covariate {name}"):
+                helpers[name] = _given(process.helpers[name], found[name], taken.data)
+        return Whole(borrowing(new, process, helpers)), int(taken.data.observed.sum()), taken.notes
 
     from scoregp._tiles.mosaic import surveyed, with_trend  # Dask is slow to load
     from scoregp._tiles.tiled import Tiled
@@ -67,6 +75,17 @@ def given_others(
         else:
             mosaic = with_trend(seen, Guess(taken.template.model, dict(process.params)), report)
     return replace(tiled, mosaic=mosaic), int(seen.survey.counts.sum()), seen.notes
+
+
+def _given(variable: Variable, values: Any, beside: Data) -> Variable:
+    """The same with other values, in the cells of these data."""
+    old, shape = variable.process.data, beside.values.shape
+    values = checked_values(sampled(values, shape, "It", beside.labels.cells, False), True)
+    covariates = {name: beside.covariates[name] for name in old.covariates}
+    data = placed(values, beside.placement, covariates, link=old.link, classes=old.classes)
+    data = replace(data, wild=wild_values(data))
+    old.link.check(data.measured)
+    return replace(variable, process=replace(variable.process, data=data))
 
 
 def _as_classes(covariate: Any) -> Any:

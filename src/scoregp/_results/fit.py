@@ -5,6 +5,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,10 +22,11 @@ from scoregp._errors import (
     warn,
 )
 from scoregp._estimation.problem import PosedProblem
+from scoregp._guides.others import Variable, borrowing
 from scoregp._inference.likelihood import Likelihood
 from scoregp._inference.profile import profile_intervals
 from scoregp._inputs.pose import pose
-from scoregp._kriging.conditioned import Conditioned
+from scoregp._kriging.conditioned import Conditioned, Whole
 from scoregp._kriging.request import Asked
 from scoregp._kriging.trials import learn_scale
 from scoregp._models.base import Model
@@ -328,7 +330,8 @@ class Fit(Summarized):
                 fit's by meaning, in any units or reference system.
             coords: For scattered values, as for ``predict``.
             covariates: The fit's, at these values. By default they are columns of ``coords`` or
-                coordinates of the values; or the fit's own, where those reach.
+                coordinates of the values; or the fit's own, where those reach. Any variables that
+                it borrows from go here too; without them all, it borrows from none.
             progress: As for ``fit``.
         """
         with progress_line(progress) as report:
@@ -437,8 +440,24 @@ class Fit(Summarized):
 
         A fit by tiles writes where its data are, and a fingerprint by which to notice a change.
         """
-        results = self._public_fields() | {"coefficients": self._coefficients}
-        storage.write(self._source, results | {"choice": self._choice}, path)
+        storage.write(self._stored(Path(path).parent), path)
+
+    def _stored(self, folder: Path) -> dict[str, Any]:
+        own = {"coefficients": self._coefficients, "choice": self._choice}
+        return storage.of_source(self._source, folder) | {"results": self._public_fields() | own}
+
+    @classmethod
+    def _restored(cls, document: dict[str, Any], folder: Path) -> "Fit":
+        results = dict(document["results"])
+        mean, choice = results.pop("coefficients"), results.pop("choice")
+        choice = choice and Choice([Verdict(*each) for each in choice[0]], choice[1])
+        return cls(storage.as_source(document, folder), **results, _mean=mean, _choice=choice)
+
+    def _borrowing(self, old: "Fit", variables: Mapping[str, Variable]) -> "Fit":
+        if self._source.layout():
+            return self
+        process = borrowing(self._source.process, old._source.process, variables)
+        return replace(self, _source=Whole(process))
 
     @cached_property
     def _coefficients(self) -> dict[str, tuple[float, float]]:
@@ -479,6 +498,7 @@ class Fit(Summarized):
                 "misfit": self._misfit,
                 "choice": self._choice,
                 "scale": process.scale,
+                "guides": [str(opinion.guide) for opinion in process.opinions],
             }
         )
 
@@ -533,24 +553,3 @@ class Fit(Summarized):
             return self.sandwich_stderr
         problem = self._converged_problem(self.reml)
         return required_sandwich(problem, self.params, self.fisher_stderr)
-
-
-def load(
-    path: str | os.PathLike[str], *, values: Any = None, covariates: Mapping[str, Any] | None = None
-) -> Fit:
-    """Read a fit that ``Fit.save`` wrote, with this or any earlier release.
-
-    Args:
-        path: The file.
-        values: For a fit by tiles, which only refers to its data: the values, if they were not
-            from a file, or have moved.
-        covariates: Its covariates likewise, by name. A nugget for each cell is called "nugget".
-    """
-
-    def build(source: Conditioned, coefficients: Any, choice: Any, **results: Any) -> Fit:
-        choice = choice and Choice([Verdict(*each) for each in choice[0]], choice[1])
-        return Fit(source, **results, _mean=coefficients, _choice=choice)
-
-    layers = dict(covariates or {}) | ({} if values is None else {"values": values})
-    fit = storage.read(path, build)
-    return replace(fit, _source=fit._source.with_layers(layers)) if layers else fit

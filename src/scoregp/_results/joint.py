@@ -65,15 +65,22 @@ class Copula(Joint):
         return replace(self, laws=laws.changed(lambda array: array[cells]), elements=own)
 
     def draws(self, count: int, seed: int, mirrored: bool, report: Report) -> Iterator[Floats]:
-        is_unsure = self.laws.is_predicted
-        found: Any = (np.empty((1, 0)) for _ in range(count))
-        if is_unsure.any():
-            found = self._errors(report).draws(count, np.random.default_rng(seed))
-        for errors in found:
+        for errors in self.standard_errors(count, np.random.default_rng(seed), report):
             for sign in (1, -1)[: 1 + mirrored]:
-                draws = np.tile(self.laws.mean, (len(errors), 1))
-                draws[:, is_unsure] = self.laws.at(is_unsure).value_at(sign * errors)
-                yield draws
+                yield self.values_at(sign * errors)
+
+    def standard_errors(
+        self, count: int, rng: np.random.Generator, report: Report
+    ) -> Iterator[Floats]:
+        """Batches of draws at the predicted elements, each of which is standard normal."""
+        if self.laws.is_predicted.any():
+            return self._errors(report).draws(count, rng)
+        return (np.empty((1, 0)) for _ in range(count))
+
+    def values_at(self, errors: Floats) -> Floats:
+        draws, is_unsure = np.tile(self.laws.mean, (len(errors), 1)), self.laws.is_predicted
+        draws[:, is_unsure] = self.laws.at(is_unsure).value_at(errors)
+        return draws
 
     def sd_of_sums(self, weights: sparse.csr_array, most: int, report: Report) -> Floats | None:
         unsure, sd = np.flatnonzero(self.laws.is_predicted), np.zeros(weights.shape[0])

@@ -40,6 +40,7 @@ def to_version_4(results: dict[str, Any], version: int) -> dict[str, Any]:
         "transform": old.get("template", old).get("transform"),
         "bounds": None,
         "local_scale": None,
+        "opinions": [],
         "results": results,
         "places": of_placement(placement),
         "labels": {"cells": cells, "own": own},

@@ -87,6 +87,7 @@ def summarize(
     if choice:
         below = ["The covariance parameters are as accurate as a map needs, and have no errors."]
         below.append(f"local scale: {fit['scale'] or 'none'}")
+        below += [f"blended with a map from {guide}" for guide in fit["guides"]]
     below.append(fit["axes"] + (f"; scoregp {fit['version']}" if fit["version"] else ""))
     return assemble(above, rows, below + [f"Note: {note}" for note in notes])
 

@@ -9,7 +9,6 @@ import numpy as np
 from scoregp._errors import ConvergenceWarning, InputError, check_flag, check_whole, warn
 from scoregp._inputs.data import Data
 from scoregp._kriging.baseline import simple_baseline
-from scoregp._kriging.choose import krige
 from scoregp._kriging.conditioned import Conditioned
 from scoregp._kriging.holdout import (
     FEWEST_TO_VALIDATE,
@@ -20,6 +19,7 @@ from scoregp._kriging.holdout import (
 )
 from scoregp._kriging.laws import Laws
 from scoregp._kriging.process import Process
+from scoregp._kriging.request import own_request
 from scoregp._progress import Report
 from scoregp._summaries import Summarized, Summary, assemble
 from scoregp._types import Floats, Mask
@@ -123,20 +123,14 @@ def predicted_folds(
 ) -> list[Fold]:
     folds = []
     for process, (masks, shapes) in parts:
-        data = process.data
-        known = (
-            np.zeros(len(data.observed))
-            if data.known_mean is None
-            else data.at_sites(data.known_mean)
-        )
         for mask in masks:
-            found = krige(
-                process.without(mask).gaps_task(mask), process.scale, sd_error, seed, report
-            )
-            if found.trouble:
-                warn(found.trouble, ConvergenceWarning)
-            laws = Laws.of_normal(found.kriged.mean + known[mask], found.spread, data.link)
-            folds.append(Fold(data, mask, mask, laws, shapes))
+            rest = process.without(mask)
+            request = own_request(rest.data, mask)
+            plain, (centre, spread), _ = request.kriged(rest, sd_error, seed, report)
+            if plain.trouble:
+                warn(plain.trouble, ConvergenceWarning)
+            laws = Laws.of_normal(centre + request.known_mean, spread, rest.data.link)
+            folds.append(Fold(process.data, mask, mask, laws, shapes))
     return folds
 
 

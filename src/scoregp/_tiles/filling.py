@@ -13,7 +13,7 @@ from scipy import ndimage
 from scoregp import __version__
 from scoregp._cluster import KRIGED, compute, warn_client
 from scoregp._errors import ConvergenceWarning, InputError, warn
-from scoregp._kriging.choose import Errors, krige
+from scoregp._kriging.choose import Errors
 from scoregp._kriging.conditioned import Answer
 from scoregp._kriging.holdout import Targets
 from scoregp._kriging.laws import Laws
@@ -94,7 +94,7 @@ class TileKriging:
             windows, run(tiling, self.layers, jobs, report, "kriging the tiles"), strict=True
         ):
             normal[:, owners == number] = part
-        laws = request.laws(normal[0], normal[1], self._template.link)
+        laws = request.laws(normal, self._template.link)
         placement, errors = request.shown or request.placement, partial(self._errors_at, request)
         verdict = self._judged(windows, sd_error)
         return Answer(laws, request.labels, placement, errors, len(owners), *verdict)
@@ -175,7 +175,7 @@ class TileKriging:
     def _errors_of_cells(self, noise: bool, elements: Integers, report: Report) -> Errors:
         process, inside = self._holding(noise, elements, report)
         request = own_request(process.data, np.ones_like(process.data.observed), noise)
-        return request.errors(process, None, inside, report)
+        return request.errors([(process, 1.0)], None, inside, report)
 
     def _is_wild(self, elements: Integers) -> Mask:
         process, inside = self._holding(True, elements, silent)
@@ -184,7 +184,7 @@ class TileKriging:
     def _errors_at(self, request: Request, elements: Integers, report: Report) -> Errors:
         cells = self._nearest_cells(request)[:, request.source.flat[elements]]
         process = self.around(self.survey.blocks.holding(cells), request.noise, report)[0]
-        return request.errors(process, None, elements, report)
+        return request.errors([(process, 1.0)], None, elements, report)
 
     def _judged(self, windows: dict[int, Surround], sd_error: float) -> tuple[float, list[str]]:
         """The bound on the error of any sd, and any notes."""
@@ -236,8 +236,9 @@ def _of_tile(
     own = {name: layer[within(window.box, loaded)] for name, layer in layers.items()}
     process, core = in_window(window.box, own), within(window.core, window.box)
     request = make_request(process.data, Asked(where=own.get(WANTED), noise=noise))
-    laws, found = request.answer(process, sd_error, seed, silent, core)
-    _pass_on(found.trouble, process)
+    found = request.kriged(process, sd_error, seed, silent, core)
+    laws = request.laws(found.normal, link)
+    _pass_on(found.plain.trouble, process)
     maps[:, *within(window.core, box)] = [array[core] for array in laws.arrays]
     return maps
 
@@ -246,9 +247,9 @@ def _of_sites(
     in_window: InWindow, request: Request, sd_error: float, seed: int, box: Box, layers: Layers
 ) -> Any:
     process = in_window(box, layers)
-    found = krige(request.task(process), process.scale, sd_error, seed, silent)
-    _pass_on(found.trouble, process)
-    return found.kriged.mean, found.spread
+    found = request.kriged(process, sd_error, seed, silent)
+    _pass_on(found.plain.trouble, process)
+    return found.normal
 
 
 def _pass_on(trouble: str | None, process: Process) -> None:
