@@ -23,6 +23,7 @@ from scoregp._results.validation import Fold
 from scoregp._types import Floats
 
 _ODDS = np.linspace(-6, 6, 25)
+_RUNS = 30
 _LEAST_GAIN = 0.005  # in the RMSE, for the time that an opinion takes
 
 
@@ -90,11 +91,23 @@ def _tried(
     z = np.array([misses(before[0]) / before[1], misses(own.mean) / sd])[:, doubt < sd**2]
     correlation = float(z[0] @ z[1] / (np.prod(np.linalg.norm(z, axis=1)) or math.inf))
     blends = [blended(before, own, sd, odds, correlation)[0] for odds in _ODDS]
-    best = int(np.argmin(errors := [np.linalg.norm(misses(each[0])) for each in blends]))
+    squares = np.array([misses(each[0]) ** 2 for each in blends])
+    best = _least_that_will_do(squares)
     parts = np.hsplit(blends[best], np.cumsum([fold.scored.sum() for fold in folds])[:-1])
     folds = [
         f._replace(laws=Laws.of_normal(p[0], p[1], data.link))
         for f, p in zip(folds, parts, strict=True)
     ]
     opinion = replace(opinion, scale=scale, odds=float(_ODDS[best]), correlation=correlation)
-    return opinion, folds, float(errors[best] / (np.linalg.norm(misses(before[0])) + 1e-300))
+    return (
+        opinion,
+        folds,
+        math.sqrt(squares[best].sum() / (np.sum(misses(before[0]) ** 2) + 1e-300)),
+    )
+
+
+def _least_that_will_do(squares: Floats) -> int:
+    """The first row whose sum is within a standard error of the least. Neighbours err together."""
+    sums = np.array([run.sum(axis=1) for run in np.array_split(squares, _RUNS, axis=1)]).T
+    excess = sums - sums[sums.sum(axis=1).argmin()]
+    return int(np.argmax(excess.mean(axis=1) <= excess.std(axis=1) / math.sqrt(_RUNS)))

@@ -20,6 +20,7 @@ from scoregp._types import Floats, Mask
 _FEWEST_ROWS, _ROWS_FOR_EACH_SLICE, _MOST_SLICES = 60, 4, 96  # the last two for one group
 _SPARSEST = 5  # cells for each value
 _STEPS, _ROWS_IN_STEP = 4, 4000  # of EM
+_LAGS = -2, -1, 1, 2
 _RIDGE = 4.0  # times a typical hint's error variance, and times the slices for each row
 
 
@@ -52,6 +53,8 @@ class Slices(Guide):
         order, sizes = compact_groups((points[1:] if self.are_places else points[:1]).T, most)
         for group in np.split(usable[order], np.cumsum(sizes)[:-1]):
             found[:, :, group] = _hints(np.ascontiguousarray(Y[:, group]))
+        for k in usable if self.are_places else ():
+            found[0, :, k] = _with_lags(Y[:, k], *found[:, :, k])
         return Hint(*found[:, row, column])
 
 
@@ -79,6 +82,17 @@ def _hints(Y: Floats) -> tuple[Floats, Floats]:
     # A slice that was seldom seen has a loose regression.
     loose = np.median(1 / precision.diagonal()) * slices / (~np.isnan(Y)).sum(axis=0)
     return mean + hints, np.maximum(variances - 1 / precision.diagonal(), 0.0) + loose
+
+
+def _with_lags(values: Floats, hints: Floats, doubts: Floats) -> Floats:
+    """One place's hints. Weather may reach it before the others, or after them."""
+    squares, usual = (values - hints) ** 2, np.median(doubts[~np.isnan(values)])
+    sure = np.where(doubts <= usual + np.nanmean(squares[doubts <= usual]), hints, np.nan)
+    lags = np.nan_to_num([np.roll(sure, lag) - sure for lag in _LAGS]).T
+    used = ~np.isnan(values + sure)
+    if np.count_nonzero(used) < _FEWEST_ROWS:
+        return hints
+    return hints + lags @ np.linalg.lstsq(lags[used], (values - hints)[used])[0]
 
 
 def _given_the_rest(Y: Floats, precision: Floats) -> tuple[Floats, Floats, Floats]:
