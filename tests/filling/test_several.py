@@ -229,3 +229,46 @@ def test_a_geotiff_comes_back_with_its_bands_in_order(flags, tmp_path, monkeypat
         given, bands = before.read(), after.read()[:3]
     assert np.array_equal(bands[~np.isnan(given)], given[~np.isnan(given)])
     assert np.isfinite(bands[::2]).all()
+
+
+@pytest.mark.parametrize(
+    "turned", [lambda maps: maps.transpose(), lambda maps: maps.sortby("y", False)]
+)
+def test_variables_are_matched_by_their_places(filled, turned):
+    gappy = pair()[1]
+    for found in (
+        filled.fit.condition(turned(gappy)).predict().mean.a,
+        filled["a"].fit.condition(turned(gappy.a)).predict().mean,
+        sg.fill({"a": gappy.a, "b": turned(gappy.b)}).mean.a,
+    ):
+        assert abs(found - filled.mean.a).max() < 0.01
+
+
+def test_the_datas_own_cells_borrow_as_much_when_they_are_targets(filled):
+    found = filled.fit.predict(like=pair()[0].a).mean.a
+    assert rmse(found[HOLE], filled.mean.a[HOLE]) < 0.05
+
+
+def test_a_copy_in_other_units_fills_the_gaps():
+    truth, gappy = pair()
+    found = sg.fill(gappy[["a"]].assign(copy=1.8 * truth.a + 32, height=2.0))
+    assert abs(found.mean.a - truth.a).max() < 0.05 and found.mean.height == 2
+
+
+def test_bands_keep_their_places_with_targets_and_masks():
+    gappy = pair()[1]
+    bands = xr.Dataset({"a": gappy.a, "empty": gappy.a * np.nan, "b": gappy.b}).to_dataarray("band")
+    with pytest.warns(UserWarning, match="'empty' could not"):
+        found = sg.fill(bands, where=bands.isnull())
+    for each in (found.simulate(), found.fit.predict(like=bands[..., :9]).mean, found.sd):
+        assert each.notnull().any(set(each.dims) - {"band"}).values.tolist() == [True, False, True]
+
+
+def test_a_pivoted_table_keeps_its_columns(network, tmp_path):
+    table = network[0].where(~network[1]).to_pandas().iloc[:90, :4]
+    table.columns = pd.MultiIndex.from_product([["no2"], table.columns])
+    sg.fill(table).fit.save(tmp_path / "a.json")
+    fits = sg.load(tmp_path / "a.json")
+    mean = fits.condition(table).predict(where=table.isna()).mean
+    assert mean.columns.equals(table.columns) and mean.notna().all(axis=None)
+    assert fits.predict(like=table.iloc[:3, :0]).sd.index.equals(table.index[:3])

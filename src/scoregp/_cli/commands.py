@@ -212,6 +212,8 @@ def _load(files: Files, options: Namespace) -> Any:
     if unused := given(options, (*MODEL_FLAGS, *_ESTIMATION_FLAGS)):
         raise InputError(f"--fit settles the model, so {flags(unused)} cannot apply.")
     result, named = sg.load(options.fit), covariate_flags(options)
+    if isinstance(result, sg.Fits) and len(files.fields) == 1:
+        result = result.get(files.field.name, result)
     fits, covariates = each_of(result), {}
     if isinstance(result, sg.Fit) and len(files.fields) > 1:
         raise InputError(

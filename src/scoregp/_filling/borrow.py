@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from scoregp._errors import InputError
 from scoregp._filling.choose import Calibration, choose_model, uncensored
 from scoregp._guides.slices import Slices
 from scoregp._inputs.pose import pose
@@ -40,7 +41,11 @@ def borrow(
     for guide in guides if folds else ():
         report(f"trying {guide}")
         model = within_slices(first, guide.are_places) if isinstance(guide, Slices) else first
-        if (tried := _tried(process, Opinion(guide, model, {}), folds, seed, report)) is None:
+        try:
+            tried = _tried(process, Opinion(guide, model, {}), folds, seed, report)
+        except InputError:  # what the hints leave has no model, which the plain map can bear
+            tried = None
+        if tried is None:
             continue
         opinion, blends, ratio = tried
         verdicts.append(

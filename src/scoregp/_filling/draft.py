@@ -104,11 +104,10 @@ class Draft:
     def variable(self) -> Variable:
         return Variable(self.source.process)
 
-    def shares_cells(self, other: "Draft") -> bool:
-        ours, theirs = self.source.process.data, other.source.process.data
+    def beside(self, other: "Draft") -> Variable | None:
+        """As the other could borrow from it."""
         is_whole = isinstance(self.source, Whole) and isinstance(other.source, Whole)
-        is_alike = is_whole and ours.values.shape == theirs.values.shape
-        return is_alike and ours.placement.is_at(theirs.placement)
+        return self.variable.beside(other.source.process.data) if is_whole else None
 
     def helped(self, others: Mapping[str, Variable]) -> tuple["Draft", Floats]:
         """With the correlation of its errors with those of each of the others."""

@@ -100,6 +100,7 @@ def _fill_all(
     drafts, failures = {}, {}
     for name, values in parts.items():
         own = {key: each.get(name, AUTO) for key, each in by_name.items()}
+        own |= join.targets_of(name, settings.where, settings.like)
         own["report"] = lambda text, name=name: settings.report(text and f"{name}: {text}")
         try:
             drafts[name] = _draft(values, coords, settings._replace(**own))
@@ -116,18 +117,14 @@ def _fill_all(
         warn(note)
     results, correlation = {}, np.eye(len(drafts))
     for row, (name, draft) in zip(correlation, drafts.items(), strict=True):
-        others = {
-            k: each for k, each in drafts.items() if each is not draft and draft.shares_cells(each)
-        }
+        found = {key: each.beside(draft) for key, each in drafts.items() if each is not draft}
         with about(name):
-            variables = {str(key): other.variable for key, other in others.items()}
-            helped, row[[key in others for key in drafts]] = draft.helped(variables)
+            variables = {str(key): each for key, each in found.items() if each}
+            helped, row[[bool(found.get(key)) for key in drafts]] = draft.helped(variables)
             results[name] = helped.filled()
     shared = join, _as_correlation(correlation), notes
-    fits = Fits({name: each.fit for name, each in results.items()}, *shared)
-    return AllFilled(
-        results, *shared, (parts, whole) if settings.like is None else ({}, None), fit=fits
-    )
+    fits = Fits({name: each.fit for name, each in results.items()}, *shared, whole)
+    return AllFilled(results, *shared, whole if settings.like is None else None, fit=fits)
 
 
 def _as_correlation(rows: Floats) -> Floats:

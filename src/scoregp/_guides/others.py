@@ -18,6 +18,7 @@ from scoregp._vecchia.factor import Factor
 from scoregp._vecchia.search import even_sample
 
 _PATTERNS, _MOST_USED, _FEWEST = 700, 8, 10
+_SHRUNK = 0.999  # so that a mere copy still leaves a field to model
 _LEAST_SHARE = 0.003  # of the variance, for the time that a variable takes
 
 
@@ -35,6 +36,12 @@ class Variable:
         if (gaps := ~data.observed & data.has_covariates).any():
             found[:, gaps] = krige_at(self.process, gaps, {}, True, math.inf, 0, silent).normal
         return np.array([data.like_values(row) for row in found])
+
+    def beside(self, data: Data) -> "Variable | None":
+        """In the array of these data, if it has their sites."""
+        if (own := self.process.data.in_cells_of(data)) is self.process.data:
+            return self
+        return replace(self, process=replace(self.process, data=own)) if own else None
 
     def at_sites(self, data: Data) -> Floats:
         """Its `field`, and that averaged over adjacent cells, as images seldom line up exactly."""
@@ -107,7 +114,7 @@ class Others(Guide):
             return None
         kept, named = sorted({k // 2 for k in chosen}), list(variables.items())
         slopes, rows = np.zeros(len(left) - 1), [2 * k + half for k in kept for half in (0, 1)]
-        slopes[chosen] = np.linalg.lstsq(whitened[1:][chosen].T, whitened[0])[0]
+        slopes[chosen] = _SHRUNK * np.linalg.lstsq(whitened[1:][chosen].T, whitened[0])[0]
         correlation = np.asarray(np.corrcoef(whitened[1:][rows]))
         return cls(dict(named[k] for k in kept), slopes[rows], correlation)
 
@@ -132,7 +139,9 @@ class Others(Guide):
 
 def borrowing(process: Process, old: Process, variables: Mapping[str, Variable]) -> Process:
     """As the old one did, if the variables that it needs are among these or its own."""
-    variables, opinions = {**variables, **process.helpers}, list(process.alone().opinions)
+    found = {name: each.beside(process.data) for name, each in variables.items()}
+    variables = {name: each for name, each in found.items() if each} | process.helpers
+    opinions = list(process.alone().opinions)
     for opinion in old.opinions:
         if isinstance(guide := opinion.guide, Others) and set(guide.used) <= set(variables):
             used = {name: variables[name] for name in guide.used}

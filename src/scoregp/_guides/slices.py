@@ -40,7 +40,7 @@ class Slices(Guide):
         return f"how the {'places' if self.are_places else 'dates'} vary together"
 
     def hint(self, data: Data, new: Scattered | None, columns: dict[str, Floats]) -> Hint | None:
-        if new is not None or self.find(data) != self:
+        if self.find(data) != self:
             return None
         row, column = data.times_and_places[:: 1 if self.are_places else -1]
         Y, seen = np.full((row.max() + 1, column.max() + 1), np.nan), data.observed
@@ -55,7 +55,8 @@ class Slices(Guide):
             found[:, :, group] = _hints(np.ascontiguousarray(Y[:, group]))
         for k in usable if self.are_places else ():
             found[0, :, k] = _with_lags(Y[:, k], *found[:, :, k])
-        return Hint(*found[:, row, column])
+        unknown = np.tile([[0.0], [np.inf]], new.size if new else 0)
+        return Hint(*np.hstack([found[:, row, column], unknown]))
 
 
 def _hints(Y: Floats) -> tuple[Floats, Floats]:

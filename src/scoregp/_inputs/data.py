@@ -65,6 +65,23 @@ class Data:
         """The same with gaps at these sites."""
         return replace(self, values=np.where(self.like_values(sites), np.nan, self.values))
 
+    def in_cells_of(self, other: "Data") -> "Data | None":
+        """In the other's array, if the two have the same sites in any order."""
+        if self.values.shape == other.values.shape and self.placement.is_at(other.placement):
+            return self
+        ours, theirs = (each.domain.points(each.domain.layout) for each in (self, other))
+        if ours.shape != theirs.shape:
+            return None
+        source = np.lexsort(ours)[np.argsort(np.lexsort(theirs))]
+        if not np.allclose(ours[:, source], theirs, 1e-9, 1e-9):
+            return None
+        numbered = np.arange(self.values.size).reshape(self.values.shape)
+        cells = other.like_values(self.at_sites(numbered)[source])
+        wild, below = (np.flatnonzero(np.isin(cells, each)) for each in (self.wild, self.below))
+        covariates = {name: each.ravel()[cells] for name, each in self.covariates.items()}
+        arrays = self.values.ravel()[cells], other.placement, other.domain, covariates
+        return Data(*arrays, link=self.link, classes=self.classes, wild=wild, below=below)
+
     @cached_property
     def observed(self) -> Mask:
         """Which sites have a value that is used."""

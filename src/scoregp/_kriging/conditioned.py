@@ -143,12 +143,9 @@ class Whole(Conditioned):
         return self.process, sites_in(self.process.data, mask)
 
     def is_same(self, other: Any) -> bool:
-        def held(process: Process) -> list[Any]:
-            data = process.data
-            arrays = map(data.at_sites, [data.values, *data.covariates.values()])
-            return [*arrays, *data.domain.points(data.domain.layout)]
-
-        ours, theirs = held(self.process), held(other.process) if type(other) is Whole else []
-        is_alike = np.shape(ours) == np.shape(theirs)
-        is_alike &= list(self.process.data.covariates) == list(other.process.data.covariates)
-        return is_alike and np.allclose(ours, theirs, rtol=1e-12, atol=1e-9, equal_nan=True)
+        theirs = other.process.data
+        ours = self.process.data.in_cells_of(theirs) if type(other) is Whole else None
+        if ours is None or list(ours.covariates) != list(theirs.covariates):
+            return False
+        held = ([data.values, *data.covariates.values()] for data in (ours, theirs))
+        return all(np.allclose(a, b, 1e-12, 1e-9, True) for a, b in zip(*held, strict=True))

@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 from scipy.special import expit
 
 from scoregp._kriging.choose import Predicted, krige
@@ -47,14 +48,26 @@ def krige_at(
     new = targets if isinstance(targets, Scattered) else None
     normal = np.array([plain.kriged.mean, plain.spread])
     parts: list[tuple[Process, Floats]] = [(process, np.ones(count := len(plain.spread)))]
+    if new and process.opinions:
+        sites = process.data.domain.points(process.data.domain.layout).T
+        reach = 1e-9 * np.abs(sites).max()
+        nearest = KDTree(sites, balanced_tree=False).query(
+            new.points.T, distance_upper_bound=reach
+        )[1]
+        is_old = nearest < n
     for opinion in process.opinions if count else ():
         if (hint := opinion.guide.hint(process.data, new, columns)) is None:
             continue
-        if (left := left_over(process, opinion, Hint(hint.mean[:n], hint.doubt[:n]))) is None:
+        own, known = np.hsplit(np.array(hint), [n])[::-1]
+        if new is None:
+            own = known[:, targets]
+        else:  # a new site may be an old one
+            own[:, is_old] = known[:, nearest[is_old]]
+        if np.isinf(own[1]).all() or not (left := left_over(process, opinion, Hint(*known))):
             continue
-        found, at = kriged(left), targets if isinstance(targets, np.ndarray) else slice(n, None)
-        own = Hint(hint.mean[at] + found.kriged.mean, hint.doubt[at])
-        normal, share = blended(normal, own, found.spread, opinion.odds, opinion.correlation)
+        found = kriged(left)
+        hint = Hint(own[0] + found.kriged.mean, own[1])
+        normal, share = blended(normal, hint, found.spread, opinion.odds, opinion.correlation)
         parts = [*((each, shares * (1 - share)) for each, shares in parts), (left, share)]
     return Blend(plain, normal, parts)
 

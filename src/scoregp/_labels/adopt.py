@@ -191,7 +191,9 @@ def as_sites(coords: Any, values: Any = None, only_places: bool = False) -> Any:
     for name, given in _columns(coords, only_places).items():
         given = in_order(given, name)
         columns[str(name)] = as_coordinate(given), getattr(given, "attrs", {})
-    size = max((len(cells) for cells, _ in columns.values()), key=lambda n: n != 1, default=0)
+    size = max(
+        (len(cells) for cells, _ in columns.values()), key=lambda n: n != 1, default=len(coords)
+    )
     if any(cells.shape not in ((1,), (size,)) for cells, _ in columns.values()):
         shapes = ", ".join(str(cells.shape) for cells, _ in columns.values())
         raise InputError(

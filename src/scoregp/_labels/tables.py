@@ -369,8 +369,9 @@ def distinct(columns: Sequence[TableColumn]) -> int:
 
 
 def _value_column(others: list[TableColumn]) -> TableColumn:
-    """Among the columns of numbers. A station's number, or a constant, is the last choice."""
-    likely = [k for k, c in enumerate(others) if c.varies and not IDENTIFIER.fullmatch(c.name)]
+    """Among the columns of numbers. An identifier, a coordinate or a constant comes last."""
+    is_place = [c.role in DIRECTIONS or IDENTIFIER.fullmatch(c.name) for c in others]
+    likely = [k for k, c in enumerate(others) if c.varies and not is_place[k]]
     names = [column.name for column in others]
     return others[choose(None, names, "column", likely or None)]
 

@@ -1,7 +1,7 @@
 """Take apart an object that holds several variables, and put their results together again."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,8 +18,10 @@ _BAND = re.compile(r"(band|channel|variable|wavelength|wavenumber|component|elem
 
 
 class Joining(NamedTuple):
-    """Where the variables lay, if that was along an axis of one array."""
+    """How the variables lay: in which order, and along which axis of an array."""
 
+    names: Sequence[Any]  # of a table, all its columns
+    keeps_places: bool = False  # if so, one that has no result is NaN, lest the later ones move up
     dim: Any = None
     axis: int = 0  # counted from the end, as draws add one at the start
 
@@ -29,46 +31,60 @@ class Joining(NamedTuple):
         import xarray
 
         first = next(iter(results.values()))
+        if self.keeps_places:
+            own = {} if given is None else _parts(given, self.dim)
+            results = {k: results.get(k, own.get(k, np.nan * first)) for k in self.names}
         if is_array(first) and self.dim is not None:
-            whole = xarray.concat(
-                list(results.values()), self.dim, coords="different", compat="equals"
-            )
+            layers = list(results.values())
+            whole = xarray.concat(layers, self.dim, coords="different", compat="equals")
             dims = list(first.dims)
             dims.insert(max(len(dims) + 1 + self.axis, "draw" in dims), self.dim)
             return whole.assign_coords({self.dim: list(results)}).transpose(*dims)
+        if hasattr(given, "data_vars"):
+            return given.assign({name: each.variable for name, each in results.items()})
         if is_array(first):
-            return (given if hasattr(given, "data_vars") else xarray.Dataset()).assign(results)
-        if is_pandas(first) and first.ndim == 2:  # each has the columns that are not variables
-            table = first.copy()
-            for name, each in results.items():
-                table[name] = each[name]
-        elif is_pandas(first):
-            table = pd.DataFrame(results)
-        else:
+            return xarray.Dataset(results)
+        if not is_pandas(first):
             return dict(results) if np.ndim(first) else pd.Series(results)
-        if not is_pandas(given):
-            return table
-        for name in (name for name in given if name not in table):
-            table[name] = given[name]
-        return table[list(given)].rename_axis(columns=given.columns.name)
+        # A table has the columns that are not variables too.
+        columns = dict(given.items()) if is_pandas(given) else {}
+        columns |= dict(first.items()) if first.ndim == 2 else {}
+        columns |= {name: each[name] if each.ndim == 2 else each for name, each in results.items()}
+        columns = {name: columns[name] for name in self.names if name in columns}
+        table = (type(first) if first.ndim == 2 else pd.DataFrame)(columns, index=first.index)
+        return table.set_axis(given.columns, axis=1) if is_pandas(given) else table
+
+    def targets_of(self, name: Any, where: Any, like: Any) -> dict[str, Any]:
+        """A mask may have a part for each variable. Any bands of `like` say nothing."""
+        if is_array(like) and self.dim in like.dims:
+            like = like.isel({self.dim: 0}, drop=True)
+        is_whole = isinstance(where, Mapping) or hasattr(where, "columns")
+        if is_whole or self.dim in getattr(where, "dims", ()):
+            where = _parts(where, self.dim).get(name, where)
+        return {"where": where, "like": like}
 
 
 def take_apart(given: Any, coords: Any) -> tuple[dict[Any, Any], Joining] | None:
     """Each variable as it might have been given alone. None if this is a single one."""
     if hasattr(given, "data_vars"):
         own = [name for name, each in given.items() if is_quantity(each, given)]
-        given = given.set_coords([name for name in given.data_vars if name not in own])
+        return dict(given.set_coords(set(given) - set(own))), Joining(own)
     if isinstance(given, Mapping):
-        return dict(given), Joining()
+        return dict(given), Joining(list(given), True)
     if is_array(given) and (dim := _axis_of_variables(given)) is not None:
-        names = given.get_index(dim)
-        if not names.is_unique:
+        if not (names := given.get_index(dim)).is_unique:
             raise InputError(f"Along {dim!r}, {listed(names[names.duplicated()])} comes twice.")
-        parts = {name: given.isel({dim: k}) for k, name in enumerate(names.tolist())}
-        return parts, Joining(dim, given.dims.index(dim) - given.ndim)
+        axis = given.dims.index(dim) - given.ndim
+        return _parts(given, dim), Joining(names.tolist(), True, dim, axis)
     if is_pandas(given) and given.ndim == 2 and (parts := _columns(given, coords)):
-        return parts, Joining()
+        return parts, Joining(list(given))
     return None
+
+
+def _parts(given: Any, dim: Any) -> dict[Any, Any]:
+    if not is_array(given):
+        return dict(given.items())
+    return {name: given.isel({dim: k}) for k, name in enumerate(given.get_index(dim).tolist())}
 
 
 def is_quantity(variable: Any, dataset: Any) -> bool:

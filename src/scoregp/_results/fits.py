@@ -20,10 +20,14 @@ from scoregp._results.several import Predictions, Several
 class Fits(Several):
     """A :class:`Fit` for each of several variables, by name. Each holds what it borrows from."""
 
-    def predict(self, coords: Any = None, **how: Any) -> Predictions:
+    def predict(
+        self, coords: Any = None, *, where: Any = None, like: Any = None, **how: Any
+    ) -> Predictions:
         """Those of :meth:`Fit.predict`, which takes the arguments."""
-        parts = {name: fit.predict(coords, **how) for name, fit in self.items()}
-        return Predictions(parts, self._join, self._correlation, [])
+        own = partial(self._join.targets_of, where=where, like=like)
+        parts = {name: fit.predict(coords, **own(name), **how) for name, fit in self.items()}
+        given = self._given if coords is None and like is None else None
+        return Predictions(parts, self._join, self._correlation, [], given)
 
     def condition(self, values: Any, coords: Any = None, **how: Any) -> "Fits":
         """As :meth:`Fit.condition`, for values that hold all these variables."""
@@ -40,12 +44,16 @@ class Fits(Several):
             str(name): Variable(fit._source.process.alone()) for name, fit in alone.items()
         }
         fits = {name: fit._borrowing(self[name], variables) for name, fit in alone.items()}
-        return replace(self, _parts=fits, _join=join)
+        return replace(self, _parts=fits, _join=join, _given=values)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write them all to one file, for ``load``."""
         parts = [[name, fit._stored(Path(path).parent)] for name, fit in self.items()]
-        whole = {"axis": self._join, "correlation": self._correlation, "notes": self.notes}
+        whole = {
+            "joining": self._join._asdict(),
+            "correlation": self._correlation,
+            "notes": self.notes,
+        }
         storage.write({"variables": parts, **whole}, path)
 
 
@@ -75,5 +83,11 @@ def load(
 def _restored(folder: Path, document: dict[str, Any]) -> Fit | Fits:
     if "variables" not in document:
         return Fit._restored(document, folder)
-    parts = {name: Fit._restored(each, folder) for name, each in document["variables"]}
-    return Fits(parts, Joining(*document["axis"]), document["correlation"], document["notes"])
+
+    def named(name: Any) -> Any:
+        return tuple(name) if isinstance(name, list) else name
+
+    parts = {named(name): Fit._restored(each, folder) for name, each in document["variables"]}
+    join = Joining(**document["joining"])
+    join = join._replace(names=list(map(named, join.names)))
+    return Fits(parts, join, document["correlation"], document["notes"])

@@ -162,6 +162,7 @@ def as_array(shape: Any, dims: Any, coords: Any, name: Any, attrs: Any, **later:
     for key, zone in later.get("zones", {}).items():
         coords[key][1] = _in_zone(coords[key][1], zone)
     coords = {key: tuple(parts) for key, parts in coords.items()}
+    name = tuple(name) if isinstance(name, list) else name
     array = xarray.DataArray(np.broadcast_to(np.nan, shape), coords, dims, name, attrs)
     array.encoding = later.get("encoding", {})
     return array.set_index(later["stacked"]) if later.get("stacked") else array

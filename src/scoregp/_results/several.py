@@ -32,6 +32,7 @@ class Several(Summarized, Mapping[Any, Any]):
     # Of their errors where all are unknown; 0 between those that have different cells.
     _correlation: Floats = field(repr=False)
     notes: list[str]
+    _given: Any = field(default=None, repr=False)  # the user's object, if it has these cells
 
     def __getitem__(self, name: Any) -> Any:
         if name not in self._parts:
@@ -55,14 +56,11 @@ class Predictions(Several):
     """A :class:`Prediction` for each of several variables, by name.
 
     Its own results are of them all, as a Dataset, a table or an array with bands. A variable that
-    could not be filled is in those as it was given.
+    could not be filled is in ``mean`` and the quantiles as it was given.
 
     Attributes:
         notes: Anything that deserves a look, in words.
     """
-
-    # Every variable, if the results are at the data's own cells; and the user's whole object.
-    _given: tuple[dict[Any, Any], Any] = field(default=({}, None), repr=False)
 
     @property
     def mean(self) -> Any:
@@ -72,12 +70,7 @@ class Predictions(Several):
     @property
     def sd(self) -> Any:
         """The standard deviations about them."""
-        results = self._each(attrgetter("sd"))
-        if self._join.dim is not None or isinstance(self._given[1], dict):  # none may be absent
-            results = {
-                k: results[k] if k in self else 0 * v for k, v in self._given[0].items()
-            } or results
-        return self._join(results)
+        return self._join(self._each(attrgetter("sd")))
 
     def quantile(self, probability: float) -> Any:
         """As for a :class:`Prediction`."""
@@ -115,11 +108,15 @@ class Predictions(Several):
             )
         return self._whole(results) if numbers.ndim == 1 else self._join(results)
 
+    def plot(self, **how: Any) -> Any:
+        """The figure of each variable, by name."""
+        return self._each(methodcaller("plot", **how))
+
     def _each(self, question: Callable[[Prediction], Any]) -> dict[Any, Any]:
         return {name: question(part) for name, part in self.items()}
 
     def _whole(self, results: dict[Any, Any]) -> Any:
-        return self._join(self._given[0] | results, self._given[1])
+        return self._join(results, self._given)
 
     def _following(self, question: Callable[[Prediction], Prediction]) -> "Predictions":
         return Predictions(self._each(question), self._join, self._correlation, [])
