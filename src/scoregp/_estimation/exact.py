@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import linalg
 
+from scoregp._compute import in_threads, serial_blas
 from scoregp._errors import NumericalError
 from scoregp._estimation.problem import Evaluation, PosedProblem
 from scoregp._estimation.roots import Estimate, fisher_scoring
@@ -51,7 +52,8 @@ def evaluate_exactly(
 ) -> Evaluation:
     """The information costs several times the rest, so one that is close enough may be given."""
     matrices = dense_matrices(problem.layout, problem.kernel(params))
-    return problem.evaluation(params, *exact_terms(problem, matrices, information))
+    with serial_blas():  # NumPy's and SciPy's idle threads would spin against each other
+        return problem.evaluation(params, *exact_terms(problem, matrices, information))
 
 
 def likelihood_alone(problem: PosedProblem, params: Params, K: Floats) -> Evaluation:
@@ -72,7 +74,9 @@ def exact_terms(
     traces = np.append(log_determinant, np.tensordot(matrices[1:], inverse.T, 2))
     if information is None:
         lost = problem.information_lost_to_mean(lambda X: X @ matrices[1:], lambda X: X @ inverse)
-        information = fisher_information(matrices[1:] @ inverse) - lost
+        solved = np.empty_like(matrices[1:])
+        in_threads(lambda k: np.matmul(matrices[1 + k], inverse, solved[k]), range(len(solved)))
+        information = fisher_information(solved) - lost
     return grams, traces, information
 
 

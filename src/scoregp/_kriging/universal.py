@@ -26,6 +26,7 @@ from scoregp._models.term_list import has_pattern
 from scoregp._operators.base import Operator
 from scoregp._operators.choose import covariance_operator
 from scoregp._operators.grid.embedding import Simulator
+from scoregp._operators.network import from_stations
 from scoregp._progress import Report
 from scoregp._solvers import conjugate_gradients, row_dots
 from scoregp._types import BlockMap, Floats
@@ -190,6 +191,17 @@ class Kriging:
     def _solve(self, block: Floats, absolute: float, relative: float) -> Floats:
         return self._system.solve_covariance(block, absolute, relative)
 
+    def _spread(self, block: Floats) -> Floats:
+        """The covariance of all sites with the observed ones, times each vector."""
+        task, joint = self.task, self.task.joint
+        if joint.on_lattice or task.problem.layout.on_lattice:
+            return self._K(task.padded(block))
+        if (new := from_stations(joint.as_sites(), task.unknown, task.kernel, block)) is None:
+            return self._K(task.padded(block))
+        products = task.padded(self._system.K(block))
+        products[:, task.unknown] = new
+        return products
+
     def _kriged(self, solved: Floats) -> Floats:
         """Simple kriging at all sites, from K^-1 times the observed part of some fields."""
         return self._times(self.task.padded(solved))
@@ -208,7 +220,7 @@ class Kriging:
             return W.transposed_times(whitened), left
         found = self._iterate(self._system, whitened, None, _QUICK_ERROR, _MOST_QUICK_STEPS)
         solved = W.transposed_times(found)
-        return solved, left - self._K(task.padded(solved))
+        return solved, left - self._spread(solved)
 
     def _iterate(
         self, apply: BlockMap, rhs: Floats, precondition: BlockMap | None, error: float, most: int

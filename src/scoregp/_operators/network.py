@@ -21,17 +21,18 @@ from scoregp._memory import require_memory
 from scoregp._models.kernel import Kernel
 from scoregp._operators.base import KernelOperator
 from scoregp._operators.convolution import circulant_spectrum, fast_length
-from scoregp._types import Floats, Integers
+from scoregp._types import Floats, Integers, Mask
 
 _MOST_PLACES, _MOST_TIMES, _MOST_LAGS = 1200, 2500, 20_000  # the last two, of uneven times
 _WORK_FOR_EACH_SITE = 4000  # in multiplications for each j; beyond it a mesh is faster
 _SAMPLED_PAIRS = 160
-_RUN = 64  # frequencies
+_RUN = 64  # frequencies, or times
 _LANES = 2  # fixed, so that the order of summation does not depend on the number of cores
 _TOLERANCE = 1e-13  # of the largest row
 # The same, times the finest share of the variance that the likelihood resolves, over the number of
 # sites: entries at one lag err alike, so their errors add up.
 _LOOSE = 1e-3
+_PAIRS, _ACROSS = 200_000, 1e-9  # of stations and new places at once; and their tolerance
 _SINGLE = 1e-8  # its rounding, which adds up less than those errors do
 
 
@@ -82,6 +83,22 @@ class Network:
         in_threads(fill, batches_in_cache(len(lags), len(a)))
         return table
 
+    def skeleton(
+        self, kernel: Kernel, a: Integers, b: Integers, tolerance: float
+    ) -> tuple[Floats, Floats, Floats]:
+        """Each term's weight in each lag, its entries for these pairs of places, and its size."""
+        some = _spread(np.linalg.norm(self.places[:, a] - self.places[:, b], axis=0))
+        sample = self.table(kernel, self.lags, a[some], b[some])
+        R, order = linalg.qr(sample.T, mode="r", pivoting=True)
+        rank = np.count_nonzero(np.abs(np.diag(R)) > tolerance * abs(R[0, 0]))
+        require_memory(24.0 * rank * len(a), "The covariance")
+        # As in Newton's form of an interpolant, each term is much smaller than the last.
+        weights = np.empty((rank, len(order)))
+        weights[:, order] = R[:rank] / np.diag(R)[:rank, None]
+        rows = self.table(kernel, self.lags[order[:rank]], a, b)
+        entries = linalg.solve_triangular(weights[:, order[:rank]], rows, "T") if rank else rows
+        return weights, entries, np.abs(np.diag(R)[:rank])
+
     def finest_share(self, kernel: Kernel) -> float:
         """The nugget plus the variogram at the closest places or times, over the variance."""
         tree = KDTree(self.places.T)
@@ -110,26 +127,18 @@ class NetworkOperator(KernelOperator):
     def _factorize(self, layer: int) -> list[tuple[Floats, Floats]]:
         """Each T_j, or its eigenvalues; and each S_j. The small terms are in single precision."""
         network, (times, places) = self._network, self._shape
-        kernel = self.kernel.only([layer])
         a, b = np.triu_indices(places)
-        some = _spread(np.linalg.norm(network.places[:, a] - network.places[:, b], axis=0))
-        sample = network.table(kernel, network.lags, a[some], b[some])
-        R, order = linalg.qr(sample.T, mode="r", pivoting=True)
-        rank = np.count_nonzero(np.abs(np.diag(R)) > self._tolerance * abs(R[0, 0]))
-        if not rank:
+        weights, entries, sizes = network.skeleton(self.kernel.only([layer]), a, b, self._tolerance)
+        if not (rank := len(sizes)):
             return []
-        in_time = times if network.period else times**2
-        require_memory(8.0 * rank * (in_time + places**2), "The covariance")
-        weights, S = np.empty((rank, len(order))), np.empty((rank, places, places))
-        # As in Newton's form of an interpolant, each term is much smaller than the last.
-        weights[:, order] = R[:rank] / np.diag(R)[:rank, None]
-        rows = network.table(kernel, network.lags[order[:rank]], a, b)
-        S[:, a, b] = S[:, b, a] = linalg.solve_triangular(weights[:, order[:rank]], rows, "T")
+        require_memory(8.0 * rank * (times if network.period else times**2), "The covariance")
+        S = np.empty((rank, places, places))
+        S[:, a, b] = S[:, b, a] = entries
         if network.period:
             T = circulant_spectrum(weights, 1, times, mirrored=True) / times
         else:
+            weights[np.abs(weights) * sizes[:, None] < self._tolerance * sizes[0] / times] = 0.0
             T = weights[:, network.lag_numbers]
-        sizes = np.abs(np.diag(R)[:rank])
         in_range = 1e-15 < sizes[0] < 1e15
         is_small = (sizes * _SINGLE < self._tolerance * sizes[0]) & in_range
         kinds = (np.float64, ~is_small), (np.float32, is_small)
@@ -153,11 +162,43 @@ class NetworkOperator(KernelOperator):
             result += total.swapaxes(0, 1).reshape(len(block), size)[:, cells]
 
 
+def from_stations(sites: Scattered, is_new: Mask, kernel: Kernel, block: Floats) -> Floats | None:
+    """The covariance of the new sites with the others, times each vector.
+
+    None unless the others are at a few places, and the new ones fill much of a series of maps.
+    """
+    if not kernel.model._is_timed or any(term.metric.drifts for term in kernel.terms):
+        return None
+    parts = [sites.select(keep) for keep in (~is_new, is_new)]
+    (old, step), (new, when) = (np.unique(each.points[0], return_inverse=True) for each in parts)
+    (stations, station), (cells, cell) = (each.map_of_places() for each in parts)
+    is_dense = len(new) * cells.size < 4 * len(cell) and len(old) * len(new) < _MOST_TIMES**2
+    if not (is_dense and stations.size <= _MOST_PLACES < stations.size + cells.size):
+        return None
+    lags, numbers = np.unique(np.abs(new[:, None] - old), return_inverse=True)
+    if len(lags) > _MOST_LAGS:
+        return None
+    network = Network(sites, np.hstack([stations.points, cells.points]), step, station, lags)
+    size, found = len(old) * stations.size, np.empty((len(block), len(new), cells.size))
+    arrays = [np.bincount(step * stations.size + station, vector, size) for vector in block]
+    arrays = np.reshape(arrays, (len(block), len(old), -1))
+    for part in batches(cells.size, _PAIRS // stations.size):
+        a, b = np.mgrid[: stations.size, part].reshape(2, -1)
+        weights, entries, _ = network.skeleton(kernel.alone, a, b + stations.size, _ACROSS)
+        terms = zip(weights, entries.reshape(len(entries), stations.size, -1), strict=True)
+        found[..., part] = sum(T[numbers] @ arrays @ S for T, S in terms)
+    return found[:, when, cell]
+
+
 def _by_matrices(T: Floats, S: Floats, arrays: Floats, total: Floats) -> None:
     def partial_sum(lane: int) -> Floats:
         part = np.zeros((len(arrays), arrays[0].size), arrays.dtype)
         for in_time, in_space in zip(T[lane::_LANES], S[lane::_LANES], strict=True):
-            part += in_time @ (arrays.reshape(-1, len(in_space)) @ in_space).reshape(part.shape)
+            mixed = (arrays.reshape(-1, len(in_space)) @ in_space).reshape(part.shape)
+            for rows in batches(len(part), _RUN):  # most terms die out at long lags
+                if len(near := np.flatnonzero(in_time[rows].any(axis=0))):
+                    band = slice(near[0], near[-1] + 1)
+                    part[rows] += in_time[rows, band] @ mixed[band]
         return part
 
     for part in in_threads(partial_sum, range(_LANES)):
