@@ -190,7 +190,10 @@ class ProbedEquations(ABC):
         """From each probe's estimate of what the exact information has beyond Vecchia's."""
         known, n = self.known_information(params), self.problem.layout.size
         directions = self._space.standard_basis(params, known)[0]
-        widths = self.problem.space.widths(params, known)
+        free, widths = self.problem.space.free, self.problem.space.widths(params, known)
+        # A variance that may be 0 is as loose as its error is large beside it.
+        sizes = [params[p.name] / p.unit / p.stride if p.kind.may_vanish else 1.0 for p in free]
+        widths = widths / np.clip(sizes, 1e-12, 1.0)
         # A standard error that only says "undetermined" needs no accuracy.
         errors = _stderr_errors(known + corrections, directions) * (widths < UNIDENTIFIED)
         allowed = _STDERR_ERROR * np.maximum(widths * (not is_cheap(n)) / _BARELY_DETERMINED, 1.0)

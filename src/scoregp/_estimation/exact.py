@@ -80,20 +80,24 @@ def exact_terms(
     return grams, traces, information
 
 
+class ExactEquations:
+    """They carry their information over steps of up to `reach` standard errors."""
+
+    def __init__(self, problem: PosedProblem, reach: float) -> None:
+        self._problem, self._reach = problem, reach
+        self.anchor: Evaluation | None = None  # the latest evaluation with its own information
+
+    def __call__(self, params: Params) -> Evaluation:
+        problem, anchor = self._problem, self.anchor
+        known = anchor and problem.space.carried(anchor.params, anchor.information, params, self._reach)
+        found = evaluate_exactly(problem, params, known)
+        self.anchor = found if known is None else anchor
+        return found
+
+
 def estimate_exactly(problem: PosedProblem, start: Params, tolerance: float = 1e-4) -> Estimate:
     """The maximum likelihood estimate."""
-    space = problem.space
-    anchor: Evaluation | None = None  # the latest evaluation with its own information
-
-    def equations(params: Params) -> Evaluation:
-        nonlocal anchor
-        if anchor is not None:
-            carried = space.carried(anchor.params, anchor.information, params, 1.0)
-            if carried is not None:
-                return evaluate_exactly(problem, params, carried)
-        anchor = evaluate_exactly(problem, params)
-        return anchor
-
+    space, equations = problem.space, ExactEquations(problem, 1.0)
     root = fisher_scoring(
         equations,
         space,
@@ -102,5 +106,5 @@ def estimate_exactly(problem: PosedProblem, start: Params, tolerance: float = 1e
         has_likelihood=tolerance < 0.01,  # rounding that spoils the score spoils it more
         report=lambda message: problem.report(f"exact likelihood: {message}"),
     )
-    last = root.last if root.last is anchor else evaluate_exactly(problem, root.last.params)
+    last = root.last if root.last is equations.anchor else evaluate_exactly(problem, root.last.params)
     return Estimate(root, last.information, np.zeros_like(last.information), root.loglik)

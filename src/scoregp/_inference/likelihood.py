@@ -10,7 +10,7 @@ from functools import cached_property
 from scoregp._compute import serial_blas
 from scoregp._errors import InputError
 from scoregp._estimation.equations import ProbedEquations
-from scoregp._estimation.exact import evaluate_exactly, likelihood_alone
+from scoregp._estimation.exact import ExactEquations, likelihood_alone
 from scoregp._estimation.matrix_free import tuned_equations
 from scoregp._estimation.problem import Evaluation, PosedProblem
 from scoregp._estimation.roots import SearchResult, fisher_scoring
@@ -36,7 +36,7 @@ class Likelihood:
         self._plain = _WithoutDerivatives(
             **{field.name: getattr(problem, field.name) for field in fields(problem)}
         )
-        self._estimate = estimate
+        self._estimate, self._exact = estimate, ExactEquations(problem, 3.0)
         self._tuned: ProbedEquations | None = None
         if not dense:
             problem.report("choosing neighbours and probes")
@@ -50,7 +50,7 @@ class Likelihood:
     def __call__(self, params: Params) -> Evaluation:
         self.evaluations += 1
         if self._tuned is None:
-            return evaluate_exactly(self.problem, params)
+            return self._exact(params)
         return _probed(self._tuned, self.problem, params)
 
     def value(self, params: Params) -> Evaluation:
@@ -64,7 +64,7 @@ class Likelihood:
     @property
     def tolerance(self) -> float:
         """How near to a maximum, in standard errors, its height is known after one more step."""
-        return 0.05 if self._tuned is None else 0.3
+        return 0.15 if self._tuned is None else 0.3
 
     @cached_property
     def peak(self) -> SearchResult:
