@@ -1,5 +1,7 @@
 """Run a command, and turn what goes wrong into one message and an exit status."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -10,9 +12,14 @@ from scoregp._cli.parser import Status, build_parser
 from scoregp._cli.remedies import in_flags
 from scoregp._errors import ConvergenceWarning, InputError
 
+_YOUNG = 300_000  # objects
+
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """The entry point. Returns the exit status."""
+    if arguments is None:  # the process is ours, and the collector would only sift its imports
+        gc.set_threshold(_YOUNG)
+        atexit.register(gc.freeze)
     options = build_parser().parse_args(arguments)
     status = Status.DONE
     if isinstance(sys.stdout, io.TextIOWrapper):  # names in a file may not suit the terminal

@@ -89,7 +89,9 @@ class ExactEquations:
 
     def __call__(self, params: Params) -> Evaluation:
         problem, anchor = self._problem, self.anchor
-        known = anchor and problem.space.carried(anchor.params, anchor.information, params, self._reach)
+        known = anchor and problem.space.carried(
+            anchor.params, anchor.information, params, self._reach
+        )
         found = evaluate_exactly(problem, params, known)
         self.anchor = found if known is None else anchor
         return found
@@ -106,5 +108,7 @@ def estimate_exactly(problem: PosedProblem, start: Params, tolerance: float = 1e
         has_likelihood=tolerance < 0.01,  # rounding that spoils the score spoils it more
         report=lambda message: problem.report(f"exact likelihood: {message}"),
     )
-    last = root.last if root.last is equations.anchor else evaluate_exactly(problem, root.last.params)
+    last = (
+        root.last if root.last is equations.anchor else evaluate_exactly(problem, root.last.params)
+    )
     return Estimate(root, last.information, np.zeros_like(last.information), root.loglik)
