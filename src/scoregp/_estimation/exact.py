@@ -88,10 +88,9 @@ class ExactEquations:
         self.anchor: Evaluation | None = None  # the latest evaluation with its own information
 
     def __call__(self, params: Params) -> Evaluation:
-        problem, anchor = self._problem, self.anchor
-        known = anchor and problem.space.carried(
-            anchor.params, anchor.information, params, self._reach
-        )
+        problem, anchor, known = self._problem, self.anchor, None
+        if anchor:
+            known = problem.space.carried(anchor.params, anchor.information, params, self._reach)
         found = evaluate_exactly(problem, params, known)
         self.anchor = found if known is None else anchor
         return found

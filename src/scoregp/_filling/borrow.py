@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from scoregp._errors import InputError
-from scoregp._filling.choose import Calibration, choose_model, uncensored
+from scoregp._filling.choose import Calibration, choose_model, fit_roughly, uncensored
 from scoregp._guides.slices import Slices
 from scoregp._inputs.pose import pose
 from scoregp._kriging.laws import Laws
@@ -17,7 +17,7 @@ from scoregp._kriging.opinions import blended, left_over
 from scoregp._kriging.process import Guide, Hint, Opinion, Process
 from scoregp._kriging.trials import outcome_in
 from scoregp._models.base import Model
-from scoregp._models.changes import within_slices
+from scoregp._models.changes import Guess, within_slices
 from scoregp._progress import Report
 from scoregp._results.summary import Verdict
 from scoregp._results.validation import Fold
@@ -40,9 +40,13 @@ def borrow(
     folds, verdicts = so_far.folds, list(so_far.choice.verdicts)
     for guide in guides if folds else ():
         report(f"trying {guide}")
-        model = within_slices(first, guide.are_places) if isinstance(guide, Slices) else first
+        opinion = Opinion(guide, first, {})
+        if isinstance(guide, Slices):
+            opinion = Opinion(guide, within_slices(first, guide.are_places), {})
+        elif first._is_timed:  # whose search is dear
+            opinion = Opinion(guide, process.model, process.params)
         try:
-            tried = _tried(process, Opinion(guide, model, {}), folds, seed, report)
+            tried = _tried(process, opinion, folds, seed, report)
         except InputError:  # what the hints leave has no model, which the plain map can bear
             tried = None
         if tried is None:
@@ -69,7 +73,12 @@ def _tried(
     if (whole := left(process)[0]) is None:
         return None
     problem = pose(whole.data, opinion.model, process.mean, False)[0].varied(report=report)
-    chosen = choose_model(problem, data.domain.spherical, is_rich=not isinstance(guide, Slices))
+    if opinion.model._is_timed:
+        chosen = fit_roughly(
+            problem, Guess(opinion.model, dict(opinion.params)) if opinion.params else None
+        )
+    else:
+        chosen = choose_model(problem, data.domain.spherical)
     opinion = replace(opinion, **uncensored(whole, chosen, seed, report).guess._asdict())
     outcomes, hints = [], []
     for fold in folds:

@@ -103,14 +103,12 @@ class Chosen(NamedTuple):
     smoother: Guess | None
 
 
-def choose_model(problem: PosedProblem, spherical: bool, is_rich: bool = True) -> Chosen:
+def choose_model(problem: PosedProblem, spherical: bool) -> Chosen:
     """Begin with the problem's own model."""
     problem.report("choosing a model")
     if not spherical:
         problem = problem.varied(model=suited_to_axes(problem.model, problem.sizes))
     search = _Search(problem)
-    if not is_rich:
-        return Chosen(search.settled(), [], search.comparison.size, None)
     if not spherical:
         search.add(ROTATED)
     if search.add(SCALES):
@@ -125,19 +123,31 @@ def choose_model(problem: PosedProblem, spherical: bool, is_rich: bool = True) -
     return Chosen(guess, search.verdicts, search.comparison.size, smoother)
 
 
+def fit_roughly(problem: PosedProblem, start: Guess | None) -> Chosen:
+    """The problem's own model, with no changes."""
+    search = _Search(problem, start)
+    return Chosen(search.settled(), [], search.comparison.size, None)
+
+
+def rough_start(problem: PosedProblem, patterns: int, tolerance: float) -> Guess:
+    """Neighbours suit a model only once its ranges are roughly known."""
+    guesses = [Guess(problem.model, params) for params in complete_guesses(problem, {})]
+    first = Comparison(problem, guesses[0], patterns // 3)
+    start = max(guesses, key=first.height)
+    return rough.guess if (rough := first.climb(start, tolerance)) else start
+
+
 class _Search:
-    def __init__(self, problem: PosedProblem) -> None:
+    def __init__(self, problem: PosedProblem, start: Guess | None = None) -> None:
         self._problem = problem
         self.verdicts: list[Verdict] = []
-        guesses = [Guess(problem.model, params) for params in complete_guesses(problem, {})]
         patterns = _GREEDY_PATTERNS if has_pattern(problem.model) else _PATTERNS
-        # Neighbours suit a model only once its ranges are roughly known.
-        first = Comparison(problem, guesses[0], patterns // 3)
-        start = max(guesses, key=first.height)
-        start = rough.guess if (rough := first.climb(start, _TOLERANCE)) else start
+        start = start or rough_start(problem, patterns, _TOLERANCE)
         self.comparison = Comparison(problem, start, patterns)
         climb = partial(self.comparison.climb, tolerance=_TOLERANCE)
-        if (best := climb(start) or climb(guesses[0])) is None:
+        if (
+            best := climb(start) or climb(Guess(problem.model, complete_guesses(problem, {})[0]))
+        ) is None:
             raise NumericalError("The covariance overflows or is singular. Rescale the data.")
         self._best = best
 

@@ -7,15 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from scoregp._estimation.advice import Comparison
 from scoregp._estimation.rounding import with_least_noise
-from scoregp._estimation.vecchia import complete_guesses
+from scoregp._filling.choose import rough_start
 from scoregp._inputs.data import Data
 from scoregp._inputs.pose import pose
 from scoregp._kriging.laws import Laws
 from scoregp._kriging.process import Process
 from scoregp._models.base import Model
-from scoregp._models.changes import Guess, plain_model, suited_to_axes
+from scoregp._models.changes import plain_model, suited_to_axes
 from scoregp._models.kernel import Kernel
 from scoregp._models.links import TRANSFORMS, Link
 from scoregp._results.summary import Verdict
@@ -124,10 +123,7 @@ def _held_out_scores(data: Data, model: Model, mean: str, links: list[Link]) -> 
     problem = pose(replace(data, link=links[1]), plain_model(model), mean, False)[0]
     if not data.domain.spherical:
         problem = problem.varied(model=suited_to_axes(problem.model, problem.sizes))
-    guesses = [Guess(problem.model, params) for params in complete_guesses(problem, {})]
-    comparison = Comparison(problem, guesses[0], _PATTERNS // 3)
-    guess = max(guesses, key=comparison.height)
-    model, params = rough.guess if (rough := comparison.climb(guess, 2.0)) else guess
+    model, params = rough_start(problem, _PATTERNS, 2.0)
     kernel = Kernel(model, with_least_noise(model, params))
     W = Factor(problem.layout, kernel, even_sample(problem.layout, kernel, _PATTERNS))
     sites, scores = W.groups.target_sites, []

@@ -84,13 +84,8 @@ class Layout(ABC):
         return ()
 
     @property
-    def rulers(self) -> list[Floats]:
-        """The coordinate of each cell along each axis. A plane grid's start at 0."""
-        return []
-
-    @property
     def shape(self) -> tuple[int, ...]:
-        return tuple(map(len, self.rulers))
+        return ()
 
     @property
     def addresses(self) -> Addresses | None:

@@ -38,8 +38,8 @@ class Latitudes(Layout):
         return self.rows, self.positions
 
     @property
-    def rulers(self) -> list[Floats]:
-        return [self.latitudes, self.origin + self.step * np.arange(self.length)]
+    def shape(self) -> tuple[int, ...]:
+        return len(self.latitudes), self.length
 
     @cached_property
     def addresses(self) -> Addresses:
@@ -71,10 +71,6 @@ class Band(Latitudes):
     def points(self) -> Floats:
         k = self.origin + self.positions * self.step
         return np.vstack([k / 360, on_earth(self.latitudes[self.rows], -(k % 360))])
-
-    @property
-    def rulers(self) -> list[Floats]:
-        return [self.latitudes, super().rulers[1] / 360]
 
     def row_lags(self, first: Integers, second: Integers, steps: Integers) -> Floats:
         k = steps * self.step

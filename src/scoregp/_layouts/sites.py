@@ -60,8 +60,8 @@ class Grid(Layout):
         return spacing, spacing * np.maximum(np.array(self.mask.shape) - 1, 1)
 
     @property
-    def rulers(self) -> list[Floats]:
-        return [step * np.arange(m) for step, m in zip(self.spacing, self.mask.shape, strict=True)]
+    def shape(self) -> tuple[int, ...]:
+        return self.mask.shape
 
     def as_grid(self) -> "Grid":
         return self

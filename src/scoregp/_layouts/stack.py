@@ -36,8 +36,8 @@ class Stack(Layout):
         return self.steps, *(index[self.places] for index in self.space.indices)
 
     @property
-    def rulers(self) -> list[Floats]:
-        return [self.times, *self.space.rulers]
+    def shape(self) -> tuple[int, ...]:
+        return len(self.times), *self.space.shape
 
     @property
     def spherical(self) -> bool:

@@ -134,6 +134,7 @@ class NetworkOperator(KernelOperator):
         require_memory(8.0 * rank * (times if network.period else times**2), "The covariance")
         S = np.empty((rank, places, places))
         S[:, a, b] = S[:, b, a] = entries
+        T: Floats
         if network.period:
             T = circulant_spectrum(weights, 1, times, mirrored=True) / times
         else:
@@ -180,8 +181,8 @@ def from_stations(sites: Scattered, is_new: Mask, kernel: Kernel, block: Floats)
         return None
     network = Network(sites, np.hstack([stations.points, cells.points]), step, station, lags)
     size, found = len(old) * stations.size, np.empty((len(block), len(new), cells.size))
-    arrays = [np.bincount(step * stations.size + station, vector, size) for vector in block]
-    arrays = np.reshape(arrays, (len(block), len(old), -1))
+    sums = [np.bincount(step * stations.size + station, vector, size) for vector in block]
+    arrays = np.reshape(sums, (len(block), len(old), -1))
     for part in batches(cells.size, _PAIRS // stations.size):
         a, b = np.mgrid[: stations.size, part].reshape(2, -1)
         weights, entries, _ = network.skeleton(kernel.alone, a, b + stations.size, _ACROSS)

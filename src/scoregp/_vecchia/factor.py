@@ -127,10 +127,15 @@ class Factor:
 
     def diagonal(self) -> Floats:
         """At the `target_sites`: one over the sd of each, given its neighbours."""
-        _, sizes, targets, strides, offsets = np.repeat(self.shapes, self.shapes[:, 2], 0).T
+        _, lengths, offsets = self._row_spans()
+        return self.rows[0][offsets + lengths - 1]
+
+    def _row_spans(self) -> tuple[Integers, Integers, Integers]:
+        """For each target: where its neighbours start, how many count, and where its row starts."""
+        starts, sizes, targets, strides, offsets = np.repeat(self.shapes, self.shapes[:, 2], 0).T
         counts = self.groups.targets
         rank = np.arange(len(sizes)) - np.repeat(np.cumsum(counts) - counts, counts)
-        return self.rows[0][offsets + rank * (strides + 1) + sizes - targets]
+        return starts, sizes - targets + rank + 1, offsets + rank * strides
 
     def times(self, block: Floats, layer: int = 0) -> Floats:
         """W, or a derivative, times each vector."""
@@ -181,13 +186,10 @@ class Factor:
 
     def matrix(self) -> sparse.csr_array:
         """W, for what products cannot do."""
-        starts, sizes, targets, strides, offsets = np.repeat(self.shapes, self.shapes[:, 2], 0).T
-        counts = self.groups.targets
-        rank = np.arange(self.size) - np.repeat(np.cumsum(counts) - counts, counts)
-        lengths = sizes - targets + rank + 1
+        starts, lengths, offsets = self._row_spans()
         ends = np.cumsum(lengths)
         along = np.arange(ends[-1]) - np.repeat(ends - lengths, lengths)
-        values = self.rows[0][np.repeat(offsets + rank * strides, lengths) + along]
+        values = self.rows[0][np.repeat(offsets, lengths) + along]
         columns = self.groups.members[np.repeat(starts, lengths) + along]
         bounds = np.append(0, ends).astype(np.int32 if ends[-1] < 2**31 else np.int64)
         by_group = sparse.csr_array((values, columns, bounds), (self.size, self.size))
