@@ -39,7 +39,7 @@ _INFERENCE_FLAGS = "json", "intervals", "posterior", "prior"
 def fit(options: Namespace) -> None:
     _require_validation(options, "block", "stations", "mask", "local_scale")
     files = _read(options, False)
-    _report(_fit(files, options), {"where": _mask(files, options)}, options)
+    _report(_kept(_fit(files, options), options), {"where": _mask(files, options)}, options)
 
 
 def fill(options: Namespace) -> None:
@@ -67,9 +67,11 @@ def fill(options: Namespace) -> None:
     }
     posterior = None
     if saved:
-        result, posterior = saved, [_report(each, job, options) for each in each_of(saved)][-1]
+        result = _kept(saved, options)
+        posterior = [_report(each, job, options) for each in each_of(saved)][-1]
     elif is_named:
-        posterior = _report(result := _fit(files, options, resume=True), job, options)
+        result = _kept(_fit(files, options, resume=True), options)
+        posterior = _report(result, job, options)
         if not result.converged:
             remedy = (
                 "To fill from this fit all the same, keep it with --save and pass it with --fit."
@@ -78,15 +80,13 @@ def fill(options: Namespace) -> None:
     else:
         chosen = given(options, ("transform", "bounds", "tile"))
         found = sg.fill(files.values, **job, **how, **chosen, covariates=files.covariates() or None)
-        result = found.fit
         _print_summary(found.summary())
+        result = _kept(found.fit, options)
         for each in each_of(found) if options.validate else ():
             is_other = options.block or options.stations or options.local_scale > each.local_scale
             if each.validation:
                 scores = _validation(each.fit, job, options) if is_other else each.validation
                 print(f"\n{scores.summary()}", flush=True)
-    if options.save and (saved or not is_named):
-        result.save(options.save.expanduser())
     lacks_scale = options.local_scale and not all(each.local_scale for each in each_of(result))
     if saved or is_named or options.no_noise or lacks_scale:
         found = (posterior or result).predict(**job, **how, **special)
@@ -236,13 +236,17 @@ def _load(files: Files, options: Namespace) -> Any:
     return result
 
 
+def _kept(result: Any, options: Namespace) -> Any:
+    if options.save:
+        result.save(options.save.expanduser())
+    return result
+
+
 def _report(result: "sg.Fit", job: dict[str, Any], options: Namespace) -> "sg.Posterior | None":
-    """Save and print the fit, with whatever else was asked for. Returns the posterior, if any.
+    """Print the fit, with whatever else was asked for. Returns the posterior, if any.
 
     `job` has the arguments of `predict` that say where, which validation imitates.
     """
-    if options.save and not getattr(options, "fit", None):
-        result.save(options.save.expanduser())
     how = {"seed": options.seed, "progress": _progress(options)}
     record, posterior = result.to_dict(), None
 

@@ -45,9 +45,10 @@ class Files:
         try:
             found = [read(variable=name) for name in dict.fromkeys(options.variable or [None])]
         except AmbiguousError as error:
-            found = [read(variable=name) for name in _unclaimed(error.names, options)]
-            if not found or (len(found) > 1 and not takes_several):
+            names = _unclaimed(error.names, options)
+            if not names or (len(names) > 1 and not takes_several):
                 raise
+            found = [read(variable=name) for name in names]
         if len(found) > 1 and not takes_several:
             raise InputError(
                 "Only fill takes several --variable, and only if it chooses the model."

@@ -22,7 +22,7 @@ def write_map(
     """Returns the names of the layers."""
     layers = {"mean": found.mean, "sd": found.sd}
     layers |= {f"q{p:g}": found.quantile(p) for p in options.quantile or ()}
-    if isinstance(found.mean, xr.Dataset):
+    if isinstance(layers["mean"], xr.Dataset):
         layers = {
             name if kind == "mean" else f"{name}_{kind}": layer
             for kind, each in layers.items()

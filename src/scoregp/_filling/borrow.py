@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from scoregp._kriging.laws import Laws
 from scoregp._kriging.local_scale import LocalScale
 from scoregp._kriging.opinions import blended, left_over
 from scoregp._kriging.process import Guide, Hint, Opinion, Process
-from scoregp._kriging.trials import outcome_in
+from scoregp._kriging.trials import misses, outcome_in
 from scoregp._models.base import Model
 from scoregp._models.changes import Guess, within_slices
 from scoregp._progress import Report
@@ -96,16 +97,12 @@ def _tried(
     offset, doubt = np.hstack(hints)
     before = np.hstack([[fold.laws.centre, fold.laws.spread] for fold in folds])
     truth, sides = np.hstack([[data.anomalies[f.scored], data.sides[f.scored]] for f in folds])
-
-    def misses(centre: Floats) -> Floats:
-        """A prediction beyond a censored value does not miss it."""
-        return np.where((truth - centre) * sides < 0, 0.0, truth - centre)
-
+    missed = partial(misses, truth, sides)
     own = Hint(offset + mean, doubt)
-    z = np.array([misses(before[0]) / before[1], misses(own.mean) / sd])[:, doubt < sd**2]
+    z = np.array([missed(before[0]) / before[1], missed(own.mean) / sd])[:, doubt < sd**2]
     correlation = float(z[0] @ z[1] / (np.prod(np.linalg.norm(z, axis=1)) or math.inf))
     blends = [blended(before, own, sd, odds, correlation)[0] for odds in _ODDS]
-    squares = np.array([misses(each[0]) ** 2 for each in blends])
+    squares = np.array([missed(each[0]) ** 2 for each in blends])
     best = _least_that_will_do(squares)
     parts = np.hsplit(blends[best], np.cumsum([fold.scored.sum() for fold in folds])[:-1])
     folds = [
@@ -116,7 +113,7 @@ def _tried(
     return (
         opinion,
         folds,
-        math.sqrt(squares[best].sum() / (np.sum(misses(before[0]) ** 2) + 1e-300)),
+        math.sqrt(squares[best].sum() / (np.sum(missed(before[0]) ** 2) + 1e-300)),
     )
 
 

@@ -55,6 +55,7 @@ class Draft:
     count: int  # of the values
     notes: list[str]
     asked: Asked
+    request: Any  # None while it is open which covariates will be used
     settings: Settings
     covariates: dict[str, Variable]  # those that have gaps, and so are filled too
 
@@ -78,8 +79,7 @@ class Draft:
         taken = take_in(*described, works=["predict"], purpose=Purpose.FILL, tile=tile, most=most)
         start = (_whole if isinstance(taken, Gathered) else _tiled)(taken, seed, report)
         asked = Asked(None, where, like, None if like is None else _rasters(named, like))
-        if not gappy:
-            start.source.request(asked)  # bad targets are refused before any work
+        request = None if gappy else start.source.request(asked)  # refuses bad targets early
         sample, declared = start.attempts.sample, given.declared
         links, verdicts = likely_links(sample, start.extremes, transform, bounds, declared)
         (link, calibration), further = start.attempts.best(links)
@@ -94,7 +94,16 @@ class Draft:
             except InputError as error:
                 notes.append(f"The covariate {name} has gaps, and is not used. {error}")
         draft = cls(
-            source, calibration, first, given, start.values, notes, asked, settings, helpers
+            source,
+            calibration,
+            first,
+            given,
+            start.values,
+            notes,
+            asked,
+            request,
+            settings,
+            helpers,
         )
         if not isinstance(source, Whole):
             return draft
@@ -128,7 +137,8 @@ class Draft:
             asked = asked._replace(
                 covariates={k: v for k, v in asked.covariates.items() if k in used}
             )
-        answer = source.predict(source.request(asked), fit._effort, seed, self.settings.report)
+        request = self.request or source.request(asked)
+        answer = source.predict(request, fit._effort, seed, self.settings.report)
         chunks = getattr(given.given, "chunks", None)
         if chunks and asked.like is None and not source.layout():  # lazy results at any size
             answer = answer._replace(laws=answer.laws.changed(partial(_chunked, chunks=chunks)))

@@ -14,7 +14,7 @@ from scoregp._labels.align import Match, checked_mask, per_cell
 from scoregp._labels.gaps import as_floats
 from scoregp._labels.record import is_array
 from scoregp._labels.roles import role
-from scoregp._types import Floats, Mask
+from scoregp._types import Floats
 
 KINDS = ("zero", "constant", "linear")
 _MOST_CLASSES = 100
@@ -195,11 +195,6 @@ def representatives(entries: Any, is_class: bool) -> list[int]:
         return np.unique(_class_names(entries), return_index=True)[1][: 2 * _MOST_CLASSES].tolist()
     numbers = as_floats(entries, "A covariate")
     return [int(numbers.argmin()), int(numbers.argmax())] if len(numbers) else []
-
-
-def are_known(columns: Mapping[str, Floats], shape: tuple[int, ...]) -> Mask:
-    """Where the mean can be computed."""
-    return np.all([np.ones(shape, bool), *map(np.isfinite, columns.values())], axis=0)
 
 
 def sampled(given: Any, shape: tuple[int, ...], what: str, cells: Any, is_class: bool) -> Any:

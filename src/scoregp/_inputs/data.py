@@ -1,5 +1,6 @@
 """Values and the places where they lie, gaps included."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -15,6 +16,11 @@ from scoregp._models.links import PLAIN, Link
 from scoregp._types import Floats, Integers, Mask
 
 _RARE, _FEWEST_EXACT = 0.005, 3
+
+
+def are_known(columns: Mapping[str, Floats], shape: tuple[int, ...]) -> Mask:
+    """Where the mean can be computed."""
+    return np.all([np.ones(shape, bool), *map(np.isfinite, columns.values())], axis=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,8 +61,7 @@ class Data:
     @property
     def has_covariates(self) -> Mask:
         """At which sites the mean can be computed."""
-        known = [np.isfinite(self.at_sites(each)) for each in self.covariates.values()]
-        return np.all([np.ones(len(self.observed), bool), *known], axis=0)
+        return self.at_sites(are_known(self.covariates, self.values.shape))
 
     def covariates_at(self, sites: Mask) -> dict[str, Floats]:
         return {name: self.at_sites(array)[sites] for name, array in self.covariates.items()}

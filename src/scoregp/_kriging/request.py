@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scoregp._errors import InputError, warn
-from scoregp._inputs.covariates import are_known, at_targets
-from scoregp._inputs.data import Data
+from scoregp._inputs.covariates import at_targets
+from scoregp._inputs.data import Data, are_known
 from scoregp._inputs.domains import Placement
 from scoregp._inputs.new_sites import as_sites_in, as_targets, check_near, locate
 from scoregp._kriging.choose import Errors

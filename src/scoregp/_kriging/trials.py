@@ -28,9 +28,13 @@ class Tried(NamedTuple):
 
     @property
     def misses(self) -> Floats:
-        """A prediction beyond a censored value does not miss it."""
-        misses = self.outcome.truth - self.outcome.mean
-        return np.where(misses * self.outcome.sides < 0, 0.0, misses)
+        return misses(self.outcome.truth, self.outcome.sides, self.outcome.mean)
+
+
+def misses(truth: Floats, sides: Integers, centre: Floats) -> Floats:
+    """A prediction beyond a censored value does not miss it."""
+    errors = truth - centre
+    return np.where(errors * sides < 0, 0.0, errors)
 
 
 def try_out(parts: Sequence[Process], seed: int, report: Report) -> list[Tried]:

@@ -32,8 +32,8 @@ class Joining(NamedTuple):
 
         first = next(iter(results.values()))
         if self.keeps_places:
-            own = {} if given is None else _parts(given, self.dim)
-            results = {k: results.get(k, own.get(k, np.nan * first)) for k in self.names}
+            known = ({} if given is None else _parts(given, self.dim)) | dict(results)
+            results = {k: known[k] if k in known else np.nan * first for k in self.names}
         if is_array(first) and self.dim is not None:
             layers = list(results.values())
             whole = xarray.concat(layers, self.dim, coords="different", compat="equals")
@@ -117,7 +117,7 @@ def _axis_of_variables(array: Any) -> Any:
 def _columns(table: Any, coords: Any) -> dict[Any, Any]:
     from scoregp._labels.tables import Table  # pandas is slow to load
 
-    if coords is None and (parsed := Table.of(table)).has_places:
+    if coords is None and Table.of(table).has_places:
         try:
             adopt(table)
         except AmbiguousError as error:

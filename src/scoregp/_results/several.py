@@ -1,7 +1,7 @@
 """Predictions of several variables, whose draws keep the correlation between them."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import chain, islice
 from operator import attrgetter, methodcaller
 from typing import Any
@@ -141,7 +141,7 @@ class _Linked(Joint):
     correlation: Floats
 
     def among(self, elements: Integers) -> Joint:
-        return replace(self)
+        return self
 
     def draws(self, count: int, seed: int, mirrored: bool, report: Report) -> Iterator[Floats]:
         mixing, streams = self._mixing(), np.random.default_rng(seed).spawn(len(self.parts))
