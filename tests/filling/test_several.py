@@ -272,3 +272,10 @@ def test_a_pivoted_table_keeps_its_columns(network, tmp_path):
     mean = fits.condition(table).predict(where=table.isna()).mean
     assert mean.columns.equals(table.columns) and mean.notna().all(axis=None)
     assert fits.predict(like=table.iloc[:3, :0]).sd.index.equals(table.index[:3])
+
+
+def test_draws_pair_the_variables_by_place_in_any_layout():
+    gappy = pair()[1]
+    found = sg.fill({"a": gappy.a, "b": gappy.b.T})
+    z = (found.simulate(100) - found.mean) / found.sd
+    assert float((z.a * z.b).mean()) == pytest.approx(2 / np.hypot(2, 0.5), abs=0.1)

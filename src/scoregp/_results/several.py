@@ -11,6 +11,7 @@ from scipy import sparse
 
 from scoregp._compute import batches
 from scoregp._errors import InputError
+from scoregp._inputs.domains import Placement
 from scoregp._kriging.laws import Laws
 from scoregp._labels.variables import Joining
 from scoregp._messages import listed
@@ -127,10 +128,17 @@ class Predictions(Several):
         if not all(isinstance(part, Copula) for part in parts):
             raise InputError("These were summed one by one. For joint ones, use derive on the map.")
         mean = np.concatenate([part.laws.mean for part in parts])
+        ranks = [_ranks(part._placement) for part in self.values()]
         size = sum(part.size for part in parts)
-        joint = _Linked(Laws.of_normal(mean, mean), size, parts, self._correlation)
+        joint = _Linked(Laws.of_normal(mean, mean), size, parts, ranks, self._correlation)
         worst = float(np.max([part.sd_error for part in self.values()]))
         return Prediction(None, None, worst, None, [], joint, self, None)  # type: ignore[arg-type]
+
+
+def _ranks(at: Placement) -> Integers:
+    """Each element's turn by its coordinates, which is the same however an array is laid out."""
+    rows = [np.broadcast_to(column.numbers, at.shape).ravel() for column in at.columns]
+    return np.argsort(np.lexsort(rows))
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,6 +146,7 @@ class _Linked(Joint):
     laws: Laws
     size: int
     parts: list[Any]
+    ranks: list[Integers]  # of each one's elements
     correlation: Floats
 
     def among(self, elements: Integers) -> Joint:
@@ -161,9 +170,9 @@ class _Linked(Joint):
         """At each cell, the root of its unknown variables' correlation given the known ones."""
         numbers = np.full((max(len(part.laws.mean) for part in self.parts), len(self.parts)), -1)
         count, entries = 0, [np.empty((3, 0))]
-        for column, part in zip(numbers.T, self.parts, strict=True):
+        for column, part, ranks in zip(numbers.T, self.parts, self.ranks, strict=True):
             unsure = np.flatnonzero(part.laws.is_predicted)
-            column[unsure] = np.arange(count, count := count + len(unsure))
+            column[ranks[unsure]] = np.arange(count, count := count + len(unsure))
         numbers, precision = numbers[(numbers >= 0).any(axis=1)], np.linalg.inv(self.correlation)
         patterns, kind = np.unique(numbers >= 0, axis=0, return_inverse=True)
         groups = np.split(numbers[np.argsort(kind, stable=True)], np.cumsum(np.bincount(kind)))
