@@ -37,11 +37,6 @@ def room() -> float:
     return min(_limits())[0] - AT_REST
 
 
-def has_room_now(nbytes: float) -> bool:
-    """For something that we can do without, beside all that the process holds."""
-    return bool(psutil.Process().memory_info().rss + nbytes < min(_limits())[0])
-
-
 @contextmanager
 def reserved(nbytes: float) -> Iterator[None]:
     """Wait until other threads leave room for this work. Alone, it goes ahead."""

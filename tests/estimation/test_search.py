@@ -6,9 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import scoregp as sg
+from scoregp._estimation.exact import estimate_exactly
 from scoregp._estimation.problem import PosedProblem
 from scoregp._estimation.roots import fisher_scoring
-from scoregp._estimation.vecchia import _stretch, vecchia_start
+from scoregp._estimation.vecchia import _are_stale, vecchia_start
 from scoregp._layouts.sites import Grid
 from scoregp._vecchia.search import find_groups
 
@@ -48,10 +49,26 @@ def test_a_change_in_the_memory_shows_between_neighbours():
     problem = PosedProblem(CUBE, sg.SpaceTime(), PROBLEM.columns)
     old = MIDDLE | {"time_range": 8.0}
     groups = find_groups(CUBE, problem.kernel(old))
-    assert _stretch(problem, groups, old, old | {"time_range": 2.0}) > 3
-    assert _stretch(
-        problem, groups, old, old | {"time_range": 16.0, "range": 16.0}
-    ) == pytest.approx(1)
+    assert _are_stale(problem, groups, old, old | {"time_range": 2.0}, 3)
+    assert not _are_stale(problem, groups, old, old | {"time_range": 4.0, "range": 4.0}, 1.001)
+
+
+def test_a_variance_that_heads_for_zero_gets_there_in_a_few_steps():
+    values = sg.simulate(sg.Matern(1, 5, 1.5, 0.05), (24, 24), seed=1)
+    problem = PosedProblem(
+        Grid(values < 99, (1, 1)), sg.Matern() + sg.Matern(), values.reshape(1, -1)
+    )
+    one = sg.fit(values, mean="zero")
+    start = {f"{name}_a": value for name, value in one.params.items() if name != "nugget"}
+    start |= {
+        "variance_b": 1e-3,
+        "range_b": 900,
+        "smoothness_b": 0.3,
+        "nugget": one.params["nugget"],
+    }
+    root = estimate_exactly(problem, start).root
+    assert root.evaluations < 8 and root.params["variance_b"] < 1e-7
+    assert root.loglik == pytest.approx(one.loglik, abs=1e-4)
 
 
 def test_progress_gives_the_estimates_so_far():

@@ -8,7 +8,7 @@ import itertools
 
 import numpy as np
 import pytest
-from cases import POWER_LAW_TRUTH, DenseOperator, cloudy_field, occluded_problem
+from cases import POWER_LAW_TRUTH, DenseOperator, occluded_problem
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import linalg
@@ -16,7 +16,6 @@ from scipy import linalg
 import scoregp as sg
 from scoregp._estimation import controlled, sampler
 from scoregp._estimation.equations import ControlledEquations
-from scoregp._estimation.exact import evaluate_exactly
 from scoregp._estimation.problem import PosedProblem
 from scoregp._estimation.vecchia import VecchiaEquations
 from scoregp._estimation.whitened import Whitened
@@ -197,32 +196,3 @@ def test_zigzag_blocks_remove_most_of_the_noise():
     assert np.all(
         np.diag(exact_information(matrices, blocks).J) < np.diag(exact_information(matrices).J) / 3
     )
-
-
-def test_a_skeleton_is_exact_on_average_and_quieter_along_the_ridge(monkeypatch):
-    monkeypatch.setattr(controlled, "_SKELETON_SITES", 500)
-    monkeypatch.setattr(sampler, "WIDE", np.inf)  # no deflation
-    truth = {"variance": 1.0, "range": 25.0, "smoothness": 1.5, "nugget": 0.05}
-    field = cloudy_field((44, 44), 25.0, 1.5, 0.05)
-    problem = PosedProblem(
-        Grid(np.isfinite(field), (1.0, 1.0)), sg.Matern(), field[None, np.isfinite(field)]
-    )
-    exact, found = evaluate_exactly(problem, truth), []
-    for wanted in (False, True):
-        groups = find_groups(
-            problem.layout, problem.kernel(truth), 8, 4
-        )  # as poor as on a large grid
-        equations = ControlledEquations(VecchiaEquations(problem, groups), 0, 128, 0.01)
-        equations.use_skeleton(wanted)
-        while equations.measure(truth, 128).probes < 64:
-            equations.sampler(truth).measure_more()
-        ridge = problem.space.straightened.along_ranges(truth)
-        found.append(ridge @ equations.per_probe(truth) @ ridge)
-    assert found[1] < found[0] / 4
-    ours, directions = equations(truth), problem.space.standard_basis(truth, exact.information)[0]
-    noise = np.sqrt(equations.shares(truth).sum() / 128)
-    assert np.linalg.norm((ours.score - exact.score) @ directions) < 3 * noise
-    widths = [problem.space.widths(truth, at.information) for at in (ours, exact)]
-    assert widths[0] == pytest.approx(widths[1], rel=0.05)
-    rows = np.array(equations.sampler(truth)._rows)[:, 2:] @ ridge / 2
-    assert rows.var() == pytest.approx(found[1], rel=0.5)

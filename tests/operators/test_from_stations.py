@@ -25,3 +25,11 @@ def test_the_product_at_new_places_is_the_dense_one(smoothness, rng):
     kernel = Kernel(sg.SpaceTime(persistent=True, **params), params)
     dense = block @ dense_matrices(sites, kernel)[0][~is_new][:, is_new]
     assert from_stations(sites, is_new, kernel, block) == pytest.approx(dense, abs=1e-5)
+
+
+def test_a_fill_from_stations_has_coefficients_though_they_need_no_new_site(rng):
+    sites = np.array([(t, *place) for place in rng.random((8, 2)) for t in range(20)])
+    coords = dict(zip(("time", "x", "y"), sites.T, strict=True))
+    values = 5 + np.sin(sites[:, 0] / 3) + 0.1 * rng.standard_normal(len(sites))
+    fit = sg.fill(values, coords=coords, transform=None).fit
+    assert fit.coefficients["intercept"] == pytest.approx(5, abs=1)

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import scoregp as sg
-from scoregp._layouts.latitudes import Band
+from scoregp._layouts.latitudes import Band, Globe
 from scoregp._layouts.pairs import dense_matrices
 from scoregp._layouts.sites import Grid, Scattered
 from scoregp._models.drifting import DriftingWhittle
@@ -114,3 +114,66 @@ def test_the_factor_is_a_triangle_that_can_be_inverted(name):
     inverse = np.linalg.inv(dense(factor))
     assert np.allclose(triangle.solve(identity), inverse.T)
     assert np.allclose(triangle.solve(identity, transposed=True), inverse)
+
+
+SMOOTH = {"variance": 2.0, "range": 30.0, "smoothness": 1.7, "nugget": 0.1}
+
+
+def holed(shape):
+    mask = np.ones(shape, bool)
+    mask[..., 5:11, 14:23] = mask[..., 17, 3] = False
+    return mask
+
+
+def globe(latitudes, length, step, mask=None):
+    rows, positions = np.nonzero(holed((len(latitudes), length)) if mask is None else mask)
+    return Globe(np.array(latitudes, float), length, rows, positions, step)
+
+
+@pytest.mark.parametrize(
+    ("layout", "length"),
+    [(Grid(holed((34, 37)), (1.0, -1.2)), 30), (globe(40 + np.arange(33) / 10, 35, 0.1), 300)],
+)
+def test_a_factor_on_the_means_of_blocks_against_dense_algebra(layout, length, rng):
+    params = SMOOTH | {"range": length}
+    kernel = Kernel(sg.Matern(), params, tuple(params))
+    groups = find_groups(layout, kernel, 20, 12)
+    factor, (K, *slopes) = Factor(layout, kernel, groups), dense_matrices(layout, kernel)
+    W, Y = dense(factor), rng.standard_normal((2, layout.size))
+    assert groups.pools.sites.shape[1] >= 4
+    assert np.diag(W @ K @ W.T) == pytest.approx(1.0)
+    assert factor.log_determinant[0] == pytest.approx(-2 * np.linalg.slogdet(W)[1])
+    assert factor.transposed_times(Y) == pytest.approx(Y @ W)
+    assert factor.grams(Y)[0] == pytest.approx(Y @ W.T @ W @ Y.T)
+    for term, slope in enumerate(slopes, 1):  # the unit diagonal does not move
+        assert np.sum(W @ slope * W) == pytest.approx(factor.log_determinant[term], rel=1e-6)
+        assert np.sum(dense(factor, term) @ K * W) == pytest.approx(-np.sum(W @ slope * W) / 2)
+
+    plain = Factor(layout, kernel, find_groups(layout, kernel, 20, 12, may_pool=False))
+    excess = [each.log_determinant[0] - np.linalg.slogdet(K)[1] for each in (factor, plain)]
+    assert 0 < excess[0] < excess[1] / 3
+
+
+@given(
+    st.integers(60, 65),
+    st.sampled_from([(18, 20.0), (19, 20.0), (20, -18.0), (21, 1.0), (3, 120.0)]),
+    st.sampled_from([(-87, 87), (89, 20)]),
+    st.floats(0.02, 0.9),
+)
+def test_a_grid_that_nears_a_pole_gets_a_triangular_factor(rows, columns, ends, share):
+    mask = np.random.default_rng(0).random((rows, columns[0])) < share
+    mask[0, 0] = True
+    layout = globe(np.linspace(*ends, rows), *columns, mask)
+    kernel = Kernel(sg.Matern(), PARAMS | {"range": 3000.0})
+    groups = find_groups(layout, kernel)
+    W, K = Factor(layout, kernel, groups).matrix().toarray(), dense_matrices(layout, kernel)[0]
+    assert sorted(groups.target_sites) == list(range(layout.size))
+    assert not np.triu(W[groups.order][:, groups.order], 1).any()
+    assert np.diag(W @ K @ W.T) == pytest.approx(1.0)
+    assert -np.linalg.slogdet(W @ K @ W.T)[1] < 0.02 * layout.size
+
+
+def test_groups_repeat_along_the_latitudes_of_a_global_grid():
+    layout = globe(np.arange(-89.5, 90), 360, 1.0)
+    groups = find_groups(layout, Kernel(sg.Matern(), PARAMS))
+    assert groups.patterns.max() < len(groups) / 4

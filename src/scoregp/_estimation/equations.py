@@ -3,12 +3,10 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, special
 
-from scoregp._estimation.controlled import has_ridge
 from scoregp._estimation.problem import Evaluation, PosedProblem, solved_grams
 from scoregp._estimation.roots import added_shares
 from scoregp._estimation.sampler import TraceSampler
@@ -42,13 +40,6 @@ def on_stderr_error(error: float) -> list[str]:
     """A note, if probes leave too large a relative error in a standard error."""
     note = f"The standard errors have a Monte Carlo error of up to {error:.0%}."
     return [note] if error > _STDERR_ERROR else []
-
-
-class Tuning(NamedTuple):
-    """What was chosen to quieten the probes."""
-
-    richness: int = 0  # how often more neighbours were taken
-    with_skeleton: bool = False
 
 
 @dataclass(frozen=True)
@@ -91,7 +82,7 @@ class ProbedEquations(ABC):
         self.seed, self.probes, self.precision = seed, probes, precision
         self.measurement: Measurement | None = None
         self.loglik_variance = 0.0
-        self.tuning = Tuning()
+        self.richness = 0  # how often more neighbours were taken
         self.slack = 1.0  # by which solves may be looser, on the way to the root
         self._space = self.problem.space.straightened
         self._rest: tuple[Params, int, Floats] | None = None  # where, of how many probes, and what
@@ -233,8 +224,7 @@ class ControlledEquations(ProbedEquations):
     def afresh(self, problem: PosedProblem, precision: float) -> "ControlledEquations":
         vecchia = VecchiaEquations(problem, self.vecchia.groups)
         fresh = ControlledEquations(vecchia, self.seed, self.probes, precision)
-        with_skeleton = self.tuning.with_skeleton and has_ridge(problem)
-        fresh.tuning = self.tuning._replace(with_skeleton=with_skeleton)
+        fresh.richness = self.richness
         return fresh
 
     def known_information(self, params: Params) -> Floats:
@@ -246,11 +236,9 @@ class ControlledEquations(ProbedEquations):
         return self._system
 
     def sampler(self, params: Params) -> TraceSampler:
-        system, with_skeleton = self.system(params), self.tuning.with_skeleton
+        system = self.system(params)
         if self._sampler is None:
-            self._sampler = TraceSampler(
-                system, self.problem, params, self.seed, self.tolerance, with_skeleton
-            )
+            self._sampler = TraceSampler(system, self.problem, params, self.seed, self.tolerance)
         return self._sampler
 
     def enrich(self, params: Params) -> bool:
@@ -262,14 +250,10 @@ class ControlledEquations(ProbedEquations):
         self._release()
         self.measurement = self._overshoot = self._rest = None
         self.vecchia.regroup(groups)
-        self.tuning = self.tuning._replace(richness=self.tuning.richness + 1)
+        self.richness += 1
         self._set_up(params, operator)
         self._grams = grams
         return True
-
-    def use_skeleton(self, wanted: bool) -> None:
-        self.tuning = self.tuning._replace(with_skeleton=wanted)
-        self.measurement = self._sampler = self._rest = None
 
     def _release(self) -> None:
         self._params = self._sampler = None

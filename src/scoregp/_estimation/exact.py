@@ -6,12 +6,14 @@ from scipy import linalg
 from scoregp._compute import in_threads, serial_blas
 from scoregp._errors import NumericalError
 from scoregp._estimation.problem import Evaluation, PosedProblem
-from scoregp._estimation.roots import Estimate, fisher_scoring
+from scoregp._estimation.roots import Equations, Estimate, fisher_scoring
 from scoregp._layouts.pairs import dense_matrices
 from scoregp._memory import require_memory
 from scoregp._solvers import SINGULAR_REMEDY
 from scoregp._types import Floats, Params
+from scoregp._vecchia.factor import Factor
 from scoregp._vecchia.factorize import SMALLEST_PIVOT
+from scoregp._vecchia.search import find_groups
 
 
 def require_dense_memory(n: int, layers: int) -> None:
@@ -51,8 +53,8 @@ def evaluate_exactly(
     problem: PosedProblem, params: Params, information: Floats | None = None
 ) -> Evaluation:
     """The information costs several times the rest, so one that is close enough may be given."""
-    matrices = dense_matrices(problem.layout, problem.kernel(params))
     with serial_blas():  # NumPy's and SciPy's idle threads would spin against each other
+        matrices = dense_matrices(problem.layout, problem.kernel(params))
         return problem.evaluation(params, *exact_terms(problem, matrices, information))
 
 
@@ -80,34 +82,27 @@ def exact_terms(
     return grams, traces, information
 
 
-class ExactEquations:
-    """They carry their information over steps of up to `reach` standard errors."""
+def exact_equations(problem: PosedProblem, near: Params) -> Equations:
+    """They steer by Vecchia's information, with neighbours that suit these parameters."""
+    groups = find_groups(problem.layout, problem.kernel(near))
 
-    def __init__(self, problem: PosedProblem, reach: float) -> None:
-        self._problem, self._reach = problem, reach
-        self.anchor: Evaluation | None = None  # the latest evaluation with its own information
+    def equations(params: Params) -> Evaluation:
+        with serial_blas():
+            factor = Factor(problem.layout, problem.kernel(params), groups)
+        return evaluate_exactly(problem, params, factor.information)
 
-    def __call__(self, params: Params) -> Evaluation:
-        problem, anchor, known = self._problem, self.anchor, None
-        if anchor:
-            known = problem.space.carried(anchor.params, anchor.information, params, self._reach)
-        found = evaluate_exactly(problem, params, known)
-        self.anchor = found if known is None else anchor
-        return found
+    return equations
 
 
 def estimate_exactly(problem: PosedProblem, start: Params, tolerance: float = 1e-4) -> Estimate:
     """The maximum likelihood estimate."""
-    space, equations = problem.space, ExactEquations(problem, 1.0)
     root = fisher_scoring(
-        equations,
-        space,
+        exact_equations(problem, start),
+        problem.space,
         start,
         tolerance,
         has_likelihood=tolerance < 0.01,  # rounding that spoils the score spoils it more
         report=lambda message: problem.report(f"exact likelihood: {message}"),
     )
-    last = (
-        root.last if root.last is equations.anchor else evaluate_exactly(problem, root.last.params)
-    )
+    last = evaluate_exactly(problem, root.last.params)
     return Estimate(root, last.information, np.zeros_like(last.information), root.loglik)

@@ -16,7 +16,7 @@ from scoregp._operators.grid.embedding import Simulator, can_embed, embedded, em
 from scoregp._types import Floats
 
 # Of a square root, in standard deviations of any one statistic: for one field, and for many.
-_TOLERANCES = 0.01, 0.3
+_TOLERANCES = 0.01, 3.0
 _JITTER = 1e-10  # of a pattern's variance, as it has no nugget
 
 

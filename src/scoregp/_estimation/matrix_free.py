@@ -2,16 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from contextlib import suppress
 
 import numpy as np
 
-from scoregp._errors import NumericalError
-from scoregp._estimation.controlled import has_ridge
 from scoregp._estimation.equations import (
     ControlledEquations,
     ProbedEquations,
-    Tuning,
     on_stderr_error,
     precision_for,
     probes_for,
@@ -35,7 +31,6 @@ _MOST_INFORMATION_PROBES = 96
 _SHARE_PER_MISFIT = 25
 _POOR = 0.01  # a misfit at which solves are too slow even to approach the root
 _SLACK = 4.0
-_UNTUNED, _WORTH_SKELETON = Tuning(), 8  # probes
 _NARROW = 0.04  # a standard error, in strides
 
 
@@ -151,7 +146,7 @@ def plain_equations(
     params: Params,
     seed: int,
     added_variance: float,
-    tuning: Tuning = _UNTUNED,
+    richness: int = 0,
     vecchia: VecchiaEquations | None = None,
 ) -> ControlledEquations | LastingEquations:
     """With the fewest probes, and neighbours for `params`."""
@@ -160,11 +155,11 @@ def plain_equations(
     own = passing_problem(problem) if is_apart else problem
     if is_apart or vecchia is None:
         groups = find_groups(own.layout, own.kernel(params))
-        for _ in range(tuning.richness):
+        for _ in range(richness):
             groups = richer_groups(own.layout, own.kernel(params), groups) or groups
         vecchia = VecchiaEquations(own, groups)
     equations = ControlledEquations(vecchia, *settings)
-    equations.tuning = tuning
+    equations.richness = richness
     if not is_apart:
         return equations
     places, pattern = Places.of(problem.layout), problem.kernel(params).pattern()
@@ -182,7 +177,7 @@ def _tune(
         return
     if isinstance(equations, LastingEquations):
         _tune(equations.passing, equations.passing_params(params), added_variance, most)
-        equations.tuning = equations.passing.tuning
+        equations.richness = equations.passing.richness
     else:
         _choose_neighbours(equations, params, added_variance)
     equations.measure(params, most)
@@ -214,18 +209,5 @@ def _choose_neighbours(
         # If the score is quiet already, neighbours do not help a noisy standard error.
         return needed == probes or equations.measure(params, 4).probes_for_stderr <= 2 * affordable
 
-    while not is_quiet():
-        if not equations.enrich(params):
-            return _try_skeleton(equations, params, added_variance)
-
-
-def _try_skeleton(equations: ControlledEquations, params: Params, added_variance: float) -> None:
-    """The last remedy. It stays if it halves the noise, in Vecchia's standard errors."""
-    if is_cheap(equations.problem.layout.size) or not has_ridge(equations.problem):
-        return
-    if (before := equations.first_share(params)) > _WORTH_SKELETON * added_variance:
-        equations.use_skeleton(True)
-        with suppress(NumericalError):
-            if equations.first_share(params) < before / 2:
-                return
-        equations.use_skeleton(False)
+    while not is_quiet() and equations.enrich(params):
+        pass

@@ -9,6 +9,7 @@ from scipy import linalg, optimize
 from scoregp._errors import NumericalError
 from scoregp._estimation.problem import Evaluation
 from scoregp._estimation.space import Space
+from scoregp._models.parameters import Kind
 from scoregp._progress import Report, silent
 from scoregp._types import Floats, Params
 from scoregp._vecchia.factor import Factor
@@ -20,6 +21,7 @@ Secant = tuple[Floats, Floats]
 # When rounding stops all progress, a root this many standard errors away is found all the same.
 _CLOSE_ENOUGH = 0.02
 _FAR, _NOISIEST = 5.0, 0.3  # steps, in standard errors
+_FAINT = 0.1  # a variance, in its standard errors with all else held
 _FLATTEST = 0.1  # of the expected curvature
 _MOST_REFUSALS = 12  # of parameters at which the covariance is singular
 
@@ -85,7 +87,9 @@ def fisher_scoring(
             break
 
         for attempt in range(3 if hurried else 8):
-            if trust < 1 or attempt:
+            if not attempt and (faded := _faded(space, here)) != here.params:
+                step, reach = straight.position(faded) - straight.position(here.params), faded
+            elif trust < 1 or attempt:
                 step, reach = _propose(space, here, secants, trust)
             evaluations += 1
             taken = float(np.max(np.abs(step) / space.strides))
@@ -112,6 +116,16 @@ def fisher_scoring(
     return SearchResult(
         here.params, here, size, evaluations, failure if size > _CLOSE_ENOUGH else None
     )
+
+
+def _faded(space: Space, at: Evaluation) -> dict[str, float]:
+    """With any faint variance at its least, if it heads for 0. Its logarithm would crawl there."""
+    params = dict(at.params)
+    for p, score, information in zip(space.free, at.score, np.diag(at.information), strict=True):
+        value = params[p.name]
+        if p.kind is Kind.VARIANCE and value**2 * information < min(_FAINT**2, -score * value):
+            params[p.name] = value if p.name in space.at_limit(params) else p.lower
+    return params
 
 
 def _share_left(

@@ -11,7 +11,6 @@ from scipy import linalg
 from scoregp._cached import cached_property
 from scoregp._estimation.controlled import (
     InformationSamples,
-    Skeleton,
     information_samples,
     log_determinant_sample,
     trace_samples,
@@ -46,9 +45,7 @@ class TraceSampler:
         params: Params,
         seed: int,
         tolerance: float,
-        with_skeleton: bool,
     ) -> None:
-        self._skeleton = Skeleton(system, problem, params) if with_skeleton else None
         self._system, self._layout, self._seed = system, problem.layout, seed
         self._space, self._params, self._tolerance = problem.space.straightened, params, tolerance
         self._batch, self._is_cheap = batch_size(system.W.size), is_cheap(system.W.size)
@@ -74,7 +71,7 @@ class TraceSampler:
         """As `means`, from the first probes as they are."""
         x, logs = self._solved
         if self._first_traces is None:
-            self._first_traces = self._traces(self._signs(self._first), x)
+            self._first_traces = trace_samples(self._system, self._signs(self._first), x)
         return np.append(logs.mean(axis=0), self._first_traces.mean(axis=0))
 
     def means(self, probes: int) -> Floats:
@@ -84,7 +81,7 @@ class TraceSampler:
             return self.first_means()
         while (done := len(self._rows)) < probes:
             u, x, logs = self._probes(done, probes - done)
-            self._rows.extend(np.column_stack([logs, self._traces(u, x)]))
+            self._rows.extend(np.column_stack([logs, trace_samples(self._system, u, x)]))
         means = np.mean(self._rows[:probes], axis=0)
         if len(broad):
             if self._broad_traces is None:
@@ -97,16 +94,11 @@ class TraceSampler:
         done = len(self._corrections)
         u, x, logs = self._probes(done, min(max(2 * (done // 4), 2), 8))
         samples = self._information(u, x)
-        samples = self._skeleton.samples(u, x, samples) if self._skeleton else samples
         self._corrections.extend(samples.corrections)
         self.variances.extend(samples.variances)
         self._rows[done : done + len(u)] = np.column_stack([logs, samples.traces])
         if not done and not len(self._broad[0]):
             self._first_traces = samples.traces
-
-    def _traces(self, u: Floats, x: Floats) -> Floats:
-        traces = trace_samples(self._system, u, x)
-        return self._skeleton.traces(u, x, traces) if self._skeleton else traces
 
     def _signs(self, numbers: slice) -> Floats:
         return numbered_probes(self._seed, numbers, self._layout.size)
@@ -146,7 +138,7 @@ class TraceSampler:
         """The vectors to deflate, if that is worth while, and A^-1 times them."""
         W, nothing = self._system.W, np.empty((0, self._layout.size))
         directions, widths = self._space.principal_axes(self._params, W.information)
-        if self._skeleton or widths.max(initial=0.0) < WIDE:
+        if widths.max(initial=0.0) < WIDE:
             return nothing, nothing
 
         def whitened(fields: Floats) -> Floats:

@@ -133,12 +133,6 @@ class Space:
     def widest(self, params: Params, information: Floats) -> float:
         return float(self.widths(params, information).max(initial=0.0))
 
-    def along_ranges(self, params: Params) -> Floats:
-        """The parameters' change as all ranges grow alike, and the other positions stay."""
-        growth = np.array([params[p.name] * p.kind.is_range for p in self.free])
-        moves = self.inverse_jacobian(params) @ growth
-        return self.jacobian(params) @ (moves * (growth != 0))
-
     def at_limit(self, params: Params) -> dict[str, str]:
         """The parameters that sit on a limit, each with "lower" or "upper"."""
         position, slack = self.position(params), 1e-9 * self._logs

@@ -15,12 +15,13 @@ from scoregp._models.parameters import Kind
 from scoregp._types import Floats, Params
 from scoregp._vecchia.factor import Factor
 from scoregp._vecchia.groups import Groups
+from scoregp._vecchia.pools import block_shape
 from scoregp._vecchia.search import find_groups, searches_greedily
 
 # In standard errors. The exact model's root is seldom much closer to Vecchia's than this.
 _START_TOLERANCE = 0.3
 _BRINK = 1e10  # of the variance to that which neighbours leave
-_STALE = 2.0  # a `_stretch` at which neighbours are chosen once more
+_STALE = 2.0  # a stretch at which neighbours are chosen once more
 # (patterns, groups) in the samples that lead up to the full likelihood.
 _SMALL_SAMPLE, _LARGE_SAMPLE, _HUGE_SAMPLE = (100, 500), (700, 20_000), (8000, 100_000)
 
@@ -116,7 +117,7 @@ def vecchia_start(
     params = chosen_at = guesses[0]
     if climbs:
         params = _climb_samples(problem, groups, guesses)
-        if searches_greedily(neutral) or _stretch(problem, groups, chosen_at, params) > 1.1:
+        if searches_greedily(neutral) or _are_stale(problem, groups, chosen_at, params, 1.1):
             groups = find_groups(problem.layout, problem.kernel(params), neighbours, sample=sample)
             chosen_at = params
     equations = VecchiaEquations(problem, groups)
@@ -130,7 +131,7 @@ def vecchia_start(
         root = equations.maximize(guesses[0], tolerance)
     if (tidy := problem.model._tidy(root.params)) != root.params:
         root = equations.maximize(tidy, tolerance)
-    if not sample and _stretch(problem, groups, chosen_at, root.params) > _STALE:
+    if not sample and _are_stale(problem, groups, chosen_at, root.params, _STALE):
         better = find_groups(problem.layout, problem.kernel(root.params), neighbours)
         again = VecchiaEquations(problem, better)
         with suppress(NumericalError):
@@ -207,8 +208,14 @@ def _safer(problem: PosedProblem, params: Params) -> dict[str, float]:
     return safer
 
 
-def _stretch(problem: PosedProblem, groups: Groups, old: Params, new: Params) -> float:
-    """By what factor distances within groups differ under the two, beyond a common one."""
+def _are_stale(
+    problem: PosedProblem, groups: Groups, old: Params, new: Params, stretch: float
+) -> bool:
+    """Whether the new want larger pools, or distances within groups differ by this factor."""
+    if cells := problem.layout.even_cells():
+        then, now = (block_shape(problem.kernel(params), cells).prod() for params in (old, new))
+        if now > then:
+            return True
     some = np.linspace(0, len(groups) - 1, 200).astype(int)
     others = groups.members[groups.starts[some] + some % groups.sizes[some]]
     points = problem.layout.points_at(np.append(others, groups.last_sites[some]))
@@ -217,7 +224,7 @@ def _stretch(problem: PosedProblem, groups: Groups, old: Params, new: Params) ->
         for params in (old, new)
     )
     ratios = after[before > 0] / before[before > 0]
-    return float(ratios.max() / ratios.min()) if len(ratios) else 1.0
+    return len(ratios) > 0 and ratios.max() > stretch * ratios.min()
 
 
 def vecchia_estimate(equations: VecchiaEquations, root: SearchResult) -> Estimate:

@@ -10,7 +10,7 @@ from functools import cached_property
 from scoregp._compute import serial_blas
 from scoregp._errors import InputError
 from scoregp._estimation.equations import ProbedEquations
-from scoregp._estimation.exact import ExactEquations, likelihood_alone
+from scoregp._estimation.exact import exact_equations, likelihood_alone
 from scoregp._estimation.matrix_free import tuned_equations
 from scoregp._estimation.problem import Evaluation, PosedProblem
 from scoregp._estimation.roots import SearchResult, fisher_scoring
@@ -36,9 +36,11 @@ class Likelihood:
         self._plain = _WithoutDerivatives(
             **{field.name: getattr(problem, field.name) for field in fields(problem)}
         )
-        self._estimate, self._exact = estimate, ExactEquations(problem, 3.0)
+        self._estimate = estimate
         self._tuned: ProbedEquations | None = None
-        if not dense:
+        if dense:
+            self._exact = exact_equations(problem, estimate)
+        else:
             problem.report("choosing neighbours and probes")
             # The mean does not change the probes' noise, and REML would cost further solves.
             with serial_blas():

@@ -32,7 +32,7 @@ def sink(
     problem: PosedProblem, kernel: Kernel, sides: Integers, known_mean: bool, seed: int = 0
 ) -> Sunk:
     """The problem has the values as they stand. Its mean is drawn too, unless that is known."""
-    W = Factor(problem.layout, kernel, find_groups(problem.layout, kernel))
+    W = Factor(problem.layout, kernel, find_groups(problem.layout, kernel, may_pool=False))
     sites, rng = np.flatnonzero(sides), np.random.default_rng(seed)
     columns = W.matrix()[:, sites].tocsc()
     whitened = W.times(problem.columns)

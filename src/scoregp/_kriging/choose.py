@@ -29,7 +29,7 @@ _MOST_SHORTFALL = 0.3  # of a quick solve, beyond which the map may suffer
 _SD_ERROR = 0.1  # at worst; the typical target's is ten times less
 _TOLERANCE = 0.03  # of a sum's solve, as a share of the sd that independent errors would give it
 # Draws that are held at once. Each batch factors the tiles again, so it should not be too small.
-_NUMBERS_IN_BATCH, _BATCHES = 2**21, (16, 64)
+_NUMBERS_IN_BATCH, _BATCHES = 2**24, (16, 64)
 
 
 class Predicted(NamedTuple):
@@ -48,7 +48,7 @@ def krige(
         if is_bare or not (scale or task.doubts):
             return Predicted(kriged, kriged.sd)
     with serial_blas():
-        kriging = prepare(task, report)
+        kriging = prepare(task, report, is_quick=sd_error == math.inf)
         kriged = kriged or kriging.predict(sd_error, np.random.default_rng(seed))
         kriged = kriging.with_doubts(kriged)
         mean, spread = scale.applied(kriging, kriged) if scale else kriged[:2]
@@ -71,14 +71,14 @@ def suits_cholesky(task: Task) -> bool:
     return n <= 4000 and n * task.count <= 2e7
 
 
-def prepare(task: Task, report: Report, jointly: bool = False) -> Kriging:
+def prepare(task: Task, report: Report, jointly: bool = False, is_quick: bool = False) -> Kriging:
     """The matrix-free kriging that suits the task's model."""
     windows = None if jointly else by_windows(task, report)
     if task.count and not task.is_window:  # a tile's room has been seen to
         _require_room(task, "windows" if windows else "predict")
     if whitens_pattern_apart(task.problem):
-        return LastingKriging(task, report)
-    return windows or Kriging(task, report)
+        return LastingKriging(task, report, is_quick)
+    return windows or Kriging(task, report, is_quick)
 
 
 def _require_room(task: Task, work: Work) -> None:

@@ -46,9 +46,9 @@ _FEWEST_DRAWS, _MOST_DRAWS = (16, 256), (512, 8192)  # of the true law, and of t
 class LastingKriging(Kriging):
     """Its kernels, factor, operator and tiles are those of the passing field."""
 
-    def __init__(self, task: Task, report: Report) -> None:
+    def __init__(self, task: Task, report: Report, is_quick: bool) -> None:
         passing = replace(task, own_kernel=task.own_kernel.passing(), kernel=task.kernel.passing())
-        super().__init__(passing, report)
+        super().__init__(passing, report, is_quick)
         self._with_pattern, self._places = task.kernel, Places.of(task.joint)
         places, own = self._places, task.kernel.pattern()
         seen = np.bincount(places.Z.indices[task.observed], minlength=places.map.size) > 0

@@ -89,16 +89,16 @@ class LocalKriging:
         return tiles
 
     def krige(self, fields: Floats, probes: Floats, sd_error: float, weigh: bool = False) -> Local:
-        """Probes are columns, like data at the observed sites and exactly kriged at the others."""
+        """Probes are fields like data at the observed sites and exactly kriged at the others."""
         unknown, observed = self._unknown, np.count_nonzero(~self._unknown)
         predictions, variance = np.zeros(fields.shape), np.ones(len(unknown))
         error, unit = np.where(self._needed, np.inf, 0.0), self._correlation.variance
         weights: list[Weights] = []
 
         def settle(tile: Integers, sites: Integers) -> None:
-            seen = probes.take(sites, axis=0), fields.take(sites, axis=1).T
+            seen = probes.take(sites, axis=1).T, fields.take(sites, axis=1).T
             bound, kriged, rows = self._solve(tile, sites, *seen)
-            misses = (kriged[:, :PROBES] - probes.take(tile, axis=0)) / math.sqrt(unit)
+            misses = (kriged[:, :PROBES] - probes.take(tile, axis=1).T) / math.sqrt(unit)
             excess = np.vecdot(misses, misses) / PROBES * (len(sites) < observed)
             left = np.maximum(bound - excess, np.maximum(bound / 4, self._noise[tile]))
             variance[tile], error[tile] = left, _SAFETY * excess / left / 2

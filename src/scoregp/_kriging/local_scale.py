@@ -18,8 +18,9 @@ from scipy.spatial import KDTree
 from scipy.special import log_ndtr
 
 from scoregp._compute import batches, in_threads
+from scoregp._kriging.nearby import nearby_sums
 from scoregp._kriging.universal import Kriged, Kriging
-from scoregp._layouts.kd_tree import Nodes
+from scoregp._layouts.kd_tree import Nodes, compact_groups
 from scoregp._models.links import Link
 from scoregp._types import Floats, Integers, Mask
 
@@ -123,22 +124,18 @@ def _surroundings(kriging: Kriging, chosen: Mask) -> _Surroundings:
     task, squares = kriging.task, kriging.whitened_residuals() ** 2
     points = task.kernel.metric(task.joint.points)
     sites, targets = points[:, ~task.unknown], points[:, task.unknown][:, chosen].T
-    tree = Nodes.halving_boxes(sites.T)
+    order = compact_groups(targets, _NEAREST)[0]
+    tree, targets = Nodes.halving_boxes(sites.T), targets[order]
 
     def at_width(block: int) -> Floats:
         labels = tree.blocks(block)
         counts = np.bincount(labels)
-        sums = np.array([np.bincount(labels, row) for row in (squares, task.problem.columns[-1])])
-        centres = np.array([np.bincount(labels, row) / counts for row in sites]).T
-        search, found = KDTree(centres, balanced_tree=False), np.empty((4, len(targets)))
-        for part in batches(len(targets), 50_000):
-            distance, near = search.query(targets[part], range(1, min(_NEAREST, len(counts)) + 1))
-            taper = (1.01 - (distance / (distance[:, -1:] + 1e-300)) ** 2) ** 2
-            found[:2, part] = np.vecdot(taper, sums[:, near]) / np.vecdot(taper, counts[near])
-            found[2:, part] = distance[:, 0], distance[:, -1]
-        return found
+        sums = [np.bincount(labels, row) for row in (squares, task.problem.columns[-1])]
+        centres = np.column_stack([np.bincount(labels, row) / counts for row in sites])
+        found = nearby_sums(centres, np.column_stack([counts, *sums]), targets, _NEAREST)
+        return np.vstack([found[1:3] / found[0], found[3:]])
 
-    means = np.array(in_threads(at_width, _BLOCKS))
+    means = np.array(in_threads(at_width, _BLOCKS))[..., np.argsort(order)]
     # From afar the nearest few all lie on one side, and then suddenly on another. That would make
     # a seam, so a width gives way to the next.
     wider, depth = np.array([[1.0], [0.0]]), means[0, 2]

@@ -60,8 +60,19 @@ class Task:
         """Vectors at the observed sites, with zeros put in at the others."""
         padded = np.zeros((len(block), self.joint.size))
         for row, values in zip(padded, block, strict=True):
-            row[self.observed] = values
+            row[self._is_seen] = values  # a mask copies whole runs, and so beats indices
         return padded
+
+    def seen(self, block: Floats) -> Floats:
+        """Vectors at all sites, cut down to the observed ones."""
+        seen = np.empty((len(block), len(self.observed)))
+        for row, values in zip(seen, block, strict=True):
+            row[:] = values[self._is_seen]
+        return seen
+
+    @cached_property
+    def _is_seen(self) -> Mask:
+        return ~self.unknown
 
     def operator(self) -> Operator:
         """The covariance of the joint layout."""
@@ -79,8 +90,7 @@ class ObservedPart(Operator):
         self._task, self._joint, self.size, self.layers = task, joint, len(task.observed), 1
 
     def products(self, block: Floats, layers: Sequence[int]) -> Floats:
-        products = self._joint.products(self._task.padded(block), layers)
-        return products.take(self._task.observed, axis=-1)
+        return self._task.seen(self._joint(self._task.padded(block)))[None]
 
 
 def find_cells(layout: Layout, points: Floats) -> Cells | None:

@@ -69,7 +69,7 @@ class Tree(NamedTuple):
         """
         nodes, places = self.nodes, self.place[tile].astype(np.int64)
         unit, origin = self.radius[0] + 1e-100, nodes.points[places[0]]
-        search = *nodes[1:], self.observed, self.across, np.empty(256, np.int64), np.empty(256)
+        search = *nodes[1:-1], self.observed, self.across, np.empty(256, np.int64), np.empty(256)
         targets = np.ascontiguousarray((nodes.points[places] - origin).T / unit, np.float32)
         heap, work = (
             (np.empty(count + 2), np.empty(count + 2, np.int64)),

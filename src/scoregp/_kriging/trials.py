@@ -63,7 +63,7 @@ def outcome_in(
 ) -> Outcome:
     """The process lacks the hidden sites. The truth is that of the scored ones among them."""
     with serial_blas():
-        kriging = prepare(process.gaps_task(hidden), report)
+        kriging = prepare(process.gaps_task(hidden), report, is_quick=True)
         kriged = kriging.with_doubts(kriging.predict(math.inf, np.random.default_rng(0)))
         return outcome_of(kriging, kriged, truth, sides, scored[hidden])
 

@@ -31,15 +31,16 @@ from scoregp._progress import Report
 from scoregp._solvers import conjugate_gradients, row_dots
 from scoregp._types import BlockMap, Floats
 from scoregp._vecchia.factor import Factor
-from scoregp._vecchia.search import find_groups
+from scoregp._vecchia.search import find_groups, searches_greedily
 
 # Residuals allowed in the whitened system, where 1 is about one standard deviation at worst.
 _MEAN_TOLERANCE = 0.05
 # A draw's solve errs independently of the draw, so only the square of its error counts.
 _DRAW_TOLERANCE = 3.0
-# Of a quick solve's whitened residual. Errors at wide scales hardly show in it, so it is small.
-_QUICK_ERROR, _MOST_QUICK_STEPS = 0.003, 40
+# Of a quick solve's whitened residual. A typical mean then errs by about as many of its sd.
+_QUICK_ERROR, _MOST_QUICK_STEPS = 0.015, 40
 _SLACK_OF_MEAN = 10.0
+_FEW_NEIGHBOURS = 48  # for one quick solve, where choosing more costs more than they save
 
 
 class Kriged(NamedTuple):
@@ -96,8 +97,8 @@ class Kriging:
     target's own standard deviation, however small that is.
     """
 
-    def __init__(self, task: Task, report: Report) -> None:
-        self.task, self._report = task, report
+    def __init__(self, task: Task, report: Report, is_quick: bool = False) -> None:
+        self.task, self._report, self._is_quick = task, report, is_quick
         self._kernel = task.own_kernel
         #: The largest relative residual that a quick solve has left.
         self.shortfall = 0.0
@@ -141,22 +142,22 @@ class Kriging:
         """Those of simple kriging at the targets, in so many fields simulated at all sites."""
         task, left = self.task, self._simulator(rng, count)
         for part in batches(count, batch_size(task.joint.size)):
-            seen = left[part].take(task.observed, axis=1)
-            left[part] -= self._kriged(self._solve(seen, _DRAW_TOLERANCE, 0.03))
+            left[part] -= self._kriged(self._solve(task.seen(left[part]), _DRAW_TOLERANCE, 0.03))
         return left[:, task.unknown] - self._tiles.roughly(left)[0]
 
     def variances(self, weights: Floats, tolerance: float) -> Floats:
         """Of weighted sums of those errors, to within about the square of the tolerance."""
         task, contrasts = self.task, np.zeros((len(weights), self.task.joint.size))
         contrasts[:, task.unknown] = weights
-        covariances = self._times(contrasts).take(task.observed, axis=1)
+        covariances = task.seen(self._times(contrasts))
         contrasts -= task.padded(self._solve(covariances, tolerance, 0.01))
         return row_dots(contrasts, self._times(contrasts))
 
     @cached_property
     def _W(self) -> Factor:
-        layout = self.task.problem.layout
-        return Factor(layout, self._kernel, find_groups(layout, self._kernel))
+        layout, kernel = self.task.problem.layout, self._kernel
+        few = _FEW_NEIGHBOURS if self._is_quick and searches_greedily(kernel) else None
+        return Factor(layout, kernel, find_groups(layout, kernel, few))
 
     @cached_property
     def _K(self) -> Operator:
@@ -249,9 +250,9 @@ class Kriging:
         K^-1 times them is W' u, they take no solve.
         """
         task, W, K = self.task, self._W, self._K
-        probes: Floats = np.empty((task.joint.size, PROBES), precision)
+        probes: Floats = np.empty((PROBES, task.joint.size), precision)
         for part in batches(PROBES, max(batch_size(task.joint.size), 4)):
             self._report(f"probe {part.stop} of {PROBES}")
             signs = independent_probes(rng, part.stop - part.start, W.size).astype(float)
-            probes[:, part] = K(task.padded(W.transposed_times(signs))).T
+            probes[part] = K(task.padded(W.transposed_times(signs)))
         return probes

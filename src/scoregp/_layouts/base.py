@@ -99,6 +99,10 @@ class Layout(ABC):
         """The sites in an array whose cells have about one shape, if there is such an array."""
         return None
 
+    def rings(self) -> tuple[Floats, bool] | None:
+        """Of a map with even rows: their cells' widths over their heights, and if the ends meet."""
+        return None
+
     def window(self, box: tuple[slice, ...], mask: Mask) -> "Layout":
         """Of a map that has `even_cells`: the cells of `mask`, which lies over this box of them."""
         raise NotImplementedError

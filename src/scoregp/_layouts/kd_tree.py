@@ -19,6 +19,7 @@ class Nodes(NamedTuple):
     child: Integers  # the first of two, or 0
     axis: Integers  # along which the first child lies below `middle`, and the second above
     middle: Floats
+    boxes: Floats  # of shape (nodes, 2, axes), if counts were halved: the least and the greatest
 
     @classmethod
     def halving_boxes(cls, points: Floats) -> "Nodes":
@@ -36,7 +37,8 @@ class Nodes(NamedTuple):
         count = max(2 * -(-n // leaf) - 1, 1)
         start, stop, child, axis = np.zeros((4, count), np.int32)
         order, rows = np.arange(n, dtype=np.int32), np.array(points, float, order="C")
-        nodes = cls(order, rows, start, stop, child, axis, np.zeros(count))
+        boxes = np.empty((count * by_count, 2, rows.shape[1]))
+        nodes = cls(order, rows, start, stop, child, axis, np.zeros(count), boxes)
         _split(*nodes, np.zeros(count, np.int32), leaf, by_count)
         return nodes
 
@@ -83,6 +85,7 @@ def _split(
     child: Integers,
     axes: Integers,
     middles: Floats,
+    boxes: Floats,
     pending: Integers,
     leaf: int,
     by_count: bool,
@@ -93,7 +96,7 @@ def _split(
         top -= 1
         node = pending[top]
         first, last = np.int64(start[node]), np.int64(stop[node])
-        if last - first <= leaf:
+        if last - first <= (0 if by_count else leaf):
             continue
         # The odd factors settle a grid's ties the same way in any units.
         widest, middle, across, margin = 0.0, 0.0, np.int64(0), 1.0 if by_count else 1.000001
@@ -103,6 +106,10 @@ def _split(
                 low, high = min(low, points[k, axis]), max(high, points[k, axis])
             if high - low > margin * widest:
                 widest, middle, across = high - low, low + 0.500001 * (high - low), np.int64(axis)
+            if by_count:
+                boxes[node, 0, axis], boxes[node, 1, axis] = low, high
+        if last - first <= leaf:
+            continue
         if by_count:
             pieces = (last - first + leaf - 1) // leaf
             cut = first + (last - first) * (pieces // 2) // pieces

@@ -142,15 +142,27 @@ class Globe(Latitudes):
         along = self.positions % round(around) if closes else self.positions
         return self.rows * self.length + along * ~at_pole[self.rows]
 
+    @property
+    def _gap(self) -> float:
+        """From one latitude to the next, or 0 if that is far from even."""
+        gaps = np.diff(self.latitudes)
+        usual = float(np.median(gaps)) if len(gaps) else 0.0
+        return usual if usual and np.abs(gaps - usual).mean() < 0.2 * abs(usual) else 0.0
+
     def even_cells(self) -> EvenCells | None:
-        rings, gaps = np.cos(np.radians(self.latitudes)), np.diff(self.latitudes)
-        even = len(gaps) > 0 and np.abs(gaps - np.median(gaps)).mean() < 0.2 * abs(np.median(gaps))
+        rings = np.cos(np.radians(self.latitudes))
         narrow = abs(self.step) * self.length < _MOST_DEGREES
-        if not (even and narrow and rings.max() < _MOST_STRETCH * rings.min()):
+        if not (self._gap and narrow and rings.max() < _MOST_STRETCH * rings.min()):
             return None
-        latitudes = np.median(self.latitudes) + np.array([0, np.median(gaps), 0])
+        latitudes = np.median(self.latitudes) + np.array([0, self._gap, 0])
         longitudes = self.origin + self.step * (self.length / 2 + np.array([0, 0, 1]))
         return EvenCells(self.shape, self.indices, on_earth(latitudes, longitudes))
+
+    def rings(self) -> tuple[Floats, bool] | None:
+        if not self._gap:
+            return None
+        widths = np.cos(np.radians(self.latitudes)) * abs(self.step / self._gap)
+        return widths, abs(self.step) * (self.length + 0.5) > 360
 
     def window(self, box: tuple[slice, ...], mask: Mask) -> Layout:
         (rows, positions), west = np.nonzero(mask), self.origin + self.step * box[1].start

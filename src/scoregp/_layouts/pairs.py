@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scoregp._compute import batches, in_threads, jit
-from scoregp._layouts.base import Layout
+from scoregp._layouts.base import Addresses, Layout
 from scoregp._layouts.sites import Scattered
 from scoregp._models.kernel import Kernel
 from scoregp._types import Floats, Integers
@@ -24,18 +24,23 @@ class Pairs:
 
     @classmethod
     def within(
-        cls, layout: Layout, members: Integers, starts: Integers, sizes: Integers
+        cls,
+        layout: Layout,
+        members: Integers,
+        starts: Integers,
+        sizes: Integers,
+        finer: Addresses | None = None,
     ) -> "Pairs":
-        """Set j is `members[starts[j]:][:sizes[j]]`.
+        """Set j is `members[starts[j]:][:sizes[j]]`. `finer` addresses may split a lag in four.
 
         Pairs run set by set through the lower triangle, column by column.
         """
         pairs = int((sizes * (sizes + 1) // 2).sum())
-        if (addresses := layout.addresses) is None:  # lags do not repeat
+        if (addresses := finer or layout.addresses) is None:  # lags do not repeat
             a, b = np.empty((2, 1, pairs), np.int32)
             _pair_points(np.arange(layout.size, dtype=np.int32)[None], members, starts, sizes, a, b)
             return cls(layout, a[0], b[0], np.arange(pairs, dtype=np.int32))
-        most = min(pairs, layout.most_lags)
+        most = min(pairs, layout.most_lags * (4 if finer else 1))
         index, (a, b) = np.empty(pairs, np.int32), np.empty((2, most), np.int32)
         slots = np.zeros(1 << (most + most // 4).bit_length(), np.int32)
         scratch = slots, np.empty(most + 1, np.int64), np.empty(sizes.max(), np.int64)

@@ -170,6 +170,8 @@ def from_stations(sites: Scattered, is_new: Mask, kernel: Kernel, block: Floats)
     """
     if not kernel.model._is_timed or any(term.metric.drifts for term in kernel.terms):
         return None
+    if not is_new.any():
+        return None
     parts = [sites.select(keep) for keep in (~is_new, is_new)]
     (old, step), (new, when) = (np.unique(each.points[0], return_inverse=True) for each in parts)
     (stations, station), (cells, cell) = (each.map_of_places() for each in parts)

@@ -53,5 +53,8 @@ def _ringing(spectra: Floats) -> float:
 
     It cancels at the sites, but its rounding does not. Half of it shows as negative eigenvalues.
     """
-    high = np.mean(np.broadcast_arrays(*np.ix_(*_sines(spectra))), axis=0)
-    return 2 * float(np.mean(np.minimum(spectra, 0.0) ** 2 * high))
+    squares, sines = np.minimum(spectra, 0.0) ** 2, _sines(spectra)
+    means = [
+        np.mean(np.moveaxis(squares, 1 + k, -1) @ line) / len(line) for k, line in enumerate(sines)
+    ]
+    return 2 * float(np.mean(means))

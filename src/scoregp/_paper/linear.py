@@ -114,7 +114,7 @@ class Covariance(Product):
             raise InputError("A filtered problem has no whitener. Use the problem before it.")
         if neighbours is not None:
             check_whole("neighbours", neighbours, 1, 500)
-        groups = find_groups(self._layout, self._kernel, neighbours)
+        groups = find_groups(self._layout, self._kernel, neighbours, may_pool=False)
         return Whitener(Factor(self._layout, self._kernel, groups), self._kernel)
 
     @cached_property

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scoregp._compute import in_threads
-from scoregp._estimation.equations import Tuning, on_stderr_error, precision_for, probes_for
+from scoregp._estimation.equations import on_stderr_error, precision_for, probes_for
 from scoregp._estimation.exact import exact_terms
 from scoregp._estimation.matrix_free import plain_equations, tuned_equations
 from scoregp._estimation.problem import Evaluation, PosedProblem
@@ -46,7 +46,7 @@ class Effort:
     seed: int
     added_variance: float
     slack: float  # below 1, since what solves leave over adds up over the tiles
-    tunings: tuple[Tuning, ...] = (Tuning(), Tuning())  # of a tile with its margin, and of that
+    richness: tuple[int, ...] = (0, 0)  # of a tile with its margin, and of that
     probes: int = 2
 
 
@@ -67,7 +67,7 @@ class Measured(NamedTuple):
     correction: Floats  # from Vecchia's information to the exact model's
     per_probe: Floats  # the covariance that one adds to the score
     error: float = 0.0  # relative, of the worst standard error
-    tunings: tuple[Tuning, ...] = (Tuning(),)
+    richness: tuple[int, ...] = (0,)
 
 
 def tile_terms(
@@ -90,7 +90,7 @@ def tile_terms(
     if not in_margin.any():
         return terms._replace(log_jacobian=log_jacobian), measured
     effort = replace(
-        effort, seed=seeds[1], tunings=effort.tunings[1:], probes=max(terms.probes, effort.probes)
+        effort, seed=seeds[1], richness=effort.richness[1:], probes=max(terms.probes, effort.probes)
     )
     less, of_margin = _terms(both.among(in_margin), params, effort, measure)
     grams, log_determinant, information = map(np.subtract, terms[:3], less[:3])
@@ -100,7 +100,7 @@ def tile_terms(
         measured._replace(
             correction=measured.correction - of_margin.correction,
             per_probe=measured.per_probe + of_margin.per_probe,
-            tunings=measured.tunings + of_margin.tunings,
+            richness=measured.richness + of_margin.richness,
         ),
     )
 
@@ -120,10 +120,10 @@ def _terms(
             equations.information(params) - equations.known_information(params),
             equations.per_probe(params),
             float(equations.measurement.errors.max()),
-            (equations.tuning,),
+            (equations.richness,),
         )
     else:
-        equations = plain_equations(*settings, effort.tunings[0])
+        equations = plain_equations(*settings, effort.richness[0])
         equations.loosen(effort.slack)
     equations.probes = max(equations.probes, effort.probes)
     sums = equations.grams(params), equations.log_determinant(params)
@@ -265,9 +265,9 @@ class CompositeEquations:
         )
         share = np.linalg.eigvalsh(self._measured.per_probe).max(initial=0.0)
         probes = probes_for(share, self._effort.added_variance, 2)
-        tunings = [[each.tunings[k] for each in measured if each.tunings[k:]] for k in (0, 1)]
-        most = tuple(max(each, default=Tuning()) for each in tunings)
-        self._effort = replace(self._effort, tunings=most, probes=probes)
+        richness = [[each.richness[k] for each in measured if each.richness[k:]] for k in (0, 1)]
+        most = tuple(max(each, default=0) for each in richness)
+        self._effort = replace(self._effort, richness=most, probes=probes)
         return {k: own for k, (own, _) in found.items() if not 0 < own.probes < probes}
 
     def result(self, root: SearchResult) -> Composite:

@@ -62,6 +62,7 @@ class Factor:
         self.pattern_log_determinants = np.column_stack([logs[:, 0], slopes @ self.expansion.T])
         #: log det of Vecchia's covariance P = (W'W)^-1, then its derivatives.
         self.log_determinant: Floats = uses @ self.pattern_log_determinants
+        self.log_determinant[0] -= 2 * groups.pools.log_determinant if groups.pools else 0.0
         #: The expected curvature of Vecchia's log-likelihood under the exact model.
         self.information: Floats = self.expansion @ whole @ self.expansion.T
 
@@ -82,8 +83,9 @@ class Factor:
         starts, sizes = shapes.T[:2].copy()
         logs, information = np.zeros((len(sizes), 1 + p)), np.zeros((len(sizes), p, p))
         known = np.empty(0) if kernel.known_noise is None else kernel.known_noise
-        keep = (sizes**2).sum() / 2 <= _MOST_KEPT_PAIRS
-        if layout.repeats_seldom and not keep and len(shapes) > 0.9 * len(groups):
+        keep, pools = (sizes**2).sum() / 2 <= _MOST_KEPT_PAIRS, groups.pools
+        noise = kernel.white_noise * (not pools)  # theirs is in their table
+        if layout.repeats_seldom and not (keep or pools) and len(shapes) > 0.9 * len(groups):
             layout = layout.as_sites()
         repeats = layout.addresses is not None
         most = _PAIRS_PER_TASK if repeats else _SCATTERED_PAIRS_PER_TASK
@@ -93,14 +95,15 @@ class Factor:
             if not repeats:
                 table = scattered_table(layout.as_sites(), kernel, *sets)
                 return table, np.arange(table.shape[1], dtype=np.int32)
-            pairs = groups.known_pairs.get(part.start) or Pairs.within(layout, *sets)
+            finer = pools.addresses if pools else None
+            pairs = groups.known_pairs.get(part.start) or Pairs.within(layout, *sets, finer)
             if keep:
                 groups.known_pairs[part.start] = pairs
-            return pairs.table(kernel), pairs.index
+            return pools.table(pairs, kernel) if pools else pairs.table(kernel), pairs.index
 
         def factorize(part: slice) -> None:
             if not factorize_patterns(
-                *(*entries(part), kernel.white_noise, known, groups.members, shapes[part]),
+                *(*entries(part), noise, known, groups.members, shapes[part]),
                 *(self.rows[0], self._slopes, logs[part], information[part]),
                 _aligned(1, self._longest * (self._longest + SLACK))[0],
                 _aligned(kernel.layers, WIDTH * self._longest),
@@ -151,7 +154,7 @@ class Factor:
         return self._multiply(self._slopes, block)
 
     def _multiply(self, rows: Floats, block: Floats) -> Floats:
-        block, members = np.ascontiguousarray(block, dtype=float), self.groups.members
+        block, members = self._pooled(block), self.groups.members
         out = np.empty((len(rows), *block.shape))
 
         def over(part: slice) -> None:
@@ -182,10 +185,12 @@ class Factor:
         in_threads(add, [(pair, *run) for pair in pairs for run in zip(runs, outs, strict=True)])
         for other in outs[1:]:
             outs[0] += other
+        if self.groups.pools:
+            self.groups.pools.transpose_in_place(outs[0])
         return outs[0]
 
     def matrix(self) -> sparse.csr_array:
-        """W, for what products cannot do."""
+        """W, for what products cannot do. The groups may have no pools."""
         starts, lengths, offsets = self._row_spans()
         ends = np.cumsum(lengths)
         along = np.arange(ends[-1]) - np.repeat(ends - lengths, lengths)
@@ -201,7 +206,7 @@ class Factor:
 
     def grams(self, block: Floats) -> Floats:
         """(W_i Y)' (W Y) for each layer i, with the groups' weights; Y has the block's vectors."""
-        block, groups = np.ascontiguousarray(block, dtype=float), self.groups
+        block, groups = self._pooled(block), self.groups
 
         def over(part: slice) -> Floats:
             shapes = self.shapes[part]
@@ -214,6 +219,10 @@ class Factor:
         grams = np.sum(in_threads(over, batches(len(groups), 512)), axis=0)
         slopes = np.concatenate([-grams[:1] / 2, grams[1:]])
         return np.concatenate([grams[:1], np.tensordot(self.expansion, slopes, 1)])
+
+    def _pooled(self, block: Floats) -> Floats:
+        pools = self.groups.pools
+        return pools.times(block) if pools else np.ascontiguousarray(block, dtype=float)
 
     def _scratch(self) -> Floats:
         local = _aligned(1, 4 * self._longest)[0]

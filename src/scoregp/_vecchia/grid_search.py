@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.spatial import KDTree
 
 from scoregp._compute import jit
-from scoregp._layouts.base import Layout
+from scoregp._layouts.base import EvenCells
 from scoregp._models.kernel import Kernel
 from scoregp._types import Floats, Integers, Mask
 from scoregp._vecchia.groups import Level
@@ -16,17 +17,15 @@ from scoregp._vecchia.groups import Level
 _SCANNED = 10  # cells looked at for each neighbour wanted
 
 
-def as_cells(layout: Layout, kernel: Kernel) -> tuple[Integers, Floats] | None:
+def as_cells(cells: EvenCells, kernel: Kernel) -> tuple[Integers, Floats] | None:
     """The site in each cell, or -1; and as columns, a step along each axis in the model's distance.
 
-    There are three axes, of which the first may be dummies. None if a tree would serve better.
+    There are three axes, of which the first may be dummies. None if a cell was observed twice.
     """
-    if (found := layout.even_cells()) is None:
-        return None
-    shape, indices, corners = found
+    (shape, indices, corners), count = cells, len(cells.indices[0])
     sites: Integers = np.full(shape, -1, np.int32)
-    sites[indices] = np.arange(layout.size)
-    if np.count_nonzero(sites >= 0) < layout.size:  # a cell was observed twice
+    sites[indices] = np.arange(count)
+    if np.count_nonzero(sites >= 0) < count:
         return None
     metric, dummies = kernel.metric(corners), 3 - len(shape)
     steps = np.pad(metric[:, 1:] - metric[:, :1], ((0, 0), (dummies, 0)))
@@ -42,26 +41,68 @@ def grid_levels(
     So gaps leave no holes in the coarse levels, and a full grid gives the dyadic ordering.
     """
     while True:
-        lengths = np.where(np.array(sites.shape) > 1, np.linalg.norm(steps, axis=0), np.inf)
+        lengths = _lengths(sites, steps)
         factors = np.where(lengths < 1.5 * lengths.min(), 2, 1)
         last = not coarsen or np.count_nonzero(sites >= 0) <= group_size
-        coarser, moves_on = (sites, np.zeros(sites.shape, bool)) if last else _merge(sites, factors)
-        stays = (sites >= 0) & ~moves_on
-        if stays.any():
-            tile = _tile_shape(stays, lengths, group_size)
-            offsets = _offsets_by_distance(tile, steps, lengths, sites.shape, neighbours)
-            tiles = np.count_nonzero(_tile_counts(stays, tile))
-            members = np.empty(tiles * neighbours + np.count_nonzero(stays), np.int32)
-            sizes, targets = np.empty((2, tiles), np.int64)
-            own = np.empty(tile.prod(), np.int32)
-            _scan(sites, moves_on, tile, offsets, neighbours, own, members, sizes, targets)
-            yield members[: sizes.sum()], sizes, targets
+        coarser, moves_on = (sites, np.zeros(sites.shape, bool)) if last else merge(sites, factors)
+        yield from nearest_level(sites, moves_on, steps, neighbours, group_size)
         if last:
             return
         sites, steps = coarser, steps * factors
 
 
-def _merge(sites: Integers, factors: Integers) -> tuple[Integers, Mask]:
+def nearest_level(
+    sites: Integers, earlier: Mask, steps: Floats, neighbours: int, size: int, wraps: bool = False
+) -> list[Level]:
+    """Of the sites that are not `earlier`, if there are any. The last axis may be a circle."""
+    if not (stays := (sites >= 0) & ~earlier).any():
+        return []
+    tile = _tile_shape(stays, _lengths(sites, steps), size, np.ones(3, np.int64))
+    offsets, around = _offsets_by_distance(tile, steps, sites, neighbours), sites.shape[2]
+    if wraps:  # no cell may be reached both ways
+        offsets = offsets[(offsets[:, 2] + (around - tile[2]) // 2) // around == 0]
+    return [_level(sites, earlier, tile, offsets, neighbours, wraps)]
+
+
+def full_blocks(sites: Integers, block: Integers) -> Integers:
+    """The sites of each block, along a last axis; all -1 for a block that lacks any."""
+    padded = np.pad(sites, np.outer(-np.array(sites.shape) % block, [0, 1]), constant_values=-1)
+    blocks = sliding_window_view(padded, tuple(block))[:: block[0], :: block[1], :: block[2]]
+    blocks = blocks.reshape(*blocks.shape[:3], -1)
+    return np.where(blocks.min(axis=-1, keepdims=True) >= 0, blocks, -1)
+
+
+def level_under_means(
+    sites: Integers, steps: Floats, means: Integers, block: Integers, neighbours: int, size: int
+) -> Level:
+    """The finest, where `means` has the first site of each full block. Those reach further."""
+    is_mean = np.zeros(sites.shape, bool)
+    is_mean[:: block[0], :: block[1], :: block[2]] = means >= 0
+    tile = _tile_shape((sites >= 0) & ~is_mean, _lengths(sites, steps), size, block.copy())
+    far = block * _offsets_by_distance(tile // block, steps * block, means, neighbours // 2)
+    near = _offsets_by_distance(tile, steps, sites, neighbours)
+    near = near[(near % block).any(axis=1) & ((near < 0) | (near >= tile)).any(axis=1)]
+    ranks = np.append(np.arange(len(far)), np.arange(len(near)))
+    offsets = np.vstack([far, near])[np.argsort(ranks, kind="stable")]
+    return _level(sites, is_mean, tile, offsets, neighbours, False)
+
+
+def _level(
+    sites: Integers, moves_on: Mask, tile: Integers, offsets: Integers, neighbours: int, wraps: bool
+) -> Level:
+    stays = (sites >= 0) & ~moves_on
+    tiles = np.count_nonzero(_tile_counts(stays, tile))
+    members = np.empty(tiles * neighbours + np.count_nonzero(stays), np.int32)
+    (sizes, targets), own = np.empty((2, tiles), np.int64), np.empty(tile.prod(), np.int32)
+    _scan(sites, moves_on, tile, offsets, neighbours, wraps, own, members, sizes, targets)
+    return members[: sizes.sum()], sizes, targets
+
+
+def _lengths(sites: Integers, steps: Floats) -> Floats:
+    return np.where(np.array(sites.shape) > 1, np.linalg.norm(steps, axis=0), np.inf)
+
+
+def merge(sites: Integers, factors: Integers) -> tuple[Integers, Mask]:
     """The first site of each block of cells, and where those sites were."""
     coarser = np.full(-(-np.array(sites.shape) // factors), -1, np.int32)
     moves_on = np.zeros(sites.shape, bool)
@@ -86,9 +127,9 @@ def _tile_counts(cells: Mask, tile: Integers) -> Integers:
     return counts
 
 
-def _tile_shape(stays: Mask, lengths: Floats, group_size: int) -> Integers:
+def _tile_shape(stays: Mask, lengths: Floats, group_size: int, tile: Integers) -> Integers:
     """Double a tile's shortest side until a tile that is not empty holds about a group."""
-    tile, total = np.ones(3, np.int64), np.count_nonzero(stays)
+    total = np.count_nonzero(stays)
     while tile.prod() < 8 * group_size and np.any(tile < stays.shape):
         if tile.prod() >= 0.7 * group_size:
             filled = np.count_nonzero(_tile_counts(stays, tile))
@@ -100,11 +141,11 @@ def _tile_shape(stays: Mask, lengths: Floats, group_size: int) -> Integers:
 
 
 def _offsets_by_distance(
-    tile: Integers, steps: Floats, lengths: Floats, shape: tuple[int, ...], neighbours: int
+    tile: Integers, steps: Floats, sites: Integers, neighbours: int
 ) -> Integers:
     """Cells in and around a tile, as offsets from its corner, the nearest first."""
     wanted = _SCANNED * neighbours + int(tile.prod())
-    limit = np.array(shape) - 1
+    limit, lengths = np.array(sites.shape) - 1, _lengths(sites, steps)
     margin = np.zeros(3, int)
     radius = lengths.min()
     while math.prod(tile + 2 * margin) < 3 * wanted and np.any(margin < limit):
@@ -127,6 +168,7 @@ def _scan(
     tile: Integers,
     offsets: Integers,
     neighbours: int,
+    wraps: bool,
     own: Integers,
     members: Integers,
     sizes: Integers,
@@ -149,11 +191,13 @@ def _scan(
                     continue
                 start = end
                 for row in range(len(offsets)):
-                    d0, d1, d2 = offsets[row, 0], offsets[row, 1], offsets[row, 2]
-                    i, j, k = c0 + d0, c1 + d1, c2 + d2
+                    d0, d1 = offsets[row, 0], offsets[row, 1]
+                    i, j, k = c0 + d0, c1 + d1, c2 + offsets[row, 2]
+                    if wraps and not 0 <= k < m2:
+                        k %= m2
                     if not (0 <= i < m0 and 0 <= j < m1 and 0 <= k < m2) or sites[i, j, k] < 0:
                         continue
-                    before = d0 < 0 or (d0 < tile[0] and (d1 < 0 or (d1 < tile[1] and d2 < 0)))
+                    before = d0 < 0 or (d0 < tile[0] and (d1 < 0 or (d1 < tile[1] and k < c2)))
                     if before or moves_on[i, j, k]:
                         members[end] = sites[i, j, k]
                         end += 1

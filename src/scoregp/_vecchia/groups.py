@@ -9,6 +9,7 @@ from scoregp._compute import jit
 from scoregp._layouts.base import Addresses
 from scoregp._layouts.pairs import Pairs
 from scoregp._types import Floats, Integers
+from scoregp._vecchia.pools import Pools
 
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 Level = tuple[Integers, Integers, Integers]  # the members, sizes and targets of some groups
@@ -28,12 +29,13 @@ class Groups:
     levels: Integers  # of the coarse-to-fine ordering
     patterns: Integers  # equal for groups whose covariance matrices are equal
     weights: Floats  # how many groups each stands for
+    pools: Pools | None = None  # the sites that stand for the means of blocks
     known_pairs: dict[int, Pairs] = field(default_factory=dict)  # kept from one factor to the next
 
     @classmethod
     def from_levels(cls, levels: Sequence[Level], addresses: Addresses | None) -> "Groups":
         """Join the levels, and find the repeated patterns."""
-        members, sizes, targets = (np.concatenate(part) for part in zip(*levels, strict=True))
+        members, sizes, targets = joined(levels)
         members = members.astype(np.int32, copy=False)
         sizes, targets = sizes.astype(np.int64), targets.astype(np.int64)
         starts = np.cumsum(sizes) - sizes
@@ -91,7 +93,14 @@ class Groups:
         shapes = (array[rows] for array in (self.starts, self.sizes, self.targets, self.levels))
         starts, sizes, targets, levels = shapes
         patterns = np.unique(self.patterns[rows], return_inverse=True)[1]
-        return Groups(self.members, starts, sizes, targets, levels, patterns, np.array(weights))
+        return Groups(
+            self.members, starts, sizes, targets, levels, patterns, np.array(weights), self.pools
+        )
+
+
+def joined(levels: Sequence[Level]) -> Level:
+    members, sizes, targets = map(np.concatenate, zip(*levels, strict=True))
+    return members, sizes, targets
 
 
 def banded_groups(n: int, previous: int, addresses: Addresses | None) -> Groups:

@@ -5,18 +5,19 @@ from dataclasses import replace
 import numpy as np
 
 from scoregp._layouts.base import Addresses, Layout
-from scoregp._memory import has_room_now
 from scoregp._models.kernel import Kernel
+from scoregp._vecchia.globe_search import globe_levels
 from scoregp._vecchia.greedy import candidate_levels, choose_greedily
-from scoregp._vecchia.grid_search import as_cells, grid_levels
+from scoregp._vecchia.grid_search import as_cells, full_blocks, grid_levels, level_under_means
 from scoregp._vecchia.groups import Groups
+from scoregp._vecchia.pools import Pools, block_shape
 from scoregp._vecchia.tree_search import tree_levels
 
 # (neighbours, sites in a group), each pair summing to a multiple of the vector width.
 _SIZES = ((52, 12), (112, 48), (208, 48), (416, 96))
 _GREEDY_SIZES = ((80, 16), (144, 16), (256, 32))
 _MOST_RICH_NUMBERS = 2 * 10**8  # in a factor richer than the first, for up to a million sites
-_BYTES_FOR_NUMBER = 8  # with the pairs that it is made from
+_LEAST_POOLED = 0.5  # of the sites
 _USES_OF_A_PATTERN = 4  # in an even sample
 _SAMPLED_GROUPS = 250  # in each level
 
@@ -35,6 +36,7 @@ def find_groups(
     neighbours: int | None = None,
     group_size: int | None = None,
     sample: bool = False,
+    may_pool: bool = True,
 ) -> Groups:
     """Groups of about this size, each with this many earlier neighbours.
 
@@ -43,7 +45,7 @@ def find_groups(
     usual = _sizes(kernel)[0]
     sizes = neighbours or usual[0], group_size or usual[1]
     if not searches_greedily(kernel):
-        return _nearest(layout, kernel, *sizes)
+        return _nearest(layout, kernel, *sizes, may_pool)
     groups = _candidates(layout, kernel, *sizes)
     if sample:
         groups = groups.thinned(_SAMPLED_GROUPS, _SAMPLED_GROUPS)
@@ -75,12 +77,23 @@ def even_sample(
     return _chosen(layout, kernel, groups, sizes[0]) if greedy else groups
 
 
-def _nearest(layout: Layout, kernel: Kernel, neighbours: int, group_size: int) -> Groups:
-    if cells := as_cells(layout, kernel):
-        # Filtering has removed the large scales that coarse levels would capture.
-        levels = grid_levels(*cells, neighbours, group_size, not kernel.model._filter_passes)
-    else:
-        levels = tree_levels(kernel.metric(layout.points).T, neighbours, group_size)
+def _nearest(
+    layout: Layout, kernel: Kernel, neighbours: int, group_size: int, may_pool: bool = False
+) -> Groups:
+    even, sizes = layout.even_cells(), (neighbours, group_size)
+    if not even or not (cells := as_cells(even, kernel)):
+        levels = globe_levels(layout, *sizes) or tree_levels(kernel.metric(layout.points).T, *sizes)
+        return Groups.from_levels(list(levels), _addresses(layout, kernel))
+    sites, steps = cells
+    if may_pool and (block := block_shape(kernel, even)).prod() > 1:
+        block = np.pad(block, (3 - len(block), 0), constant_values=1)
+        means = (blocks := full_blocks(sites, block))[..., 0].copy()
+        if (pools := Pools(layout, blocks[means >= 0])).sites.size > _LEAST_POOLED * layout.size:
+            finest = level_under_means(sites, steps, means, block, *sizes)
+            levels = grid_levels(means, steps * block, *sizes, True)
+            return replace(Groups.from_levels([finest, *levels], pools.addresses), pools=pools)
+    # Filtering has removed the large scales that coarse levels would capture.
+    levels = grid_levels(sites, steps, *sizes, not kernel.model._filter_passes)
     return Groups.from_levels(list(levels), _addresses(layout, kernel))
 
 
@@ -119,8 +132,7 @@ def richer_groups(layout: Layout, kernel: Kernel, groups: Groups) -> Groups | No
 
 
 def _can_hold(numbers: float, layout: Layout) -> bool:
-    most = _MOST_RICH_NUMBERS * max(layout.size / 10**6, 1)
-    return numbers <= most and has_room_now(_BYTES_FOR_NUMBER * numbers)
+    return numbers <= _MOST_RICH_NUMBERS * max(layout.size / 10**6, 1)
 
 
 def _sizes(kernel: Kernel) -> tuple[tuple[int, int], ...]:

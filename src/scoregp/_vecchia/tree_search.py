@@ -78,9 +78,9 @@ def _earlier_neighbours(
     points = np.ascontiguousarray(points, dtype=float)
     found = Nodes.halving_counts(points, _LEAF)
     nodes = np.column_stack([found.start, found.stop, found.child]).astype(np.int64)
-    boxes, earliest = np.empty((len(nodes), 2, points.shape[1])), np.empty(len(nodes), np.int64)
-    tree = found.points, found.order.astype(np.int64), nodes, boxes, earliest
-    _bound_nodes(*tree)
+    order, earliest = found.order.astype(np.int64), np.empty(len(nodes), np.int64)
+    _find_earliest(order, nodes, earliest)
+    tree = found.points, order, nodes, found.boxes, earliest
 
     def search(part: slice) -> Integers:
         members = np.empty((np.minimum(starts[part], neighbours) + targets[part]).sum(), np.int64)
@@ -91,23 +91,13 @@ def _earlier_neighbours(
 
 
 @jit
-def _bound_nodes(
-    places: Floats, sites: Integers, nodes: Integers, boxes: Floats, earliest: Integers
-) -> None:
+def _find_earliest(sites: Integers, nodes: Integers, earliest: Integers) -> None:
     for node in range(len(nodes) - 1, -1, -1):
         start, stop, child = nodes[node, 0], nodes[node, 1], nodes[node, 2]
         first = min(earliest[child], earliest[child + 1]) if child else sites[start]
         for k in range(start, start if child else stop):
             first = min(first, sites[k])
         earliest[node] = first
-        for axis in range(places.shape[1]):
-            low = high = places[start, axis]
-            if child:
-                low = min(boxes[child, 0, axis], boxes[child + 1, 0, axis])
-                high = max(boxes[child, 1, axis], boxes[child + 1, 1, axis])
-            for k in range(start, start if child else stop):
-                low, high = min(low, places[k, axis]), max(high, places[k, axis])
-            boxes[node, 0, axis], boxes[node, 1, axis] = low, high
 
 
 @jit

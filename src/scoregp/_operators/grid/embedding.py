@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from ducc0 import fft
 
-from scoregp._compute import thread_count
+from scoregp._compute import in_threads, thread_count
 from scoregp._errors import InputError
 from scoregp._layouts.base import Layout
 from scoregp._layouts.latitudes import Band
@@ -82,13 +82,17 @@ def _on_grid(grid: Grid, kernel: Kernel) -> Simulator:
             break
 
     def draw(rng: np.random.Generator, count: int) -> Floats:
-        fields, threads = np.empty((count, grid.size)), thread_count()
-        for field in fields:
-            transform = fft.r2c(rng.standard_normal(padded), nthreads=threads) * roots
+        fields, rngs = np.empty((count, grid.size)), [rng, *rng.spawn(count - 1)]
+
+        def one(k: int) -> None:
+            transform = fft.r2c(rngs[k].standard_normal(padded), nthreads=threads) * roots
             torus = fft.c2r(
                 transform, lastsize=padded[-1], forward=False, inorm=2, nthreads=threads
             )
-            field[:] = torus[tuple(map(slice, shape))][grid.mask]
+            fields[k] = torus[tuple(map(slice, shape))][grid.mask]
+
+        threads = thread_count() if count == 1 else 1
+        in_threads(one, range(count))
         return fields
 
     return draw
