@@ -19,13 +19,14 @@ def gpboost(
     coords: np.ndarray,
     values: np.ndarray,
     neighbours: int,
+    approximation: str = "vecchia",
     start: str = "own",
     optimizer: str = "lbfgs",
     stop: float | None = None,
     new_sites: np.ndarray | None = None,
     prediction_neighbours: Sequence[int] = (),
 ) -> Stages:
-    """Vecchia's approximation, and then a prediction with each number of neighbours.
+    """An approximation of Vecchia's kind, and then a prediction with each number of neighbours.
 
     `start` is GPBoost's "own", or a pilot fit to a central "patch" or to a random "subset".
     The optimizer ends at a relative change of `stop` over the number of values, if that is given.
@@ -37,7 +38,7 @@ def gpboost(
             gp_coords=coords[sites],
             cov_function="matern",
             cov_fct_shape=1.5,
-            gp_approx="vecchia",
+            gp_approx=approximation,
             num_neighbors=count,
             num_parallel_threads=int(os.environ.get("OMP_NUM_THREADS", 2)),
         )

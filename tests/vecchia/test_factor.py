@@ -140,7 +140,7 @@ def test_a_factor_on_the_means_of_blocks_against_dense_algebra(layout, length, r
     groups = find_groups(layout, kernel, 20, 12)
     factor, (K, *slopes) = Factor(layout, kernel, groups), dense_matrices(layout, kernel)
     W, Y = dense(factor), rng.standard_normal((2, layout.size))
-    assert groups.pools.sites.shape[1] >= 4
+    assert groups.pools
     assert np.diag(W @ K @ W.T) == pytest.approx(1.0)
     assert factor.log_determinant[0] == pytest.approx(-2 * np.linalg.slogdet(W)[1])
     assert factor.transposed_times(Y) == pytest.approx(Y @ W)

@@ -40,6 +40,7 @@ _DRAW_TOLERANCE = 3.0
 # Of a quick solve's whitened residual. A typical mean then errs by about as many of its sd.
 _QUICK_ERROR, _MOST_QUICK_STEPS = 0.015, 40
 _SLACK_OF_MEAN = 10.0
+_AMPLE_NOISE = 0.005  # of the variance, for tiles in single precision
 _FEW_NEIGHBOURS = 48  # for one quick solve, where choosing more costs more than they save
 
 
@@ -108,12 +109,12 @@ class Kriging:
         return Kriged.with_mean(self.task, *self.simple(sd_error, rng))
 
     def simple(self, sd_error: float, rng: np.random.Generator) -> tuple[Floats, Local]:
-        """K^-1 times the problem's columns, and their simple kriging."""
+        """K^-1 times the problem's columns, if they hold a mean; and their simple kriging."""
         is_quick = sd_error == math.inf
         solve = self._solve_quickly if is_quick else self._solve_columns
         # Finding tiles takes one thread, as much of a solve does.
         jobs: list[Callable[[], Any]] = [lambda: self._tiles, solve]
-        _ = self._W  # which both need
+        _ = self._left_over  # lest both build the factor
         solved, left = in_threads(lambda job: job(), jobs)[1]
         local = self._krige_quickly(left) if is_quick else self._krige_locally(left, sd_error, rng)
         return solved, local._replace(predictions=local.predictions - left[:, self.task.unknown])
@@ -174,7 +175,13 @@ class Kriging:
 
     @cached_property
     def _tiles(self) -> LocalKriging:
-        return LocalKriging.of(self.task, self._W.left_over, self._report)
+        return LocalKriging.of(self.task, self._left_over, self._report)
+
+    @cached_property
+    def _left_over(self) -> float:
+        """A value's variance given its neighbours; or if the noise is ample, just that."""
+        noise = self._kernel.white_noise[0]
+        return noise if noise > _AMPLE_NOISE * self._kernel.variance else self._W.left_over
 
     @cached_property
     def _simulator(self) -> Simulator:
@@ -214,13 +221,14 @@ class Kriging:
         return solved, self.task.padded(columns) - self._kriged(solved)
 
     def _solve_quickly(self) -> tuple[Floats, Floats]:
-        task, W, layout = self.task, self._W, self.task.problem.layout
-        left, whitened = task.padded(self._passing_columns), W.times(self._passing_columns)
+        layout, columns = self.task.problem.layout, self._passing_columns
+        left = self.task.padded(columns)
         # Tiles alone do as well on one map, or on tracks. They miss what a place's own series says.
         if not (layout.on_lattice or (self._kernel.model._is_timed and revisits_places(layout))):
-            return W.transposed_times(whitened), left
+            return self._W.precondition(columns) if len(columns) > 1 else columns, left
+        whitened = self._W.times(columns)
         found = self._iterate(self._system, whitened, None, _QUICK_ERROR, _MOST_QUICK_STEPS)
-        solved = W.transposed_times(found)
+        solved = self._W.transposed_times(found)
         return solved, left - self._spread(solved)
 
     def _iterate(

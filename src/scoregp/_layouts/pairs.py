@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scoregp._compute import batches, in_threads, jit
+from scoregp._compute import batches, in_threads, jit, subroutine
 from scoregp._layouts.base import Addresses, Layout
 from scoregp._layouts.sites import Scattered
 from scoregp._models.kernel import Kernel
@@ -31,7 +31,7 @@ class Pairs:
         sizes: Integers,
         finer: Addresses | None = None,
     ) -> "Pairs":
-        """Set j is `members[starts[j]:][:sizes[j]]`. `finer` addresses may split a lag in four.
+        """Set j is `members[starts[j]:][:sizes[j]]`. `finer` addresses may replace the layout's.
 
         Pairs run set by set through the lower triangle, column by column.
         """
@@ -40,12 +40,30 @@ class Pairs:
             a, b = np.empty((2, 1, pairs), np.int32)
             _pair_points(np.arange(layout.size, dtype=np.int32)[None], members, starts, sizes, a, b)
             return cls(layout, a[0], b[0], np.arange(pairs, dtype=np.int32))
-        most = min(pairs, layout.most_lags * (4 if finer else 1))
-        index, (a, b) = np.empty(pairs, np.int32), np.empty((2, most), np.int32)
-        slots = np.zeros(1 << (most + most // 4).bit_length(), np.int32)
-        scratch = slots, np.empty(most + 1, np.int64), np.empty(sizes.max(), np.int64)
-        count = _distinct_pairs(members, starts, sizes, *addresses, *scratch, a, b, index)
-        return cls(layout, a[:count].copy(), b[:count].copy(), index)
+        found = _room(pairs, pairs if finer else layout.most_lags)
+        return cls._found(
+            layout, _distinct_within(members, starts, sizes, *addresses, found), found
+        )
+
+    @classmethod
+    def between(
+        cls,
+        layout: Layout,
+        members: Integers,
+        starts: Integers,
+        sizes: Integers,
+        one: Integers,
+        other: Integers,
+    ) -> "Pairs":
+        """Each of set `one[j]` with each of set `other[j]`, in turn. Lags must repeat."""
+        assert layout.addresses is not None
+        found = _room(int(sizes[one] @ sizes[other]), layout.most_lags)
+        count = _distinct_between(members, starts, sizes, one, other, *layout.addresses, found)
+        return cls._found(layout, count, found)
+
+    @classmethod
+    def _found(cls, layout: Layout, count: int, found: tuple[Integers, ...]) -> "Pairs":
+        return cls(layout, found[2][:count].copy(), found[3][:count].copy(), found[4])
 
     def table(self, kernel: Kernel) -> Floats:
         """The kernel's layers at the distinct lags."""
@@ -102,40 +120,66 @@ def _pair_points(
                 pair += sizes[j] - column
 
 
+def _room(pairs: int, lags: int) -> tuple[Integers, ...]:
+    """An open-addressed hash table, its keys, a pair (a, b) for each, and every pair's index."""
+    most = min(pairs, lags)
+    slots, keys = np.zeros(1 << (most + most // 4).bit_length(), np.int32), np.empty(most + 1, int)
+    return slots, keys, *np.empty((2, most), np.int32), np.empty(pairs, np.int32)
+
+
+@subroutine
+def _enter(found: tuple, count: int, pair: int, key: int, here: int, there: int) -> int:
+    """Index one pair, and return how many lags there then are."""
+    slots, keys, a, b, index = found
+    last = np.uint64(len(slots) - 1)
+    slot = (np.uint64(key) * _MIXER) >> np.uint64(32) & last
+    while slots[slot] and keys[np.uint32(slots[slot])] != key:
+        slot = (slot + np.uint64(1)) & last
+    if not slots[slot]:
+        a[count], b[count] = here, there
+        count += 1
+        slots[slot], keys[count] = count, key
+    index[np.uint64(pair)] = slots[slot] - 1
+    return count
+
+
 @jit
-def _distinct_pairs(
+def _distinct_within(
     members: Integers,
     starts: Integers,
     sizes: Integers,
     left: Integers,
     right: Integers,
-    slots: Integers,
-    keys: Integers,
-    local: Integers,
-    a: Integers,
-    b: Integers,
-    index: Integers,
+    found: tuple,
 ) -> int:
-    """Keep one pair (a, b) for each lag, using `slots` as an open-addressed hash table."""
-    last = np.uint64(len(slots) - 1)
-    pair = count = 0
+    pair, count = 0, 0
     for j in range(len(starts)):
         sites = members[starts[j] : starts[j] + sizes[j]]
-        for k in range(len(sites)):
-            local[k] = left[sites[k]]
-        for column in range(len(sites)):
-            origin = right[sites[column]]
-            for row in range(np.uint64(column), np.uint64(len(sites))):
-                key = local[row] - origin
-                slot = (np.uint64(key) * _MIXER) >> np.uint64(32) & last
-                while slots[slot] and keys[np.uint32(slots[slot])] != key:
-                    slot = (slot + np.uint64(1)) & last
-                if not slots[slot]:
-                    a[count], b[count] = sites[row], sites[column]
-                    count += 1
-                    slots[slot], keys[count] = count, key
-                index[np.uint64(pair)] = slots[slot] - 1
-                pair += 1
+        for column, there in enumerate(sites):
+            for here in sites[column:]:
+                key = left[np.uint32(here)] - right[np.uint32(there)]
+                count, pair = _enter(found, count, pair, key, here, there), pair + 1
+    return count
+
+
+@jit
+def _distinct_between(
+    members: Integers,
+    starts: Integers,
+    sizes: Integers,
+    one: Integers,
+    other: Integers,
+    left: Integers,
+    right: Integers,
+    found: tuple,
+) -> int:
+    pair, count = 0, 0
+    for j in range(len(one)):
+        sites = members[starts[one[j]] :][: sizes[one[j]]]
+        for there in members[starts[other[j]] :][: sizes[other[j]]]:
+            for here in sites:
+                key = left[np.uint32(here)] - right[np.uint32(there)]
+                count, pair = _enter(found, count, pair, key, here, there), pair + 1
     return count
 
 

@@ -88,7 +88,8 @@ class Factor:
         if layout.repeats_seldom and not (keep or pools) and len(shapes) > 0.9 * len(groups):
             layout = layout.as_sites()
         repeats = layout.addresses is not None
-        most = _PAIRS_PER_TASK if repeats else _SCATTERED_PAIRS_PER_TASK
+        # The means of two blocks are dear, so they should recur within a task.
+        most = _PAIRS_PER_TASK * (4 if pools else 1) if repeats else _SCATTERED_PAIRS_PER_TASK
 
         def entries(part: slice) -> tuple[Floats, Integers]:
             sets = groups.members, starts[part], sizes[part]

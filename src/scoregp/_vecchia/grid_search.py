@@ -64,27 +64,29 @@ def nearest_level(
     return [_level(sites, earlier, tile, offsets, neighbours, wraps)]
 
 
-def full_blocks(sites: Integers, block: Integers) -> Integers:
-    """The sites of each block, along a last axis; all -1 for a block that lacks any."""
+def in_blocks(sites: Integers, block: Integers) -> Integers:
+    """The array of blocks, with the cells of each along a last axis."""
     padded = np.pad(sites, np.outer(-np.array(sites.shape) % block, [0, 1]), constant_values=-1)
     blocks = sliding_window_view(padded, tuple(block))[:: block[0], :: block[1], :: block[2]]
-    blocks = blocks.reshape(*blocks.shape[:3], -1)
-    return np.where(blocks.min(axis=-1, keepdims=True) >= 0, blocks, -1)
+    return blocks.reshape(*blocks.shape[:3], -1)
 
 
-def level_under_means(
-    sites: Integers, steps: Floats, means: Integers, block: Integers, neighbours: int, size: int
-) -> Level:
-    """The finest, where `means` has the first site of each full block. Those reach further."""
-    is_mean = np.zeros(sites.shape, bool)
-    is_mean[:: block[0], :: block[1], :: block[2]] = means >= 0
+def pooled_levels(
+    sites: Integers, steps: Floats, block: Integers, neighbours: int, size: int
+) -> Iterator[Level]:
+    """The first site of each block stands for its mean. Those come earlier, and reach further."""
+    means, moves_on = merge(sites, block)
+    corners = np.s_[:: block[0], :: block[1], :: block[2]]
+    sites, is_mean = np.where(moves_on, -1, sites), np.zeros(sites.shape, bool)
+    sites[corners], is_mean[corners] = means, True
     tile = _tile_shape((sites >= 0) & ~is_mean, _lengths(sites, steps), size, block.copy())
     far = block * _offsets_by_distance(tile // block, steps * block, means, neighbours // 2)
     near = _offsets_by_distance(tile, steps, sites, neighbours)
     near = near[(near % block).any(axis=1) & ((near < 0) | (near >= tile)).any(axis=1)]
     ranks = np.append(np.arange(len(far)), np.arange(len(near)))
     offsets = np.vstack([far, near])[np.argsort(ranks, kind="stable")]
-    return _level(sites, is_mean, tile, offsets, neighbours, False)
+    yield _level(sites, is_mean, tile, offsets, neighbours, False)
+    yield from grid_levels(means, steps * block, neighbours, size, True)
 
 
 def _level(

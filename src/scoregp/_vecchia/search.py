@@ -8,7 +8,7 @@ from scoregp._layouts.base import Addresses, Layout
 from scoregp._models.kernel import Kernel
 from scoregp._vecchia.globe_search import globe_levels
 from scoregp._vecchia.greedy import candidate_levels, choose_greedily
-from scoregp._vecchia.grid_search import as_cells, full_blocks, grid_levels, level_under_means
+from scoregp._vecchia.grid_search import as_cells, grid_levels, in_blocks, pooled_levels
 from scoregp._vecchia.groups import Groups
 from scoregp._vecchia.pools import Pools, block_shape
 from scoregp._vecchia.tree_search import tree_levels
@@ -17,7 +17,7 @@ from scoregp._vecchia.tree_search import tree_levels
 _SIZES = ((52, 12), (112, 48), (208, 48), (416, 96))
 _GREEDY_SIZES = ((80, 16), (144, 16), (256, 32))
 _MOST_RICH_NUMBERS = 2 * 10**8  # in a factor richer than the first, for up to a million sites
-_LEAST_POOLED = 0.5  # of the sites
+_FEWEST_POOLED = 2  # sites in a block, on average
 _USES_OF_A_PATTERN = 4  # in an even sample
 _SAMPLED_GROUPS = 250  # in each level
 
@@ -87,11 +87,11 @@ def _nearest(
     sites, steps = cells
     if may_pool and (block := block_shape(kernel, even)).prod() > 1:
         block = np.pad(block, (3 - len(block), 0), constant_values=1)
-        means = (blocks := full_blocks(sites, block))[..., 0].copy()
-        if (pools := Pools(layout, blocks[means >= 0])).sites.size > _LEAST_POOLED * layout.size:
-            finest = level_under_means(sites, steps, means, block, *sizes)
-            levels = grid_levels(means, steps * block, *sizes, True)
-            return replace(Groups.from_levels([finest, *levels], pools.addresses), pools=pools)
+        blocks = in_blocks(sites, block)
+        blocks = blocks[blocks.max(axis=-1) >= 0]
+        if _FEWEST_POOLED * len(blocks) <= layout.size:
+            levels, pools = pooled_levels(sites, steps, block, *sizes), Pools(layout, blocks)
+            return replace(Groups.from_levels(list(levels), pools.addresses), pools=pools)
     # Filtering has removed the large scales that coarse levels would capture.
     levels = grid_levels(sites, steps, *sizes, not kernel.model._filter_passes)
     return Groups.from_levels(list(levels), _addresses(layout, kernel))
