@@ -12,6 +12,8 @@ full:
     size: 1024
   large_size: 3240 # ten times the cells
   enlarged: [fit, fill, degrees] # what is done at that size too
+  feature_size: 200000 # cells or sites
+  features: [] # their names; all, if there are none
   power_law:
     title: Power law
     model: power_law
@@ -42,6 +44,8 @@ quick:
   repeats: 1
   field: {size: 160}
   large_size: 256
+  feature_size: 20000
+  features: [fit, predict, 100 draws, fill, scoregp fill]
   power_law: {size: 64}
   noisy_sites: {size: 5000}
   globe_sites: 5000

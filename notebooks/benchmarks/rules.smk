@@ -9,6 +9,8 @@ class BenchmarkSettings(Settings):
     field: Case
     large_size: PositiveInt
     enlarged: list[Literal["fit", "fill", "degrees"]]
+    feature_size: int = Field(ge=20_000)
+    features: list[str]
     power_law: Case
     noisy_sites: Case
     globe_sites: int = Field(ge=1000)
@@ -24,6 +26,7 @@ BENCHMARK_KEYS = {
     "plane_grids": ["field", "large_size", "enlarged", "power_law", "repeats"],
     "scattered_sites": ["noisy_sites", "globe_sites", "clustered", "earth_dir", "repeats"],
     "space_time": ["earth_dir", "stations_dir", "thinning", "days"],
+    "features": ["features", "feature_size", "earth_dir", "stations_dir", "thinning"],
     "first_run": [],
     "real_files": ["earth_dir", "thinning"],
     "ozone_month": ["ozone_dir", "ozone", "paper_days"],
@@ -57,7 +60,7 @@ rule benchmarks_time:
     resources:
         **ALONE,
         mem_mb=benchmark_memory,
-        runtime=30,
+        runtime=45,
     shell:
         PAPERMILL
 

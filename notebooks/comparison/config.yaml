@@ -32,6 +32,14 @@ full:
   tuned: {optimizer: fisher_scoring, start: patch, stop: 1}
   duel_neighbours: 20
   fewer_neighbours: [5, 10]
+  # A smooth field under noise, on which GPBoost's remedies for that are tried too.
+  smooth:
+    title: Smooth under noise
+    truth: {variance: 1, range: 60, smoothness: 1.5, nugget: 0.02}
+    size: 128
+  remedies:
+    - {neighbours: 10, approximation: vecchia_latent, stop: 1}
+    - {neighbours: 10, approximation: vif, stop: 1}
   prediction_neighbours: [20, 40, 100]
   duels:
     grid: {<<: *field, size: 256}
@@ -46,6 +54,7 @@ quick:
   fields: 2
   replicated: {size: 32}
   trial: {size: 30}
+  smooth: {size: 24}
   duels:
     grid: {size: 32}
     large_grid: {size: 42}

@@ -21,6 +21,7 @@ class GPBoostOptions(Strict):
 
 
 class GPBoostSetup(GPBoostOptions):
+    approximation: Literal["vecchia", "vecchia_latent", "vif"] = "vecchia"
     neighbours: PositiveInt
 
 
@@ -34,6 +35,8 @@ class ComparisonSettings(Settings):
     tiny: PeerCase
     trial: PeerCase
     setups: list[GPBoostSetup] = Field(min_length=1)
+    smooth: PeerCase
+    remedies: list[GPBoostSetup]
     tuned: GPBoostOptions
     duel_neighbours: PositiveInt
     fewer_neighbours: list[PositiveInt]
@@ -61,6 +64,8 @@ def duel(wildcards):
         return COMPARISON.pick(*keys, "setups", case=plain["trial"])
     if wildcards.duel == "houses":
         return COMPARISON.pick(*keys, "earth_dir", setups=tuned)
+    if wildcards.duel == "smooth":
+        return COMPARISON.pick(*keys, "remedies", setups=tuned, case=plain["smooth"])
     name = wildcards.duel.removeprefix("duel-")
     return COMPARISON.pick(*keys, setups=tuned, case=plain["duels"][name])
 
@@ -89,7 +94,7 @@ rule comparison_duel:
         sources("notebooks/comparison/duel.ipynb"),
         COMPARISON.environment,
     output:
-        COMPARISON.folder + "/{duel,trial|houses|duel-.+}.json",
+        COMPARISON.folder + "/{duel,trial|smooth|houses|duel-.+}.json",
     log:
         COMPARISON.folder + "/{duel}.ipynb",
     params:
@@ -104,7 +109,8 @@ rule comparison_duel:
 
 
 settings = COMPARISON.settings
-duels = ["trial", *(f"duel-{name}" for name in settings.duels), *["houses"] * bool(COMPARISON.data)]
+duels = ["trial", "smooth", *(f"duel-{name}" for name in settings.duels)]
+duels += ["houses"] * bool(COMPARISON.data)
 COMPARISON.jobs = [
     *expand(rules.comparison_fields.output, first=range(0, settings.fields, settings.fields_per_job)),
     *expand(rules.comparison_duel.output, duel=duels),

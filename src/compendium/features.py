@@ -19,7 +19,7 @@ import scoregp as sg
 
 Work = Callable[[], Any]
 PLAIN, SMOOTH = sg.Matern(2, 9, 0.9, 0.05), sg.Matern(1, 80, 1.5, 0.03)
-FIT, PREDICT, FILL = "fit", "predict", "fill"
+FIT, PREDICT, FILL, CHOLESKY, DRAWS = "fit", "predict", "fill", "fit, by Cholesky", "100 draws"
 
 
 class Feature(NamedTuple):
@@ -68,8 +68,8 @@ def stations(n: int) -> xr.DataArray:
     places = rng.uniform(0, 40, (50, 2))
     points = np.column_stack([np.arange(days).repeat(50), np.tile(places, (days, 1))])
     values = sg.simulate(sg.SpaceTime(1, 15, 3, 0.7, 0.1), coords=points).reshape(days, 50)
-    axes = {"x": ("station", places[:, 0]), "y": ("station", places[:, 1])}
-    axes |= {"time": pd.date_range("2000", periods=days)}  # type: ignore[dict-item]
+    axes = {name: ("station", places[:, k]) for k, name in enumerate("xy")}
+    axes |= {"time": pd.date_range("2000", periods=days)}
     return xr.DataArray(gappy(values + rng.normal(size=50), 1.0), axes, ["time", "station"])
 
 
@@ -137,7 +137,7 @@ def _maps_for_stations(n: int) -> dict[str, Any]:
 
 
 _fit, _fill = fitting(), filling(a_map)
-FEATURES = {
+FEATURES: dict[str, Feature] = {
     FIT: _fit,
     "fit, smooth under noise": fitting(partial(a_map, model=SMOOTH)),
     "fit, the same with speckled gaps": fitting(partial(a_map, model=SMOOTH, width=0)),
@@ -159,6 +159,10 @@ FEATURES = {
     "fit, the paper's method": fitting(method="paper"),
     "profile intervals": after(_fit, lambda fit: fit.confint(method="profile"), FIT),
     "posterior": after(_fit, lambda fit: fit.posterior(), FIT),
+    CHOLESKY: Feature(CHOLESKY, lambda n: partial(sg.fit, a_map(max(n // 160, 100)))),
+    "profile intervals, by Cholesky": Feature(
+        CHOLESKY, lambda n: partial(FEATURES[CHOLESKY].prepare(n)().confint, method="profile")
+    ),
     "save and load": after(_fit, _reloaded, FIT),
     **{f"write and read .{ending}": on_disk(ending) for ending in ("nc", "tif", "zarr", "csv")},
     PREDICT: after(_fit, lambda fit: fit.predict()),
@@ -170,10 +174,10 @@ FEATURES = {
     "condition and predict": after(
         _fill, lambda made: made.fit.condition(made.fit.values).predict()
     ),
-    "100 draws": after(_fill, lambda made: made.simulate(100)),
-    "100 draws, stations": after(filling(stations), lambda made: made.simulate(100)),
+    DRAWS: after(_fill, lambda made: made.simulate(100)),
+    "100 draws, stations": after(filling(stations), lambda made: made.simulate(100), DRAWS),
     "averages of 12 zones": after(_fill, lambda made: made.average(zones(made.mean))),
-    "a derived maximum": after(_fill, lambda made: made.derive(lambda maps: maps.max("x"))),
+    "a derived maximum": after(_fill, lambda made: made.derive(lambda maps: maps.max("x")), DRAWS),
     "probabilities": after(_fill, lambda made: made.probability(above=1)),
     FILL: _fill,
     "fill, skewed": filling(lambda n: np.exp(a_map(n))),
@@ -193,9 +197,31 @@ FEATURES = {
 }
 
 
-def stages(name: str, n: int) -> Iterator[tuple[str, dict[str, Any]]]:
-    """For the stopwatch."""
-    work = FEATURES[name].prepare(n)
+def _real(variable: str, options: Callable[[Any], dict] = lambda _: {}) -> Callable[..., Work]:
+    def prepare(data: xr.Dataset, step: int) -> Work:
+        values = data[variable].where(data.get("hidden", 0) == 0).squeeze()[::step]
+        return partial(sg.fill, values, progress=False, **options(values))
+
+    return prepare
+
+
+def _sixty_maps(values: xr.DataArray) -> dict[str, Any]:
+    axes = {k: np.linspace(values[k].min().item(), values[k].max().item(), 100) for k in "yx"}
+    dates = values["time"].values[:60]
+    return {"like": xr.DataArray(np.zeros((len(dates), 100, 100)), {"time": dates, **axes})}
+
+
+REAL = {
+    "A global day of ozone": ("omto3e_day.nc", _real("ColumnAmountO3")),
+    "Croatia's stations to 60 maps": ("croatia_temperature.nc", _real("temperature", _sixty_maps)),
+    "AQI-36: a year of hours at 36 stations": ("aqi36.nc", _real("pm25")),
+    "Beijing: two years of hours at 12": ("beijing_air.nc", _real("pm25")),
+}
+
+
+def stages(name: str, n: int, file: str | None = None) -> Iterator[tuple[str, dict[str, Any]]]:
+    """For the stopwatch. Of a real `file`, n is the step at which its first axis is taken."""
+    work = REAL[name][1](xr.load_dataset(file), n) if file else FEATURES[name].prepare(n)
     yield "prepare", {}
     with install_recorder("numba:compile") as events:
         result = work()

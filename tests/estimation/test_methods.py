@@ -21,8 +21,11 @@ from scipy import optimize
 from scipy.spatial.distance import cdist
 
 import scoregp as sg
+from scoregp._estimation.exact import evaluate_exactly
 from scoregp._estimation.roots import fisher_scoring
+from scoregp._estimation.space import UNIDENTIFIED, Space
 from scoregp._estimation.vecchia import vecchia_start
+from scoregp._inputs.pose import pose
 from scoregp._layouts.pairs import dense_matrices
 from scoregp._paper.estimator import PaperEquations, PaperSettings
 from scoregp.ozone._simulate import simulated_month
@@ -244,3 +247,16 @@ def test_the_stated_error_of_the_loglik_is_its_scatter():
         [(each.loglik - exact.loglik, each.loglik_error) for each in fits]
     )
     assert 0.5 < np.linalg.norm(misses) / np.linalg.norm(stated) < 2
+
+
+@pytest.mark.parametrize("model", [sg.SpaceTime(), sg.SpaceTime(smoothness=0.5, lasting=True)])
+def test_on_a_real_cube_choleskys_score_is_nearly_zero_at_our_estimate(model, shared_data):
+    cube = xr.load_dataset(shared_data / "earth/modis_lst_aug2020.nc")["lst"][:8, :14, :16]
+    fit = sg.fit(cube, model)
+    problem = pose(fit._source.process.data, fit.model, "constant", False)[0]
+    at, stuck = evaluate_exactly(problem, fit.params), problem.space.at_limit(fit.params)
+    at = at.among(np.array([name not in stuck for name in problem.space.names]))
+    free = Space([p for p in problem.space.free if p.name not in stuck])
+    directions, widths = free.principal_axes(fit.params, at.information)
+    assert fit.method == "matrix-free"
+    assert np.abs(at.score @ directions)[widths < UNIDENTIFIED].max() < 0.2

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from cases import cloudy_field
-from scipy import stats
+from scipy import sparse, stats
 from scipy.spatial.distance import cdist
 from shapely import box
 
@@ -251,3 +251,28 @@ def test_a_polygon_may_hold_a_pole():
     assert float(filled.total(cap).mean[0]) == pytest.approx(float(filled.mean[10:].sum()))
     with pytest.raises(sg.InputError, match="same labels"):
         filled.derive(lambda maps: (row := maps.mean("lat")).sortby(row))
+
+
+def test_the_mean_of_an_outage_allows_for_a_station_that_drifts(rng, tmp_path):
+    days, places = 240, rng.random((16, 2))
+    sites = np.column_stack([np.arange(days).repeat(16), np.tile(places, (days, 1))])
+    truth = sg.simulate(sg.SpaceTime(1, 2, 0.5, 0.5, 0.1), coords=sites).reshape(days, 16)
+    axes = {"x": ("station", places[:, 0]), "y": ("station", places[:, 1])}
+    gaps = (np.arange(days)[:, None] // 30 + np.arange(16)) % 4 == 0
+    truth += np.transpose(
+        [sg.simulate(sg.Matern(0.05, 40, 1.5, 0), (days,), seed=k) for k in range(16)]
+    )
+    values = xr.DataArray(np.where(gaps, np.nan, truth), axes, ["time", "station"])
+    filled = sg.fill(values.assign_coords(time=pd.date_range("2020", periods=days)))
+    filled.fit.save(tmp_path / "fit.json")
+    process = sg.load(tmp_path / "fit.json")._source.process
+    assert process.outage_share == filled.fit._source.process.outage_share > 0.03
+
+    draws = filled.simulate(400).values
+    assert np.mean(draws.std(axis=0)[gaps] / filled.sd.values[gaps]) == pytest.approx(1, abs=0.02)
+    errors = (draws - truth).reshape(400, 8, 30, 16).mean(axis=2)[:, gaps[::30]]
+    assert 0.6 < np.mean((errors.mean(axis=0) / errors.std(axis=0)) ** 2) < 1.6
+    first = np.flatnonzero(gaps & (np.arange(days) < 30)[:, None] & (np.arange(16) == 0))
+    weights = sparse.csr_array((np.ones(30), first, [0, 30]), (1, gaps.size))
+    exact = filled._joint.whole().sd_of_sums(weights, 1, lambda _: None)
+    assert exact == pytest.approx(draws[:, :30, 0].sum(axis=1).std(), rel=0.1)

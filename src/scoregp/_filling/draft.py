@@ -20,13 +20,16 @@ from scoregp._guides.slices import Slices
 from scoregp._inputs.covariates import parse_mean, with_gaps
 from scoregp._inputs.gather import Gathered, Purpose, place
 from scoregp._kriging.conditioned import Conditioned, Whole
+from scoregp._kriging.outages import shared_in_outages
 from scoregp._kriging.process import Guide, Process
 from scoregp._kriging.request import Asked
+from scoregp._kriging.trials import misses
 from scoregp._labels.adopt import Labelled, adopt_cells
 from scoregp._labels.record import is_array
 from scoregp._models.base import Model
 from scoregp._models.changes import Guess
 from scoregp._models.links import Link
+from scoregp._models.parameters import Kind
 from scoregp._progress import Report
 from scoregp._results.fit import CHOSEN, Fit
 from scoregp._tiles.choose import most_to_fill, take_in
@@ -129,7 +132,7 @@ class Draft:
         return replace(draft, notes=self.notes + notes), correlations[: len(others)]
 
     def filled(self) -> Filled:
-        source, given, seed = self.source, self.given, self.settings.seed
+        source, given, seed = self._with_outages(), self.given, self.settings.seed
         fit = Fit(source, CHOSEN, self.count, self.notes, _choice=self.calibration.choice)
         asked = self.asked
         if asked.covariates:
@@ -145,6 +148,17 @@ class Draft:
         answer = answer._replace(notes=[*self.notes, *answer.notes])
         told = {"_count": answer.targets, "_asked": asked, "_folds": self.calibration.folds}
         return Filled._of(answer, fit.n, fit=fit, _seed=seed, **told)
+
+    def _with_outages(self) -> Conditioned:
+        process, data = self.source.process, self.source.process.data
+        if not data.domain.timed or data.domain.layout.on_lattice:
+            return self.source
+        kinds, errors = process.model._kinds, []
+        memory = next(process.params[name] for name in kinds if kinds[name] is Kind.TIME)
+        for _, hidden, scored, laws, _ in self.calibration.folds:
+            missed = misses(data.anomalies[scored], data.sides[scored], laws.centre)
+            errors.append((hidden, scored, missed / laws.spread))
+        return self.source.varied(outage_share=shared_in_outages(data, memory, errors))
 
     def _guided(self, guides: list[Guide | None]) -> "Draft":
         how = list(filter(None, guides)), self.first, self.settings.seed, self.settings.report

@@ -98,7 +98,7 @@ class Errors:
     """Standardized, and mixed in these `shares` from the independent ones of a few tasks.
 
     `targets` lists the wanted ones of the tasks', perhaps some twice. A value under a limit of
-    detection is none of them, and has -1. It errs by itself.
+    detection is none of them, and has -1. `apart` has a column for each further, independent error.
     """
 
     def __init__(
@@ -106,11 +106,13 @@ class Errors:
         tasks: list[Task],
         shares: Floats,
         targets: Integers,
+        apart: sparse.csr_array,
         exact: Kriged | None,
         report: Report,
     ) -> None:
         self._size, self._report = tasks[0].joint.size, report
         self._is_own, self._targets = targets >= 0, targets[targets >= 0]
+        self._apart, self._rest = apart, np.sqrt(np.maximum(1 - apart.power(2).sum(axis=1), 0.0))
         self._parts: list[tuple[Kriging, Kriged, Floats]] = []
         shares = shares * (shares > _SLIGHT)  # which may spare a solve
         for task, share in zip(tasks, shares / shares.sum(axis=0), strict=True):
@@ -126,17 +128,20 @@ class Errors:
         for part in batches(count, int(np.clip(_NUMBERS_IN_BATCH // self._size, *_BATCHES))):
             self._report(f"draw {part.stop:,} of {count:,}")
             found = np.zeros((part.stop - part.start, len(own)))
-            found[:, ~own] = rng.standard_normal((len(found), np.count_nonzero(~own)))
             for kriging, kriged, factors in self._parts:
                 with serial_blas():
                     errors = kriging.errors(len(found), rng)
                 errors += rng.standard_normal((len(errors), len(kriged.loadings))) @ kriged.loadings
                 found[:, own] += (errors * factors)[:, self._targets]
+            if self._apart.nnz:
+                others = rng.standard_normal((self._apart.shape[1], len(found)))
+                found = self._rest * found + (self._apart @ others).T
             yield found
 
     def sd_of_sums(self, weights: sparse.csr_array) -> Floats:
         """With no sampling, at the cost of one solve for each row of weights."""
-        total, count = weights.power(2) @ (1.0 * ~self._is_own), len(self._targets)
+        total, count = (weights @ self._apart).power(2).sum(axis=1), len(self._targets)
+        weights = weights @ sparse.diags_array(self._rest)
         for kriging, kriged, factors in self._parts:
             entries = factors[self._targets], self._targets, np.arange(count + 1)
             own = weights[:, self._is_own] @ sparse.csr_array(entries, (count, len(factors)))

@@ -69,6 +69,7 @@ class Process:
     scale: LocalScale | None = None
     trend: Trend | None = None  # given all of a larger grid, if the data are a window of one
     opinions: tuple[Opinion, ...] = ()
+    outage_share: float = 0.0  # of an error's variance, that is common to its station's outage
 
     def without(self, sites: Mask) -> "Process":
         return replace(self, data=self.data.without(sites))

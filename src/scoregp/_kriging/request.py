@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from scoregp._errors import InputError, warn
 from scoregp._inputs.covariates import at_targets
@@ -15,6 +16,7 @@ from scoregp._kriging.choose import Errors
 from scoregp._kriging.holdout import Targets
 from scoregp._kriging.laws import Laws
 from scoregp._kriging.opinions import Blend, krige_at
+from scoregp._kriging.outages import outages
 from scoregp._kriging.process import Process
 from scoregp._kriging.universal import Kriged
 from scoregp._labels.adopt import adopt_cells, as_sites
@@ -104,10 +106,19 @@ class Request:
         own = self.among(among := np.isin(np.arange(self.source.max() + 1), used))
         exact = exact and exact._replace(sd=exact.sd[used], loadings=exact.loadings[:, used])
         shares = np.array([np.broadcast_to(share, among.shape)[used] for _, share in parts])
-        return Errors(
-            [process.task(own.targets, own.columns, own.noise) for process, _ in parts],
-            *(shares, targets, exact, report),
-        )
+        tasks = [process.task(own.targets, own.columns, own.noise) for process, _ in parts]
+        return Errors(tasks, shares, targets, self._apart(parts[0][0], source), exact, report)
+
+    def _apart(self, process: Process, source: Integers) -> sparse.csr_array:
+        """Each value under a limit errs by itself, and each outage partly as a whole."""
+        data, share, is_own = process.data, process.outage_share, source < 0
+        sizes, labels = 1.0 * is_own, np.cumsum(is_own) * is_own
+        if share and isinstance(self.targets, np.ndarray):
+            runs = outages(data, ~data.observed)[self.targets[~data.observed]]
+            sizes[~is_own], labels[~is_own] = share**0.5, labels.max() + 1 + runs[source[~is_own]]
+        apart = sparse.csr_array((sizes, labels, np.arange(len(source) + 1)))
+        apart.eliminate_zeros()
+        return apart
 
 
 def make_request(data: Data, asked: Asked, named: Sequence[str] = ()) -> Request:

@@ -37,8 +37,9 @@ from scoregp._vecchia.search import find_groups, searches_greedily
 _MEAN_TOLERANCE = 0.05
 # A draw's solve errs independently of the draw, so only the square of its error counts.
 _DRAW_TOLERANCE = 3.0
-# Of a quick solve's whitened residual. A typical mean then errs by about as many of its sd.
-_QUICK_ERROR, _MOST_QUICK_STEPS = 0.015, 40
+# Of a quick solve's whitened residual. A typical mean then errs by about as many of its sd, and
+# on one map much of that is shared across a wide gap.
+_QUICK_ERRORS, _MOST_QUICK_STEPS = (0.003, 0.015), 40  # on a map, and in time
 _SLACK_OF_MEAN = 10.0
 _AMPLE_NOISE = 0.005  # of the variance, for tiles in single precision
 _FEW_NEIGHBOURS = 48  # for one quick solve, where choosing more costs more than they save
@@ -227,7 +228,8 @@ class Kriging:
         if not (layout.on_lattice or (self._kernel.model._is_timed and revisits_places(layout))):
             return self._W.precondition(columns) if len(columns) > 1 else columns, left
         whitened = self._W.times(columns)
-        found = self._iterate(self._system, whitened, None, _QUICK_ERROR, _MOST_QUICK_STEPS)
+        error = _QUICK_ERRORS[self._kernel.model._is_timed]
+        found = self._iterate(self._system, whitened, None, error, _MOST_QUICK_STEPS)
         solved = self._W.transposed_times(found)
         return solved, left - self._spread(solved)
 

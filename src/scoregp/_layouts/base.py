@@ -114,7 +114,7 @@ class EvenCells(NamedTuple):
     corners: Floats  # columns: a point in the middle, and its next neighbour along each axis
 
 
-def label_columns(rows: Floats) -> Integers:
+def label_columns(rows: Floats | Integers) -> Integers:
     """Equal whole numbers for equal columns."""
     order = np.lexsort(rows)
     labels = np.empty(len(order), np.int64)

@@ -41,6 +41,7 @@ def to_version_4(results: dict[str, Any], version: int) -> dict[str, Any]:
         "bounds": None,
         "local_scale": None,
         "opinions": [],
+        "outage_share": 0.0,
         "results": results,
         "places": of_placement(placement),
         "labels": {"cells": cells, "own": own},

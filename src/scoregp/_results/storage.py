@@ -77,6 +77,7 @@ def _of_process(source: Conditioned, folder: Path) -> dict[str, Any]:
         "transform": link.transform,
         "bounds": link.bounds,
         "tiles" if source.layout() else "data": source.stored(folder),
+        "outage_share": process.outage_share,
         "opinions": [_of_opinion(each, folder) for each in process.opinions],
     }
 
@@ -123,7 +124,16 @@ def _as_process(document: dict[str, Any], placement: Placement, labels: Labels) 
         opinions.append(Opinion(guide, *_as_model(each), each["log_odds"], each["correlation"]))
     data = placed(placement=placement, labels=labels, link=link, **document["data"])
     model, params, scale = _as_model(document)
-    return Process(data, model, document["mean"], params, scale, None, tuple(opinions))
+    return Process(
+        data,
+        model,
+        document["mean"],
+        params,
+        scale,
+        None,
+        tuple(opinions),
+        document["outage_share"],
+    )
 
 
 def _as_model(document: dict[str, Any]) -> tuple[Any, Any, LocalScale | None]:
