@@ -55,6 +55,8 @@ def gpboost(
         initial = fitted(order[:PILOT_SITES], PILOT_NEIGHBOURS).get_cov_pars(format_pandas=False)
     model = fitted(slice(None), neighbours, initial)
     estimates = model.get_cov_pars(format_pandas=False).tolist()
+    if approximation == "vecchia_latent":  # the noise is then the likelihood's
+        estimates[:0] = model.get_aux_pars(format_pandas=False).tolist()
     params = dict(zip(["nugget", "variance", "range"], estimates, strict=True))
     yield "fit", {"params": params, "converged": model._get_convergence_status() == 0}
     for count in prediction_neighbours:

@@ -334,7 +334,8 @@ class Problem:
             U = self._checked(probes)
             solver = {"preconditioner": preconditioner, "block": block, "tolerance": tolerance}
             settings = self._settings(len(U), form=form, **solver)
-            equations = PaperEquations(self._vecchia_start[0], settings, 0, U)
+            vecchia = self._vecchia_at(params) if form == "controlled" else self._vecchia_start[0]
+            equations = PaperEquations(vecchia, settings, 0, U)
             with serial_blas():
                 found = equations.solve(params)
             extras = {"solver_steps": equations.solver_steps}
@@ -371,8 +372,11 @@ class Problem:
             return vecchia_start(self._posed)
 
     def _vecchia_at(self, params: Params) -> VecchiaEquations:
+        """With the factor of `Covariance.whitener`."""
         posed = self._posed
-        return VecchiaEquations(posed, find_groups(posed.layout, posed.kernel(params)))
+        return VecchiaEquations(
+            posed, find_groups(posed.layout, posed.kernel(params), may_pool=False)
+        )
 
     def _changed(self, **attributes: Any) -> "Problem":
         other = copy.copy(self)
