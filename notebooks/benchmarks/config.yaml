@@ -12,6 +12,10 @@ full:
     size: 1024
   large_size: 3240 # ten times the cells
   enlarged: [fit, fill, degrees] # what is done at that size too
+  hard:
+    title: Smooth under noise
+    truth: {variance: 1, range: 200, smoothness: 1.5, nugget: 0.01}
+    size: 2048
   feature_size: 200000 # cells or sites
   features: [] # their names; all, if there are none
   power_law:
@@ -44,6 +48,7 @@ quick:
   repeats: 1
   field: {size: 160}
   large_size: 256
+  hard: {size: 128}
   feature_size: 20000
   features: [fit, predict, 100 draws, fill, scoregp fill]
   power_law: {size: 64}

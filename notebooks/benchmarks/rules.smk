@@ -9,6 +9,7 @@ class BenchmarkSettings(Settings):
     field: Case
     large_size: PositiveInt
     enlarged: list[Literal["fit", "fill", "degrees"]]
+    hard: Case
     feature_size: int = Field(ge=20_000)
     features: list[str]
     power_law: Case
@@ -23,7 +24,7 @@ class BenchmarkSettings(Settings):
 
 BENCHMARKS = configure("benchmarks", BenchmarkSettings)
 BENCHMARK_KEYS = {
-    "plane_grids": ["field", "large_size", "enlarged", "power_law", "repeats"],
+    "plane_grids": ["field", "large_size", "enlarged", "hard", "power_law", "repeats"],
     "scattered_sites": ["noisy_sites", "globe_sites", "clustered", "earth_dir", "repeats"],
     "space_time": ["earth_dir", "stations_dir", "thinning", "days"],
     "features": ["features", "feature_size", "earth_dir", "stations_dir", "thinning"],

@@ -47,7 +47,7 @@ def passing_problem(problem: PosedProblem) -> PosedProblem:
 
 
 class LastingEquations(ProbedEquations):
-    """Two map probes and the passing field's factor give the equations roughly."""
+    """Two map probes and the passing field's fewest give the equations roughly."""
 
     def __init__(
         self,
@@ -133,10 +133,9 @@ class LastingEquations(ProbedEquations):
         while len(self._samples) < probes:
             self._next_probes(probes - len(self._samples))
         means = np.mean(self._samples[:probes], axis=0)
-        passing = self._system.passing.W.log_determinant
+        self.passing.probes = 2 * math.ceil(self.probes / self._ratio / 2)
+        passing = self.passing.log_determinant(self.passing_params(params), roughly)
         if not roughly:
-            self.passing.probes = 2 * math.ceil(self.probes / self._ratio / 2)
-            passing = self.passing.log_determinant(self.passing_params(params))
             self.loglik_variance = self.passing.loglik_variance + means[1] / (4 * probes)
         return np.delete(means, 1) + np.append(passing[0], self._chain @ passing[1:])
 
