@@ -119,3 +119,14 @@ def test_the_precision_that_data_give_to_a_map_is_formed_exactly(rng):
     W = Factor(problem.layout, kernel, find_groups(problem.layout, kernel))
     WZ, maps = (W.matrix() @ places.Z).toarray(), rng.standard_normal((3, places.map.size))
     assert SummedGram(W, places)(maps) == pytest.approx(maps @ WZ.T @ WZ)
+
+
+def test_a_pattern_under_a_smooth_and_noisy_field_whose_blocks_are_pooled(rng):
+    lasting = {"lasting": True, "lasting_variance": 1, "lasting_range": 20}
+    model = sg.SpaceTime(1, 40, 3, 1.5, 0.1, **lasting)
+    values = sg.simulate(model, (10, 16, 16))
+    values[rng.random(values.shape) < 0.1] = values[2, 3:12, 3:12] = np.nan
+    exact, ours = (sg.fit(values, model, method=name) for name in ("exact", "matrix-free"))
+    assert ours.loglik == pytest.approx(exact.loglik, abs=3 * ours.loglik_error)
+    dense, quick = exact.predict(), exact.predict(sd_error=np.inf)
+    assert np.all(np.abs(quick.mean - dense.mean) <= 0.03 * dense.sd)

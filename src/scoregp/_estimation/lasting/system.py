@@ -75,7 +75,10 @@ class PatternPrecision:
 
     def __init__(self, W: Factor, places: Places, pattern: Pattern, seed: int) -> None:
         self._W, self._places, self._V = W, places, pattern.V
-        self._seen = SummedGram(W, places) if places.visits.mean() >= _MANY_VISITS else None
+        is_formed = (
+            places.visits.mean() >= _MANY_VISITS and not W.groups.pools
+        )  # a mean has no place
+        self._seen = SummedGram(W, places) if is_formed else None
         self.signs = numbered_probes(seed, slice(0, _DIAGONAL_PROBES), places.map.size, stream=1)
         self.R = self._scaled(pattern.like(self, self.signs[:1]), self.signs)
 
