@@ -7,7 +7,7 @@ and at the targets; rows are padded with zeros, so what lies beyond the members 
 
 import numpy as np
 
-from scoregp._compute import jit, subroutine
+from scoregp._compute import jit
 from scoregp._lanes import (  # digest 829f6c02
     WIDTH,
     four_zeros,
@@ -104,14 +104,3 @@ def multiply_transposed(
                 out[one, site] += local[k]
                 if two != one:
                     out[two, site] += local[np.uint64(part + k)]
-
-
-@subroutine
-def _fetch(rows: Floats, members: Integers, shape: Integers, values: Floats) -> None:
-    """Start to bring a group's rows and values into the cache."""
-    for k in range(shape[1]):
-        place = WIDTH * np.int64(members[np.uint64(shape[0] + k)])
-        prefetch(values, place)
-        prefetch(values, place + 8)
-    for k in range(0, shape[2] * shape[3], 8):
-        prefetch(rows, shape[4] + k)
