@@ -10,7 +10,7 @@ import numpy as np
 from scoregp._inputs.data import Data
 from scoregp._types import Floats, Integers, Mask
 
-Errors = tuple[Mask, Mask, Floats]  # hidden sites, the scored ones, and their standardized errors
+HeldOut = tuple[Mask, Mask, Floats]  # hidden sites, the scored ones, and their standardized errors
 _APART = 1.5  # ranges in time, beyond which the model leaves errors unrelated
 _FEWEST_RUNS, _MOST_SHARE = 10, 0.9
 
@@ -23,7 +23,7 @@ def outages(data: Data, gaps: Mask) -> Integers:
     return np.unique(runs[gaps], return_inverse=True)[1]
 
 
-def shared_in_outages(data: Data, time_range: float, folds: Iterable[Errors]) -> float:
+def shared_in_outages(data: Data, time_range: float, folds: Iterable[HeldOut]) -> float:
     """The correlation of the first third of a long one with the last."""
     times, products, squares = data.domain.layout.points[0], [], []
     for hidden, scored, errors in folds:

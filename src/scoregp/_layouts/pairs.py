@@ -41,9 +41,8 @@ class Pairs:
             _pair_points(np.arange(layout.size, dtype=np.int32)[None], members, starts, sizes, a, b)
             return cls(layout, a[0], b[0], np.arange(pairs, dtype=np.int32))
         found = _room(pairs, pairs if finer else layout.most_lags)
-        return cls._found(
-            layout, _distinct_within(members, starts, sizes, *addresses, found), found
-        )
+        count = _distinct_within(members, starts, sizes, *addresses, found)
+        return cls._found(layout, count, found)
 
     @classmethod
     def between(
@@ -63,7 +62,8 @@ class Pairs:
 
     @classmethod
     def _found(cls, layout: Layout, count: int, found: tuple[Integers, ...]) -> "Pairs":
-        return cls(layout, found[2][:count].copy(), found[3][:count].copy(), found[4])
+        *_, a, b, index = found
+        return cls(layout, a[:count].copy(), b[:count].copy(), index)
 
     def table(self, kernel: Kernel) -> Floats:
         """The kernel's layers at the distinct lags."""

@@ -75,9 +75,8 @@ class PatternPrecision:
 
     def __init__(self, W: Factor, places: Places, pattern: Pattern, seed: int) -> None:
         self._W, self._places, self._V = W, places, pattern.V
-        is_formed = (
-            places.visits.mean() >= _MANY_VISITS and not W.groups.pools
-        )  # a mean has no place
+        # Forming it takes the place of each column of W, and a block's mean has none.
+        is_formed = places.visits.mean() >= _MANY_VISITS and not W.groups.pools
         self._seen = SummedGram(W, places) if is_formed else None
         self.signs = numbered_probes(seed, slice(0, _DIAGONAL_PROBES), places.map.size, stream=1)
         self.R = self._scaled(pattern.like(self, self.signs[:1]), self.signs)
